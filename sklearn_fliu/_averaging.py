@@ -1,0 +1,71 @@
+"""The default choice of λ and α: the fit nearest to a REML-weighted average of fits.
+
+With few curves REML is nearly flat over very different fits, and its minimum
+jumps between them from sample to sample. The average does not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ._criteria import REML
+from ._linalg import Array, squared_norms
+from ._search import Point, Space
+from ._spectrum import Spectrum
+
+_N_ALPHAS = 12
+_LAM_STEP = 0.3
+# Weights are exp(−REML/6). The likelihood itself, exp(−REML/2), predicts worse.
+_TEMPERATURE = 6.0
+# The prior leans this much towards ridge for each unit of log α.
+_RIDGE_TILT = 0.1
+# The grid starts at α ≈ 10 × the space's knee; smaller values give the same fits.
+T_MIN = 2.4
+
+
+class Candidates(NamedTuple):
+    """The fits at one α: for each λ, its shrinkage factors and its weight."""
+
+    spectrum: Spectrum
+    z: Array
+    lams: Array
+    shrinkage: Array
+    weights: Array
+
+
+def weigh_fits(
+    reml: REML, space: Space, temperature: float = _TEMPERATURE
+) -> list[Candidates]:
+    """Return a grid of fits, with weights ∝ prior × exp(−REML/temperature)."""
+    lams, grid = space.lams(_LAM_STEP), []
+    for t in space.ts(_N_ALPHAS):
+        spectrum = reml.problem.spectrum(space.alpha(t))
+        z, shrinkage = reml.response.c @ spectrum.A, spectrum.shrinkage(lams)
+        log_prior = _log_jeffreys(spectrum, shrinkage, reml.problem.nu) + _RIDGE_TILT * t
+        log_weights = log_prior - reml.from_shrinkage(spectrum, z, shrinkage) / temperature
+        grid.append(Candidates(spectrum, z, lams, shrinkage, log_weights))
+    weights = np.array([fits.weights for fits in grid])
+    weights = np.exp(weights - weights.max())
+    weights /= weights.sum()
+    return [fits._replace(weights=w) for fits, w in zip(grid, weights, strict=True)]
+
+
+def _log_jeffreys(spectrum: Spectrum, shrinkage: Array, nu: int) -> Array:
+    """Return the log of Jeffreys' prior for log λ, with σ² unknown.
+
+    It vanishes where λ has no effect, so the width of λ's range does not matter.
+    """
+    kept = 1 - shrinkage[:, int(np.sum(spectrum.penalised == 0)) :]
+    mean = kept.sum(axis=1) / max(nu + kept.shape[1], 1)
+    return np.log(squared_norms(kept - mean[:, None]) + nu * mean**2 + 1e-20) / 2
+
+
+def nearest_to_average(reml: REML, space: Space) -> Point:
+    """Return the grid point whose fitted values are closest to the weighted average."""
+    grid = weigh_fits(reml, space)
+    average = sum(f.spectrum.A @ (f.weights @ f.shrinkage * f.z) for f in grid)
+    distances = np.array(
+        [squared_norms(f.shrinkage * f.z - average @ f.spectrum.A) for f in grid]
+    )
+    i, j = divmod(int(distances.argmin()), distances.shape[1])
+    return Point(float(grid[i].lams[j]), grid[i].spectrum.alpha, 0.0)

@@ -1,0 +1,57 @@
+"""The decompositions that the numerics share."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+Array: TypeAlias = NDArray[Any]
+
+EPS = float(np.finfo(float).eps)
+TINY = 1e-300
+
+
+def _householder(tall: Array, *, overwrite: bool) -> tuple[Array, Array, Array]:
+    # geqrt is several times faster on thin matrices than the geqrf behind numpy's qr.
+    size = min(tall.shape)
+    reflectors, blocks, _ = lapack.dgeqrt(min(16, size), tall, overwrite_a=overwrite)
+    return np.triu(reflectors[:size]), reflectors, blocks
+
+
+def triangular_factor(rows: Array) -> Array:
+    """Return R of the QR decomposition, using `rows` as work space."""
+    return _householder(rows, overwrite=True)[0]
+
+
+def svd(matrix: Array) -> tuple[Array, Array, Callable[[], Array]]:
+    """Return the thin SVD as U, s and a function that gives V'.
+
+    V' is most of the cost for a wide matrix, and a scan never asks for it.
+    """
+    n_rows, n_columns = matrix.shape
+    if n_rows == 0 or n_columns < 2 * n_rows:
+        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+        return left, values, lambda: right
+
+    triangle, reflectors, blocks = _householder(matrix.T, overwrite=False)
+    inner, values, left_t = np.linalg.svd(triangle)
+
+    def right_vectors() -> Array:
+        padded = np.zeros((n_columns, n_rows), order="F")
+        padded[:n_rows] = inner
+        return lapack.dgemqrt(reflectors, blocks, padded, overwrite_c=True)[0].T
+
+    return left_t.T, values, right_vectors
+
+
+def squared_norms(rows: Array) -> Array:
+    """Return the sum of squares along the last axis."""
+    return np.einsum("...i,...i->...", rows, rows)
+
+
+def ratio(top: Array | float, bottom: Array | float, otherwise: float) -> Array:
+    """Divide, giving `otherwise` where the divisor is zero."""
+    zero = np.equal(bottom, 0)
+    return np.where(zero, otherwise, top / np.where(zero, 1.0, bottom))
