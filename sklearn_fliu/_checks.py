@@ -1,0 +1,106 @@
+"""Checks of numbers, with errors that say where the fault lies."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import compress
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ._linalg import Array
+from ._moments import Moments
+
+MAX_SIDE = 10_000
+
+
+def listed(items: Iterable[Any], limit: int = 6) -> str:
+    """Write the first few items for a message."""
+    values = [item.item() if isinstance(item, np.generic) else item for item in items]
+    more = f" and {len(values) - limit} more" if len(values) > limit else ""
+    return ", ".join(map(repr, values[:limit])) + more
+
+
+def is_number(value: Any) -> bool:
+    """Tell whether this is a finite real number, and not a bool."""
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def is_count(value: Any) -> bool:
+    """Tell whether this is a whole number from 1 up."""
+    return is_number(value) and isinstance(value, Integral) and int(value) >= 1
+
+
+def is_range(value: Any) -> bool:
+    """Tell whether this is a pair of numbers (low, high) with low ≤ high."""
+    if not isinstance(value, tuple | list | np.ndarray) or np.ndim(value) == 0:
+        return False
+    return len(value) == 2 and all(map(is_number, value)) and value[0] <= value[1]
+
+
+def is_one_of(value: Any, options: Sequence[str]) -> bool:
+    """Tell whether this is one of the strings."""
+    return isinstance(value, str) and value in options
+
+
+def require(valid: bool, name: str, value: Any, expected: str) -> None:
+    """Refuse an invalid parameter."""
+    if not valid:
+        raise ValueError(f"The parameter {name!r} must be {expected}; got {value!r}.")
+
+
+def check_finite(
+    values: Array, what: str, remedy: str, columns: Iterable[Any] | None = None
+) -> None:
+    """Refuse NaN and infinity in a 2-D array."""
+    with np.errstate(all="ignore"):
+        if np.isfinite(values.sum()):
+            return
+    for fault, found in (
+        ("infinite values (inf)", np.isinf(values)),
+        ("missing values (NaN)", np.isnan(values)),
+    ):
+        if found.any():
+            where = f"rows {listed(np.flatnonzero(found.any(axis=1)))}"
+            if columns is not None:
+                names = compress(columns, found.any(axis=0))
+                where += f", columns {listed(names)}"
+            raise ValueError(f"{what} has {fault} in {where}. {remedy}")
+
+
+def check_points(points: Array, what: str) -> Array:
+    """Refuse sampling points that are not finite and distinct."""
+    if not np.isfinite(points).all():
+        raise ValueError(f"{what} must be finite, but some sampling points are not.")
+    distinct, counts = np.unique(points, return_counts=True)
+    if len(distinct) < len(points):
+        raise ValueError(
+            f"{what} has the duplicate sampling points {listed(distinct[counts > 1])}. "
+            "Average the repeated measurements, or drop all but one."
+        )
+    return points
+
+
+def check_size(n: int, m: int) -> None:
+    """Refuse a problem that is too large in both directions."""
+    if min(n, m) > MAX_SIDE:
+        raise ValueError(
+            f"X has {n:,} rows and {m:,} columns, but one of the two must be at most "
+            f"{MAX_SIDE:,}. Reduce the columns with a basis transformer."
+        )
+
+
+def check_magnitudes(moments: Moments, n_features: int) -> None:
+    """Refuse numbers whose fourth powers would leave the range of floats."""
+    sizes = np.abs(np.vstack([moments.factor, np.sqrt(moments.weight) * moments.mean])).max(
+        0
+    )
+    for what, size in (
+        ("X", sizes[:n_features].max()),
+        *(("y", s) for s in sizes[n_features:]),
+    ):
+        if size != 0 and not 1e-60 < size < 1e60:
+            raise ValueError(
+                f"{what}, times the root of any weights, has the magnitude {size:.1e}, "
+                "outside 1e-60 to 1e60. Change its units."
+            )

@@ -1,0 +1,53 @@
+"""Warnings about tuned fits that cannot be taken at face value."""
+
+from collections.abc import Iterator
+
+from sklearn.exceptions import ConvergenceWarning
+
+from ._tuning import Choice, Tuner
+
+# GCV and PRESS judge the noise from the residuals, so they need some left.
+_MIN_RESIDUAL_SHARE = 0.1
+
+
+def doubts(tuner: Tuner, choice: Choice) -> Iterator[Warning]:
+    """Yield a warning for each reason to distrust this choice."""
+    settings, problem, fit = tuner.settings, tuner.problem, choice.fit
+    if choice.failure:
+        yield ConvergenceWarning(
+            f"The search for lam and alpha did not converge ({choice.failure}), so the "
+            "best point seen is used. Narrow lam_bounds, or fix alpha."
+        )
+    if tuner.cannot_choose_d:
+        yield UserWarning(
+            f"{settings.d_rule.upper()} cannot choose d: least squares interpolates the "
+            f"{problem.n} rows, so it is the same for every d. Taking d = {fit.d:g}. "
+            'Use d="plugin" or d="loo" instead.'
+        )
+    if settings.d_rule == "plugin_published" and problem.singular:
+        yield UserWarning(
+            'S = Z\'Z is singular, where the formula of d="plugin_published" is wrong '
+            'and can ruin predictions. Use d="plugin" instead.'
+        )
+    for rule in ("gcv", "press"):
+        if settings.d_rule == rule or (
+            settings.tunes_penalty and settings.criterion_name == rule
+        ):
+            yield from _misled(rule.upper(), choice)
+
+
+def _misled(rule: str, choice: Choice) -> Iterator[Warning]:
+    fit = choice.fit
+    lowest = fit.eigenvalues.min(initial=0)
+    if lowest < -0.01:
+        yield UserWarning(
+            f"{rule} chose a smoother with negative eigenvalues (down to {lowest:.3g}). "
+            f"They lower tr H, which fools {rule}, and such fits often predict badly. "
+            'Use d_bounds=(0, 1), d="loo" or the defaults instead.'
+        )
+    elif fit.residual_df < _MIN_RESIDUAL_SHARE * fit.problem.n:
+        yield UserWarning(
+            f"{rule} chose a fit that nearly interpolates: {fit.edf:.1f} degrees of "
+            f"freedom for {fit.problem.n} rows. Such fits often predict badly. "
+            'Use criterion="reml" or the defaults instead.'
+        )

@@ -1,0 +1,120 @@
+"""Residuals of several models side by side."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._inputs import read_targets
+from .._linalg import Array
+from ._common import get_axes, literal, target_position
+
+_GID = "residuals"
+
+
+class ResidualDisplay:
+    """A model's residuals, as points over a box.
+
+    Each display on the same axes takes the next place, which compares models.
+
+    Parameters
+    ----------
+    residuals : ndarray of shape (n,)
+    name : str, optional
+        The model's name under its box.
+    response : str, optional
+        The name of y.
+
+    Attributes
+    ----------
+    ax_ : Axes
+    figure_ : Figure
+    points_ : Line2D
+    """
+
+    def __init__(
+        self, residuals: Array, *, name: str | None = None, response: str | None = None
+    ) -> None:
+        self.residuals = residuals
+        self.name = name
+        self.response = response
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: ArrayLike,
+        *,
+        target: Any = None,
+        name: str | None = None,
+        ax: Any = None,
+        **kwargs: Any,
+    ) -> "ResidualDisplay":
+        """Draw y − ŷ for any fitted scikit-learn regressor.
+
+        Parameters
+        ----------
+        estimator : regressor or Pipeline
+        X, y
+            The data to predict, usually held out.
+        target : str or int, optional
+            Needed if there are several.
+        name : str, optional
+            By default the regressor's class.
+        ax : Axes, optional
+        **kwargs
+            Passed to Matplotlib's `plot`, for the points.
+
+        Returns
+        -------
+        display : ResidualDisplay
+        """
+        predicted = np.asarray(estimator.predict(X))
+        observed = read_targets(y, (len(predicted),)).reshape(len(predicted), -1)
+        names = list(getattr(y, "columns", [getattr(y, "name", None)] * observed.shape[1]))
+        j = target_position([k if n is None else n for k, n in enumerate(names)], target)
+        last = estimator[-1] if hasattr(estimator, "steps") else estimator
+        residuals = observed[:, j] - predicted.reshape(observed.shape)[:, j]
+        return cls(residuals, name=name or type(last).__name__, response=names[j]).plot(
+            ax, **kwargs
+        )
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> "ResidualDisplay":
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        **kwargs
+            Passed to Matplotlib's `plot`, for the points.
+
+        Returns
+        -------
+        self : ResidualDisplay
+        """
+        (ax,) = get_axes(ax)
+        names = [line.get_label() for line in ax.lines if line.get_gid() == _GID]
+        place, name = len(names), literal(self.name or f"model {len(names) + 1}")
+        ax.boxplot(
+            self.residuals,
+            positions=[place],
+            widths=0.6,
+            showfliers=False,
+            manage_ticks=False,
+            medianprops={"color": "k"},
+        )
+        # Spread in row order, so that a sample has the same place for every model.
+        spread = place + np.linspace(-0.2, 0.2, len(self.residuals))
+        style = {"marker": "o", "linestyle": "", "alpha": 0.6, "markersize": 4} | kwargs
+        (self.points_,) = ax.plot(
+            spread, self.residuals, **style | {"gid": _GID, "label": name}
+        )
+        ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
+        ax.set_xticks(range(place + 1), [*names, name])
+        ylabel = (
+            "residual" if self.response is None else f"residual of {literal(self.response)}"
+        )
+        ax.set(xlim=(-0.6, place + 0.6), ylabel=ylabel)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
