@@ -20,7 +20,7 @@ _TEMPERATURE = 6.0
 # The prior leans this much towards ridge for each unit of log α.
 _RIDGE_TILT = 0.1
 # The grid starts at α ≈ 10 × the space's knee; smaller values give the same fits.
-T_MIN = 2.4
+T_FLOOR = 2.3
 
 
 class Candidates(NamedTuple):

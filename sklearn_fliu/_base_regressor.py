@@ -21,6 +21,7 @@ from ._settings import Settings
 from ._skfda import to_fdata
 from ._splits import list_splits
 from ._state import FORMAT, all_or_nothing, record_features
+from ._threads import threads_for
 from ._transformers import BSplineBasisTransformer
 from ._trust import doubts
 from ._tuning import Choice, Sample, Tuner
@@ -273,12 +274,13 @@ class BaseRegressor(RegressorMixin, BaseEstimator):
         fitted = Fitted(self._state)
         check_size(moments.n, len(fitted.layout.scores))
         check_magnitudes(moments, fitted.layout.n_features)
-        tuner = Tuner(fitted.problem, settings, sample)
-        choices = [tuner.tune(response) for response in fitted.problem.responses]
+        with threads_for(min(moments.factor.shape)):
+            tuner = Tuner(fitted.problem, settings, sample)
+            choices = [tuner.tune(response) for response in fitted.problem.responses]
+            self._store(fitted, choices)
         for choice in choices:
             for doubt in doubts(tuner, choice):
                 warnings.warn(doubt, stacklevel=3)
-        self._store(fitted, choices)
 
     def _store(self, fitted: Fitted, choices: list[Choice]) -> None:
         problem, fits = fitted.problem, [choice.fit for choice in choices]

@@ -63,7 +63,7 @@ def check_finite(
         if found.any():
             where = f"rows {listed(np.flatnonzero(found.any(axis=1)))}"
             if columns is not None:
-                names = compress(columns, found.any(axis=0))
+                names = compress(columns, np.ravel(found.any(axis=0)))
                 where += f", columns {listed(names)}"
             raise ValueError(f"{what} has {fault} in {where}. {remedy}")
 

@@ -14,6 +14,10 @@ Bounds = tuple[float, float]
 class Criterion(ABC):
     """A score of (λ, α, d) for one target; lower is better."""
 
+    is_continuous_at_alpha_0 = True
+    # The step in log λ that a scan can afford.
+    scan_step = 0.2
+
     def __init__(self, problem: Problem, response: Response) -> None:
         self.problem, self.response = problem, response
         self.size = problem.n
@@ -45,6 +49,9 @@ class Criterion(ABC):
 
 class REML(Criterion):
     """(n−p₀)·log(‖y−Zb_R‖² + b_R'Qb_R) + log det(S+Q) − log det₊ Q."""
+
+    # There it scores fewer contrasts of y, so it cannot be compared with α > 0.
+    is_continuous_at_alpha_0 = False
 
     def profile(self, lams: Array, alpha: float, d_bounds: Bounds) -> tuple[Array, Array]:
         spectrum, z = self._rotated(alpha)

@@ -24,7 +24,7 @@ def row_influence(
     fit: Estimate, rows: Rows, X: Array, Y: Array, weights: Array
 ) -> Influence:
     """Return what n refits at the same λ, α and d would give."""
-    U, shrinkage, d = rows.U @ fit.spectrum.A, fit.shrinkage, fit.d
+    U, shrinkage, d = rows.rotated(fit.spectrum), fit.shrinkage, fit.d
     criterion = LeaveOneOut(fit.problem, fit.response, rows)
     ridge = (1 - d) * criterion.ridge_errors(U @ (shrinkage * fit.z), U**2 @ shrinkage)
     least_squares = d * rows.loo[fit.response.target]

@@ -1,6 +1,7 @@
 """PRESS and the exact leave-one-out error, in time linear in n."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from ._linalg import EPS, Array, ratio, squared_norms
 from ._problem import Problem, Response
 from ._spectrum import Spectrum
 
-# Values of λ are taken in batches, so that no array has more numbers than this.
-_BATCH_NUMBERS = 2**19
+# Values of λ are taken in batches, so that arrays of about this size stay in cache.
+_CACHED_NUMBERS = 2**14
 
 
 class Rows:
@@ -35,6 +36,7 @@ class Rows:
         Q, triangle = np.linalg.qr(root * np.hstack([free, Z @ problem.pseudo_inverse.T]))
         Q *= np.sign(np.diag(triangle))
         self.U = Q[:, problem.p0 :]
+        self._last: tuple[Spectrum, Array] | None = None
         self.free_leverage = squared_norms(Q[:, : problem.p0])
 
         dual = self.U / problem.s
@@ -54,6 +56,12 @@ class Rows:
         regular = ratio(self.residuals, self.slack, 0.0)
         self.loo = np.where(self.slack > 0, regular, interpolated)
 
+    def rotated(self, spectrum: Spectrum) -> Array:
+        """Return U in the spectrum's coordinates, keeping the last one for its gradient."""
+        if self._last is None or self._last[0] is not spectrum:
+            self._last = spectrum, self.U @ spectrum.A
+        return self._last[1]
+
     def unpredictable(self, spectrum: Spectrum) -> Array:
         """Flag the rows that unpenalised terms fit exactly, whatever λ is."""
         unpenalised = self.U @ spectrum.A[:, spectrum.penalised == 0]
@@ -71,8 +79,22 @@ def _slack(Q: Array) -> Array:
     return slack
 
 
+def _differences(
+    U: Array, z: Array, shrinkage: Array
+) -> Iterator[tuple[slice, Array, Array]]:
+    """Yield r and t for a few values of λ at a time."""
+    squares, step = U**2, max(1, _CACHED_NUMBERS // len(U))
+    for start in range(0, len(shrinkage), 32 * step):
+        factors = shrinkage[start : start + 32 * step]
+        r, t = (factors * z) @ U.T, factors @ squares.T
+        for i in range(0, len(factors), step):
+            yield slice(start + i, start + i + step), r[i : i + step], t[i : i + step]
+
+
 class _RowCriterion(Criterion):
     """The mean square of errors built from r = ŷ_LS − ŷ_R and t = diag(H_LS − H_R)."""
+
+    scan_step = 0.5
 
     def __init__(self, problem: Problem, response: Response, rows: Rows) -> None:
         super().__init__(problem, response)
@@ -80,8 +102,8 @@ class _RowCriterion(Criterion):
         self.residual = rows.residuals[response.target]
 
     @abstractmethod
-    def _best_d(self, r: Array, t: Array, d_bounds: Bounds) -> Array:
-        """Return the best d for each row of r and t."""
+    def _best_d(self, r: Array, t: Array, d_bounds: Bounds, exact: bool) -> Array:
+        """Return the best d for each row of r and t; roughly, unless `exact`."""
 
     @abstractmethod
     def _errors(self, r: Array, t: Array, d: Array | float) -> Array:
@@ -96,20 +118,17 @@ class _RowCriterion(Criterion):
         values, d = np.full(len(lams), np.inf), np.full(len(lams), d_bounds[0], float)
         if self.rows.unpredictable(spectrum).any():
             return values, d
-        U = self.rows.U @ spectrum.A
-        squares, step = U**2, max(1, _BATCH_NUMBERS // len(U))
-        for start in range(0, len(lams), step):
-            batch = slice(start, start + step)
-            shrinkage = spectrum.shrinkage(lams[batch])
-            r, t = (shrinkage * z) @ U.T, shrinkage @ squares.T
+        U = self.rows.rotated(spectrum)
+        for batch, r, t in _differences(U, z, spectrum.shrinkage(lams)):
             if d_bounds[0] < d_bounds[1]:
-                d[batch] = self._best_d(r, t, d_bounds)
+                # A scan over many λ only needs to rank them.
+                d[batch] = self._best_d(r, t, d_bounds, exact=len(lams) == 1)
             values[batch] = squared_norms(self._errors(r, t, d[batch, None])) / len(U)
         return values, d
 
     def gradient(self, lam: float, alpha: float, d: float) -> Array:
         spectrum, z = self._rotated(alpha)
-        U, shrinkage = self.rows.U @ spectrum.A, spectrum.shrinkage(lam)
+        U, shrinkage = self.rows.rotated(spectrum), spectrum.shrinkage(lam)
         r, t = U @ (shrinkage * z), U**2 @ shrinkage
         by_r, by_t = 2 * self._errors(r, t, d) * self._slopes(r, t, d) / len(U)
         by_smoother = -np.outer(by_r @ U, z) - (U.T * by_t) @ U
@@ -132,25 +151,27 @@ class PRESS(_RowCriterion):
         by_r = u / (self.rows.slack + u * t)
         return by_r, -by_r * self._errors(r, t, d)
 
-    def _best_d(self, r: Array, t: Array, d_bounds: Bounds) -> Array:
+    def _best_d(self, r: Array, t: Array, d_bounds: Bounds, exact: bool) -> Array:
         """Scan d, then take Gauss–Newton steps within the best bracket."""
-        low, high = np.arcsinh(32 * (1 - np.array(d_bounds)))
-        grid = np.clip(1 - np.sinh(np.linspace(low, high, 9)) / 32, *d_bounds)
+        low, high = np.arcsinh(8 * (1 - np.array(d_bounds)))
+        count = 3 + int(low - high)
+        grid = np.clip(1 - np.sinh(np.linspace(low, high, count)) / 8, *d_bounds)
         grid[[0, -1]] = d_bounds
-        kept = self.rows.slack > 0
-        e, slack, r, t = self.residual[kept], self.rows.slack[kept], r[:, kept], t[:, kept]
-        scan = [squared_norms(ratio(e + u * r, slack + u * t, np.inf)) for u in 1 - grid]
+        e, slack = self.residual, self.rows.slack
+        if not (kept := slack > 0).all():
+            e, slack, r, t = e[kept], slack[kept], r[:, kept], t[:, kept]
+        with np.errstate(divide="ignore"):  # above d = 1, a row's H_d,ii can pass 1
+            scan = [squared_norms((e + u * r) / (slack + u * t)) for u in 1 - grid]
         best = np.argmin(scan, axis=0)
-        d, left, right = (grid[np.clip(best + k, 0, len(grid) - 1)] for k in (0, -1, 1))
-        # A scan over many λ only needs to rank them; the polish needs d exactly.
-        for _ in range(30 if len(r) == 1 else 2):
+        d, left, right = (grid[np.clip(best + k, 0, count - 1)] for k in (0, -1, 1))
+        for _ in range(30 if exact else 1):
             u = 1 - d[:, None]
             inverse = 1 / (slack + u * t)
             error = (e + u * r) * inverse
             slope = (error * t - r) * inverse
-            first = np.sum(error * slope, axis=1)
+            first = np.einsum("ij,ij->i", error, slope)
             left, right = np.where(first < 0, d, left), np.where(first > 0, d, right)
-            second = np.sum(slope * (slope + 2 * error * t * inverse), axis=1)
+            second = np.einsum("ij,ij->i", slope, slope + 2 * error * t * inverse)
             newton = d - ratio(first, np.abs(second), 0.0)
             inside = (left <= newton) & (newton <= right)
             previous, d = d, np.where(inside, newton, (left + right) / 2)
@@ -175,7 +196,7 @@ class LeaveOneOut(_RowCriterion):
         by_r = (1 - d) / (self.rows.slack + t)
         return by_r, -by_r * self.ridge_errors(r, t)
 
-    def _best_d(self, r: Array, t: Array, d_bounds: Bounds) -> Array:
+    def _best_d(self, r: Array, t: Array, d_bounds: Bounds, exact: bool) -> Array:
         least_squares = self.rows.loo[self.response.target]
         return best_blend(self.ridge_errors(r, t), least_squares, d_bounds)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._linalg import Array, triangular_factor
+from ._threads import threads_for
 
 # A block of this many rows stays in cache while it is factorised.
 _BLOCK_ROWS = 2048
@@ -28,10 +29,9 @@ def summarise(X: Array, Y: Array, weights: Array | None = None) -> Moments:
     """Summarise the rows in one pass. A row of weight 0 counts as absent."""
     step = max(_BLOCK_ROWS, 4 * X.shape[1])
     blocks = (slice(start, start + step) for start in range(0, max(len(X), 1), step))
-    return reduce(
-        merge,
-        (_block(X[b], Y[b], None if weights is None else weights[b]) for b in blocks),
-    )
+    parts = (_block(X[b], Y[b], None if weights is None else weights[b]) for b in blocks)
+    with threads_for(min(X.shape)):
+        return reduce(merge, parts)
 
 
 def merge(first: Moments, second: Moments) -> Moments:
@@ -42,7 +42,9 @@ def merge(first: Moments, second: Moments) -> Moments:
     share = second.weight / weight
     apart = second.mean - first.mean
     between = np.sqrt(first.weight * share) * apart
-    factor = triangular_factor(np.vstack([first.factor, second.factor, between]))
+    stacked = np.vstack([first.factor, second.factor, between])
+    with threads_for(min(stacked.shape)):
+        factor = triangular_factor(stacked)
     return Moments(first.n + second.n, weight, first.mean + share * apart, factor)
 
 

@@ -1,6 +1,7 @@
 """Minimising a criterion over λ and α: a coarse scan, then SLSQP."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,13 @@ from ._problem import Problem
 
 # The default range of λ reaches this factor beyond the spectrum of Z on both sides.
 _REACH = 1e8
-_SCAN_ALPHAS = 11
-_SCAN_STEP = 0.5
+_ALPHAS = 10
 _MAX_STARTS = 3
 # A basin is polished if the scan puts it within this deviance of the best one.
 _MARGIN = 1.0
 _MAX_ITERATIONS = 200
+# The relative change in the criterion at which SLSQP stops.
+_TOLERANCE = 1e-9
 
 
 class Point(NamedTuple):
@@ -33,16 +35,16 @@ class Point(NamedTuple):
 class Space:
     """The region searched, in the coordinates log λ and t.
 
-    t is log-like in α and reaches both 0 and 1: for ‖R‖₂ = 1,
-    α = knee·(eᵗ − 1). For any other norm, that is the α which gives Q the same
-    shape. A fixed λ is a range of zero width; a fixed α is `fixed_alpha`.
+    For ‖R‖₂ = 1, α = knee·eᵗ. For any other norm, it is the α which gives Q the
+    same shape. Below the knee, αI acts on the null space of R alone. A fixed λ is
+    a range of zero width; a fixed α is `fixed_alpha`.
     """
 
     lam_bounds: Bounds
     fixed_alpha: float | None
     knee: float
     norm: float
-    t_min: float = 0.0
+    t_floor: float = -7.0
 
     @classmethod
     def around(
@@ -66,25 +68,28 @@ class Space:
         return cls(lam_bounds, alpha, knee, norm)
 
     @property
-    def t_max(self) -> float:
-        """The t of α = 1, or 0 if α is fixed."""
-        return float(np.log1p(1 / self.knee)) if self.fixed_alpha is None else 0.0
-
-    def starting_at(self, t: float) -> "Space":
-        """Return the region without the smallest values of α."""
-        return replace(self, t_min=min(t, self.t_max))
+    def t_bounds(self) -> Bounds:
+        """The range of t, which ends at α = 1."""
+        return (
+            (self.t_floor, -np.log(self.knee)) if self.fixed_alpha is None else (0.0, 0.0)
+        )
 
     def alpha(self, t: float) -> float:
         """Return α at t."""
         if self.fixed_alpha is not None:
             return self.fixed_alpha
-        a = 1.0 if t > self.t_max - 1e-9 else self.knee * np.expm1(t * (t > 1e-12))
+        a = 1.0 if t > self.t_bounds[1] - 1e-9 else self.knee * np.exp(t)
         return float(a * self.norm / (a * self.norm + (1 - a)))
+
+    @property
+    def alpha_bounds(self) -> Bounds:
+        """The least and the greatest α."""
+        return self.alpha(self.t_bounds[0]), self.alpha(self.t_bounds[1])
 
     def alpha_slope(self, t: float) -> float:
         """Return dα/dt."""
-        a = min(self.knee * np.expm1(t), 1.0)
-        return self.norm * (a + self.knee) / (a * self.norm + (1 - a)) ** 2
+        a = min(self.knee * np.exp(t), 1.0)
+        return self.norm * a / (a * self.norm + (1 - a)) ** 2
 
     def lam(self, log_lam: float) -> float:
         """Return λ, and exactly its bound where log λ is on one."""
@@ -108,46 +113,76 @@ class Space:
         if self.fixed_alpha is not None:
             return np.zeros(1)
         fixed_lam = self.lam_bounds[0] == self.lam_bounds[1]
-        return np.linspace(self.t_min, self.t_max, 4 * count if fixed_lam else count)
+        low, high = self.t_bounds
+        if fixed_lam:
+            return np.linspace(low, high, 4 * count)
+        return np.linspace(max(low, 0), high, count)
+
+
+class _Start(NamedTuple):
+    """The best λ that the scan found for one α."""
+
+    deviance: float
+    log_lam: float
+    t: float
+    space: Space
 
 
 def search(criterion: Criterion, space: Space, d_bounds: Bounds) -> Point:
     """Minimise the criterion, with d at its best within `d_bounds` at every point."""
-    ts, lams = space.ts(_SCAN_ALPHAS), space.lams(_SCAN_STEP)
-    scan = np.array(
-        [
-            criterion.deviance(criterion.profile(lams, space.alpha(t), d_bounds)[0])
-            for t in ts
-        ]
+    lams = space.lams(criterion.scan_step)
+    starts = _basins(
+        [_scan(criterion, space, d_bounds, lams, t) for t in space.ts(_ALPHAS)]
     )
-    bounds = [tuple(np.log(space.lam_bounds)), (space.t_min, space.t_max)]
-    results = [
-        _polish(criterion, space, d_bounds, np.array([np.log(lams[j]), ts[i]]), bounds)
-        for i, j in _basins(scan)
+    if space.fixed_alpha is None and criterion.is_continuous_at_alpha_0:
+        starts.insert(
+            0, _scan(criterion, replace(space, fixed_alpha=0.0), d_bounds, lams, 0)
+        )
+
+    limit = min(start.deviance for start in starts) + _MARGIN
+    ends = [
+        _polish(criterion, d_bounds, start) for start in starts if start.deviance <= limit
     ]
-    return min(results, key=lambda result: result[0])[1]
+    # Of ends that tie the first is taken, so that α = 0 comes out exactly.
+    limit = min(deviance for deviance, _ in ends) + _TOLERANCE * criterion.size
+    return next(point for deviance, point in ends if deviance <= limit)
 
 
-def _basins(scan: Array) -> list[tuple[int, int]]:
-    """Return the scan's most promising local minima."""
-    best = scan.min(axis=1)
-    padded = np.pad(best, 1, constant_values=np.inf)
-    is_minimum = (best < padded[:-2]) & (best <= padded[2:])
-    rows = [
-        i for i in np.argsort(best) if is_minimum[i] and best[i] <= best.min() + _MARGIN
-    ]
-    return [(i, int(scan[i].argmin())) for i in rows[:_MAX_STARTS] or [int(best.argmin())]]
+def _scan(
+    criterion: Criterion, space: Space, d_bounds: Bounds, lams: Array, t: float
+) -> _Start:
+    """Scan λ at one α, skipping most of the values that barely move the fit."""
+    squares = criterion.problem.spectrum(space.alpha(t)).sigma ** 2
+    reach = 100 * max(1.0, 1 - d_bounds[0])
+    taken = (lams > squares.min() / reach) & (lams < squares.max() * reach)
+    taken[::8] = taken[-1] = True
+    x = np.log(lams[taken])
+    y = criterion.deviance(criterion.profile(lams[taken], space.alpha(t), d_bounds)[0])
+    j = int(y.argmin())
+    if not (0 < j < len(x) - 1 and np.isfinite(y[j - 1] + y[j + 1])):
+        return _Start(y[j], x[j], t, space)
+    # The vertex of a parabola, since neighbouring α differ by less than the grid's error.
+    before, after = ((y[k] - y[j]) / (x[k] - x[j]) for k in (j - 1, j + 1))
+    curvature = (after - before) / (x[j + 1] - x[j - 1])
+    shift = (x[j - 1] - x[j] - before / curvature) / 2
+    return _Start(y[j] - curvature * shift**2, x[j] + shift, t, space)
 
 
-def _polish(
-    criterion: Criterion, space: Space, d_bounds: Bounds, start: Array, bounds: list
-) -> tuple[float, Point]:
+def _basins(scan: list[_Start]) -> list[_Start]:
+    """Return the lowest few local minima along α."""
+    values = [np.inf, *(start.deviance for start in scan), np.inf]
+    minima = [s for i, s in enumerate(scan) if values[i] > s.deviance <= values[i + 2]]
+    return sorted(minima, key=lambda start: start.deviance)[:_MAX_STARTS] or scan[-1:]
+
+
+def _polish(criterion: Criterion, d_bounds: Bounds, scanned: _Start) -> tuple[float, Point]:
     """Run SLSQP, and return the best point that it saw with its deviance."""
+    space, start = scanned.space, np.array([scanned.log_lam, scanned.t])
     seen: list[tuple[float, Point]] = []
-    low, high = np.transpose(bounds)
+    low, high = np.column_stack([np.log(space.lam_bounds), space.t_bounds])
 
-    def objective(x: Array) -> tuple[float, Array]:
-        log_lam, t = np.clip(x, low, high)
+    @cache
+    def evaluate(log_lam: float, t: float) -> tuple[float, Array]:
         lam, alpha = space.lam(log_lam), space.alpha(t)
         values, ds = criterion.profile(np.array([lam]), alpha, d_bounds)
         deviance, d = float(criterion.deviance(values)[0]), float(ds[0])
@@ -156,11 +191,30 @@ def _polish(
             return 1e10, np.zeros(2)
         # d is at its optimum, so its own movement adds nothing to the gradient.
         gradient = criterion.gradient(lam, alpha, d) * [1, space.alpha_slope(t)]
-        return deviance - seen[0][0], criterion.deviance_slope(values[0]) * gradient
+        return deviance, criterion.deviance_slope(values[0]) * gradient * (low < high)
 
-    options = {"ftol": 1e-9 * criterion.size, "maxiter": _MAX_ITERATIONS}
+    # SLSQP's first step is the gradient. Scaled to length 0.1, it neither stalls on a
+    # plateau nor leaps out of the basin.
+    tolerance = _TOLERANCE * criterion.size
+    origin, slope = evaluate(*start)
+    is_blocked = np.where(slope > 0, start <= low, start >= high)
+    scale = 10 * max(
+        float(np.linalg.norm(slope * ~is_blocked)), 1e-4 * np.linalg.norm(slope)
+    )
+    if scale < tolerance:
+        return seen[0]
+
+    def objective(x: Array) -> tuple[float, Array]:
+        deviance, gradient = evaluate(*np.clip(x, low, high))
+        return (deviance - origin) / scale, gradient / scale
+
     result = minimize(
-        objective, start, jac=True, method="SLSQP", bounds=bounds, options=options
+        objective,
+        start,
+        jac=True,
+        method="SLSQP",
+        bounds=list(zip(low, high, strict=True)),
+        options={"ftol": min(tolerance / scale, 1e-2), "maxiter": _MAX_ITERATIONS},
     )
     deviance, point = min(seen, key=lambda entry: entry[0])
     return deviance, point._replace(failure=None if result.success else result.message)

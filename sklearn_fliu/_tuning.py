@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._averaging import T_MIN, nearest_to_average
+from ._averaging import T_FLOOR, nearest_to_average
 from ._checks import listed
 from ._criteria import GCV, REML, Bounds, Criterion
 from ._estimate import Estimate
@@ -20,8 +20,6 @@ from ._search import Point, Space, search
 from ._settings import D_CRITERIA, Settings
 
 _FORMULAS = {"plugin": plugin, "projected": projected, "plugin_published": plugin_published}
-# At α = 0 REML scores fewer contrasts of y, so it cannot be compared with α > 0.
-_T_MIN = {"reml": 1e-4, "reml_average": T_MIN}
 
 
 class Sample(NamedTuple):
@@ -79,7 +77,8 @@ class Tuner:
             None if isinstance(bounds, str) else (float(bounds[0]), float(bounds[1])),
             None if alpha == "auto" else float(alpha),
         )
-        return space.starting_at(_T_MIN.get(self.settings.criterion_name, 0.0))
+        is_averaged = self.settings.criterion_name == "reml_average"
+        return replace(space, t_floor=T_FLOOR) if is_averaged else space
 
     @property
     def cannot_choose_d(self) -> bool:
@@ -99,7 +98,7 @@ class Tuner:
         settings, space = self.settings, self.space
         if not settings.tunes_penalty or not criterion.response.c.any():
             lam = space.lam_bounds[1] if settings.lam == "auto" else float(settings.lam)
-            return Point(lam, space.alpha(space.t_max), 0.0)
+            return Point(lam, space.alpha_bounds[1], 0.0)
         if isinstance(criterion, REML) and settings.criterion_name == "reml_average":
             return nearest_to_average(criterion, space)
         is_joint = settings.d_rule in ("fixed", settings.criterion_name)
@@ -130,7 +129,7 @@ class Tuner:
         if settings.lam == "auto":
             ranges["lam"] = space.lam_bounds
         if settings.tunes_penalty and space.fixed_alpha is None:
-            ranges["alpha"] = (space.alpha(space.t_min), 1.0)
+            ranges["alpha"] = space.alpha_bounds
         if settings.d_rule in (*D_CRITERIA, "bounded_plugin"):
             ranges["d"] = tuple(settings.d_bounds)
         if settings.d_rule == "projected":
@@ -138,17 +137,15 @@ class Tuner:
         return {
             name: side
             for name, bounds in ranges.items()
-            for side, bound in zip(("lower", "upper"), bounds, strict=True)
-            if abs(getattr(fit, name) - bound) <= 1e-6 * abs(bound)
+            for side, sign, bound in (("lower", -1, bounds[0]), ("upper", 1, bounds[1]))
+            if sign * (getattr(fit, name) - bound) >= -1e-6 * abs(bound)
         }
 
     @cached_property
     def _rows(self) -> Rows:
         assert self.sample is not None
         rows = Rows(self.problem, *self.sample.present())
-        stuck = rows.unpredictable(
-            self.problem.spectrum(self.space.alpha(self.space.t_max))
-        )
+        stuck = rows.unpredictable(self.problem.spectrum(self.space.alpha_bounds[1]))
         if stuck.any():
             raise ValueError(
                 f"Rows {listed(np.flatnonzero(self.sample.weights)[stuck])} have "
