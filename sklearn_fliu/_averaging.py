@@ -1,14 +1,16 @@
-"""The default choice of λ and α: the fit nearest to a REML-weighted average of fits.
+"""Weighing fits by REML, for the default choice of λ and α and for its bands.
 
 With few curves REML is nearly flat over very different fits, and its minimum
-jumps between them from sample to sample. The average does not.
+jumps between them from sample to sample. An average over fits does not.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ._criteria import REML
+from ._estimate import Estimate
 from ._linalg import Array, squared_norms
 from ._search import Point, Space
 from ._spectrum import Spectrum
@@ -34,14 +36,14 @@ class Candidates(NamedTuple):
 
 
 def weigh_fits(
-    reml: REML, space: Space, temperature: float = _TEMPERATURE
+    reml: REML, space: Space, temperature: float, tilt: float
 ) -> list[Candidates]:
     """Return a grid of fits, with weights ∝ prior × exp(−REML/temperature)."""
     lams, grid = space.lams(_LAM_STEP), []
     for t in space.ts(_N_ALPHAS):
         spectrum = reml.problem.spectrum(space.alpha(t))
         z, shrinkage = reml.response.c @ spectrum.A, spectrum.shrinkage(lams)
-        log_prior = _log_jeffreys(spectrum, shrinkage, reml.problem.nu) + _RIDGE_TILT * t
+        log_prior = _log_jeffreys(spectrum, shrinkage, reml.problem.nu) + tilt * t
         log_weights = log_prior - reml.from_shrinkage(spectrum, z, shrinkage) / temperature
         grid.append(Candidates(spectrum, z, lams, shrinkage, log_weights))
     weights = np.array([fits.weights for fits in grid])
@@ -62,10 +64,30 @@ def _log_jeffreys(spectrum: Spectrum, shrinkage: Array, nu: int) -> Array:
 
 def nearest_to_average(reml: REML, space: Space) -> Point:
     """Return the grid point whose fitted values are closest to the weighted average."""
-    grid = weigh_fits(reml, space)
+    grid = weigh_fits(reml, space, _TEMPERATURE, _RIDGE_TILT)
     average = sum(f.spectrum.A @ (f.weights @ f.shrinkage * f.z) for f in grid)
     distances = np.array(
         [squared_norms(f.shrinkage * f.z - average @ f.spectrum.A) for f in grid]
     )
     i, j = divmod(int(distances.argmin()), distances.shape[1])
     return Point(float(grid[i].lams[j]), grid[i].spectrum.alpha, 0.0)
+
+
+def likely_fits(fit: Estimate, space: Space) -> list[tuple[float, Estimate]]:
+    """Return a fit for each likely α, from the smallest up, with its probability."""
+    grid = weigh_fits(REML(fit.problem, fit.response), space, temperature=2.0, tilt=0.0)
+    likely = [(w, fits) for fits in grid if (w := float(fits.weights.sum())) > 1e-3]
+    return [
+        (
+            w,
+            replace(
+                fit, lam=np.exp(f.weights @ np.log(f.lams) / w), alpha=f.spectrum.alpha
+            ),
+        )
+        for w, f in likely
+    ]
+
+
+def median_fit(fits: list[tuple[float, Estimate]]) -> Estimate:
+    """Return the one at the median α."""
+    return fits[np.searchsorted(np.cumsum([weight for weight, _ in fits]), 0.5)][1]

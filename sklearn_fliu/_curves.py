@@ -45,10 +45,14 @@ class Sampled:
 
     def patterns(self, rows: Array) -> Iterator[Pattern]:
         """Group these rows by their gaps."""
-        seen = ~np.isnan(self.values[rows])
+        seen = ~np.isnan(self.values)[rows]
         for group in _groups(row.tobytes() for row in np.packbits(seen, axis=1)):
             kept = seen[group[0]]
-            yield Pattern(rows[group], self.points[kept], self.values[rows[group]][:, kept])
+            yield Pattern(
+                rows[group],
+                self.points[kept],
+                self.values[rows[group]].compress(kept, axis=1),
+            )
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
-"""Carrying curves from the points that they have to the points that are wanted."""
+"""Scores for curves that have gaps, or that lie on other points than in training."""
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline
 
 from ._bases import Basis, Fourier, quadrature
 from ._linalg import TINY, Array, squared_norms
@@ -21,35 +21,45 @@ class GapFiller:
     Parameters
     ----------
     basis : Basis
-    wanted : ndarray
-        The points at which to return the curves.
+    nodes, projector : ndarray
+        The points to carry the curves to, and the map from there to scores.
     keep_detail : bool
         Whether to add back the residuals, interpolated linearly, so that
-        observed values come out unchanged.
+        observed values reach the projector unchanged.
     """
 
-    def __init__(self, basis: Basis, wanted: Array, *, keep_detail: bool) -> None:
-        self._basis, self._wanted, self._keep_detail = basis, wanted, keep_detail
+    def __init__(
+        self, basis: Basis, nodes: Array, projector: Array, *, keep_detail: bool
+    ) -> None:
+        self._basis, self._nodes, self._projector = basis, nodes, projector
+        self._keep_detail = keep_detail
         _, values, right = np.linalg.svd(self._roughness_root(), full_matrices=False)
         kept = values > 1e-12 * values[0]
         self._whiten = right[kept].T / values[kept]
-        self._at_wanted = self._functions(wanted) @ self._whiten
+        self._function_scores = (self._functions(nodes) @ self._whiten).T @ projector
 
-    def __call__(self, points: Array, values: Array) -> Array:
-        """Return at the wanted points the curves that share these points."""
-        level = values.mean(axis=1, keepdims=True)
+    def scores(self, points: Array, values: Array) -> Array:
+        """Return the scores of curves that share these points."""
+        level, constant = values.mean(axis=1, keepdims=True), self._projector.sum(axis=0)
         if len(points) == 1:
-            return np.repeat(level, len(self._wanted), axis=1)
+            return level * constant
         design = self._functions(points) @ self._whiten
         centre = design.mean(axis=0)
-        coefficients = _ridge_by_reml(design - centre, values - level)
-        filled = level + coefficients @ (self._at_wanted - centre).T
-        if self._keep_detail:
-            residuals = values - level - coefficients @ (design - centre).T
-            order = np.argsort(points)
-            line = make_interp_spline(points[order], residuals[:, order], k=1, axis=1)
-            filled += line(np.clip(self._wanted, *points[order[[0, -1]]]))
-        return filled
+        design, values = design - centre, values - level
+        coefficients = _ridge_by_reml(design, values)
+        smooth = self._function_scores - np.outer(centre, constant)
+        if not self._keep_detail:
+            return level * constant + coefficients @ smooth
+        detail = self._interpolation_scores(points)
+        return (
+            level * constant + coefficients @ (smooth - design.T @ detail) + values @ detail
+        )
+
+    def _interpolation_scores(self, points: Array) -> Array:
+        """Return the scores of each point's hat function; the outer ones stay level."""
+        knots = np.pad(np.sort(points), 1, "edge")
+        hats = BSpline.design_matrix(np.clip(self._nodes, knots[0], knots[-1]), knots, 1)
+        return (hats.T @ self._projector)[np.argsort(np.argsort(points))]
 
     def _functions(self, t: Array, derivative: int = 0) -> Array:
         """Return the functions, or their derivatives by u = (t − start)/length."""

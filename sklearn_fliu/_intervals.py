@@ -2,21 +2,26 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ._averaging import T_FLOOR, likely_fits, median_fit
 from ._checks import is_number, listed, require
 from ._diagnostics import stack_targets
+from ._estimate import Estimate
+from ._fitted import Fitted
 from ._layout import Block, Layout
 from ._linalg import Array
 from ._models import regressor_input, unwrap
 from ._posterior import Posterior
+from ._tuning import Tuner
 
 # Above this many points, simulation gives way to Šidák's bound.
-_MAX_SIMULATED = 2_000
+_MAX_SIMULATED = 1_500
 
 
 class _Trace(NamedTuple):
@@ -61,12 +66,21 @@ def coefficient_band(
     _check_level(level)
     regressor, fitted = unwrap(model)
     traces = list(_traces(fitted.layout, grid_points))
-    tables = [
-        pd.concat([_band(trace, coef, posterior, level, simultaneous) for trace in traces])
-        for coef, posterior in zip(
-            np.atleast_2d(regressor.coef_), fitted.posteriors, strict=True
-        )
-    ]
+    tables = []
+    for coef, fit in zip(np.atleast_2d(regressor.coef_), fitted.estimates, strict=True):
+        local, whole = _band_posteriors(fitted, fit)
+        bands = []
+        for trace in traces:
+            half = local.quantile(level) * trace.evaluate(local.std)
+            if simultaneous:
+                half = np.maximum(
+                    half, _multiple(trace, whole, level) * trace.evaluate(whole.std)
+                )
+            table = _estimate(trace, coef)
+            bands.append(
+                table.assign(lower=table.estimate - half, upper=table.estimate + half)
+            )
+        tables.append(pd.concat(bands))
     if fitted.problem.singular and not np.all(regressor.lam_):
         warnings.warn(
             "Z is rank deficient, so without a penalty the band holds only the part of "
@@ -92,17 +106,24 @@ def _estimate(trace: _Trace, coef: Array) -> pd.DataFrame:
     return pd.DataFrame({"predictor": trace.predictor, "t": trace.t, "estimate": estimate})
 
 
-def _band(
-    trace: _Trace, coef: Array, posterior: Posterior, level: float, simultaneous: bool
-) -> pd.DataFrame:
-    if not simultaneous:
-        multiple = posterior.quantile(level)
-    elif len(trace.fine) > _MAX_SIMULATED:
-        multiple = posterior.quantile(level ** (1 / len(trace.fine)))
-    else:
-        multiple = posterior.simultaneous_quantile(trace.forms(trace.fine), level)
-    table, half = _estimate(trace, coef), multiple * trace.evaluate(posterior.std)
-    return table.assign(lower=table["estimate"] - half, upper=table["estimate"] + half)
+def _band_posteriors(fitted: Fitted, fit: Estimate) -> tuple[Posterior, Posterior]:
+    """Return the errors for a pointwise and for a simultaneous band.
+
+    The data say little about α, on which the width depends. The median α covers
+    the curve on average; holding all of it in each sample takes every likely α.
+    """
+    settings = fitted.settings
+    is_by_reml = settings.tunes_penalty and settings.uses("reml", "reml_average")
+    if not is_by_reml or not fit.response.c.any():
+        return Posterior(fit), Posterior(fit)
+    fits = likely_fits(fit, replace(Tuner(fit.problem, settings).space, t_floor=T_FLOOR))
+    return Posterior(fit, [(1.0, median_fit(fits))]), Posterior(fit, fits)
+
+
+def _multiple(trace: _Trace, posterior: Posterior, level: float) -> float:
+    if len(trace.fine) > _MAX_SIMULATED:
+        return posterior.quantile(level ** (1 / len(trace.fine)))
+    return posterior.simultaneous_quantile(trace.forms(trace.fine), level)
 
 
 def _traces(layout: Layout, grid_points: Any) -> Iterator[_Trace]:

@@ -64,6 +64,8 @@ class Projection:
         What is left of each column.
     noise : ndarray
         How much of a column's norm may be rounding error.
+    identified : ndarray of bool
+        Which free terms are not collinear with the others.
     """
 
     def __init__(self, moments: Moments, free: Array) -> None:
@@ -82,7 +84,10 @@ class Projection:
         self.root = unit[:, None] * right[kept].T / values[kept]
         self.explained = left[:, kept].T @ factor
         self.residual = factor - left[:, kept] @ self.explained
-        self.identified = squared_norms(right[kept].T) > 1 - 1e-8
+
+        forms = np.diag(unit) - np.outer(free == 0, self.origin[free] * unit)
+        missed = forms - forms @ right[kept].T @ right[kept]
+        self.identified = squared_norms(missed) < 1e-16 * squared_norms(forms)
 
     def spread(self, columns: Array) -> float:
         """Return the norm left in these columns, or 0 if it is only rounding."""

@@ -9,6 +9,7 @@ from ._checks import listed
 from ._curves import Curves, Expanded, Pattern, Sampled
 from ._gaps import GapFiller
 from ._linalg import Array
+from ._threads import threads_for
 
 
 def scores(curves: Curves, basis: Basis, support: Array | None) -> Array:
@@ -36,9 +37,10 @@ def scores(curves: Curves, basis: Basis, support: Array | None) -> Array:
 
     if patterns:
         _check_patterns(patterns, curves.names.predictor or "X")
-        fill = GapFiller(basis, nodes, keep_detail=support is not None)
-        for rows, points, values in patterns:
-            result[rows] = fill(points, values) @ projector
+        filler = GapFiller(basis, nodes, projector, keep_detail=support is not None)
+        with threads_for(basis.n_basis):
+            for rows, points, values in patterns:
+                result[rows] = filler.scores(points, values)
     return result
 
 

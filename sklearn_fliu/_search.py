@@ -193,9 +193,10 @@ def _polish(criterion: Criterion, d_bounds: Bounds, scanned: _Start) -> tuple[fl
         gradient = criterion.gradient(lam, alpha, d) * [1, space.alpha_slope(t)]
         return deviance, criterion.deviance_slope(values[0]) * gradient * (low < high)
 
+    # With α fixed a step needs no new decomposition, so λ can be pinned down further.
+    tolerance = _TOLERANCE * criterion.size * (1 if space.fixed_alpha is None else 1e-3)
     # SLSQP's first step is the gradient. Scaled to length 0.1, it neither stalls on a
     # plateau nor leaps out of the basin.
-    tolerance = _TOLERANCE * criterion.size
     origin, slope = evaluate(*start)
     is_blocked = np.where(slope > 0, start <= low, start >= high)
     scale = 10 * max(

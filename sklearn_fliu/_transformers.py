@@ -19,7 +19,7 @@ class FourierBasisTransformer(BasisTransformer):
     ----------
     n_basis : int or "auto", default="auto"
         The number of functions for each curve; an even number goes up by one.
-        "auto" is 61, or as many as the grid supports.
+        "auto" is 81, or as many as the grid supports.
     period : float, optional
         By default the length of the domain. Where the domain is merely the
         grid's two ends, one step more, so that January need not equal December.
@@ -68,8 +68,8 @@ class FourierBasisTransformer(BasisTransformer):
 
     def _richest_size(self, curves: Curves) -> int:
         if isinstance(curves, Expanded) and curves.period:
-            return min(61, curves.coefficients.shape[1])
-        return 61
+            return min(81, curves.coefficients.shape[1])
+        return 81
 
     def _make_basis(self, curves: Curves, size: int) -> Fourier:
         period = self.period or _natural_period(curves)
@@ -96,7 +96,7 @@ class BSplineBasisTransformer(BasisTransformer):
     Parameters
     ----------
     n_basis : int or "auto", default="auto"
-        The number of functions for each curve. "auto" is 64, or as many as the
+        The number of functions for each curve. "auto" is 80, or as many as the
         grid supports; on a grid of fewer than `order` points it lowers the order.
     order : int, default=4
         One more than the degree: 4 is cubic.
@@ -119,7 +119,7 @@ class BSplineBasisTransformer(BasisTransformer):
     >>> from sklearn_fliu.datasets import load_tecator
     >>> spectra, _ = load_tecator(return_X_y=True)
     >>> BSplineBasisTransformer().fit_transform(spectra).shape
-    (215, 64)
+    (215, 80)
     """
 
     def __init__(
@@ -142,7 +142,7 @@ class BSplineBasisTransformer(BasisTransformer):
         require(valid, "n_basis", self.n_basis, f"at least the order, {self.order}")
 
     def _richest_size(self, curves: Curves) -> int:
-        return 64
+        return 80
 
     def _make_basis(self, curves: Curves, size: int) -> BSplines:
         return BSplines(size, *curves.domain, min(int(self.order), size))

@@ -1,0 +1,48 @@
+"""Calibrating the protein in meat from spectra, against PLS and RidgeCV."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.linear_model import RidgeCV
+from sklearn.metrics import PredictionErrorDisplay
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
+from sklearn.pipeline import Pipeline
+
+from sklearn_fliu import BSplineBasisTransformer, FunctionalLiuRegressor, influence
+from sklearn_fliu.datasets import load_tecator
+from sklearn_fliu.plotting import CoefficientFunctionDisplay, CriterionDisplay, RiskDisplay
+
+meat = load_tecator()
+labels = [f"{point:.2f} nm" for point in meat.data.grid_points[0]]
+X = pd.DataFrame(meat.data.data_matrix[..., 0], columns=labels)  # as read_csv leaves it
+y = meat.contents["protein"]
+
+folds = KFold(5, shuffle=True, random_state=0)
+liu = Pipeline([("basis", BSplineBasisTransformer()), ("liu", FunctionalLiuRegressor())])
+grid = {"basis__n_basis": [20, "auto"], "liu__d": ["auto", "loo"]}
+models = {
+    "functional Liu": liu,
+    "functional Liu, searched": GridSearchCV(liu, grid, cv=folds),
+    "PLS": GridSearchCV(
+        PLSRegression(scale=False), {"n_components": range(2, 26, 2)}, cv=folds
+    ),
+    "RidgeCV": RidgeCV(np.logspace(-9, 3, 100)),
+}
+for name, model in models.items():
+    scores = cross_val_score(model, X, y, cv=folds, scoring="neg_root_mean_squared_error")
+    print(f"{name:<26}RMSE {-scores.mean():.3f} % protein")
+
+liu.fit(X, y)
+print("\nThe samples that drive the fit most")
+print(influence(liu, X, y).nlargest(3, "cooks_distance").round(3))
+
+figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
+CoefficientFunctionDisplay.from_estimator(liu, ax=axes[0, 0])
+PredictionErrorDisplay.from_estimator(liu, X, y, ax=axes[0, 1])
+CriterionDisplay.from_estimator(liu, parameter="lam", ax=axes[1, 0])
+RiskDisplay.from_estimator(liu, ax=axes[1, 1])
+Path("figures").mkdir(exist_ok=True)
+figure.savefig("figures/spectroscopy.png")
