@@ -7,6 +7,8 @@ predicts, and one that gives β on the grid.
 from functools import partial
 
 import numpy as np
+from scipy.integrate import trapezoid
+from skfda import FDataGrid
 from skfda.misc.operators import LinearDifferentialOperator
 from skfda.misc.regularization import L2Regularization
 from skfda.ml.regression import FPCARegression, LinearRegression
@@ -45,10 +47,20 @@ def components(X, most):
     return list(range(1, min(most, int(0.8 * len(X)) - 2, values(X).shape[1]) + 1))
 
 
+def with_beta(predict, X):
+    """Read β off a linear model, as its response to a spike of area 1 at each point."""
+
+    def beta():
+        t = X.grid_points[0]
+        spikes = np.vstack([0 * t, np.diag(1 / trapezoid(np.eye(len(t)), t))])
+        response = np.ravel(predict(FDataGrid(spikes, t)))
+        return response[1:] - response[0]
+
+    return predict, beta
+
+
 def on_raw_columns(model, X):
-    return lambda new: model.predict(
-        values(new)
-    ), lambda: model.coef_ / np.gradient(X.grid_points[0])
+    return with_beta(lambda new: model.predict(values(new)), X)
 
 
 def ridge_cv(X, y):
@@ -66,12 +78,13 @@ def pls(X, y):
 def skfda_pca(X, y):
     options = [k for k in components(X, 25) if k <= 6 or k % 3 == 0]
     model = by_folds(FPCARegression(), "n_components", options, X, y)
-    return model.predict, lambda: model.coef_ @ values(model.components_)
+    return with_beta(model.predict, X)
 
 
 def skfda_linear(X, y):
     """Twenty B-splines, with the curvature penalty chosen on folds."""
     basis = BSplineBasis(X.domain_range, min(20, values(X).shape[1]))
+    basis.gram_matrix()  # cached here, or each fold's copy would compute it again
     scale = values(X).var(axis=0).mean() * len(X) * np.ptp(X.domain_range) ** 5
     options = [
         L2Regularization(

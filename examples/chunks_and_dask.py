@@ -9,7 +9,7 @@ from sklearn_fliu import BSplineBasisTransformer, FunctionalLiuRegressor, fit_di
 from sklearn_fliu.datasets import make_functional_regression
 
 if __name__ == "__main__":
-    curves, y, _ = make_functional_regression(20_000, random_state=0)
+    curves, y, _ = make_functional_regression(10_000, random_state=0)
     X = curves.data_matrix[..., 0]
     model = make_pipeline(BSplineBasisTransformer(), FunctionalLiuRegressor())
 

@@ -1,7 +1,6 @@
 """Matching new data to the predictors, grids and domains of the training data."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -33,11 +32,6 @@ def check_scalars(found: Collection[str], expected: Collection[str]) -> None:
             f"X has the scalar covariates [{listed(found)}], but training had "
             f"[{listed(expected)}]. Pass a DataFrame with the same columns."
         )
-
-
-def on_grid(curves: Sampled, grid: Array, domain: Domain | None = None) -> Sampled:
-    """Give sampling points to curves that came without any."""
-    return replace(curves, points=grid, domain=domain or span(grid), labelled=True)
 
 
 def check_domain(curves: Curves, basis: Basis, trained: Domain, grid: Array | None) -> None:

@@ -1,7 +1,6 @@
 """What the basis transformers share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,14 +10,15 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._alignment import check_domain, check_scalars, in_training_order, on_grid
+from ._alignment import check_domain, check_scalars, in_training_order
 from ._bases import MAX_BASIS, Basis
-from ._checks import check_points, is_count, is_one_of, is_range, listed, require
-from ._curves import Curves, Expanded, Sampled, Scattered, Table, span
+from ._checks import is_count, is_one_of, is_range, listed, require
+from ._curves import Curves, Expanded, Sampled, Scattered, Table, all_points
 from ._inputs import read_matrix, read_table, read_targets, shape_of
 from ._layout import Block, Layout, read_layout, score_names
 from ._linalg import Array
-from ._scores import scores
+from ._placement import in_domain, locate
+from ._scores import check_values, scores
 from ._skfda import to_basis, to_fdata
 from ._state import FORMAT, all_or_nothing, record_features
 from ._support import check_support, richest_basis
@@ -58,28 +58,26 @@ class BasisTransformer(TransformerMixin, BaseEstimator, ABC):
         -------
         self : object
         """
-        self._check_parameters()
-        table = read_table(X)
-        self._check_orientation(X, y)
-        predictors = [curves.names.predictor for curves in table.curves]
-        if len(set(predictors)) < len(predictors):
-            raise ValueError(f"The curves {listed(predictors)} share names. Rename them.")
-        self._check_total(len(predictors))
-
-        features, states = [], []
-        for curves in table.curves:
-            basis, state = self._fit_curves(curves)
-            features += score_names(curves.names, basis)
-            states.append(state)
         with all_or_nothing(self):
-            record_features(self, X)
-            self._state: dict[str, Any] = {
-                "format": FORMAT,
-                "features": [*features, *table.scalars],
-                "curves": states,
-                "scalars": list(table.scalars),
-            }
+            for curves in self._fit(X, y).curves:
+                check_values(curves)
         return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """Choose the basis and return the scores, in one pass over the curves.
+
+        Parameters
+        ----------
+        X, y
+            As in `fit`.
+
+        Returns
+        -------
+        scores : DataFrame of shape (n, n_features_out)
+        """
+        with all_or_nothing(self):
+            self._fit(X, y)
+            return self.transform(X)
 
     def transform(self, X: Any) -> pd.DataFrame:
         """Return the scores ∫ X φₖ of each curve, then the scalar covariates.
@@ -196,14 +194,37 @@ class BasisTransformer(TransformerMixin, BaseEstimator, ABC):
             if shape[0] != len(y) == shape[1]:
                 read_targets(y, shape)
 
+    def _fit(self, X: Any, y: Any) -> Table:
+        self._check_parameters()
+        table = read_table(X)
+        self._check_orientation(X, y)
+        predictors = [curves.names.predictor for curves in table.curves]
+        if len(set(predictors)) < len(predictors):
+            raise ValueError(f"The curves {listed(predictors)} share names. Rename them.")
+        self._check_total(len(predictors))
+
+        features, states = [], []
+        for curves in table.curves:
+            basis, state = self._fit_curves(curves)
+            features += score_names(curves.names, basis)
+            states.append(state)
+        record_features(self, X)
+        self._state: dict[str, Any] = {
+            "format": FORMAT,
+            "features": [*features, *table.scalars],
+            "curves": states,
+            "scalars": list(table.scalars),
+        }
+        return table
+
     def _fit_curves(self, given: Curves) -> tuple[Basis, dict[str, Any]]:
-        located = self._locate(given)
-        curves = self._in_domain_range(located)
+        located = locate(given, self.grid_points, self.domain_range)
+        curves = in_domain(located, self.domain_range)
         grid = support = curves.points if isinstance(curves, Sampled) else None
         if self.n_basis != "auto":
             basis = self._make_basis(curves, self._given_size())
             if not isinstance(curves, Expanded):
-                check_support(basis, _all_points(curves))
+                check_support(basis, all_points(curves))
         elif grid is not None:
             size = min(self._richest_size(curves), len(grid))
             basis, support = richest_basis(
@@ -222,59 +243,6 @@ class BasisTransformer(TransformerMixin, BaseEstimator, ABC):
             "support": support,
             "labelled": self.grid_points is not None or getattr(given, "labelled", True),
         }
-
-    def _locate(self, curves: Curves) -> Curves:
-        """Apply `grid_points`, or else spread unlabelled points over `domain_range`."""
-        if not isinstance(curves, Sampled):
-            return curves
-        n_points = len(curves.points)
-        if n_points < 2:
-            raise ValueError(
-                "X has 1 feature(s) that could be a sampling point, but a curve needs "
-                "at least 2. Label a curve's columns all with numbers, or none."
-            )
-        if self.grid_points is None:
-            if curves.labelled or self.domain_range is None:
-                return curves
-            return on_grid(curves, np.linspace(*self.domain_range, n_points))
-        grid = self._given_grid(n_points)
-        if not curves.labelled:
-            return on_grid(curves, grid)
-        if np.abs(np.sort(grid) - np.sort(curves.points)).max() > 1e-4 * np.ptp(grid):
-            raise ValueError(
-                "grid_points differs from the sampling points that X itself has. "
-                "Leave grid_points unset, or pass X as a plain array."
-            )
-        return curves
-
-    def _given_grid(self, n_points: int) -> Array:
-        grid = np.squeeze(self.grid_points)  # type: ignore[arg-type]
-        valid = grid.ndim == 1 and grid.dtype.kind in "iuf"
-        require(valid, "grid_points", self.grid_points, "None or a 1-D array of numbers")
-        if len(grid) != n_points:
-            raise ValueError(
-                f"grid_points has {len(grid)} points, but the curves in X have "
-                f"{n_points}. Pass one for each column, with the curves in the rows."
-            )
-        return check_points(grid.astype(float), "grid_points")
-
-    def _in_domain_range(self, curves: Curves) -> Curves:
-        low, high = map(
-            float, curves.domain if self.domain_range is None else self.domain_range
-        )
-        slack = 1e-6 * (high - low)
-        if isinstance(curves, Expanded):
-            first, last = curves.domain
-            fits = abs(first - low) <= slack >= abs(last - high)
-        else:
-            first, last = span(_all_points(curves))
-            fits = low - slack <= first and last <= high + slack
-        if not fits or low == high:
-            raise ValueError(
-                f"The curves run from {first:g} to {last:g}, which does not fit the "
-                f"domain ({low:g}, {high:g}). Change domain_range, or cut the curves."
-            )
-        return replace(curves, domain=(low, high))
 
     def _read_new(self, X: Any) -> Table:
         labelled = any(state["labelled"] for state in self._state["curves"])
@@ -295,7 +263,7 @@ class BasisTransformer(TransformerMixin, BaseEstimator, ABC):
                     f"expecting {expected}. To use another grid, pass an FDataGrid, or "
                     "a DataFrame with the sampling points as labels."
                 )
-            return on_grid(curves, grid)
+            return curves.on_grid(grid)
         check_domain(curves, block.basis, state["domain"], grid)
         return curves
 
@@ -305,9 +273,3 @@ class BasisTransformer(TransformerMixin, BaseEstimator, ABC):
 
     def _blocks(self) -> list[Block]:
         return list(self._layout().curves.values())[: len(self._state["curves"])]
-
-
-def _all_points(curves: Sampled | Scattered) -> Array:
-    if isinstance(curves, Sampled):
-        return curves.points
-    return np.unique(np.concatenate(curves.points))

@@ -1,7 +1,7 @@
 """The internal form of functional data, whatever container it came in."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -42,6 +42,10 @@ class Sampled:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def on_grid(self, grid: Array) -> "Sampled":
+        """Give sampling points to curves that came without any."""
+        return replace(self, points=grid, domain=span(grid), labelled=True)
 
     def patterns(self, rows: Array) -> Iterator[Pattern]:
         """Group these rows by their gaps."""
@@ -108,6 +112,13 @@ class Table:
 def span(points: Array) -> Domain:
     """Return the first and the last of the points."""
     return float(points.min()), float(points.max())
+
+
+def all_points(curves: Sampled | Scattered) -> Array:
+    """Return every point at which some curve was sampled."""
+    if isinstance(curves, Sampled):
+        return curves.points
+    return np.unique(np.concatenate(curves.points))
 
 
 def _groups(keys: Iterable[bytes]) -> list[Array]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ._bases import Basis, quadrature
 from ._checks import listed
-from ._curves import Curves, Expanded, Pattern, Sampled
+from ._curves import Curves, Expanded, Pattern, Sampled, Scattered
 from ._gaps import GapFiller
 from ._linalg import Array
 from ._threads import threads_for
@@ -19,10 +19,11 @@ def scores(curves: Curves, basis: Basis, support: Array | None) -> Array:
     are treated as the training curves were. If training had no grid, `support`
     is None and the projection is continuous.
     """
-    if isinstance(curves, Expanded):
-        return _exact_scores(curves, basis)
-    nodes, weights = (support, None) if support is not None else _fine_grid(basis)
+    nodes, weights = (support, None) if support is not None else _fine_grid(curves, basis)
     projector = _projector(basis, nodes, weights)
+    if isinstance(curves, Expanded):
+        functions = curves.functions(np.clip(nodes, *curves.domain))
+        return curves.coefficients @ (functions @ projector)
 
     result = np.full((len(curves), basis.n_basis), np.nan)
     if isinstance(curves, Sampled):
@@ -36,7 +37,7 @@ def scores(curves: Curves, basis: Basis, support: Array | None) -> Array:
         patterns = list(curves.patterns())
 
     if patterns:
-        _check_patterns(patterns, curves.names.predictor or "X")
+        _check_patterns(patterns, curves)
         filler = GapFiller(basis, nodes, projector, keep_detail=support is not None)
         with threads_for(basis.n_basis):
             for rows, points, values in patterns:
@@ -44,21 +45,28 @@ def scores(curves: Curves, basis: Basis, support: Array | None) -> Array:
     return result
 
 
-def _fine_grid(basis: Basis) -> tuple[Array, Array]:
-    return quadrature(basis.breaks, 8)
+def check_values(curves: Curves) -> None:
+    """Refuse empty curves and infinite values, as `scores` would."""
+    if isinstance(curves, Sampled):
+        with np.errstate(all="ignore"):
+            rows = np.flatnonzero(~np.isfinite(curves.values.sum(axis=1)))
+        _check_patterns(curves.patterns(rows), curves)
+    elif isinstance(curves, Scattered):
+        _check_patterns(curves.patterns(), curves)
+
+
+def _fine_grid(curves: Curves, basis: Basis) -> tuple[Array, Array]:
+    """Return a quadrature rule that is exact for the curves times the basis."""
+    own = curves.breaks if isinstance(curves, Expanded) else basis.breaks
+    return quadrature(
+        np.unique(np.clip([*own, *basis.breaks], basis.start, basis.stop)), 12
+    )
 
 
 def _projector(basis: Basis, nodes: Array, weights: Array | None) -> Array:
     """Return the matrix that takes values at the nodes to scores."""
     root = np.ones((len(nodes), 1)) if weights is None else np.sqrt(weights)[:, None]
     return root * np.linalg.pinv(root * basis(nodes)).T @ basis.gram
-
-
-def _exact_scores(curves: Expanded, basis: Basis) -> Array:
-    breaks = np.unique(np.clip([*curves.breaks, *basis.breaks], basis.start, basis.stop))
-    nodes, weights = quadrature(breaks, 12)
-    functions = curves.functions(np.clip(nodes, *curves.domain))
-    return curves.coefficients @ (functions @ _projector(basis, nodes, weights))
 
 
 def _positions(points: Array, nodes: Array) -> Array | None:
@@ -70,8 +78,8 @@ def _positions(points: Array, nodes: Array) -> Array | None:
     return order if same else None
 
 
-def _check_patterns(patterns: Iterable[Pattern], name: str) -> None:
-    empty, infinite = [], []
+def _check_patterns(patterns: Iterable[Pattern], curves: Curves) -> None:
+    name, empty, infinite = curves.names.predictor or "X", [], []
     for rows, points, values in patterns:
         empty += list(rows) if len(points) == 0 else []
         infinite += list(rows[np.isinf(values).any(axis=1)])

@@ -148,6 +148,15 @@ def test_new_data_that_do_not_match_training(new, message):
         FunctionalLiuRegressor().fit(CURVES, Y).predict(new)
 
 
+@pytest.mark.parametrize("method", ["fit", "fit_transform"])
+def test_bad_curves_leave_a_transformer_as_it_was(method):
+    step = BSplineBasisTransformer()
+    before = step.fit_transform(X)
+    with pytest.raises(ValueError, match="infinite"):
+        getattr(step, method)(spoiled(X, 0, np.inf)[:, :9])
+    assert_array_equal(step.transform(X), before)
+
+
 def test_a_plain_matrix_is_not_silently_misread():
     model = FunctionalLiuRegressor().fit(WIDE, Y)
     with pytest.raises(ValueError, match="same order"):

@@ -131,6 +131,20 @@ def test_one_curve_another_grid_and_a_plain_array_at_predict(basis):
     )
 
 
+@both
+def test_a_basis_expansion_at_predict_is_treated_as_the_training_grid_was(basis, tecator):
+    curves, y = tecator
+    model, expansion = (
+        pipeline(basis()).fit(curves, y),
+        curves.to_basis(BSplineBasis((850, 1050), 50)),
+    )
+    assert_allclose(
+        model.predict(expansion),
+        model.predict(expansion.to_grid(curves.grid_points)),
+        atol=1e-6,
+    )
+
+
 class TestGaps:
     @both
     @pytest.mark.parametrize("seed", range(5))

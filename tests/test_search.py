@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from reference import Dense, problem, second_differences, weights
@@ -113,6 +114,12 @@ def test_a_failed_search_warns_and_keeps_the_best_point_seen(monkeypatch):
 def test_a_fit_that_nearly_interpolates_warns():
     with pytest.warns(UserWarning, match='nearly interpolates.*"reml"'):
         FunctionalLiuRegressor(criterion="gcv").fit(*problem(20, 40, noise=0))
+
+
+def test_covariates_that_fit_every_row_warn(weather):
+    X = pd.DataFrame(problem(35, 40)[0]).add_prefix("s").assign(curve=pd.Series(weather[0]))
+    with pytest.warns(UserWarning, match="covariates alone"):
+        FunctionalLiuRegressor().fit(X, weather[1])
 
 
 def test_unused_cv_and_groups_warn():

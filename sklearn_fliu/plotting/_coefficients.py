@@ -136,5 +136,6 @@ class CoefficientFunctionDisplay:
 
 
 def _labels(key: str, names: Names) -> tuple[str, str]:
-    title = ": ".join(dict.fromkeys(filter(None, (names.predictor and key, names.value))))
-    return names.argument or "t", title
+    is_telling = names.predictor and key not in names.value
+    parts = [key, names.value] if is_telling else [names.value]
+    return names.argument or "t", ": ".join(filter(None, parts))

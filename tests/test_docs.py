@@ -1,0 +1,92 @@
+"""The snippets, the examples and the benchmarks run."""
+
+import importlib
+import os
+import re
+import subprocess
+import sys
+from operator import attrgetter
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from reference import problem
+
+import sklearn_fliu
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def snippets(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def run(script, folder, *arguments):
+    result = subprocess.run(
+        [sys.executable, "-X", "utf8", ROOT / script, *arguments],
+        cwd=folder,
+        env=os.environ | {"MPLBACKEND": "Agg"},
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
+def test_snippets_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(snippets(page)), {})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_named_functions_exist(page):
+    text = page.read_text(encoding="utf-8")
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    for name, module in re.findall(r"\[`([\w.]+)`\]\(\.\./sklearn_fliu/(\w+)\.py\)", text):
+        attrgetter(name)(importlib.import_module(f"sklearn_fliu.{module}"))
+
+
+def test_the_api_page_lists_every_public_name():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    modules = (sklearn_fliu, sklearn_fliu.plotting, sklearn_fliu.datasets)
+    assert [name for module in modules for name in module.__all__ if name not in text] == []
+
+
+@pytest.mark.parametrize(
+    ("example", "printed", "figures"),
+    [
+        ("canadian_weather", r"fLiu +0.0133 0.0133 0.0131 0.0131 0.0203 0.0203 +0.0132", 0),
+        ("paper_figures", "four figures", 4),
+        ("spectroscopy", r"functional Liu +RMSE 0\.6", 1),
+        ("several_curves", r"R² 0\.[89]", 1),
+        ("chunks_and_dask", r"Dask: \d\.\de-1\d", 0),
+    ],
+)
+def test_examples_run(example, printed, figures, tmp_path):
+    assert re.search(printed, run(f"examples/{example}.py", tmp_path))
+    assert len(list(tmp_path.glob("figures/*.png"))) == figures
+
+
+def test_the_accuracy_benchmark_reads_a_folder(tmp_path):
+    Z, y = problem(20, 6)
+    pd.DataFrame(Z).assign(fat=y, name="a").to_csv(tmp_path / "meat.csv", index=False)
+    options = [
+        "--only",
+        "csv",
+        "--csv",
+        ".",
+        "--splits",
+        "1",
+        "--jobs",
+        "1",
+        "--rules",
+        "default",
+    ]
+    assert re.search(
+        r"meat: fat.*default +\d",
+        run("benchmarks/accuracy.py", tmp_path, *options),
+        re.DOTALL,
+    )
