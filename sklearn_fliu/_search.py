@@ -17,6 +17,8 @@ _ALPHAS = 10
 _MAX_STARTS = 3
 # A basin is polished if the scan puts it within this deviance of the best one.
 _MARGIN = 1.0
+# Neighbours in the scan that differ by less than this are on a plateau.
+_FLAT = 1e-2
 _MAX_ITERATIONS = 200
 # The relative change in the criterion at which SLSQP stops.
 _TOLERANCE = 1e-9
@@ -125,15 +127,15 @@ class _Start(NamedTuple):
     deviance: float
     log_lam: float
     t: float
+    d: float
     space: Space
 
 
 def search(criterion: Criterion, space: Space, d_bounds: Bounds) -> Point:
     """Minimise the criterion, with d at its best within `d_bounds` at every point."""
     lams = space.lams(criterion.scan_step)
-    starts = _basins(
-        [_scan(criterion, space, d_bounds, lams, t) for t in space.ts(_ALPHAS)]
-    )
+    scan = [_scan(criterion, space, d_bounds, lams, t) for t in space.ts(_ALPHAS)]
+    starts = _basins(criterion, scan)
     if space.fixed_alpha is None and criterion.is_continuous_at_alpha_0:
         starts.insert(
             0, _scan(criterion, replace(space, fixed_alpha=0.0), d_bounds, lams, 0)
@@ -156,23 +158,42 @@ def _scan(
     reach = 100 * max(1.0, 1 - d_bounds[0])
     taken = (lams > squares.min() / reach) & (lams < squares.max() * reach)
     taken[::8] = taken[-1] = True
-    x = np.log(lams[taken])
-    y = criterion.deviance(criterion.profile(lams[taken], space.alpha(t), d_bounds)[0])
+    values, ds = criterion.profile(lams[taken], space.alpha(t), d_bounds)
+    x, y = np.log(lams[taken]), criterion.deviance(values)
     j = int(y.argmin())
     if not (0 < j < len(x) - 1 and np.isfinite(y[j - 1] + y[j + 1])):
-        return _Start(y[j], x[j], t, space)
+        return _Start(y[j], x[j], t, ds[j], space)
     # The vertex of a parabola, since neighbouring α differ by less than the grid's error.
     before, after = ((y[k] - y[j]) / (x[k] - x[j]) for k in (j - 1, j + 1))
     curvature = (after - before) / (x[j + 1] - x[j - 1])
     shift = (x[j - 1] - x[j] - before / curvature) / 2
-    return _Start(y[j] - curvature * shift**2, x[j] + shift, t, space)
+    return _Start(y[j] - curvature * shift**2, x[j] + shift, t, ds[j], space)
 
 
-def _basins(scan: list[_Start]) -> list[_Start]:
-    """Return the lowest few local minima along α."""
+def _basins(criterion: Criterion, scan: list[_Start]) -> list[_Start]:
+    """Return the lowest few points that have a minimum along α beside them.
+
+    Those are the scan's local minima, and the points that slope down towards a
+    higher neighbour, since a dip must then lie between the two.
+    """
     values = [np.inf, *(start.deviance for start in scan), np.inf]
-    minima = [s for i, s in enumerate(scan) if values[i] > s.deviance <= values[i + 2]]
-    return sorted(minima, key=lambda start: start.deviance)[:_MAX_STARTS] or scan[-1:]
+    starts = []
+    for before, start, after in zip(values, scan, values[2:], strict=False):
+        is_minimum = before > start.deviance <= after
+        rises = max(before, after) > start.deviance + _FLAT
+        is_close = start.deviance < min(values) + _MARGIN
+        if is_minimum or (
+            rises
+            and is_close
+            and (_slope_in_alpha(criterion, start) < 0) == (after > before)
+        ):
+            starts.append(start)
+    return sorted(starts, key=lambda start: start.deviance)[:_MAX_STARTS] or scan[-1:]
+
+
+def _slope_in_alpha(criterion: Criterion, start: _Start) -> float:
+    lam, alpha = start.space.lam(start.log_lam), start.space.alpha(start.t)
+    return float(criterion.gradient(lam, alpha, start.d)[1])
 
 
 def _polish(criterion: Criterion, d_bounds: Bounds, scanned: _Start) -> tuple[float, Point]:
