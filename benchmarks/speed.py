@@ -11,6 +11,7 @@ import time
 import tracemalloc
 import warnings
 from functools import partial
+from timeit import timeit
 
 import numpy as np
 from sklearn.linear_model import RidgeCV
@@ -24,15 +25,14 @@ from sklearn_fliu import (
 )
 
 
-def seconds(call, budget=1.5):
-    """Return the median time of as many calls as fit the budget, and at least three."""
-    call()
-    times = []
-    while len(times) < 3 or sum(times) < budget:
-        start = time.perf_counter()
+def seconds(*calls, budget=3.0):
+    """Return each call's median time. They take turns, so that drift hits all alike."""
+    for call in calls:
         call()
-        times.append(time.perf_counter() - start)
-    return np.median(times)
+    rounds = []
+    while len(rounds) < 5 or np.sum(rounds) < budget:
+        rounds.append([timeit(call, number=1) for call in calls])
+    return np.median(rounds, axis=0)
 
 
 def peak_megabytes(call):
@@ -70,8 +70,9 @@ def fits():
     sizes = [(24, 11, 1.5), (200, 41, 1.5), (5_000, 101, 0.25), (100_000, 41, 0.04)]
     for n, m, target in [*sizes, (100, 1_001, 10), (200, 10_000, None)]:
         Z, y = problem(n, m)
-        own, peer = seconds(ours(Z, y)), seconds(ridge_cv(Z, y))
-        floor = seconds(partial(np.matmul, *((Z.T, Z) if m < 2_000 else (Z, Z.T))), 0.2)
+        own, peer = seconds(ours(Z, y), ridge_cv(Z, y))
+        factors = (Z.T, Z) if m < 2_000 else (Z, Z.T)
+        (floor,) = seconds(partial(np.matmul, *factors), budget=0.2)
         note = (
             f"{1e3 * own:.1f} ms, RidgeCV {1e3 * peer:.1f} ms, "
             f"{'Z′Z' if m < 2_000 else 'ZZ′'} {1e3 * floor:.3f} ms; peak "
@@ -84,15 +85,18 @@ def fits():
 def rules():
     print("Other rules")
     for n, m in [(24, 11), (200, 41), (5_000, 101), (100_000, 41), (100, 1_001)]:
-        Z, y = problem(n, m)
-        ratio = seconds(ours(Z, y, d="gcv")) / seconds(ours(Z, y))
-        report(f'd="gcv" over the default, {n:,} × {m:,}', ratio, 2)
+        # The length of a search depends on the data.
+        problems = (problem(n, m, seed) for seed in range(9))
+        times = [seconds(ours(*p, d="gcv"), ours(*p), budget=0.5) for p in problems]
+        ratios = np.divide(*np.transpose(times))
+        note = f"median of 9 data sets, from {ratios.min():.2f} to {ratios.max():.2f}"
+        report(f'd="gcv" over the default, {n:,} × {m:,}', np.median(ratios), 2, note)
     small, large = problem(5_000, 101), problem(50_000, 101)
-    peer = seconds(ridge_cv(*small))
     for rule in ("press", "loo"):
-        own = seconds(ours(*small, d=rule))
+        calls = ours(*small, d=rule), ridge_cv(*small), ours(*large, d=rule)
+        own, peer, longer = seconds(*calls)
         report(f'd="{rule}" over RidgeCV, 5,000 × 101', own / peer, 3)
-        report(f'd="{rule}", ten times the rows', seconds(ours(*large, d=rule)) / own, 12)
+        report(f'd="{rule}", ten times the rows', longer / own, 12)
 
 
 def transform():
@@ -107,21 +111,21 @@ def transform():
         BSplineBasisTransformer(),
     ):
         k = step.fit_transform(curves[:1]).shape[1]
-        product = seconds(partial(np.matmul, X, np.ones((365, k))))
-        own = seconds(partial(step.fit_transform, curves))
+        bare = partial(np.matmul, X, np.ones((365, k)))
+        own, product = seconds(partial(step.fit_transform, curves), bare)
         report(
             f"{type(step).__name__}, {k} functions", own / product, 2, f"{1e3 * own:.0f} ms"
         )
     X[:, 100:120] = np.nan
-    own = seconds(partial(step.fit_transform, X))
+    (own,) = seconds(partial(step.fit_transform, X))
     report("the same gap in every curve", own / product, note=f"{1e3 * own:.0f} ms")
 
 
 def growth():
     print("From 100,000 to 1,000,000 rows of 41 columns")
     small, large = problem(100_000, 41), problem(1_000_000, 41)
-    own = seconds(ours(*large))
-    report("time", own / seconds(ours(*small)), 12, f"{own:.2f} s")
+    own, shorter = seconds(ours(*large), ours(*small))
+    report("time", own / shorter, 12, f"{own:.2f} s")
     peak = peak_megabytes(ours(*large))
     report("peak extra memory over Z", 1e6 * peak / large[0].nbytes, 0.5, f"{peak:.1f} MB")
 

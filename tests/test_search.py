@@ -47,7 +47,7 @@ def random_problem(seed):
 @pytest.mark.parametrize("name", ["gcv", "press", "loo", "reml"])
 def test_on_100_problems_the_search_is_no_worse_than_a_dense_grid(name):
     lams, alphas = np.logspace(-6, 8, 71), np.logspace(-8, 0, 25)
-    for seed in range(100):
+    for seed in [*range(100), 117]:  # 14 and 117 hide a basin between scanned points
         Z, y = random_problem(seed)
         model = FunctionalLiuRegressor(d=0 if name == "reml" else name, criterion=name)
         found, score = model.fit(Z, y).criterion_value_, criterion(name, Z, y)
