@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 from sklearn.exceptions import ConvergenceWarning
 
+from ._estimate import Estimate
+from ._settings import D_CRITERIA
 from ._tuning import Choice, Tuner
 
 # GCV and PRESS judge the noise from the residuals, so they need some left.
@@ -35,11 +37,27 @@ def doubts(tuner: Tuner, choice: Choice) -> Iterator[Warning]:
             'S = Z\'Z is singular, where the formula of d="plugin_published" is wrong '
             'and can ruin predictions. Use d="plugin" instead.'
         )
+    if settings.d_rule in D_CRITERIA and _leans_on_unstable_least_squares(fit):
+        yield UserWarning(
+            f"{settings.d_rule.upper()} chose d = {fit.d:.3g}, but least squares nearly "
+            f"interpolates the {problem.n} rows, and so much of it often predicts badly. "
+            'Use d="plugin", the defaults, or fewer basis functions instead.'
+        )
     for rule in ("gcv", "press"):
         if settings.d_rule == rule or (
             settings.tunes_penalty and settings.criterion_name == rule
         ):
             yield from _misled(rule.upper(), choice)
+
+
+def _leans_on_unstable_least_squares(fit: Estimate) -> bool:
+    """Tell whether, with m just below n, d adds over σ²/2 to the error on new rows.
+
+    Each direction of least squares that d restores adds about σ²/ν. The criteria
+    see too little of that, since they score the training rows.
+    """
+    nu, restored = fit.problem.nu, fit.d**2 * fit.shrinkage @ fit.shrinkage
+    return 0 < nu < len(fit.shrinkage) / 4 and restored > nu / 2
 
 
 def _misled(rule: str, choice: Choice) -> Iterator[Warning]:

@@ -1,6 +1,7 @@
 """Gradients, the search, and the warnings about its result."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,9 @@ from sklearn.model_selection import KFold
 from sklearn_fliu import FunctionalLiuRegressor, _search, summary
 from sklearn_fliu._fitted import Fitted
 from sklearn_fliu._tuning import Sample, Tuner
+from sklearn_fliu.datasets import make_functional_regression
 
-distrusted = pytest.mark.filterwarnings("ignore:(GCV|PRESS) c")
+distrusted = pytest.mark.filterwarnings("ignore:(GCV|PRESS|LOO) c")
 
 
 def criterion(name, Z, y, w=None):
@@ -114,6 +116,21 @@ def test_a_failed_search_warns_and_keeps_the_best_point_seen(monkeypatch):
 def test_a_fit_that_nearly_interpolates_warns():
     with pytest.warns(UserWarning, match='nearly interpolates.*"reml"'):
         FunctionalLiuRegressor(criterion="gcv").fit(*problem(20, 40, noise=0))
+
+
+@pytest.mark.parametrize("rule", ["gcv", "press"])
+def test_with_m_just_below_n_the_fits_that_d_ruins_warn(rule):
+    ruined = 0
+    for seed in range(15):
+        X, y, _ = make_functional_regression(385, random_state=seed)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            models = [FunctionalLiuRegressor(d=d).fit(X[:85], y[:85]) for d in (rule, 0)]
+        error, plain = (np.mean((m.predict(X[85:]) - y[85:]) ** 2) for m in models)
+        warned = any("least squares nearly interpolates" in str(w.message) for w in caught)
+        assert warned if error > 2 * plain else error > 1.1 * plain or not warned
+        ruined += error > 2 * plain
+    assert ruined
 
 
 def test_covariates_that_fit_every_row_warn(weather):
