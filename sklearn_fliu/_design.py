@@ -19,7 +19,7 @@ def build_design(layout: Layout, settings: Settings, moments: Moments) -> Design
     has_free_intercept = settings.fit_intercept and not settings.penalize_intercept
     free = np.append(0, scalars) if has_free_intercept else scalars
     penalised, penalty = 1 + layout.scores, roughness(layout, settings)
-    scale = np.ones(len(penalised))
+    scale: Array = np.ones(len(penalised))
     if settings.scale_curves and len(layout.curves) > 1:
         scale = _balance(layout, Projection(moments, free))
     if settings.penalize_intercept:

@@ -220,9 +220,8 @@ def _polish(criterion: Criterion, d_bounds: Bounds, scanned: _Start) -> tuple[fl
     # plateau nor leaps out of the basin.
     origin, slope = evaluate(*start)
     is_blocked = np.where(slope > 0, start <= low, start >= high)
-    scale = 10 * max(
-        float(np.linalg.norm(slope * ~is_blocked)), 1e-4 * np.linalg.norm(slope)
-    )
+    free, whole = np.linalg.norm([slope * ~is_blocked, slope], axis=1)
+    scale = 10 * float(max(free, 1e-4 * whole))
     if scale < tolerance:
         return seen[0]
 

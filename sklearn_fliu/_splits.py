@@ -19,7 +19,7 @@ def list_splits(
     if groups is not None and len(groups) != len(X):
         raise ValueError(f"groups has {len(groups)} labels, but X has {len(X)} rows.")
 
-    rows = np.arange(len(X))
+    rows: Array = np.arange(len(X))
     if is_count(cv):
         rows = np.flatnonzero(weights)
         labels = None if groups is None else np.asarray(groups)[rows]
