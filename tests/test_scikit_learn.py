@@ -15,6 +15,7 @@ from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.ensemble import StackingRegressor
 from sklearn.linear_model import Ridge
+from sklearn.metrics import get_scorer
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
@@ -132,10 +133,10 @@ def test_metadata_routing_of_weights_and_groups(cv, weather):
     w, groups = weights(35), np.arange(35) // 3
     with sklearn.config_context(enable_metadata_routing=True):
         regressor = FunctionalLiuRegressor(cv=cv).set_fit_request(sample_weight=True)
-        model = make_pipeline(
-            FourierBasisTransformer(7), regressor.set_score_request(sample_weight=True)
-        )
+        model = make_pipeline(FourierBasisTransformer(7), regressor)
         options = {"return_estimator": True, "return_indices": True, "cv": GroupKFold(2)}
+        # In scikit-learn 1.6, Pipeline.score cannot be routed weights.
+        options["scoring"] = get_scorer("r2").set_score_request(sample_weight=True)
         result = cross_validate(
             model, curves, y, params={"sample_weight": w, "groups": groups}, **options
         )
