@@ -76,8 +76,7 @@ class BasisTransformer(TransformerMixin, BaseEstimator, ABC):
         scores : DataFrame of shape (n, n_features_out)
         """
         with all_or_nothing(self):
-            self._fit(X, y)
-            return self.transform(X)
+            return self._transform(self._fit(X, y))
 
     def transform(self, X: Any) -> pd.DataFrame:
         """Return the scores ∫ X φₖ of each curve, then the scalar covariates.
@@ -94,7 +93,10 @@ class BasisTransformer(TransformerMixin, BaseEstimator, ABC):
             Its column names tell the regressor about the basis.
         """
         check_is_fitted(self)
-        states, table = self._state["curves"], self._read_new(X)
+        return self._transform(self._read_new(X))
+
+    def _transform(self, table: Table) -> pd.DataFrame:
+        states = self._state["curves"]
         ordered = in_training_order(table.curves, [state["name"] for state in states])
         check_scalars(table.scalars, self._state["scalars"])
         parts = [
