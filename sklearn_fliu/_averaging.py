@@ -41,8 +41,8 @@ def weigh_fits(
     """Return a grid of fits, with weights ∝ prior × exp(−REML/temperature)."""
     lams, grid = space.lams(_LAM_STEP), []
     for t in space.ts(_N_ALPHAS):
-        spectrum = reml.problem.spectrum(space.alpha(t))
-        z, shrinkage = reml.response.c @ spectrum.A, spectrum.shrinkage(lams)
+        spectrum, z = reml.rotated(space.alpha(t))
+        shrinkage = spectrum.shrinkage(lams)
         log_prior = _log_jeffreys(spectrum, shrinkage, reml.problem.nu) + tilt * t
         log_weights = log_prior - reml.from_shrinkage(spectrum, z, shrinkage) / temperature
         grid.append(Candidates(spectrum, z, lams, shrinkage, log_weights))
@@ -75,17 +75,12 @@ def nearest_to_average(reml: REML, space: Space) -> Point:
 
 def likely_fits(fit: Estimate, space: Space) -> list[tuple[float, Estimate]]:
     """Return a fit for each likely α, from the smallest up, with its probability."""
-    grid = weigh_fits(REML(fit.problem, fit.response), space, temperature=2.0, tilt=0.0)
-    likely = [(w, fits) for fits in grid if (w := float(fits.weights.sum())) > 1e-3]
-    return [
-        (
-            w,
-            replace(
-                fit, lam=np.exp(f.weights @ np.log(f.lams) / w), alpha=f.spectrum.alpha
-            ),
-        )
-        for w, f in likely
-    ]
+    reml, likely = REML(fit.problem, fit.response), []
+    for fits in weigh_fits(reml, space, temperature=2.0, tilt=0.0):
+        if (weight := float(fits.weights.sum())) > 1e-3:
+            lam = np.exp(fits.weights @ np.log(fits.lams) / weight)
+            likely.append((weight, replace(fit, lam=lam, alpha=fits.spectrum.alpha)))
+    return likely
 
 
 def median_fit(fits: list[tuple[float, Estimate]]) -> Estimate:

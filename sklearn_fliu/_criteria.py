@@ -42,7 +42,8 @@ class Criterion(ABC):
         """Return the derivative of `deviance`."""
         return self.size / max(value, TINY)
 
-    def _rotated(self, alpha: float) -> tuple[Spectrum, Array]:
+    def rotated(self, alpha: float) -> tuple[Spectrum, Array]:
+        """Return the spectrum at this α, and the response z in its coordinates."""
         spectrum = self.problem.spectrum(alpha)
         return spectrum, self.response.c @ spectrum.A
 
@@ -54,7 +55,7 @@ class REML(Criterion):
     is_continuous_at_alpha_0 = False
 
     def profile(self, lams: Array, alpha: float, d_bounds: Bounds) -> tuple[Array, Array]:
-        spectrum, z = self._rotated(alpha)
+        spectrum, z = self.rotated(alpha)
         values = self.from_shrinkage(spectrum, z, spectrum.shrinkage(lams))
         return values, np.full(len(lams), np.clip(0.0, *d_bounds))
 
@@ -67,7 +68,7 @@ class REML(Criterion):
         return self.df(spectrum) * np.log(self.penalised_rss(z, shrinkage)) + log_det
 
     def gradient(self, lam: float, alpha: float, d: float) -> Array:
-        spectrum, z = self._rotated(alpha)
+        spectrum, z = self.rotated(alpha)
         shrinkage, dH = spectrum.shrinkage(lam), spectrum.smoother_tangents(lam)
         d_log_det = np.einsum("kii,i->k", dH, ratio(1.0, shrinkage, 0.0))
         d_log_rss = -(dH @ z @ z) / self.penalised_rss(z, shrinkage)
@@ -95,7 +96,7 @@ class GCV(Criterion):
     """
 
     def profile(self, lams: Array, alpha: float, d_bounds: Bounds) -> tuple[Array, Array]:
-        spectrum, z = self._rotated(alpha)
+        spectrum, z = self.rotated(alpha)
         shrinkage = spectrum.shrinkage(lams)
         r2, tau = squared_norms(shrinkage * z), shrinkage.sum(axis=1)
         rss, nu = self.response.rss, self.problem.nu
@@ -104,7 +105,7 @@ class GCV(Criterion):
         return self.problem.n * ratio(rss + u**2 * r2, (nu + u * tau) ** 2, np.inf), d
 
     def gradient(self, lam: float, alpha: float, d: float) -> Array:
-        spectrum, z = self._rotated(alpha)
+        spectrum, z = self.rotated(alpha)
         shrinkage, dH = spectrum.shrinkage(lam), spectrum.smoother_tangents(lam)
         u = 1 - d if self.problem.nu else 1.0
         r = shrinkage * z

@@ -114,7 +114,7 @@ class _RowCriterion(Criterion):
         """Return the derivatives of the errors by r and by t."""
 
     def profile(self, lams: Array, alpha: float, d_bounds: Bounds) -> tuple[Array, Array]:
-        spectrum, z = self._rotated(alpha)
+        spectrum, z = self.rotated(alpha)
         values, d = np.full(len(lams), np.inf), np.full(len(lams), d_bounds[0], float)
         if self.rows.unpredictable(spectrum).any():
             return values, d
@@ -127,7 +127,7 @@ class _RowCriterion(Criterion):
         return values, d
 
     def gradient(self, lam: float, alpha: float, d: float) -> Array:
-        spectrum, z = self._rotated(alpha)
+        spectrum, z = self.rotated(alpha)
         U, shrinkage = self.rows.rotated(spectrum), spectrum.shrinkage(lam)
         r, t = U @ (shrinkage * z), U**2 @ shrinkage
         by_r, by_t = 2 * self._errors(r, t, d) * self._slopes(r, t, d) / len(U)
