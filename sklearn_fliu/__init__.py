@@ -1,9 +1,10 @@
 """Functional Liu regression for scikit-learn: predict a number from curves."""
 
 from . import datasets, plotting
-from ._diagnostics import influence, risk_curve
 from ._distributed import fit_distributed
-from ._intervals import coefficient_band, prediction_interval
+from ._inference.diagnostics import influence, risk_curve
+from ._inference.intervals import coefficient_band, prediction_interval
+from ._inference.summary import summary
 from ._regressors import (
     FunctionalLiuRegressor,
     GeneralizedRidgeRegressor,
@@ -11,7 +12,6 @@ from ._regressors import (
     LiuRegressor,
     RidgeRegressor,
 )
-from ._summary import summary
 from ._transformers import BSplineBasisTransformer, FourierBasisTransformer
 
 __version__ = "0.1.0"

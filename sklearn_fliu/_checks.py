@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ._linalg import Array
-from ._moments import Moments
+from ._algebra.linalg import Array
+from ._algebra.moments import Moments
 
 MAX_SIDE = 10_000
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from ._basis_transformer import BasisTransformer
+from ._algebra.linalg import Array
+from ._algebra.moments import Moments, merge, summarise
 from ._checks import check_size
-from ._linalg import Array
-from ._models import regressor_input, split_model
-from ._moments import Moments, merge, summarise
+from ._inference.pipelines import regressor_input, split_model
+from ._reading.base_transformer import BasisTransformer
 
 _FAN_IN = 8
 

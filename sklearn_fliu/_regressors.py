@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from ._base_regressor import BaseRegressor
+from ._estimators.base_regressor import BaseRegressor
 
 
 class FunctionalLiuRegressor(BaseRegressor):

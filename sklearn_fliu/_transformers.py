@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._bases import BSplines, Fourier
-from ._basis_transformer import BasisTransformer
 from ._checks import is_count, is_number, require
-from ._curves import Curves, Expanded, Sampled, span
+from ._containers.curves import Curves, Expanded, Sampled, span
+from ._reading.base_transformer import BasisTransformer
+from ._scores.bases import BSplines, Fourier
 
 
 class FourierBasisTransformer(BasisTransformer):

@@ -45,8 +45,12 @@ def test_links_and_named_functions_exist(page):
     text = page.read_text(encoding="utf-8")
     for link in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / link).exists(), link
-    for name, module in re.findall(r"\[`([\w.]+)`\]\(\.\./sklearn_fliu/(\w+)\.py\)", text):
-        attrgetter(name)(importlib.import_module(f"sklearn_fliu.{module}"))
+    for name, module in re.findall(
+        r"\[`([\w.]+)`\]\(\.\./sklearn_fliu/([\w/]+)\.py\)", text
+    ):
+        attrgetter(name)(
+            importlib.import_module(f"sklearn_fliu.{module.replace('/', '.')}")
+        )
 
 
 def test_the_api_page_lists_every_public_name():

@@ -22,7 +22,7 @@ from sklearn_fliu import (
     prediction_interval,
     summary,
 )
-from sklearn_fliu._state import FORMAT
+from sklearn_fliu._reading.state import FORMAT
 
 FOLDER = Path(__file__).parent / "pickles"
 

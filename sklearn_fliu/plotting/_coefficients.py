@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from .._checks import listed
-from .._curves import Names
-from .._intervals import coefficient_band, coefficient_table
-from .._models import unwrap
+from .._containers.curves import Names
+from .._inference.intervals import coefficient_band, coefficient_table
+from .._inference.pipelines import unwrap
 from ._common import get_axes, literal, target_position
 
 

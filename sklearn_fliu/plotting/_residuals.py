@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._inputs import read_targets
-from .._linalg import Array
+from .._algebra.linalg import Array
+from .._containers.tables import read_targets
 from ._common import get_axes, literal, target_position
 
 _GID = "residuals"

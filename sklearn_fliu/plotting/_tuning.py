@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._algebra.estimate import Estimate
+from .._algebra.linalg import Array
 from .._checks import is_one_of, require
-from .._diagnostics import risk_curve, training_sample
-from .._estimate import Estimate
-from .._fitted import Fitted
-from .._linalg import Array
-from .._models import unwrap
-from .._settings import CRITERIA
-from .._splits import list_splits
-from .._tuning import Tuner
+from .._estimators.linear_fit import Fitted
+from .._estimators.splits import list_splits
+from .._inference.diagnostics import risk_curve, training_sample
+from .._inference.pipelines import unwrap
+from .._tuning.settings import CRITERIA
+from .._tuning.tuner import Tuner
 from ._common import get_axes, literal, target_position
 
 

@@ -1,0 +1,94 @@
+"""The functional Liu estimate at given λ, α and d."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .linalg import Array, ratio, squared_norms
+from .problem import Problem, Response
+from .spectrum import Spectrum
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """b_d = (1−d)·b_R + d·b_LS for one target, and its smoother H_d."""
+
+    problem: Problem
+    response: Response
+    lam: float
+    alpha: float
+    d: float
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The decomposition; without a penalty, that of minimum-norm least squares."""
+        return self.problem.spectrum(self.alpha if self.lam else 1.0)
+
+    @cached_property
+    def z(self) -> Array:
+        """The response in the spectrum's coordinates."""
+        return self.response.c @ self.spectrum.A
+
+    @cached_property
+    def shrinkage(self) -> Array:
+        """The eigenvalues of H_LS − H_R."""
+        return self.spectrum.shrinkage(self.lam)
+
+    @cached_property
+    def ridge_map(self) -> Array:
+        """The map from z to b_R = GZ'y."""
+        return self.spectrum.gain(self.lam)[:, None] * self.spectrum.directions
+
+    @cached_property
+    def least_squares_map(self) -> Array:
+        """The map from z to b_LS = Z⁺y."""
+        return self.spectrum.A.T @ self.problem.pseudo_inverse
+
+    @cached_property
+    def liu_map(self) -> Array:
+        """The map from z to b_LS − b_R = GQb_LS, exact even where they nearly agree."""
+        seen = self.shrinkage[:, None] * self.least_squares_map
+        return seen - self.problem.null_part(self.ridge_map)
+
+    @property
+    def ridge(self) -> Array:
+        """b_R."""
+        return self.z @ self.ridge_map
+
+    @property
+    def b(self) -> Array:
+        """b_d."""
+        return self.ridge + self.d * (self.z @ self.liu_map) if self.d else self.ridge
+
+    @property
+    def eigenvalues(self) -> Array:
+        """The eigenvalues of H_d on the column space of Z."""
+        return 1 - (1 - self.d) * self.shrinkage
+
+    @property
+    def edf(self) -> float:
+        """The degrees of freedom, tr H_d."""
+        return self.problem.p0 + float(self.eigenvalues.sum())
+
+    @property
+    def residual_df(self) -> float:
+        """The residual degrees of freedom, n − tr H_d."""
+        return self.problem.nu + (1 - self.d) * float(self.shrinkage.sum())
+
+    @property
+    def rss(self) -> float:
+        """The residual sum of squares."""
+        lost = (1 - self.d) * self.shrinkage * self.z
+        return self.response.rss + float(squared_norms(lost))
+
+    @property
+    def sigma2(self) -> float:
+        """RSS/(n − tr H_d), or infinity where the fit leaves no residual to judge by."""
+        return float(ratio(self.rss, max(self.residual_df, 0), np.inf))
+
+    def column_edf(self) -> Array:
+        """Return each column of Z's part of tr H_d."""
+        unrotate = self.problem.design.penalty.unrotate
+        estimator = unrotate(self.ridge_map + self.d * self.liu_map)
+        return np.sum(estimator * unrotate(self.spectrum.A.T @ self.problem.W), axis=0)

@@ -1,0 +1,194 @@
+"""The regression with its unpenalised terms projected out, reduced to its rank."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .linalg import EPS, Array, ratio, squared_norms, svd
+from .moments import Moments
+from .penalties import Penalty
+from .spectrum import Spectrum
+
+# Spectra are kept for reuse across targets while they hold fewer numbers than this.
+_CACHED_NUMBERS = 2**22
+
+
+@dataclass(frozen=True)
+class Design:
+    """The role of each column of [1 X]; column 0 is the intercept's.
+
+    Attributes
+    ----------
+    n_features : int
+    penalised, free : ndarray of int
+        The columns of Z, and those that go unpenalised.
+    scale : ndarray of shape (m,)
+        What each column of Z is divided by.
+    penalty : Penalty
+    """
+
+    n_features: int
+    penalised: Array
+    free: Array
+    scale: Array
+    penalty: Penalty
+
+    @property
+    def centred(self) -> bool:
+        """Whether there is an unpenalised intercept."""
+        return 0 in self.free
+
+
+class Response(NamedTuple):
+    """One target: its coordinates in the column space of Z, and RSS_LS."""
+
+    target: int
+    c: Array
+    rss: float
+
+
+class Projection:
+    """A square root of the cross-products of [1 X y], split by the free columns.
+
+    Attributes
+    ----------
+    origin : ndarray
+        What was subtracted from each column.
+    root : ndarray of shape (n_free, p0)
+        Maps the free columns to an orthonormal basis of their span.
+    explained : ndarray of shape (p0, n_columns)
+        Each column's coordinates in that basis.
+    residual : ndarray
+        What is left of each column.
+    noise : ndarray
+        How much of a column's norm may be rounding error.
+    identified : ndarray of bool
+        Which free terms are not collinear with the others.
+    """
+
+    def __init__(self, moments: Moments, free: Array) -> None:
+        mean = np.concatenate([[1.0], moments.mean])
+        self.origin = np.concatenate([[0.0], moments.mean]) * (0 in free)
+        factor = np.zeros((1 + len(moments.factor), len(mean)))
+        factor[0] = np.sqrt(moments.weight) * (mean - self.origin)
+        factor[1:, 1:] = moments.factor
+
+        norms = np.sqrt(squared_norms(factor.T))
+        self.noise = EPS * (16 * norms + 4 * np.sqrt(moments.weight) * np.abs(mean))
+        # Standardised, so that no covariate's units decide what counts as collinear.
+        unit = ratio(1.0, norms * (norms > self.noise), 0.0)[free]
+        left, values, right = np.linalg.svd(factor[:, free] * unit, full_matrices=False)
+        kept = values > np.linalg.norm(self.noise[free] * unit)
+        self.root = unit[:, None] * right[kept].T / values[kept]
+        self.explained = left[:, kept].T @ factor
+        self.residual = factor - left[:, kept] @ self.explained
+
+        forms = np.diag(unit) - np.outer(free == 0, self.origin[free] * unit)
+        missed = forms - forms @ right[kept].T @ right[kept]
+        self.identified = squared_norms(missed) < 1e-16 * squared_norms(forms)
+
+    def spread(self, columns: Array) -> float:
+        """Return the norm left in these columns, or 0 if it is only rounding."""
+        norm = float(np.linalg.norm(self.residual[:, columns]))
+        return norm if norm > np.linalg.norm(self.noise[columns]) else 0.0
+
+
+class Problem:
+    """Everything that the criteria need, at a size that does not depend on n.
+
+    With Z = U diag(s) V' after projecting out the free columns, the problem is
+    c = W b + noise, where W = diag(s) V' and c = U'y. Coefficients b are in the
+    penalty's rotated coordinates until `coefficients` maps them back.
+
+    Attributes
+    ----------
+    n, p0, nu : int
+        The rows, the unpenalised dimension, and ν = n − tr H_LS.
+    s, Vt, W : ndarray
+    responses : list of Response
+    tolerance : float
+        Singular values below this count as zero.
+    """
+
+    def __init__(self, moments: Moments, design: Design) -> None:
+        self.design, self.n, self.weight = design, moments.n, moments.weight
+        self.projection = projection = Projection(moments, design.free)
+        self.p0 = projection.root.shape[1]
+
+        Z = projection.residual[:, design.penalised] / design.scale
+        noise = projection.noise[design.penalised] / design.scale
+        self.tolerance = float(np.linalg.norm(noise))
+        left, s, right = svd(Z)
+        rank = min(int(np.sum(s > self.tolerance)), self.n - self.p0)
+        self.s, self.Vt = s[:rank], design.penalty.rotate(right()[:rank])
+        self.W = self.s[:, None] * self.Vt
+        self.nu = self.n - self.p0 - rank
+
+        n_targets = len(moments.mean) - design.n_features
+        self.responses = [self._response(j, left[:, :rank]) for j in range(n_targets)]
+        self._spectra: dict[float, Spectrum] = {}
+
+    def _response(self, target: int, U: Array) -> Response:
+        column = 1 + self.design.n_features + target
+        varies = self.projection.spread(np.array([column])) > 0
+        y = self.projection.residual[:, column] * varies
+        c = y @ U
+        return Response(target, c, float(squared_norms(y - U @ c)) if self.nu else 0.0)
+
+    @property
+    def singular(self) -> bool:
+        """Whether S is singular."""
+        return len(self.s) < self.W.shape[1]
+
+    @cached_property
+    def pseudo_inverse(self) -> Array:
+        """The map from c to b_LS = Z⁺y, of shape (r, m)."""
+        return self.Vt / self.s[:, None]
+
+    def null_part(self, rows: Array) -> Array:
+        """Multiply rows by I − P, with P = S⁺S."""
+        return rows - rows @ self.Vt.T @ self.Vt if self.singular else 0 * rows
+
+    def spectrum(self, alpha: float) -> Spectrum:
+        """Return the decomposition for this α, from the cache if it is there."""
+        if alpha not in self._spectra:
+            if len(self._spectra) * self.W.size > _CACHED_NUMBERS:
+                self._spectra.popitem()
+            self._spectra[alpha] = self.decompose(alpha)
+        return self._spectra[alpha]
+
+    def decompose(self, alpha: float) -> Spectrum:
+        """Return the decomposition for this α, keeping nothing."""
+        return Spectrum(self.W, self.design.penalty, alpha, self.tolerance)
+
+    def coefficients(self, b: Array, target: int) -> tuple[float, Array]:
+        """Return the intercept and the coefficient of every column of X."""
+        design, projection = self.design, self.projection
+        column = 1 + design.n_features + target
+        theta = np.zeros(len(projection.origin))
+        theta[design.penalised] = design.penalty.unrotate(b) / design.scale
+        theta[column] = -1
+        theta[design.free] = -projection.root @ (projection.explained @ theta)
+        intercept = theta[0] - projection.origin @ theta
+        return float(intercept), theta[1 : 1 + design.n_features]
+
+    def split(self, X: Array, intercept: float = 1.0) -> tuple[Array, Array]:
+        """Write the linear forms [intercept X] as forms in b and in the free terms.
+
+        The free terms come in an orthonormal basis: each has variance σ², and
+        is independent of the others and of b.
+        """
+        design, projection = self.design, self.projection
+        centred = X - intercept * projection.origin[1 : 1 + design.n_features]
+        rows = np.column_stack([np.full(len(X), intercept), centred])
+        free = rows[:, design.free] @ projection.root
+        Z = rows[:, design.penalised] - free @ projection.explained[:, design.penalised]
+        return design.penalty.rotate(Z / design.scale), free
+
+    def residualise(self, Y: Array, free: Array) -> Array:
+        """Subtract from Y what the free terms of the same rows predict."""
+        targets = slice(1 + self.design.n_features, None)
+        projection = self.projection
+        return Y - projection.origin[targets] - free @ projection.explained[:, targets]

@@ -1,0 +1,155 @@
+"""The risk curve and the influence of each row, for a fitted model."""
+
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._algebra.linalg import Array, squared_norms
+from .._algebra.moments import Moments, summarise
+from .._algebra.risk import RiskCurve, risk
+from .._checks import require
+from .._estimators.linear_fit import Fitted
+from .._tuning.leave_one_out import Rows
+from .._tuning.tuner import Sample
+from .influence import Influence, row_influence
+from .pipelines import regressor_input, unwrap
+
+
+def risk_curve(
+    model: Any, coef: ArrayLike | None = None, sigma2: ArrayLike | None = None
+) -> RiskCurve:
+    """Return E‖b_d − b‖² as a function of d, at the model's λ and α.
+
+    Parameters
+    ----------
+    model : regressor or Pipeline
+        A fitted model.
+    coef : array-like shaped like `coef_`, optional
+        The true coefficients; by default the estimate at d = 0. A penalised
+        intercept may be put first, and is otherwise taken from that estimate.
+    sigma2 : float or array-like of shape (n_targets,), optional
+        The true noise variance; by default RSS/(n − tr H) at d = 0.
+
+    Returns
+    -------
+    risk : RiskCurve
+        ``risk(d)`` is the sum of ``risk.variance(d)`` and the squared bias
+        ``risk.bias(d)``, and is least at ``risk.d_opt``. Only penalised
+        coefficients count. With several targets each has a last axis of targets.
+    """
+    _, fitted = unwrap(model)
+    fits = fitted.estimates
+    truths = [None] * len(fits) if coef is None else _rotated(fitted, coef)
+    noises = [None] * len(fits) if sigma2 is None else _variances(sigma2, len(fits))
+    if sigma2 is None and any(
+        np.isinf(fit.sigma2) and not fit.shrinkage.any() for fit in fits
+    ):
+        raise ValueError("The fit interpolates, so σ² cannot be estimated. Pass sigma2.")
+    curves = [astuple(risk(*given)) for given in zip(fits, truths, noises, strict=True)]
+    return RiskCurve(*fitted.like_y(curves, axis=1))
+
+
+def _variances(sigma2: ArrayLike, n_targets: int) -> Array:
+    values = np.asarray(sigma2, dtype=float)
+    valid = values.shape in ((), (n_targets,)) and bool(
+        np.all((values >= 0) & (values < np.inf))
+    )
+    require(valid, "sigma2", sigma2, "a number from 0 up, or one for each target")
+    return np.broadcast_to(values, n_targets)
+
+
+def _rotated(fitted: Fitted, coef: ArrayLike) -> Array:
+    design, fits = fitted.problem.design, fitted.estimates
+    values = np.array(coef, dtype=float, ndmin=2)
+    shape = (len(fits), design.n_features)
+    if values.shape == shape:
+        first = [design.penalty.unrotate(fit.ridge)[0] for fit in fits]
+        values = np.column_stack([first, values])
+    elif values.shape != (shape[0], shape[1] + fitted.settings.penalize_intercept):
+        raise ValueError(
+            f"coef has shape {np.shape(coef)}, but must be shaped like the model's "
+            f"coef_: {shape[1]} numbers for each of {shape[0]} target(s)."
+        )
+    require(bool(np.isfinite(values).all()), "coef", coef, "finite")
+    return design.penalty.rotate(values[:, design.penalised] * design.scale)
+
+
+def influence(
+    model: Any, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+) -> pd.DataFrame:
+    """Return how much each training row drives the fit.
+
+    The figures are those of real refits without the row, at the same λ, α, d
+    and `column_scales_`.
+
+    Parameters
+    ----------
+    model : regressor or Pipeline
+        A fitted model.
+    X, y, sample_weight
+        The training data, since the model keeps none.
+
+    Returns
+    -------
+    table : DataFrame
+        `leverage` is H_d,ii, `residual` is y − ŷ, and `loo_residual` is the same
+        with the row left out. `cooks_distance` is the weighted squared change in
+        all fitted values over ``edf_ * sigma2_``; NaN if the fit interpolates.
+        With several targets the tables are stacked, with a column `target`.
+    """
+    regressor, fitted = unwrap(model)
+    sample = training_sample(model, X, y, sample_weight)
+    present, data = sample.weights > 0, sample.present()
+    rows = Rows(fitted.problem, *data)
+    predictions = sample.X @ np.atleast_2d(regressor.coef_).T + regressor.intercept_
+    index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
+
+    tables = []
+    for fit, residual in zip(fitted.estimates, (sample.Y - predictions).T, strict=True):
+        columns = np.array([np.zeros_like(residual), residual, np.zeros_like(residual)])
+        columns[:, present] = row_influence(fit, rows, *data)
+        table = pd.DataFrame(columns.T, index, Influence._fields)
+        table.insert(1, "residual", residual)
+        tables.append(table)
+    return stack_targets(fitted, tables)
+
+
+def stack_targets(fitted: Fitted, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join one table for each target, adding a column `target` if y was 2-D."""
+    if fitted.targets is None:
+        return tables[0]
+    for table, target in zip(tables, fitted.targets, strict=True):
+        table["target"] = [target] * len(table)
+    return pd.concat(tables)
+
+
+def training_sample(model: Any, X: Any, y: Any, sample_weight: Any) -> Sample:
+    """Read the training rows again, and refuse any others."""
+    regressor, fitted = unwrap(model)
+    Z, Y, weights = regressor._read(
+        regressor_input(model, X), y, sample_weight, reset=False
+    )
+    if not _agree(summarise(Z, Y, weights), fitted.moments):
+        raise ValueError(
+            "These are not the rows that the model was fitted on. Pass the training X "
+            "and y, and the same sample_weight if there was one."
+        )
+    return Sample(Z, Y, np.ones(len(Z)) if weights is None else weights)
+
+
+def _agree(new: Moments, old: Moments) -> bool:
+    """Compare the weight, the means, and each column's products with the last target."""
+    if new.n != old.n or not np.isclose(new.weight, old.weight, rtol=1e-6, atol=0):
+        return False
+    spread = np.sqrt(squared_norms(old.factor.T) / old.weight)
+    slack = 1e-6 * spread + 1e-10 * np.abs(old.mean) + 1e-12 * np.max(spread[:-1])
+    products = [m.factor[:, -1] @ m.factor / m.weight for m in (new, old)]
+    return bool(
+        np.all(np.abs(new.mean - old.mean) <= slack)
+        and np.all(
+            np.abs(products[0] - products[1]) <= slack * spread[-1] + slack[-1] * spread
+        )
+    )

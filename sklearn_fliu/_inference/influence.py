@@ -1,0 +1,55 @@
+"""How much each training row moves the fit."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._algebra.estimate import Estimate
+from .._algebra.linalg import Array, ratio, squared_norms
+from .._algebra.moments import summarise
+from .._algebra.problem import Problem
+from .._tuning.leave_one_out import LeaveOneOut, Rows
+
+
+class Influence(NamedTuple):
+    """H_d,ii, the error for a row left out, and Cook's distance."""
+
+    leverage: Array
+    loo_residual: Array
+    cooks_distance: Array
+
+
+def row_influence(
+    fit: Estimate, rows: Rows, X: Array, Y: Array, weights: Array
+) -> Influence:
+    """Return what n refits at the same λ, α and d would give."""
+    U, shrinkage, d = rows.rotated(fit.spectrum), fit.shrinkage, fit.d
+    criterion = LeaveOneOut(fit.problem, fit.response, rows)
+    ridge = (1 - d) * criterion.ridge_errors(U @ (shrinkage * fit.z), U**2 @ shrinkage)
+    least_squares = d * rows.loo[fit.response.target]
+
+    # Without row i, each smoother's fit moves by its column i times that row's error.
+    change = U * (np.outer(ridge, 1 - shrinkage) + least_squares[:, None])
+    moved = squared_norms(change) + rows.free_leverage * (ridge + least_squares) ** 2
+    loo = (ridge + least_squares) / np.sqrt(weights)
+    for i in np.flatnonzero(rows.unpredictable(fit.spectrum)).tolist():
+        refitted = _fitted_values(_without(i, fit, X, Y, weights), X)
+        loo[i] = Y[i, fit.response.target] - refitted[i]
+        moved[i] = weights @ (refitted - _fitted_values(fit, X)) ** 2
+
+    scale = fit.edf * fit.sigma2 if np.isfinite(fit.sigma2) else np.nan
+    return Influence(
+        rows.free_leverage + U**2 @ fit.eigenvalues, loo, ratio(moved, scale, 0.0)
+    )
+
+
+def _without(i: int, fit: Estimate, X: Array, Y: Array, weights: Array) -> Estimate:
+    others = weights * (np.arange(len(X)) != i)
+    problem = Problem(summarise(X, Y, others), fit.problem.design)
+    return replace(fit, problem=problem, response=problem.responses[fit.response.target])
+
+
+def _fitted_values(fit: Estimate, X: Array) -> Array:
+    intercept, coef = fit.problem.coefficients(fit.b, fit.response.target)
+    return intercept + X @ coef

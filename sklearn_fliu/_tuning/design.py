@@ -1,0 +1,97 @@
+"""From the layout and the settings to the penalty and the role of each column."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._algebra.linalg import Array
+from .._algebra.moments import Moments
+from .._algebra.penalties import (
+    Penalty,
+    block_diagonal,
+    diagonal,
+    from_matrix,
+    second_differences,
+)
+from .._algebra.problem import Design, Projection
+from .._scores.feature_names import Block, Layout
+from .settings import Settings
+
+
+def build_design(layout: Layout, settings: Settings, moments: Moments) -> Design:
+    """Lay out Z: the intercept if it is penalised, then the curves in order."""
+    scalars = 1 + np.array(list(layout.scalars.values()), dtype=int)
+    has_free_intercept = settings.fit_intercept and not settings.penalize_intercept
+    free = np.append(0, scalars) if has_free_intercept else scalars
+    penalised, penalty = 1 + layout.scores, roughness(layout, settings)
+    scale: Array = np.ones(len(penalised))
+    if settings.scale_curves and len(layout.curves) > 1:
+        scale = _balance(layout, Projection(moments, free))
+    if settings.penalize_intercept:
+        penalised, scale = np.append(0, penalised), np.append(1.0, scale)
+        penalty = block_diagonal([diagonal(np.zeros(1)), penalty])
+    return Design(layout.n_features, penalised, free, scale, penalty)
+
+
+def roughness(layout: Layout, settings: Settings) -> Penalty:
+    """Return R for the scores, or for all the columns of a plain matrix."""
+    m = len(layout.scores)
+    if not settings.has_roughness:
+        return diagonal(np.ones(m))
+    if not isinstance(settings.penalty, str):
+        blocks = [from_matrix(_symmetric(settings.penalty, m))]
+    elif layout.curves:
+        blocks = [_named(settings.penalty, *curve) for curve in layout.curves.items()]
+    elif settings.penalty in ("auto", "difference"):
+        blocks = [second_differences(m)]
+    else:
+        raise ValueError(
+            f"penalty={settings.penalty!r} needs a basis, but X is a plain matrix. Put a "
+            'basis transformer in front, or use "difference" or a matrix. Behind a '
+            'ColumnTransformer, call its set_output(transform="pandas").'
+        )
+    if settings.penalty_scale != "unit":
+        return block_diagonal(blocks).times(settings.penalty_scale)
+    if settings.scale_curves:
+        blocks = [block.unit() for block in blocks]
+    return block_diagonal(blocks).unit()
+
+
+def _named(penalty: str, name: str, block: Block) -> Penalty:
+    options = block.basis.penalties
+    if penalty != "auto" and penalty not in options:
+        raise ValueError(
+            f"penalty={penalty!r} is not defined for the {block.basis.kind} basis of "
+            f"{name!r}. Use one of {options}, or a matrix."
+        )
+    return block.basis.roughness(options[0] if penalty == "auto" else penalty)
+
+
+def _symmetric(penalty: Any, m: int) -> Array:
+    R = np.array(penalty.toarray() if sparse.issparse(penalty) else penalty, dtype=float)
+    if R.shape != (m, m):
+        raise ValueError(
+            f"The penalty matrix has shape {R.shape}, but must have shape {(m, m)}: a "
+            "row for each penalised column, and none for the intercept or covariates."
+        )
+    if not np.isfinite(R).all() or np.abs(R - R.T).max() > 1e-8 * np.abs(R).max():
+        raise ValueError(
+            "The penalty matrix must be finite, symmetric and positive semi-definite. "
+            "Build it as a product D.T @ D."
+        )
+    return (R + R.T) / 2
+
+
+def _balance(layout: Layout, projection: Projection) -> Array:
+    """Return divisors that give all curves the same spread; their product is 1."""
+    blocks = [block.columns for block in layout.curves.values()]
+    spread = np.array([projection.spread(1 + columns) for columns in blocks])
+    varies = spread > 0
+    if not varies.any():
+        return np.ones(len(layout.scores))
+    typical = np.exp(np.log(spread[varies]).mean())
+    # A curve that does not vary is scaled down until its rounding noise is harmless.
+    size = [np.linalg.norm(projection.noise[1 + columns]) * 1e14 for columns in blocks]
+    divisors = np.where(varies, spread, np.maximum(size, typical)) / typical
+    return np.repeat(divisors, [len(columns) for columns in blocks])

@@ -1,0 +1,110 @@
+"""The regressors' parameters, checked, and what "auto" stands for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import is_number, is_one_of, is_range, require
+
+CRITERIA = ("reml_average", "reml", "gcv", "press", "loo", "cv")
+D_CRITERIA = ("gcv", "press", "loo", "cv")
+D_FORMULAS = ("plugin", "projected", "plugin_published")
+PENALTIES = ("curvature", "slope", "harmonic", "difference")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The parameters of `FunctionalLiuRegressor`, with `cv` reduced to a flag.
+
+    `has_roughness` is False for the regressors that fix α = 1 and so have no R.
+    """
+
+    lam: Any = "auto"
+    alpha: Any = "auto"
+    d: Any = "auto"
+    criterion: str = "auto"
+    has_cv: bool = False
+    penalty: Any = "auto"
+    penalty_scale: Any = "unit"
+    lam_bounds: Any = "auto"
+    d_bounds: Any = (0, 1)
+    fit_intercept: bool = True
+    penalize_intercept: bool = False
+    scale_curves: bool = True
+    has_roughness: bool = True
+
+    def __post_init__(self) -> None:
+        lam, alpha, scale = self.lam, self.alpha, self.penalty_scale
+        self._expect("lam", ["auto"], is_number(lam) and lam >= 0, "a number from 0 up")
+        self._expect(
+            "alpha", ["auto"], is_number(alpha) and 0 <= alpha <= 1, "a number in [0, 1]"
+        )
+        self._expect("d", ["auto", *D_CRITERIA, *D_FORMULAS], is_number(self.d), "a number")
+        self._expect("criterion", ["auto", *CRITERIA])
+        self._expect("penalty", ["auto", *PENALTIES], _is_matrix(self.penalty), "a matrix")
+        self._expect(
+            "penalty_scale", ["unit"], is_number(scale) and scale > 0, "a number above 0"
+        )
+        valid = is_range(self.lam_bounds) and self.lam_bounds[0] > 0
+        self._expect("lam_bounds", ["auto"], valid, "(low, high) with 0 < low ≤ high")
+        valid = is_range(self.d_bounds) and self.d_bounds[0] <= 1
+        self._expect(
+            "d_bounds", [], valid, "finite (low, high) with low ≤ high and low ≤ 1"
+        )
+        for flag in ("fit_intercept", "penalize_intercept", "scale_curves"):
+            self._expect(
+                flag, [], isinstance(getattr(self, flag), bool | np.bool_), "a bool"
+            )
+        if self.penalize_intercept and not self.fit_intercept:
+            raise ValueError("penalize_intercept=True needs fit_intercept=True.")
+        if self.uses("cv") and not self.has_cv:
+            raise ValueError('The rule "cv" needs folds. Set the parameter cv, say cv=5.')
+
+    def _expect(
+        self, name: str, words: list[str], valid: bool = False, other: str = ""
+    ) -> None:
+        value = getattr(self, name)
+        options = [f'"{word}"' for word in words] + [other] * bool(other)
+        require(valid or is_one_of(value, words), name, value, " or ".join(options))
+
+    @property
+    def tunes_penalty(self) -> bool:
+        """Whether λ or α is left to the criterion."""
+        return self.lam != 0 and "auto" in (self.lam, self.alpha)
+
+    @property
+    def criterion_name(self) -> str:
+        """What tunes λ and α, or merely scores them if both are fixed."""
+        if self.criterion != "auto":
+            return self.criterion
+        if self.has_cv:
+            return "cv"
+        if self.d in D_CRITERIA:
+            return str(self.d)
+        if self.lam == 0:
+            return "gcv"  # REML is infinite without a penalty
+        return "reml_average" if self.tunes_penalty else "reml"
+
+    @property
+    def d_rule(self) -> str:
+        """What chooses d: a criterion, a formula, "fixed" or "bounded_plugin"."""
+        if self.d == "auto":
+            return "cv" if self.has_cv else "bounded_plugin"
+        return self.d if isinstance(self.d, str) else "fixed"
+
+    def uses(self, *rules: str) -> bool:
+        """Tell whether any of these rules has a part in the fit."""
+        return self.criterion_name in rules or self.d_rule in rules
+
+    def refuse_rules_that_need_rows(self, caller: str) -> None:
+        """Raise if the fit needs more than a summary of the rows."""
+        if self.uses("press", "loo", "cv"):
+            raise ValueError(
+                f'{caller} keeps no rows, but "press", "loo" and cv= need them all. Use '
+                'the default rule, "reml", "gcv" or a plug-in rule, or else call fit.'
+            )
+
+
+def _is_matrix(value: Any) -> bool:
+    return hasattr(value, "shape") or isinstance(value, list | tuple)

@@ -1,0 +1,161 @@
+"""Applying the rules that choose λ, α and d."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._algebra.estimate import Estimate
+from .._algebra.linalg import Array
+from .._algebra.problem import Problem, Response
+from .._algebra.risk import plugin, plugin_published, projected
+from .._checks import listed
+from .averaging import T_FLOOR, nearest_to_average
+from .criteria import GCV, REML, Bounds, Criterion
+from .folds import CrossValidation, Fold
+from .leave_one_out import PRESS, LeaveOneOut, Rows
+from .search import Point, Space, search
+from .settings import D_CRITERIA, Settings
+
+_FORMULAS = {"plugin": plugin, "projected": projected, "plugin_published": plugin_published}
+
+
+class Sample(NamedTuple):
+    """The rows themselves, for the rules that need more than their summary."""
+
+    X: Array
+    Y: Array
+    weights: Array
+    splits: Sequence[tuple[Array, Array]] = ()
+
+    def present(self) -> tuple[Array, Array, Array]:
+        """Return X, Y and the weights without the rows of weight 0."""
+        kept = slice(None) if self.weights.all() else self.weights > 0
+        return self.X[kept], self.Y[kept], self.weights[kept]
+
+
+class Choice(NamedTuple):
+    """One target's tuned fit, and how the tuning went."""
+
+    fit: Estimate
+    value: float
+    on_bound: dict[str, str]
+    failure: str | None
+
+
+@dataclass(frozen=True)
+class Tuner:
+    """Tunes each target of a problem, sharing the work that they have in common."""
+
+    problem: Problem
+    settings: Settings
+    sample: Sample | None = None
+
+    def criterion(self, name: str, response: Response) -> Criterion:
+        """Return the criterion of this name."""
+        if name == "cv":
+            return CrossValidation(self.problem, response, self._folds)
+        if name in ("press", "loo"):
+            kind = PRESS if name == "press" else LeaveOneOut
+            return kind(self.problem, response, self._rows)
+        return (GCV if name == "gcv" else REML)(self.problem, response)
+
+    @cached_property
+    def space(self) -> Space:
+        """The region in which λ and α are sought."""
+        lam, bounds, alpha = (
+            self.settings.lam,
+            self.settings.lam_bounds,
+            self.settings.alpha,
+        )
+        if lam not in ("auto", 0):
+            bounds = (lam, lam)
+        space = Space.around(
+            self.problem,
+            None if isinstance(bounds, str) else (float(bounds[0]), float(bounds[1])),
+            None if alpha == "auto" else float(alpha),
+        )
+        is_averaged = self.settings.criterion_name == "reml_average"
+        return replace(space, t_floor=T_FLOOR) if is_averaged else space
+
+    @property
+    def cannot_choose_d(self) -> bool:
+        """Whether d is left to GCV or PRESS at full row rank, where both are flat in d."""
+        return self.settings.d_rule in ("gcv", "press") and self.problem.nu == 0
+
+    def tune(self, response: Response) -> Choice:
+        """Choose λ, α and d for one target."""
+        criterion = self.criterion(self.settings.criterion_name, response)
+        point = self._choose_penalty(criterion)
+        fit = Estimate(self.problem, response, point.lam, point.alpha, 0.0)
+        fit = replace(fit, d=self._choose_d(fit))
+        value = criterion.value(fit.lam, fit.alpha, fit.d)
+        return Choice(fit, value, self._on_bound(fit), point.failure)
+
+    def _choose_penalty(self, criterion: Criterion) -> Point:
+        settings, space = self.settings, self.space
+        if not settings.tunes_penalty or not criterion.response.c.any():
+            lam = space.lam_bounds[1] if settings.lam == "auto" else float(settings.lam)
+            return Point(lam, space.alpha_bounds[1], 0.0)
+        if isinstance(criterion, REML) and settings.criterion_name == "reml_average":
+            return nearest_to_average(criterion, space)
+        is_joint = settings.d_rule in ("fixed", settings.criterion_name)
+        return search(criterion, space, self._d_bounds if is_joint else (0.0, 0.0))
+
+    def _choose_d(self, fit: Estimate) -> float:
+        rule, (low, high) = self.settings.d_rule, self._d_bounds
+        if rule in _FORMULAS:
+            return _FORMULAS[rule](fit)
+        if low == high:
+            return low
+        if rule == "bounded_plugin":
+            return min(max(plugin(fit), low), high)
+        criterion = self.criterion(rule, fit.response)
+        return float(criterion.profile(np.array([fit.lam]), fit.alpha, (low, high))[1][0])
+
+    @property
+    def _d_bounds(self) -> Bounds:
+        if self.settings.d_rule == "fixed":
+            return float(self.settings.d), float(self.settings.d)
+        low, high = map(float, self.settings.d_bounds)
+        if self.cannot_choose_d:
+            low = high = min(max(0.0, low), high)
+        return low, high
+
+    def _on_bound(self, fit: Estimate) -> dict[str, str]:
+        settings, space, ranges = self.settings, self.space, {}
+        if settings.lam == "auto":
+            ranges["lam"] = space.lam_bounds
+        if settings.tunes_penalty and space.fixed_alpha is None:
+            ranges["alpha"] = space.alpha_bounds
+        if settings.d_rule in (*D_CRITERIA, "bounded_plugin"):
+            ranges["d"] = tuple(settings.d_bounds)
+        if settings.d_rule == "projected":
+            ranges["d"] = (0.0, 1.0)
+        return {
+            name: side
+            for name, bounds in ranges.items()
+            for side, sign, bound in (("lower", -1, bounds[0]), ("upper", 1, bounds[1]))
+            if sign * (getattr(fit, name) - bound) >= -1e-6 * abs(bound)
+        }
+
+    @cached_property
+    def _rows(self) -> Rows:
+        assert self.sample is not None
+        rows = Rows(self.problem, *self.sample.present())
+        stuck = rows.unpredictable(self.problem.spectrum(self.space.alpha_bounds[1]))
+        if stuck.any():
+            raise ValueError(
+                f"Rows {listed(np.flatnonzero(self.sample.weights)[stuck])} have "
+                "leverage 1 from unpenalised terms alone, so their leave-one-out error is "
+                "undefined. Drop the covariate that singles them out, or use the defaults."
+            )
+        return rows
+
+    @cached_property
+    def _folds(self) -> list[Fold]:
+        assert self.sample is not None
+        X, Y, weights, splits = self.sample
+        return [Fold(self.problem.design, X, Y, weights, *split) for split in splits]
