@@ -2,9 +2,12 @@
 
 from . import datasets, plotting
 from ._distributed import fit_distributed
+from ._inference.bands import coefficient_band, prediction_interval
 from ._inference.diagnostics import influence, risk_curve
-from ._inference.intervals import coefficient_band, prediction_interval
+from ._inference.export import grid_coefficients
+from ._inference.outliers import outlier_scores
 from ._inference.summary import summary
+from ._inference.windows import window_effects
 from ._regressors import (
     FunctionalLiuRegressor,
     GeneralizedRidgeRegressor,
@@ -27,9 +30,12 @@ __all__ = [
     "coefficient_band",
     "datasets",
     "fit_distributed",
+    "grid_coefficients",
     "influence",
+    "outlier_scores",
     "plotting",
     "prediction_interval",
     "risk_curve",
     "summary",
+    "window_effects",
 ]

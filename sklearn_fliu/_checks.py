@@ -1,7 +1,11 @@
-"""Checks of numbers, with errors that say where the fault lies."""
+"""Checks of numbers, and the means to say where a fault lies."""
 
+import inspect
 import math
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import compress
 from numbers import Integral, Real
 from typing import Any
@@ -12,6 +16,31 @@ from ._algebra.linalg import Array
 from ._algebra.moments import Moments
 
 MAX_SIDE = 10_000
+
+# Unlike warnings.catch_warnings, this is safe under threads.
+_HELD: ContextVar[list[str | Warning] | None] = ContextVar("held", default=None)
+
+
+def warn(message: str | Warning) -> None:
+    """Warn at the line that called into this package."""
+    if (held := _HELD.get()) is not None:
+        held.append(message)
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("sklearn"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str | Warning]]:
+    """Collect what `warn` is given in this block, in place of showing it."""
+    held: list[str | Warning] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
 
 
 def listed(items: Iterable[Any], limit: int = 6) -> str:
@@ -49,6 +78,11 @@ def require(valid: bool, name: str, value: Any, expected: str) -> None:
         raise ValueError(f"The parameter {name!r} must be {expected}; got {value!r}.")
 
 
+def check_level(level: Any) -> None:
+    """Refuse a level that is not a probability."""
+    require(is_number(level) and 0 < level < 1, "level", level, "a number between 0 and 1")
+
+
 def check_finite(
     values: Array, what: str, remedy: str, columns: Iterable[Any] | None = None
 ) -> None:
@@ -72,6 +106,8 @@ def check_points(points: Array, what: str) -> Array:
     """Refuse sampling points that are not finite and distinct."""
     if not np.isfinite(points).all():
         raise ValueError(f"{what} must be finite, but some sampling points are not.")
+    if (points[1:] > points[:-1]).all():
+        return points
     distinct, counts = np.unique(points, return_counts=True)
     if len(distinct) < len(points):
         raise ValueError(

@@ -1,36 +1,55 @@
 """Fitting on Dask arrays, in one pass that returns only summaries."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import reduce
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
-from ._algebra.linalg import Array
-from ._algebra.moments import Moments, merge, summarise
-from ._checks import check_size
-from ._inference.pipelines import regressor_input, split_model
-from ._reading.base_transformer import BasisTransformer
+from ._checks import check_size, held_warnings, warn
+from ._containers.targets import require_y
+from ._containers.values import as_pandas
+from ._estimators.base_regressor import BaseRegressor
+from ._estimators.doubts import doubt_lost_rows
+from ._estimators.gathering import Gathered, check_enough, join
+from ._inference.models import refuse, split_model, unboxed
+from ._reading.state import Reading, merge_readings
+from ._transformers import BasisTransformer
 
 _FAN_IN = 8
+_ROWS_IN_MEMORY = 100_000
+
+
+class _Part(NamedTuple):
+    """What is left of some chunks: their summary, their record, and their warnings."""
+
+    rows: Gathered
+    reading: Reading
+    warnings: list[str]
 
 
 def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
-    """Fit a model on Dask arrays, as `fit` would on all their rows.
+    """Fit a model on Dask arrays or data frames, as `fit` would on all their rows.
 
     The workers read each chunk once and reduce it to a small triangular factor.
-    The active Dask client or scheduler is used. The rules "press", "loo" and
+    The first chunk is read here, and chooses the basis. The active Dask client or
+    scheduler is used. The rules "press", "loo" and
     `cv` need the rows, and are refused.
 
     Parameters
     ----------
     model : regressor or Pipeline
-        An unfitted regressor, alone or behind one basis transformer.
-    X : dask.array.Array of shape (n, points) or (n, points, p)
+        A regressor, alone or behind one basis transformer. Of a fitted search, the
+        best parameters are taken.
+    X : array or data frame, of Dask or in memory
         Raw curves; or a plain matrix, if it is 2-D and has no transformer.
-    y : dask.array.Array of shape (n,) or (n, n_targets)
+    y : array, Series or data frame of shape (n,) or (n, n_targets)
         It may be chunked differently from X.
-    sample_weight : dask.array.Array of shape (n,), optional
+    sample_weight : array or Series of shape (n,), optional
 
     Returns
     -------
@@ -39,77 +58,173 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
     """
     try:
         import dask
-        import dask.array as da
     except ImportError as error:
         raise ImportError(
             'fit_distributed needs Dask. Install the extra: pip install ".[dask]" in a '
             'checkout, or pip install "dask[array,distributed]".'
         ) from error
 
-    arrays = _aligned([da.asarray(a) for a in (X, y, sample_weight) if a is not None])
-    model = clone(model)
-    _prepare(model, arrays[0].shape, arrays[1].shape)
+    require_y(y)
+    model = _fresh_copy(model)
+    regressor, reader = _check_steps(model, np.shape(X) if hasattr(X, "chunks") else ())
+    blocks = _row_blocks([as_pandas(a) for a in (X, y, sample_weight) if a is not None])
+    while not len((first := dask.compute(*blocks.pop(0)))[0]) and blocks:
+        pass
 
-    # Optimising each array on its own would read X twice when y derives from it.
-    blocks = zip(*(a.to_delayed(optimize_graph=False).ravel() for a in arrays), strict=True)
+    parts = [dask.delayed(_start(model, *first), traverse=False)]
     shared = dask.delayed(model, traverse=False)
-    parts = [
-        dask.delayed(_summarise_chunk)(shared, i, *block) for i, block in enumerate(blocks)
+    parts += [
+        dask.delayed(_reduce_chunk)(shared, i, *block) for i, block in enumerate(blocks, 1)
     ]
     while len(parts) > 1:
         groups = (parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN))
-        parts = [dask.delayed(reduce)(merge, group) for group in groups]
-    moments = parts[0].compute()
+        parts = [dask.delayed(reduce)(_merge, group) for group in groups]
+    rows, reading, warnings = parts[0].compute()
 
-    regressor = split_model(model)[1]
-    regressor._check_enough(moments)
-    regressor._learn(regressor._settings(), moments)
+    for message in warnings:
+        warn(message)
+    check_enough(rows.moments.n)
+    reader._state["reading"] = reading
+    regressor._learn(regressor._settings(), rows)
+    doubt_lost_rows(regressor, rows, "fit_distributed")
     return model
 
 
-def _aligned(arrays: list[Any]) -> list[Any]:
-    """Give all arrays the row chunks of X, and whole rows."""
-    X, shapes = arrays[0], [a.shape for a in arrays]
-    if len(arrays) < 2 or X.ndim < 2 or not all(shapes):
-        raise ValueError(
-            f"X needs a row for each curve and y a value; got the shapes {shapes}."
-        )
-    if np.isnan([size for shape in shapes for size in shape]).any():
-        raise ValueError("The chunk sizes are unknown. Call compute_chunk_sizes() first.")
-    if len({len(a) for a in arrays}) > 1:
-        raise ValueError(
-            f"X, y and any weights have the shapes {shapes}, but need the same number of "
-            "rows. If the curves are in the columns of X, pass its transpose, X.T."
-        )
-    rows = tuple(size for size in X.chunks[0] if size) or (0,)
-    return [a.rechunk((rows, *a.shape[1:])) for a in arrays]
+def _fresh_copy(model: Any) -> Any:
+    """Clone the model, whose regressor must not stay frozen. A frozen transformer may."""
+    copy = clone(unboxed(model))
+    if hasattr(copy, "steps"):
+        copy.steps[-1] = copy.steps[-1][0], _fresh_copy(unboxed(model).steps[-1][1])
+    return copy
 
 
-def _prepare(model: Any, X_shape: tuple[int, ...], y_shape: tuple[int, ...]) -> None:
-    """Fit all that depends on the shapes alone, with one row of weight 0."""
+def _check_steps(model: Any, shape: tuple[int, ...]) -> tuple[BaseRegressor, Any]:
     front, regressor = split_model(model)
+    if not isinstance(regressor, BaseRegressor):
+        refuse("fit_distributed", regressor, "Its fit needs all the rows at once.")
     if len(front) > 1 or not all(isinstance(step, BasisTransformer) for step in front):
         raise ValueError(
             "fit_distributed makes one pass, so only a basis transformer may come before "
             "the regressor. Apply other steps to the Dask array first."
         )
     regressor._settings().refuse_rules_that_need_rows("fit_distributed")
-    row = np.zeros((1, *X_shape[1:]))
-    if front:
-        row = front[0].fit_transform(row)
-    elif len(X_shape) == 2:
-        check_size(*X_shape)
-    regressor.partial_fit(row, np.zeros((1, *y_shape[1:])), sample_weight=[0.0])
+    if not front and len(shape) == 2:
+        check_size(*shape)
+    return regressor, _learning_reader(model)
 
 
-def _summarise_chunk(
-    model: Any, number: int, X: Array, y: Array, weights: Array | None = None
-) -> Moments:
-    regressor = split_model(model)[1]
-    try:
-        return summarise(
-            *regressor._read(regressor_input(model, X), y, weights, reset=False)
+def _learning_reader(model: Any) -> Any:
+    """Return the step whose record the chunks add to."""
+    front, regressor = split_model(model)
+    own = [step for _, step in getattr(model, "steps", ())]
+    is_frozen = front and any(
+        step is not front[0] and unboxed(step) is front[0] for step in own
+    )
+    return front[0] if front and not is_frozen else regressor
+
+
+def _row_blocks(data: list[Any]) -> list[tuple[Any, ...]]:
+    """Cut X, y and any weights at the same rows: where X is cut, if it is."""
+    import dask.array as da
+
+    X = data[0] = data[0] if hasattr(data[0], "shape") else np.asarray(data[0])
+    if (len(X.shape) < 2 and not hasattr(X, "data_matrix")) or any(
+        np.isscalar(a) for a in data
+    ):
+        raise ValueError(
+            "X needs a row for each curve, and y and any weights a value for each."
         )
+    if any(isinstance(a, da.Array) and np.isnan(a.shape).any() for a in data):
+        raise ValueError("The chunk sizes are unknown. Call compute_chunk_sizes() first.")
+    is_frame = [hasattr(a, "map_partitions") for a in data]
+    if all(is_frame) and len({a.divisions for a in data}) == 1:
+        return list(zip(*(a.to_delayed(optimize_graph=False) for a in data), strict=True))
+
+    sizes = [_chunk_sizes(a) for a in data]
+    if len(set(map(sum, sizes))) > 1:
+        raise ValueError(
+            f"X, y and any weights have {list(map(sum, sizes))} rows, but need the same "
+            "number. If the curves are in the columns of X, pass its transpose, X.T."
+        )
+    rows = sizes[0] if is_frame[0] else [size for size in sizes[0] if size] or [0]
+    return list(
+        zip(*(_cut(a, own, rows) for a, own in zip(data, sizes, strict=True)), strict=True)
+    )
+
+
+def _chunk_sizes(data: Any) -> list[int]:
+    if hasattr(data, "map_partitions"):
+        return [int(size) for size in data.map_partitions(len).compute()]
+    if getattr(data, "chunks", None):
+        return list(data.chunks[0])
+    return np.diff([*range(0, len(data), _ROWS_IN_MEMORY), len(data)]).tolist()
+
+
+def _cut(data: Any, own: Sequence[int], rows: Sequence[int]) -> list[Any]:
+    import dask
+
+    edges = np.cumsum([0, *rows])
+    if hasattr(data, "rechunk"):
+        # Optimising each array on its own would read X twice when y derives from it.
+        whole_rows = data.rechunk((tuple(rows), *data.shape[1:]))
+        return list(whole_rows.to_delayed(optimize_graph=False).ravel())
+    if not hasattr(data, "map_partitions"):
+        return [getattr(data, "iloc", data)[start:stop] for start, stop in pairwise(edges)]
+    parts, starts = data.to_delayed(optimize_graph=False), np.cumsum([0, *own])
+    if list(own) == list(rows):
+        return list(parts)
+    blocks = []
+    for start, stop in pairwise(edges):
+        first = min(np.searchsorted(starts, start, "right") - 1, len(parts) - 1)
+        last = max(np.searchsorted(starts, stop), first + 1)
+        joined = dask.delayed(pd.concat)(parts[first:last])
+        blocks.append(joined.iloc[start - starts[first] : stop - starts[first]])
+    return blocks
+
+
+def _start(model: Any, X: Any, y: Any, weights: Any = None) -> _Part:
+    """Learn from the first chunk how to read the others."""
+    (front, regressor), reader = split_model(model), _learning_reader(model)
+    with _naming_chunk(0):
+        if front:
+            X = front[0].fit_transform(X) if reader is front[0] else front[0].transform(X)
+        Z = regressor._learn_X(X)
+        rows = regressor._gather(
+            regressor._settings(), Z, regressor._learn_y(y, Z.shape), weights
+        )
+    return _Part(rows, reader._reading, [])
+
+
+def _reduce_chunk(
+    model: Any, number: int, X: Any, y: Any, weights: Any = None
+) -> _Part | None:
+    (front, regressor), reader = split_model(model), _learning_reader(model)
+    if not len(X) and not len(y):
+        return None
+    with _naming_chunk(number), held_warnings() as warnings:
+        reading, Z = reader._read_chunk(
+            front[0].transform(X) if front and reader is regressor else X
+        )
+        rows = regressor._gather(
+            regressor._settings(), Z, regressor._read_y(y, Z.shape), weights
+        )
+    return _Part(rows, reading, list(map(str, warnings)))
+
+
+def _merge(first: _Part | None, second: _Part | None) -> _Part | None:
+    if first is None or second is None:
+        return first or second
+    return _Part(
+        join(first.rows, second.rows, first.reading["n_features"]),
+        merge_readings(first.reading, second.reading),
+        list(dict.fromkeys(first.warnings + second.warnings))[:5],
+    )
+
+
+@contextmanager
+def _naming_chunk(number: int) -> Iterator[None]:
+    try:
+        yield
     except ValueError as error:
         raise ValueError(
             f"In chunk {number} of X, counting from its start: {error}"

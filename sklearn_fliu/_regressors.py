@@ -39,7 +39,7 @@ class FunctionalLiuRegressor(BaseRegressor):
         "reml_average". If `d` names the same one, all three are tuned jointly.
     cv : int, splitter or list of splits, optional
         Folds on which to minimise the squared error. A number of folds keeps
-        the `groups` passed to `fit` whole.
+        the `groups` passed to `fit` whole, or else any replicates.
     penalty : str or array of shape (m, m), default="auto"
         R: "curvature", "slope", "harmonic" (Fourier), "difference" (B-splines or
         a plain matrix), or a positive semi-definite matrix. "auto" is curvature
@@ -53,9 +53,14 @@ class FunctionalLiuRegressor(BaseRegressor):
     fit_intercept : bool, default=True
     penalize_intercept : bool, default=False
         Whether αI penalises the intercept, as in the paper's tables.
-    scale_curves : bool, default=True
-        Whether several curves are given the same spread, and each its own unit
-        R, so that their units do not matter. False is the paper's stacking.
+    scale_curves : bool or "reml", default=True
+        True gives several curves the same spread, and each its own unit R, so
+        that their units do not matter. "reml" also tunes the strength of each
+        curve's penalty, and drops the idle ones. False is the paper's stacking.
+    replicates : "auto" or False, default="auto"
+        "auto" finds rows that are copies or scans of one sample. All rows are
+        still fitted, but the tuning and the intervals count samples. False takes
+        the rows for independent, as does a fit at fixed parameters.
 
     Attributes
     ----------
@@ -77,6 +82,9 @@ class FunctionalLiuRegressor(BaseRegressor):
         The R used.
     column_scales_ : ndarray of shape (m,)
         What `scale_curves` divided the scores by; ones for a single curve.
+        Under "reml", infinite for a dropped curve, with a row for each of several targets.
+    selected_curves_ : list of str
+        The curves that ``scale_curves="reml"`` kept for any target.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X has column names that are all strings.
@@ -109,7 +117,8 @@ class FunctionalLiuRegressor(BaseRegressor):
         d_bounds: tuple[float, float] = (0, 1),
         fit_intercept: bool = True,
         penalize_intercept: bool = False,
-        scale_curves: bool = True,
+        scale_curves: bool | str = True,
+        replicates: bool | str = "auto",
     ) -> None:
         self.lam = lam
         self.alpha = alpha
@@ -123,6 +132,7 @@ class FunctionalLiuRegressor(BaseRegressor):
         self.fit_intercept = fit_intercept
         self.penalize_intercept = penalize_intercept
         self.scale_curves = scale_curves
+        self.replicates = replicates
 
 
 class GeneralizedRidgeRegressor(BaseRegressor):
@@ -131,7 +141,7 @@ class GeneralizedRidgeRegressor(BaseRegressor):
     Parameters
     ----------
     lam, alpha, criterion, cv, penalty, penalty_scale, lam_bounds
-    fit_intercept, penalize_intercept, scale_curves
+    fit_intercept, penalize_intercept, scale_curves, replicates
         As in `FunctionalLiuRegressor`, which also lists the attributes.
     """
 
@@ -149,7 +159,8 @@ class GeneralizedRidgeRegressor(BaseRegressor):
         lam_bounds: tuple[float, float] | str = "auto",
         fit_intercept: bool = True,
         penalize_intercept: bool = False,
-        scale_curves: bool = True,
+        scale_curves: bool | str = True,
+        replicates: bool | str = "auto",
     ) -> None:
         self.lam = lam
         self.alpha = alpha
@@ -161,6 +172,7 @@ class GeneralizedRidgeRegressor(BaseRegressor):
         self.fit_intercept = fit_intercept
         self.penalize_intercept = penalize_intercept
         self.scale_curves = scale_curves
+        self.replicates = replicates
 
 
 class LiuRegressor(BaseRegressor):
@@ -171,7 +183,7 @@ class LiuRegressor(BaseRegressor):
     Parameters
     ----------
     lam, d, criterion, cv, lam_bounds, d_bounds
-    fit_intercept, penalize_intercept, scale_curves
+    fit_intercept, penalize_intercept, scale_curves, replicates
         As in `FunctionalLiuRegressor`, which also lists the attributes.
     """
 
@@ -188,7 +200,8 @@ class LiuRegressor(BaseRegressor):
         d_bounds: tuple[float, float] = (0, 1),
         fit_intercept: bool = True,
         penalize_intercept: bool = False,
-        scale_curves: bool = True,
+        scale_curves: bool | str = True,
+        replicates: bool | str = "auto",
     ) -> None:
         self.lam = lam
         self.d = d
@@ -199,6 +212,7 @@ class LiuRegressor(BaseRegressor):
         self.fit_intercept = fit_intercept
         self.penalize_intercept = penalize_intercept
         self.scale_curves = scale_curves
+        self.replicates = replicates
 
 
 class RidgeRegressor(BaseRegressor):
@@ -206,7 +220,8 @@ class RidgeRegressor(BaseRegressor):
 
     Parameters
     ----------
-    lam, criterion, cv, lam_bounds, fit_intercept, penalize_intercept, scale_curves
+    lam, criterion, cv, lam_bounds
+    fit_intercept, penalize_intercept, scale_curves, replicates
         As in `FunctionalLiuRegressor`, which also lists the attributes.
     """
 
@@ -221,7 +236,8 @@ class RidgeRegressor(BaseRegressor):
         lam_bounds: tuple[float, float] | str = "auto",
         fit_intercept: bool = True,
         penalize_intercept: bool = False,
-        scale_curves: bool = True,
+        scale_curves: bool | str = True,
+        replicates: bool | str = "auto",
     ) -> None:
         self.lam = lam
         self.criterion = criterion
@@ -230,6 +246,7 @@ class RidgeRegressor(BaseRegressor):
         self.fit_intercept = fit_intercept
         self.penalize_intercept = penalize_intercept
         self.scale_curves = scale_curves
+        self.replicates = replicates
 
 
 class LeastSquaresRegressor(BaseRegressor):
@@ -256,7 +273,7 @@ class LeastSquaresRegressor(BaseRegressor):
         *,
         fit_intercept: bool = True,
         penalize_intercept: bool = False,
-        scale_curves: bool = True,
+        scale_curves: bool | str = True,
     ) -> None:
         self.fit_intercept = fit_intercept
         self.penalize_intercept = penalize_intercept

@@ -1,12 +1,193 @@
 """The Fourier and B-spline transformers."""
 
-import numpy as np
-from numpy.typing import ArrayLike
+from collections.abc import Sequence
+from typing import Any, ClassVar, TypeVar
 
-from ._checks import is_count, is_number, require
-from ._containers.curves import Curves, Expanded, Sampled, span
-from ._reading.base_transformer import BasisTransformer
-from ._scores.bases import BSplines, Fourier
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ._algebra.cache import cached
+from ._algebra.linalg import Array
+from ._checks import check_finite
+from ._containers.curves import Table
+from ._containers.tables import shape_of
+from ._containers.targets import check_same_rows
+from ._containers.values import as_pandas
+from ._reading.curves import basis_of, check_training, new_scores, training_scores
+from ._reading.functions import to_basis, to_fdata
+from ._reading.matrices import matrix_values
+from ._reading.reader import Reader, ReaderState
+from ._reading.state import FORMAT, curve_reading_v1
+from ._scores.feature_names import Layout, read_layout
+from ._scores.recipe import Recipe
+
+Self = TypeVar("Self", bound="BasisTransformer")
+
+_index = cached(size=lambda index: 200 * len(index))(lambda names: pd.Index(names))
+
+
+class BasisTransformer(TransformerMixin, Reader):
+    """Turns curves into a table of scores whose column names describe the basis."""
+
+    _kind: ClassVar[str]
+    _state: ReaderState
+
+    def fit(self: Self, X: Any, y: Any = None) -> Self:
+        """Choose the basis from the curves, their sampling points and their domain.
+
+        Parameters
+        ----------
+        X : FData, data frame, xarray object, array or list of arrays
+            The curves, and any scalar covariates.
+        y : array-like, optional
+            Only its length is looked at.
+
+        Returns
+        -------
+        self : object
+        """
+        with self._all_or_nothing():
+            table = self._fit(X, y)
+            check_training(self._reading, table)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """Choose the basis and return the scores, in one pass over the curves.
+
+        Parameters
+        ----------
+        X, y
+            As in `fit`.
+
+        Returns
+        -------
+        scores : DataFrame of shape (n, n_features_out)
+        """
+        with self._all_or_nothing():
+            table = self._fit(X, y)
+            return self._frame(training_scores(self._reading, table), table)
+
+    def transform(self, X: Any) -> pd.DataFrame:
+        """Return the scores ∫ X φₖ of each curve, then the scalar covariates.
+
+        Parameters
+        ----------
+        X : FData, data frame, xarray object, array or list of arrays
+            Curves on the training domain, on any grid. A plain array is taken
+            to be on the training grid.
+
+        Returns
+        -------
+        scores : DataFrame of shape (n, n_features_out)
+            Its column names tell the regressor about the basis.
+        """
+        if not hasattr(self, "_state"):
+            check_is_fitted(self)
+        table = self._place(X)
+        return self._frame(new_scores(self._reading, table), table)
+
+    def inverse_transform(self, X: ArrayLike) -> Any:
+        """Return the curves that have these scores.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features_out)
+
+        Returns
+        -------
+        curves : FDataBasis or DataFrame
+            With several curves or with covariates, a DataFrame that has a
+            column for each.
+        """
+        check_is_fitted(self)
+        values, features = matrix_values(as_pandas(X)), self._features
+        if values.shape[1] != len(features):
+            raise ValueError(
+                f"X has {values.shape[1]} columns, but transform returns "
+                f"{len(features)}. Pass its whole result."
+            )
+        check_finite(values, "X", "Drop those rows.")
+        layout, columns = self._layout(), {}
+        pairs = zip(layout.curves.items(), self._reading["curves"], strict=False)
+        for (name, (names, _, where)), state in pairs:
+            basis = basis_of(state)
+            coefficients = basis.coefficients(values[:, where])
+            columns[name] = to_fdata(basis, coefficients, names)
+        if len(columns) == 1 and not layout.scalars:
+            return columns.popitem()[1]
+        scalars = {name: values[:, j] for name, j in layout.scalars.items()}
+        return pd.DataFrame(columns | scalars, index=getattr(X, "index", None))
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
+        """Return the names of the output columns.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            Only checked against the features seen in `fit`.
+
+        Returns
+        -------
+        names : ndarray of str
+        """
+        check_is_fitted(self)
+        if input_features is not None:
+            given = np.asarray(input_features, dtype=object)
+            if not np.array_equal(given, getattr(self, "feature_names_in_", given)):
+                raise ValueError("input_features is not equal to feature_names_in_.")
+            if len(given) != self.n_features_in_:
+                raise ValueError(
+                    "input_features should have length equal to the number of features "
+                    f"({self.n_features_in_}), got {len(given)}."
+                )
+        return np.array(self._features, dtype=object)
+
+    @property
+    def basis_(self) -> Any:
+        """The scikit-fda basis; a dict by name for several curves."""
+        check_is_fitted(self)
+        bases = {name: to_basis(b.basis) for name, b in self._layout().curves.items()}
+        return bases if len(bases) > 1 else bases.popitem()[1]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        tags.transformer_tags.preserves_dtype = []
+        return tags
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"covariates": None, "channels": "auto"} | state)
+        if "_state" in state and state["_state"]["format"] == 1:
+            self._state = ReaderState(
+                format=FORMAT, reading=curve_reading_v1(state["_state"])
+            )
+
+    def _fit(self, X: Any, y: Any) -> Table:
+        recipe, X = Recipe(self._kind, **self._recipe_parameters()), as_pandas(X)
+        # Transposed curves must be caught here, as the next step sees only their scores.
+        if hasattr(y, "__len__") and (shape := shape_of(X))[0] != len(y) == shape[1]:
+            check_same_rows(shape, (len(y),))
+        return self._learn_curves(X, recipe)
+
+    def _recipe_parameters(self) -> dict[str, Any]:
+        names = vars(Recipe()).keys() - {"kind"}
+        return {name: value for name, value in vars(self).items() if name in names}
+
+    @property
+    def _features(self) -> list[str]:
+        return self._reading["features"] or []
+
+    def _frame(self, values: Array, table: Table) -> pd.DataFrame:
+        return pd.DataFrame(
+            values, table.index, _index(tuple(self._features)).view(), copy=False
+        )
+
+    def _layout(self) -> Layout:
+        return read_layout(self._features, len(self._features))
 
 
 class FourierBasisTransformer(BasisTransformer):
@@ -19,7 +200,8 @@ class FourierBasisTransformer(BasisTransformer):
     ----------
     n_basis : int or "auto", default="auto"
         The number of functions for each curve; an even number goes up by one.
-        "auto" is 81, or as many as the grid supports.
+        "auto" is 81: fewer if the grid does not support so many, and more if
+        the curves have finer detail.
     period : float, optional
         By default the length of the domain. Where the domain is merely the
         grid's two ends, one step more, so that January need not equal December.
@@ -27,7 +209,13 @@ class FourierBasisTransformer(BasisTransformer):
         By default the input's own.
     grid_points : array-like, optional
         The sampling points of a plain array. By default they are evenly spaced
-        over `domain_range`, or over (0, 1).
+        over `domain_range`, or over (0, 1). They also overrule labels such as V1.
+    covariates : list, optional
+        The labels of a table's scalar columns; ``[]`` means none. By default
+        they are those whose labels place them on no curve.
+    channels : {"auto", "first", "last"}, default="auto"
+        The axes of a 3-D array: "first" is (n, channels, points), as in aeon and
+        sktime, and "last" is (n, points, channels). "auto" warns if in doubt.
 
     Attributes
     ----------
@@ -45,6 +233,8 @@ class FourierBasisTransformer(BasisTransformer):
     (35, 11)
     """
 
+    _kind = "fourier"
+
     def __init__(
         self,
         n_basis: int | str = "auto",
@@ -52,39 +242,15 @@ class FourierBasisTransformer(BasisTransformer):
         period: float | None = None,
         domain_range: tuple[float, float] | None = None,
         grid_points: ArrayLike | None = None,
+        covariates: Sequence[Any] | None = None,
+        channels: str = "auto",
     ) -> None:
         self.n_basis = n_basis
         self.period = period
         self.domain_range = domain_range
         self.grid_points = grid_points
-
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        valid = self.period is None or (is_number(self.period) and self.period > 0)
-        require(valid, "period", self.period, "None or a number above 0")
-
-    def _given_size(self) -> int:
-        return int(self.n_basis) | 1
-
-    def _richest_size(self, curves: Curves) -> int:
-        if isinstance(curves, Expanded) and curves.period:
-            return min(81, curves.coefficients.shape[1])
-        return 81
-
-    def _make_basis(self, curves: Curves, size: int) -> Fourier:
-        period = self.period or _natural_period(curves)
-        return Fourier(size if size % 2 else size - 1, *curves.domain, float(period))
-
-
-def _natural_period(curves: Curves) -> float:
-    length = curves.domain[1] - curves.domain[0]
-    if isinstance(curves, Expanded):
-        return curves.period or length
-    if isinstance(curves, Sampled):
-        margin = np.abs(np.subtract(span(curves.points), curves.domain)).max()
-        if margin <= 1e-6 * length:
-            return length * len(curves.points) / (len(curves.points) - 1)
-    return length
+        self.covariates = covariates
+        self.channels = channels
 
 
 class BSplineBasisTransformer(BasisTransformer):
@@ -96,15 +262,22 @@ class BSplineBasisTransformer(BasisTransformer):
     Parameters
     ----------
     n_basis : int or "auto", default="auto"
-        The number of functions for each curve. "auto" is 80, or as many as the
-        grid supports; on a grid of fewer than `order` points it lowers the order.
+        The number of functions for each curve. "auto" is 80: fewer if the grid
+        does not support so many, and more if the curves have finer detail, such as
+        sharp peaks. On a grid of fewer than `order` points it lowers the order.
     order : int, default=4
         One more than the degree: 4 is cubic.
     domain_range : (float, float), optional
         By default the input's own.
     grid_points : array-like, optional
         The sampling points of a plain array. By default they are evenly spaced
-        over `domain_range`, or over (0, 1).
+        over `domain_range`, or over (0, 1). They also overrule labels such as V1.
+    covariates : list, optional
+        The labels of a table's scalar columns; ``[]`` means none. By default
+        they are those whose labels place them on no curve.
+    channels : {"auto", "first", "last"}, default="auto"
+        The axes of a 3-D array: "first" is (n, channels, points), as in aeon and
+        sktime, and "last" is (n, points, channels). "auto" warns if in doubt.
 
     Attributes
     ----------
@@ -122,6 +295,8 @@ class BSplineBasisTransformer(BasisTransformer):
     (215, 80)
     """
 
+    _kind = "bspline"
+
     def __init__(
         self,
         n_basis: int | str = "auto",
@@ -129,20 +304,12 @@ class BSplineBasisTransformer(BasisTransformer):
         order: int = 4,
         domain_range: tuple[float, float] | None = None,
         grid_points: ArrayLike | None = None,
+        covariates: Sequence[Any] | None = None,
+        channels: str = "auto",
     ) -> None:
         self.n_basis = n_basis
         self.order = order
         self.domain_range = domain_range
         self.grid_points = grid_points
-
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        require(is_count(self.order), "order", self.order, "a whole number from 1 up")
-        valid = self.n_basis == "auto" or self._given_size() >= self.order
-        require(valid, "n_basis", self.n_basis, f"at least the order, {self.order}")
-
-    def _richest_size(self, curves: Curves) -> int:
-        return 80
-
-    def _make_basis(self, curves: Curves, size: int) -> BSplines:
-        return BSplines(size, *curves.domain, min(int(self.order), size))
+        self.covariates = covariates
+        self.channels = channels

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .linalg import Array, ratio, squared_norms
+from .linalg import Array, squared_norms
 from .problem import Problem, Response
 from .spectrum import Spectrum
 
@@ -73,8 +73,12 @@ class Estimate:
 
     @property
     def residual_df(self) -> float:
-        """The residual degrees of freedom, n − tr H_d."""
-        return self.problem.nu + (1 - self.d) * float(self.shrinkage.sum())
+        """N − tr H_d, less what is left of the differences between scans."""
+        problem = self.problem
+        whole, part = problem.nu + problem.n_samples - problem.n, self.shrinkage.sum()
+        if within := problem.within(self.spectrum.alpha):
+            whole, part = whole + len(within.sigma), part - within.shrinkage(self.lam).sum()
+        return whole + (1 - self.d) * float(part)
 
     @property
     def rss(self) -> float:
@@ -85,7 +89,14 @@ class Estimate:
     @property
     def sigma2(self) -> float:
         """RSS/(n − tr H_d), or infinity where the fit leaves no residual to judge by."""
-        return float(ratio(self.rss, max(self.residual_df, 0), np.inf))
+        if self.problem.dispersion is not None:
+            return self.problem.dispersion
+        return self.rss / df if (df := self.residual_df) > 0 else np.inf
+
+    @property
+    def noise(self) -> float:
+        """The noise variance of one sample, of which `sigma2` counts every scan."""
+        return self.sigma2 * (self.problem.n_samples / self.problem.n)
 
     def column_edf(self) -> Array:
         """Return each column of Z's part of tr H_d."""

@@ -25,6 +25,21 @@ def triangular_factor(rows: Array) -> Array:
     return _householder(rows, overwrite=True)[0]
 
 
+def leading_factor(rows: Array, n_leading: int) -> Array:
+    """Return R for the leading columns, then one row with the norm left of each other one."""
+    if rows.shape[1] <= n_leading + 1:
+        return triangular_factor(rows)
+    triangle, reflectors, blocks = _householder(rows[:, :n_leading], overwrite=True)
+    size = len(triangle)
+    others = lapack.dgemqrt(
+        reflectors[:, :size], blocks, rows[:, n_leading:], trans="T", overwrite_c=True
+    )[0]
+    factor = np.zeros((min(size + 1, len(rows)), rows.shape[1]))
+    factor[:size, :n_leading], factor[:size, n_leading:] = triangle, others[:size]
+    factor[size:, n_leading:] = np.sqrt(squared_norms(others[size:].T))
+    return factor
+
+
 def svd(matrix: Array) -> tuple[Array, Array, Callable[[], Array]]:
     """Return the thin SVD as U, s and a function that gives V'.
 
@@ -57,3 +72,9 @@ def ratio(top: Array | float, bottom: Array | float, otherwise: float) -> Array:
     if not zero.any():
         return np.asarray(top / bottom)
     return np.where(zero, otherwise, top / np.where(zero, 1.0, bottom))
+
+
+def upper_bands(matrix: Any, width: int) -> Array:
+    """Return a sparse symmetric matrix in LAPACK's storage for banded ones."""
+    offsets = range(min(width, matrix.shape[0] - 1), -1, -1)
+    return np.array([np.pad(matrix.diagonal(k), (k, 0)) for k in offsets])

@@ -7,11 +7,15 @@ length m.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import fft, linalg, optimize, sparse
 
 from .linalg import EPS, Array, ratio, squared_norms
+
+# Up to this size, one dense product is faster than folding and two.
+_DENSE_ROTATION = 400
 
 
 @dataclass(frozen=True)
@@ -78,23 +82,57 @@ def diagonal(values: Array) -> Penalty:
     )
 
 
-def from_matrix(R: Array, nullity: int | None = None) -> Penalty:
-    """Diagonalise a symmetric R, whose null space may have a known dimension."""
+def from_matrix(R: Array) -> Penalty:
+    """Diagonalise a symmetric R."""
     values, vectors = np.linalg.eigh(R)
     if values[0] < -1e-8 * values[-1]:
         raise ValueError(
             "The penalty matrix must be positive semi-definite, but has the "
             f"eigenvalue {values[0]:.3g}. Build it as a product D.T @ D."
         )
-    if nullity is None:
-        nullity = int(np.sum(values <= 16 * EPS * values[-1]))
-    values = np.maximum(values, EPS * values[-1])
-    values[:nullity] = 0
     return replace(
-        diagonal(values),
+        diagonal(values * (values > 16 * EPS * values[-1])),
         rotate=lambda rows: rows @ vectors,
         unrotate=lambda rows: rows @ vectors.T,
         dense=R.copy,
+    )
+
+
+def from_mirrored(R: Any, nullity: int) -> Penalty:
+    """Diagonalise a sparse R that is the same read backwards, and has this nullity.
+
+    Its eigenvectors are even or odd, which makes two problems of half the size.
+    """
+    m = R.shape[0]
+    identity = sparse.identity(m, format="csr")
+    folds = [
+        (identity + identity[::-1])[: (m + 1) // 2],
+        (identity - identity[::-1])[: m // 2],
+    ]
+    fold = sparse.vstack(folds, format="csr")
+    fold = sparse.csr_array(sparse.diags(1 / sparse.linalg.norm(fold, axis=1)) @ fold)
+    folded, half = fold @ R @ fold.T, (m + 1) // 2
+    first, even = np.linalg.eigh(folded[:half, :half].toarray())
+    second, odd = np.linalg.eigh(folded[half:, half:].toarray())
+    order = np.argsort(np.concatenate([first, second]))
+    values = np.concatenate([first, second])[order]
+    values = np.maximum(values, EPS * values[-1])
+    values[:nullity] = 0
+
+    def rotate(rows: Array) -> Array:
+        parts = (fold @ rows.T).T
+        return np.hstack([parts[..., :half] @ even, parts[..., half:] @ odd])[..., order]
+
+    def unrotate(rows: Array) -> Array:
+        parts = rows[..., np.argsort(order)]
+        return np.hstack([parts[..., :half] @ even.T, parts[..., half:] @ odd.T]) @ fold
+
+    penalty = replace(diagonal(values), rotate=rotate, unrotate=unrotate, dense=R.toarray)
+    if m > _DENSE_ROTATION:
+        return penalty
+    vectors = rotate(np.eye(m))
+    return replace(
+        penalty, rotate=lambda rows: rows @ vectors, unrotate=lambda rows: rows @ vectors.T
     )
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from .estimate import Estimate
-from .linalg import Array, squared_norms
+from .linalg import Array, ratio, squared_norms
 
 _BATCH_NUMBERS = 2**20
 _DRAWS = 10_000
@@ -26,23 +26,30 @@ class Posterior:
     priors : sequence of (weight, Estimate)
         The fits under other penalties to average over instead. Each adds its
         squared distance from `fit`.
+    contrast : ndarray or None
+        In a model of several classes, one class's mix of the copies of [1 X].
     """
 
     fit: Estimate
     priors: Sequence[tuple[float, Estimate]] = ()
+    contrast: Array | None = None
 
     @property
     def has_noise(self) -> bool:
         """Whether any residual is left to estimate σ from."""
-        return _noise_fit(self.fit).residual_df > 0
+        return bool(np.isfinite(_noise_fit(self.fit).sigma2))
 
     @property
     def df(self) -> float:
         """The degrees of freedom behind the estimate of σ."""
+        if self.fit.problem.dispersion == 1:
+            return 1e9
         return max(_noise_fit(self.fit).residual_df, 1.0)
 
     def root(self, X: Array, intercept: float = 0.0) -> Array:
         """Return L, where LL' is the mean square of the errors of these linear forms."""
+        if self.contrast is not None:
+            X, intercept = np.kron(self.contrast, np.insert(X, 0, intercept, axis=1)), 0.0
         Z, free = self.fit.problem.split(X, intercept)
         return np.hstack(
             [
@@ -62,12 +69,16 @@ class Posterior:
         """Return the standard error for new rows that have the mean training weight."""
         problem = self.fit.problem
         return np.hypot(
-            self.std(X, 1.0), _sigma(self.fit) * np.sqrt(problem.n / problem.weight)
+            self.std(X, 1.0), _sigma(self.fit) * np.sqrt(problem.n_samples / problem.weight)
         )
 
     def quantile(self, level: float) -> float:
         """Return the multiple of the standard error that covers one value."""
-        return float(stats.t.ppf((1 + level) / 2, self.df))
+        return float(special.stdtrit(self.df, (1 + level) / 2))
+
+    def p_values(self, estimates: Array, std: Array) -> Array:
+        """Return two-sided p-values; 1 for an estimate that is exactly 0."""
+        return 2 * special.stdtr(self.df, -ratio(np.abs(estimates), std, 0.0))
 
     def simultaneous_quantile(self, X: Array, level: float) -> float:
         """Return the multiple that covers all these forms at once, by seeded simulation."""
@@ -104,7 +115,8 @@ def _root(fit: Estimate, Z: Array, free: Array) -> Array:
 
 def _noise_fit(fit: Estimate) -> Estimate:
     """Return the fit whose residuals measure σ. At ν = 0, d merely rescales them."""
-    return fit if fit.problem.nu and 0 <= fit.d <= 1 else replace(fit, d=0.0)
+    is_own = fit.problem.nu and not fit.problem.scans and 0 <= fit.d <= 1
+    return fit if is_own or not fit.d else replace(fit, d=0.0)
 
 
 def _sigma(fit: Estimate) -> float:

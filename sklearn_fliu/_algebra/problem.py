@@ -1,14 +1,14 @@
 """The regression with its unpenalised terms projected out, reduced to its rank."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .linalg import EPS, Array, ratio, squared_norms, svd
-from .moments import Moments
-from .penalties import Penalty
+from .moments import Moments, Scans
+from .penalties import Penalty, block_diagonal
 from .spectrum import Spectrum
 
 # Spectra are kept for reuse across targets while they hold fewer numbers than this.
@@ -25,8 +25,10 @@ class Design:
     penalised, free : ndarray of int
         The columns of Z, and those that go unpenalised.
     scale : ndarray of shape (m,)
-        What each column of Z is divided by.
+        What each column of Z is divided by; infinite for a curve that is dropped.
     penalty : Penalty
+    curve : ndarray of int, of shape (m,)
+        The number of the curve that each column of Z belongs to; −1 for an intercept.
     """
 
     n_features: int
@@ -34,11 +36,23 @@ class Design:
     free: Array
     scale: Array
     penalty: Penalty
+    curve: Array
 
-    @property
-    def centred(self) -> bool:
-        """Whether there is an unpenalised intercept."""
-        return 0 in self.free
+    def weakened(self, divisors: Array) -> "Design":
+        """Divide each curve further, which raises its penalty by the divisor's square."""
+        return replace(self, scale=self.scale * np.append(divisors, 1.0)[self.curve])
+
+    def repeated(self, count: int) -> "Design":
+        """Return the design of so many copies of [1 X] side by side, with no intercept."""
+        starts = 1 + (1 + self.n_features) * np.arange(count)[:, None]
+        return Design(
+            count * (1 + self.n_features),
+            np.ravel(starts + self.penalised),
+            np.ravel(starts + self.free),
+            np.tile(self.scale, count),
+            block_diagonal([self.penalty] * count),
+            np.tile(self.curve, count),
+        )
 
 
 class Response(NamedTuple):
@@ -106,14 +120,26 @@ class Problem:
     ----------
     n, p0, nu : int
         The rows, the unpenalised dimension, and ν = n − tr H_LS.
+    n_samples : int
+        The independent samples among the rows: fewer than n if there are `scans`.
+    dispersion : float or None
+        σ², if it is known.
     s, Vt, W : ndarray
     responses : list of Response
     tolerance : float
         Singular values below this count as zero.
     """
 
-    def __init__(self, moments: Moments, design: Design) -> None:
-        self.design, self.n, self.weight = design, moments.n, moments.weight
+    def __init__(
+        self,
+        moments: Moments,
+        design: Design,
+        scans: Scans | None = None,
+        dispersion: float | None = None,
+    ) -> None:
+        self.moments, self.design, self.scans = moments, design, scans
+        self.n, self.weight, self.dispersion = moments.n, moments.weight, dispersion
+        self.n_samples = scans.between.n if scans else moments.n
         self.projection = projection = Projection(moments, design.free)
         self.p0 = projection.root.shape[1]
 
@@ -126,16 +152,48 @@ class Problem:
         self.W = self.s[:, None] * self.Vt
         self.nu = self.n - self.p0 - rank
 
-        n_targets = len(moments.mean) - design.n_features
-        self.responses = [self._response(j, left[:, :rank]) for j in range(n_targets)]
+        self.responses = self._responses(left[:, :rank])
         self._spectra: dict[float, Spectrum] = {}
+        self._within: dict[float, Spectrum] = {}
 
-    def _response(self, target: int, U: Array) -> Response:
-        column = 1 + self.design.n_features + target
-        varies = self.projection.spread(np.array([column])) > 0
-        y = self.projection.residual[:, column] * varies
-        c = y @ U
-        return Response(target, c, float(squared_norms(y - U @ c)) if self.nu else 0.0)
+    def _responses(self, U: Array) -> list[Response]:
+        targets = slice(1 + self.design.n_features, None)
+        Y = self.projection.residual[:, targets].T
+        Y = Y * (np.sqrt(squared_norms(Y)) > self.projection.noise[targets])[:, None]
+        C = Y @ U
+        rss = squared_norms(Y - C @ U.T) * bool(self.nu)
+        return [Response(j, c, float(rss[j])) for j, c in enumerate(C)]
+
+    def with_design(self, design: Design) -> "Problem":
+        """Return the problem of the same rows under another design."""
+        return Problem(self.moments, design, self.scans, self.dispersion)
+
+    def of_samples(self) -> "Problem":
+        """Return the problem with one row for each sample."""
+        if self.scans is None:
+            return self
+        return Problem(self.scans.between, self.design, None, self.dispersion)
+
+    def within(self, alpha: float) -> Spectrum | None:
+        """Return the decomposition of the differences between scans, if there are any."""
+        if not len(self._differences):
+            return None
+        if alpha not in self._within:
+            if len(self._within) * self._differences.size > _CACHED_NUMBERS:
+                self._within.popitem()
+            penalty = self.design.penalty
+            self._within[alpha] = Spectrum(
+                self._differences, penalty, alpha, self.tolerance
+            )
+        return self._within[alpha]
+
+    @cached_property
+    def _differences(self) -> Array:
+        if self.scans is None or not len(self.scans.within):
+            return self.W[:0]
+        _, s, right = svd(self.split(self.scans.within, intercept=0.0)[0])
+        rank = min(int(np.sum(s > self.tolerance)), self.n - self.n_samples)
+        return s[:rank, None] * right()[:rank]
 
     @property
     def singular(self) -> bool:
@@ -167,12 +225,14 @@ class Problem:
         """Return the intercept and the coefficient of every column of X."""
         design, projection = self.design, self.projection
         column = 1 + design.n_features + target
-        theta = np.zeros(len(projection.origin))
+        theta = np.zeros(1 + design.n_features)
         theta[design.penalised] = design.penalty.unrotate(b) / design.scale
-        theta[column] = -1
-        theta[design.free] = -projection.root @ (projection.explained @ theta)
-        intercept = theta[0] - projection.origin @ theta
-        return float(intercept), theta[1 : 1 + design.n_features]
+        left = (
+            projection.explained[:, column] - projection.explained[:, : len(theta)] @ theta
+        )
+        theta[design.free] = projection.root @ left
+        centre = projection.origin[column] - projection.origin[: len(theta)] @ theta
+        return float(theta[0] + centre), theta[1:]
 
     def split(self, X: Array, intercept: float = 1.0) -> tuple[Array, Array]:
         """Write the linear forms [intercept X] as forms in b and in the free terms.

@@ -39,7 +39,8 @@ class Spectrum:
             self.sigma = np.concatenate([sigma[:k], rest])
         else:
             self.A, self.sigma, self._find_right = svd(whitened)
-        self.penalised = 1.0 * (np.arange(len(W)) >= len(self._free))
+        self.n_free = len(self._free)
+        self.penalised = 1.0 * (np.arange(len(W)) >= self.n_free)
 
     def shrinkage(self, lam: Array | float) -> Array:
         """Return λ/(σ² + λ), the eigenvalues of H_LS − H_R, for each λ."""

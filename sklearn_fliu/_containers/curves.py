@@ -1,22 +1,53 @@
 """The internal form of functional data, whatever container it came in."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._algebra.linalg import Array
 
 Domain: TypeAlias = tuple[float, float]
+Kind: TypeAlias = Literal["number", "tagged", "index", "position", "date", "span", "clock"]
+
+TIMES = ("date", "span", "clock")
 
 
 class Names(NamedTuple):
-    """What the data call a predictor, its t axis and its values; "" if nothing."""
+    """What the data call a predictor, its t axis and its values; "" if nothing.
+
+    `quantity` is the name, if any, that new curves of this predictor should have too.
+    """
 
     predictor: str = ""
     argument: str = ""
     value: str = ""
+    quantity: str = ""
+
+
+class Axis(NamedTuple):
+    """What a curve's points are, before they are placed in a domain.
+
+    Attributes
+    ----------
+    kind : str
+        "number": the sampling points themselves. "tagged": numbers from labels such as
+        V1, which `grid_points` may overrule. "index": labels that only count from 0.
+        "position": no labels at all. "date", "span", "clock": seconds from `origin`.
+    origin : int
+        Nanoseconds from the start of 1970 in UTC, for dates.
+    zone : int or None
+        Seconds by which the first date's time zone is ahead of UTC.
+    """
+
+    kind: Kind = "number"
+    origin: int = 0
+    zone: int | None = None
+
+
+NUMBERS = Axis()
+POSITIONS = Axis("position")
 
 
 class Pattern(NamedTuple):
@@ -29,28 +60,21 @@ class Pattern(NamedTuple):
 
 @dataclass(frozen=True)
 class Sampled:
-    """Curves on one grid, in any order, with NaN for a missing value.
-
-    `labelled` is False if the data did not say where the points lie.
-    """
+    """Curves on one grid, in any order, with NaN for a missing value."""
 
     names: Names
     domain: Domain
     points: Array
     values: Array
-    labelled: bool = True
+    axis: Axis = NUMBERS
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def on_grid(self, grid: Array) -> "Sampled":
-        """Give sampling points to curves that came without any."""
-        return replace(self, points=grid, domain=span(grid), labelled=True)
-
     def patterns(self, rows: Array) -> Iterator[Pattern]:
         """Group these rows by their gaps."""
         seen = ~np.isnan(self.values)[rows]
-        for group in _groups(row.tobytes() for row in np.packbits(seen, axis=1)):
+        for group in equal_keys(row.tobytes() for row in np.packbits(seen, axis=1)):
             kept = seen[group[0]]
             yield Pattern(
                 rows[group],
@@ -61,22 +85,27 @@ class Sampled:
 
 @dataclass(frozen=True)
 class Scattered:
-    """Curves that each have their own points."""
+    """Curves that each have their own points, with NaN for a missing value."""
 
     names: Names
     domain: Domain
     points: list[Array]
     values: list[Array]
+    axis: Axis = NUMBERS
 
     def __len__(self) -> int:
         return len(self.values)
 
+    def observed(self, row: int) -> tuple[Array, Array]:
+        """Return one row's points and values, without the missing ones."""
+        seen = ~np.isnan(self.values[row])
+        return self.points[row][seen], self.values[row][seen]
+
     def patterns(self) -> Iterator[Pattern]:
-        """Group the rows by their points."""
-        for rows in _groups(points.tobytes() for points in self.points):
-            yield Pattern(
-                rows, self.points[rows[0]], np.array([self.values[i] for i in rows])
-            )
+        """Group the rows by their observed points."""
+        pairs = [self.observed(row) for row in range(len(self))]
+        for rows in equal_keys(points.tobytes() for points, _ in pairs):
+            yield Pattern(rows, pairs[rows[0]][0], np.array([pairs[i][1] for i in rows]))
 
 
 @dataclass(frozen=True)
@@ -92,6 +121,7 @@ class Expanded:
     functions: Callable[[Array], Array]
     breaks: Array
     period: float | None
+    axis: Axis = NUMBERS
 
     def __len__(self) -> int:
         return len(self.coefficients)
@@ -111,7 +141,7 @@ class Table:
 
 def span(points: Array) -> Domain:
     """Return the first and the last of the points."""
-    return float(points.min()), float(points.max())
+    return (float(points.min()), float(points.max())) if len(points) else (0.0, 0.0)
 
 
 def all_points(curves: Sampled | Scattered) -> Array:
@@ -121,7 +151,25 @@ def all_points(curves: Sampled | Scattered) -> Array:
     return np.unique(np.concatenate(curves.points))
 
 
-def _groups(keys: Iterable[bytes]) -> list[Array]:
+def is_counter(points: Array) -> bool:
+    """Tell whether these are 0, 1, 2, … or 1, 2, 3, …, in any order."""
+    ordered = np.sort(points)
+    return len(points) > 0 and ordered[0] in (0, 1) and bool((np.diff(ordered) == 1).all())
+
+
+def is_monotone(points: Array) -> bool:
+    """Tell whether the points rise throughout, or fall throughout."""
+    steps = np.diff(points)
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def ranks(points: Array) -> Array:
+    """Return the place of each point in rising order."""
+    return np.argsort(np.argsort(points))
+
+
+def equal_keys(keys: Iterable[bytes]) -> list[Array]:
+    """Return the positions of each distinct key."""
     groups: dict[bytes, list[int]] = {}
     for position, key in enumerate(keys):
         groups.setdefault(key, []).append(position)

@@ -1,37 +1,35 @@
 """What the five regressors share: validating, calling the numerics, storing."""
 
-import warnings
-from copy import deepcopy
-from typing import Any, ClassVar, TypeVar
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from .._algebra.linalg import Array
-from .._algebra.moments import Moments, merge, summarise
 from .._algebra.threads import threads_for
-from .._checks import check_magnitudes, check_size
-from .._reading.functions import to_fdata
-from .._reading.state import all_or_nothing
+from .._checks import check_magnitudes, check_size, listed, warn
+from .._containers.tables import shape_of
+from .._containers.targets import read_targets, read_weights, target_names
+from .._containers.values import as_pandas
+from .._reading.state import merge_readings
 from .._tuning.criteria import GCV
-from .._tuning.design import roughness
 from .._tuning.settings import Settings
 from .._tuning.tuner import Choice, Sample, Tuner
-from .doubts import doubts
+from .doubts import can_fool, doubt_lost_rows, doubt_replicates, doubts
+from .gathering import Gathered, check_enough, gather, join, numbered_groups, share_targets
 from .linear_fit import Fitted
-from .reading import ReadingMixin
-from .splits import list_splits
+from .linear_model import LinearModel
+from .splits import draw_seed, folds_for_groups, list_splits
+from .state import from_format_1, start_state
 
 Self = TypeVar("Self", bound="BaseRegressor")
 
 
-class BaseRegressor(ReadingMixin, RegressorMixin, BaseEstimator):
-    """The functional Liu estimator, with the settings in `_fixed` held constant."""
-
-    _fixed: ClassVar[dict[str, Any]] = {}
+class BaseRegressor(RegressorMixin, LinearModel):
+    """The functional Liu estimator with squared error."""
 
     def fit(
         self: Self,
@@ -44,26 +42,26 @@ class BaseRegressor(ReadingMixin, RegressorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : FData, DataFrame or array
+        X : FData, data frame, xarray object or array
             Curves, the output of a basis transformer, or a plain matrix.
         y : array-like of shape (n,) or (n, n_targets)
             Each target is tuned on its own.
         sample_weight : array-like of shape (n,), optional
             Weights of the squared errors. A row of weight 0 counts as absent.
         groups : array-like of shape (n,), optional
-            Labels that `cv` keeps together, such as the subject of each row.
+            Labels of rows that are not independent. `cv` keeps them together.
+            Without `cv`, groups that each have one y are the scans of a sample;
+            any others, such as subjects or batches, are held out in turn to tune.
 
         Returns
         -------
         self : object
         """
         settings = self._settings()
-        with all_or_nothing(self):
-            Z, Y, weights = self._read(X, y, sample_weight, reset=True)
-            moments = summarise(Z, Y, weights)
-            self._check_enough(moments)
-            sample = self._sample(settings, Z, Y, weights, groups)
-            self._learn(settings, moments, sample)
+        with self._all_or_nothing():
+            Z = self._learn_X(X := as_pandas(X))
+            Y = self._learn_y(y, (len(Z), shape_of(X)[1]))
+            self._fit_rows(settings, Z, Y, read_weights(sample_weight, len(Z)), groups)
         return self
 
     def partial_fit(
@@ -72,7 +70,8 @@ class BaseRegressor(ReadingMixin, RegressorMixin, BaseEstimator):
         """Add a chunk of rows, giving the model that `fit` would on all rows so far.
 
         Memory does not grow with the rows. The rules "press", "loo" and `cv`
-        need them all, and are refused. A chunk that is refused changes nothing.
+        need them all, and are refused. Replicates are found only within a chunk,
+        and draw a warning. A chunk that is refused changes nothing.
 
         Parameters
         ----------
@@ -85,13 +84,20 @@ class BaseRegressor(ReadingMixin, RegressorMixin, BaseEstimator):
         """
         settings = self._settings()
         settings.refuse_rules_that_need_rows("partial_fit")
-        with all_or_nothing(self):
-            is_first = not hasattr(self, "_state")
-            Z, Y, weights = self._read(X, y, sample_weight, reset=is_first)
-            moments = summarise(Z, Y, weights)
-            if not is_first:
-                moments = merge(Fitted(self._state).moments, moments)
-            self._learn(settings, moments)
+        with self._all_or_nothing():
+            if hasattr(self, "_state"):
+                fitted, (reading, Z) = Fitted(self._state), self._read_chunk(X)
+                chunk = self._gather(settings, Z, self._read_y(y, Z.shape), sample_weight)
+                self._state = self._state.copy()
+                self._state["reading"] = merge_readings(self._reading, reading)
+                rows = join(Gathered(fitted.moments, fitted.scans), chunk, Z.shape[1])
+            else:
+                Z = self._learn_X(X := as_pandas(X))
+                Y = self._learn_y(y, (len(Z), shape_of(X)[1]))
+                rows = chunk = self._gather(settings, Z, Y, sample_weight)
+            self._learn(settings, rows)
+            if rows.moments.n:
+                doubt_lost_rows(self, chunk, "partial_fit")
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
@@ -99,7 +105,7 @@ class BaseRegressor(ReadingMixin, RegressorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : FData, DataFrame or array
+        X : FData, data frame, xarray object or array
             As in `fit`. Curves may be on another grid of the same domain.
         return_std : bool, default=False
             Whether to return the standard deviation of a new response around
@@ -111,8 +117,7 @@ class BaseRegressor(ReadingMixin, RegressorMixin, BaseEstimator):
         std : ndarray of the same shape
             Only if `return_std` is true.
         """
-        check_is_fitted(self)
-        Z = self._read_X(X)
+        Z = self._new_rows(X)
         prediction = Z @ self.coef_.T + self.intercept_
         if not return_std:
             return prediction
@@ -121,32 +126,14 @@ class BaseRegressor(ReadingMixin, RegressorMixin, BaseEstimator):
             [p.prediction_std(Z) for p in fitted.posteriors], 1
         )
 
-    @property
-    def coef_function_(self) -> Any:
-        """β(t) as an `FDataBasis` with a row per target; a dict for several curves."""
-        check_is_fitted(self)
-        functions = {
-            name: to_fdata(basis, self.coef_[..., columns], names._replace(value="β"))
-            for name, (names, basis, columns) in Fitted(self._state).layout.curves.items()
-        }
-        if not functions:
-            raise AttributeError(
-                "coef_function_ needs a basis, but the model was fitted on a plain matrix. "
-                "Pass an FDataGrid, or put BSplineBasisTransformer or "
-                "FourierBasisTransformer directly in front; a ColumnTransformer needs "
-                'set_output(transform="pandas").'
-            )
-        return functions if len(functions) > 1 else functions.popitem()[1]
-
-    @property
-    def penalty_(self) -> Array:
-        """The m × m matrix R that was used, built when it is asked for."""
-        check_is_fitted(self)
-        fitted = Fitted(self._state)
-        return roughness(fitted.layout, fitted.settings).dense()
+    def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
+        """Return the predictions, and half the width of their intervals."""
+        Z, fitted = self._new_rows(X), Fitted(self._state)
+        halves = [p.quantile(level) * p.prediction_std(Z) for p in fitted.posteriors]
+        return Z @ self.coef_.T + self.intercept_, fitted.like_y(halves, 1)
 
     def get_metadata_routing(self) -> Any:
-        """Return the routing, in which `groups` is requested by default if `cv` is set.
+        """Return the routing, in which `groups` is requested by default.
 
         Returns
         -------
@@ -154,81 +141,128 @@ class BaseRegressor(ReadingMixin, RegressorMixin, BaseEstimator):
         """
         routing = super().get_metadata_routing()
         if routing.fit.requests.get("groups") is None:
-            routing.fit.add_request(
-                param="groups", alias=getattr(self, "cv", None) is not None
-            )
+            routing.fit.add_request(param="groups", alias=hasattr(self, "cv"))
         return routing
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "coef_")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
 
-    def _settings(self) -> Settings:
-        parameters = self.get_params(deep=False)
-        has_cv = parameters.pop("cv", None) is not None
-        return Settings(**deepcopy(parameters), **self._fixed, has_cv=has_cv)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "cv" in state:
+            state = {"replicates": "auto"} | state
+        if "_state" in state and state["_state"]["format"] == 1:
+            state = state | {"_state": from_format_1(state["_state"])}
+        super().__setstate__(state)
 
-    @staticmethod
-    def _check_enough(moments: Moments) -> None:
-        if moments.n == 0:
-            raise ValueError("Every sample weight is zero. At least 2 must be above zero.")
-        if moments.n == 1:
-            raise ValueError("Only 1 sample has a weight above zero, but fit needs 2.")
+    def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
+        """Return the targets as a matrix, and complete the new state with their names."""
+        values = read_targets(y, shape)
+        names = target_names(y) or list(range(values.shape[-1]))
+        self._state = start_state(self._state, names if values.ndim == 2 else None)
+        return values.reshape(shape[0], -1)
 
-    def _sample(
-        self, settings: Settings, Z: Array, Y: Array, weights: Array | None, groups: Any
-    ) -> Sample:
-        weights = np.ones(len(Z)) if weights is None else weights
-        if settings.uses("cv"):
-            y = Y[:, 0] if self._state["targets"] is None else Y
-            return Sample(Z, Y, weights, list_splits(self.cv, Z, y, weights, groups))
-        if settings.has_cv or groups is not None:
-            warnings.warn(
-                f"{'cv' if settings.has_cv else 'groups'} is ignored, because nothing is "
-                'tuned on folds. For that, set cv and leave criterion="auto".',
-                stacklevel=3,
+    def _read_y(self, y: Any, shape: tuple[int, ...]) -> Array:
+        """Return later targets as a matrix, if they are those of training."""
+        Y, expected = (
+            read_targets(y, shape).reshape(shape[0], -1),
+            self._state["targets"] or [0],
+        )
+        is_named = expected != list(range(len(expected)))
+        if Y.shape[1] != len(expected) or (
+            is_named and (target_names(y) or expected) != expected
+        ):
+            raise ValueError(
+                f"y has {Y.shape[1]} targets, but they are not the {len(expected)} "
+                f"({listed(expected)}) seen so far. Pass the same ones in the same order."
             )
-        return Sample(Z, Y, weights)
+        return Y
+
+    def _gather(
+        self, settings: Settings, Z: Array, Y: Array, sample_weight: Any
+    ) -> Gathered:
+        weights, find = read_weights(sample_weight, len(Z)), settings.finds_replicates
+        return gather(Z, Y, weights, Fitted(self._state).layout, find)[0]
+
+    def _fit_rows(
+        self, settings: Settings, Z: Array, Y: Array, weights: Array | None, groups: Any
+    ) -> None:
+        present = np.arange(len(Z)) if weights is None else np.flatnonzero(weights)
+        check_enough(len(present))
+        cv, samples = getattr(self, "cv", None), None
+        if groups is not None:
+            numbers = numbered_groups(groups, len(Z), weights)
+            if settings.tunes and numbers.max() > 0 and share_targets(numbers, Y[present]):
+                samples = numbers
+            elif not settings.uses("cv"):
+                if cv := folds_for_groups(settings, numbers):
+                    settings = replace(settings, has_cv=True)
+                elif not settings.has_cv:
+                    warn(
+                        "groups is ignored: nothing is tuned on folds, and the groups are "
+                        'not scans with one y. Leave criterion and lam at "auto" to use them.'
+                    )
+        layout = Fitted(self._state).layout
+        rows, samples = gather(Z, Y, weights, layout, settings.finds_replicates, samples)
+        sample = Sample(Z, Y, np.ones(len(Z)) if weights is None else weights)
+        if settings.uses("cv"):
+            self._state["seed"] = draw_seed(cv)
+            sample = self._with_splits(sample, cv, groups, samples)
+        elif settings.has_cv:
+            warn(
+                'cv is ignored, because nothing is tuned on folds. Leave criterion="auto".'
+            )
+        if samples is not None and can_fool(rows, Z.shape[1]):
+            doubt_replicates(settings, sample, samples, cv)
+        self._learn(settings, rows, sample)
+
+    def _with_splits(
+        self, sample: Sample, cv: Any, groups: Any, samples: Array | None
+    ) -> Sample:
+        y = sample.Y[:, 0] if self._state["targets"] is None else sample.Y
+        splits = list_splits(
+            cv, sample.X, y, sample.weights, groups, samples, self._state["seed"]
+        )
+        return sample._replace(splits=splits)
 
     def _learn(
-        self, settings: Settings, moments: Moments, sample: Sample | None = None
+        self, settings: Settings, rows: Gathered, sample: Sample | None = None
     ) -> None:
-        self._state = self._state | {
-            "settings": dict(vars(settings)),
-            "moments": moments._asdict(),
-        }
-        if moments.n == 0:
+        state = self._state
+        is_named = settings.criterion_name not in ("reml_average", "cv")
+        if is_named and not can_fool(rows, state["reading"]["n_features"]):
+            rows = Gathered(rows.moments)  # the rule keeps to its published formula
+        state["settings"], state["scales"] = dict(vars(settings)), None
+        state["moments"], state["scans"] = rows.fields()
+        if rows.moments.n == 0:
             return
-        fitted = Fitted(self._state)
-        check_size(moments.n, len(fitted.layout.scores))
-        check_magnitudes(moments, fitted.layout.n_features)
-        with threads_for(min(moments.factor.shape)):
+        fitted = Fitted(state)
+        check_size(rows.moments.n, len(fitted.layout.scores))
+        check_magnitudes(rows.moments, fitted.layout.n_features)
+        with threads_for(min(rows.moments.factor.shape)):
             tuner = Tuner(fitted.problem, settings, sample)
             choices = [tuner.tune(response) for response in fitted.problem.responses]
             self._store(fitted, choices)
         for choice in choices:
             for doubt in doubts(tuner, choice):
-                warnings.warn(doubt, stacklevel=3)
+                warn(doubt)
 
     def _store(self, fitted: Fitted, choices: list[Choice]) -> None:
-        problem, fits = fitted.problem, [choice.fit for choice in choices]
+        fits = [choice.fit for choice in choices]
         self._state["points"] = [(fit.lam, fit.alpha, fit.d) for fit in fits]
         self._state["on_bound"] = [choice.on_bound for choice in choices]
 
-        solutions = [problem.coefficients(fit.b, fit.response.target) for fit in fits]
-        gcv = [GCV(problem, f.response).value(f.lam, f.alpha, f.d) for f in fits]
+        solutions = [fit.problem.coefficients(fit.b, fit.response.target) for fit in fits]
+        gcv = [GCV(f.problem, f.response).value(f.lam, f.alpha, f.d) for f in fits]
         self.intercept_ = fitted.like_y([intercept for intercept, _ in solutions])
         self.coef_ = fitted.like_y([coef for _, coef in solutions])
         self.lam_ = fitted.like_y([fit.lam for fit in fits])
         self.alpha_ = fitted.like_y([fit.alpha for fit in fits])
         self.d_ = fitted.like_y([fit.d for fit in fits])
         self.edf_ = fitted.like_y([fit.edf for fit in fits])
-        self.sigma2_ = fitted.like_y([fit.sigma2 for fit in fits])
+        self.sigma2_ = fitted.like_y([fit.noise for fit in fits])
         self.gcv_ = fitted.like_y(gcv)
         self.criterion_ = fitted.settings.criterion_name
         self.criterion_value_ = fitted.like_y([choice.value for choice in choices])
-        self.column_scales_ = problem.design.scale[-len(fitted.layout.scores) :]
+        self._store_scales(fitted.layout, fits, per_target=True)

@@ -1,15 +1,22 @@
 """Warnings about tuned fits that cannot be taken at face value."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._algebra.estimate import Estimate
-from .._tuning.settings import D_CRITERIA
-from .._tuning.tuner import Choice, Tuner
+from .._algebra.linalg import Array, squared_norms
+from .._checks import warn
+from .._tuning.settings import D_CRITERIA, Settings
+from .._tuning.tuner import Choice, Sample, Tuner
+from .gathering import Gathered
 
 # GCV and PRESS judge the noise from the residuals, so they need some left.
 _MIN_RESIDUAL_SHARE = 0.1
+# With a smaller share of repeats, a rule that holds rows out is hardly moved.
+_MIN_REPEATS = 0.1
 
 
 def doubts(tuner: Tuner, choice: Choice) -> Iterator[Warning]:
@@ -75,3 +82,65 @@ def _misled(rule: str, choice: Choice) -> Iterator[Warning]:
             f"freedom for {fit.problem.n} rows. Such fits often predict badly. "
             'Use criterion="reml" or the defaults instead.'
         )
+
+
+def can_fool(rows: Gathered, n_features: int) -> bool:
+    """Tell whether repeats make up much of what least squares leaves to judge the noise by."""
+    n, n_samples = rows.moments.n, rows.scans.between.n if rows.scans else rows.moments.n
+    return 4 * (n - n_samples) > n - min(n_samples, 1 + n_features)
+
+
+def doubt_replicates(settings: Settings, sample: Sample, samples: Array, cv: Any) -> None:
+    """Warn if the rule judges a row by a fit that has seen another scan of its sample."""
+    n, n_samples = len(samples), samples.max() + 1
+    if not settings.tunes or n - n_samples < _MIN_REPEATS * n:
+        return
+    fooled = [rule for rule in ("gcv", "press", "loo") if settings.uses(rule)]
+    number = np.full(len(sample.X), -1)
+    number[sample.weights > 0] = samples
+    splits = sample.splits if hasattr(cv, "split") else ()  # a list of them is deliberate
+    if any(np.intersect1d(number[a], number[b]).max(initial=-1) >= 0 for a, b in splits):
+        fooled.append("cv")
+    if fooled:
+        warn(
+            f"The {n} rows are copies or replicates of {n_samples} samples, but "
+            f"{fooled[0]!r} takes them for independent, and so tends to overfit. Use the "
+            "defaults or a number of folds, which keep a sample's rows together, or set "
+            "replicates=False if they are independent."
+        )
+
+
+def doubt_lost_rows(regressor: Any, new: Gathered, caller: str) -> None:
+    """Warn of replicates, which cannot be matched from one chunk to another."""
+    state = regressor._state
+    moments, remedy = (
+        state["moments"],
+        (
+            f"{caller} keeps no rows, so it cannot match replicates in different chunks, and "
+            "those make it overfit, with intervals that are too narrow. Keep each sample's rows "
+            "in one chunk or average them, use fit, or set replicates=False if the rows are "
+            "independent."
+        ),
+    )
+    if new.scans:
+        warn(
+            f"{new.moments.n} rows are replicates of {new.scans.between.n} samples. {remedy}"
+        )
+    elif state["settings"]["replicates"] and not state["scans"] and moments["n"] >= 20:
+        edf, n = np.ravel(regressor.edf_), moments["n"]
+        variances = squared_norms(moments["factor"][:, -len(edf) :].T) / n
+        is_exact = np.ravel(regressor.sigma2_) < 1e-2 * variances
+        could_repeat = (n / 20 < edf) & (edf < 0.9 * n)
+        # Copies leave fewer directions to fit than there are columns, and nothing unfitted.
+        is_short = edf < 0.95 * min(n, regressor.coef_.shape[-1])
+        if (is_exact & could_repeat & is_short).any() and _lacks_rank(moments, len(edf)):
+            warn(f"The fit is almost exact, as it is when rows repeat. {remedy}")
+
+
+def _lacks_rank(moments: dict[str, Any], n_targets: int) -> bool:
+    """Tell whether the singular values of X fall off a cliff, as they do after the last sample."""
+    s = np.linalg.svd(moments["factor"][:, :-n_targets], compute_uv=False)[
+        : moments["n"] - 1
+    ]
+    start = max(3, moments["n"] // 20)
+    return bool((s[start:-1] > 3 * s[start + 1 :]).any())

@@ -1,6 +1,6 @@
-"""The numerical objects behind a fitted regressor, rebuilt from its plain state."""
+"""The numerical objects behind a fitted linear model, rebuilt from its plain state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,19 +8,22 @@ import numpy as np
 
 from .._algebra.estimate import Estimate
 from .._algebra.linalg import Array
-from .._algebra.moments import Moments
+from .._algebra.moments import Moments, Scans
 from .._algebra.posterior import Posterior
 from .._algebra.problem import Problem
 from .._scores.feature_names import Layout, read_layout
+from .._tuning.averaging import T_FLOOR, likely_fits, median_fit
 from .._tuning.design import build_design
 from .._tuning.settings import Settings
+from .._tuning.tuner import Tuner
+from .state import LinearState
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """A view of the dict of arrays, numbers and strings that a regressor keeps."""
+    """A view of the dict of arrays, numbers and strings that a linear model keeps."""
 
-    state: dict[str, Any]
+    state: LinearState
 
     @cached_property
     def settings(self) -> Settings:
@@ -30,28 +33,73 @@ class Fitted:
     @cached_property
     def layout(self) -> Layout:
         """The meaning of the columns."""
-        return read_layout(self.state["features"], self.state["n_features"])
+        reading = self.state["reading"]
+        return read_layout(reading["features"], reading["n_features"])
 
     @property
     def moments(self) -> Moments:
         """The summary of the training rows."""
         return Moments(**self.state["moments"])
 
+    @property
+    def scans(self) -> Scans | None:
+        """The summary of the replicates among them."""
+        scans = self.state["scans"]
+        return Scans(Moments(**scans["between"]), scans["within"]) if scans else None
+
     @cached_property
     def problem(self) -> Problem:
-        """The reduced problem."""
-        return Problem(self.moments, build_design(self.layout, self.settings, self.moments))
+        """The reduced problem with every curve in it, before any gets its own strength."""
+        scales = self.state["scales"]
+        if self.state["dispersion"] is None or scales is None:
+            return self._problem(self.moments)
+        return self._problem(scales[-1])
+
+    def _problem(self, rows: Moments | Array) -> Problem:
+        design = build_design(self.layout, self.settings, rows)
+        if (contrasts := self.state["contrasts"]) is not None:
+            design = design.repeated(contrasts.shape[1])
+        return Problem(self.moments, design, self.scans, self.state["dispersion"])
 
     @cached_property
     def estimates(self) -> list[Estimate]:
-        """The estimate for each target."""
-        pairs = zip(self.problem.responses, self.state["points"], strict=True)
-        return [Estimate(self.problem, response, *point) for response, point in pairs]
+        """The estimate for each target. Several classes share one."""
+        fits, scales = [], self.state["scales"]
+        for j, point in enumerate(self.state["points"]):
+            if not (scales and self.settings.selects_curves):
+                problem = self.problem
+            elif not j or not np.array_equal(scales[j], scales[j - 1]):
+                problem = self._problem(scales[j])
+            fits.append(Estimate(problem, problem.responses[j], *point))
+        return fits
 
     @cached_property
     def posteriors(self) -> list[Posterior]:
-        """The uncertainty for each target."""
+        """The uncertainty for each target or class."""
+        if (contrasts := self.state["contrasts"]) is not None:
+            return [Posterior(self.estimates[0], contrast=row) for row in contrasts]
         return [Posterior(estimate) for estimate in self.estimates]
+
+    @cached_property
+    def band_posteriors(self) -> list[tuple[Posterior, Posterior]]:
+        """The errors for a pointwise and for a simultaneous band, for each target or class.
+
+        The data say little about α, on which the width depends. The median α covers
+        the curve on average; holding all of it in each sample takes every likely α.
+        """
+        settings, pairs, fits = self.settings, [], None
+        is_by_reml = settings.tunes_penalty and settings.uses("reml", "reml_average")
+        for own in self.posteriors:
+            if not is_by_reml or not own.fit.response.c.any():
+                pairs.append((own, own))
+                continue
+            if fits is None or own.contrast is None:
+                space = Tuner(own.fit.problem, settings).space
+                fits = likely_fits(own.fit, replace(space, t_floor=T_FLOOR))
+            pairs.append(
+                (replace(own, priors=[(1.0, median_fit(fits))]), replace(own, priors=fits))
+            )
+        return pairs
 
     @property
     def targets(self) -> list[Any] | None:

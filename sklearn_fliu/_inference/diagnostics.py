@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 
 from .._algebra.linalg import Array, squared_norms
 from .._algebra.moments import Moments, summarise
+from .._algebra.problem import Problem
 from .._algebra.risk import RiskCurve, risk
 from .._checks import require
+from .._containers.targets import read_weights
 from .._estimators.linear_fit import Fitted
 from .._tuning.leave_one_out import Rows
 from .._tuning.tuner import Sample
 from .influence import Influence, row_influence
-from .pipelines import regressor_input, unwrap
+from .models import regressor_input, stack_targets, unwrap_regressor
 
 
 def risk_curve(
@@ -40,7 +42,7 @@ def risk_curve(
         ``risk.bias(d)``, and is least at ``risk.d_opt``. Only penalised
         coefficients count. With several targets each has a last axis of targets.
     """
-    _, fitted = unwrap(model)
+    _, fitted = unwrap_regressor(model, "risk_curve")
     fits = fitted.estimates
     truths = [None] * len(fits) if coef is None else _rotated(fitted, coef)
     noises = [None] * len(fits) if sigma2 is None else _variances(sigma2, len(fits))
@@ -74,7 +76,10 @@ def _rotated(fitted: Fitted, coef: ArrayLike) -> Array:
             f"coef_: {shape[1]} numbers for each of {shape[0]} target(s)."
         )
     require(bool(np.isfinite(values).all()), "coef", coef, "finite")
-    return design.penalty.rotate(values[:, design.penalised] * design.scale)
+    scales = np.array([fit.problem.design.scale for fit in fits])
+    return design.penalty.rotate(
+        values[:, design.penalised] * np.nan_to_num(scales, posinf=0)
+    )
 
 
 def influence(
@@ -100,39 +105,31 @@ def influence(
         all fitted values over ``edf_ * sigma2_``; NaN if the fit interpolates.
         With several targets the tables are stacked, with a column `target`.
     """
-    regressor, fitted = unwrap(model)
+    regressor, fitted = unwrap_regressor(model, "influence")
     sample = training_sample(model, X, y, sample_weight)
     present, data = sample.weights > 0, sample.present()
-    rows = Rows(fitted.problem, *data)
+    rows: dict[Problem, Rows] = {}
     predictions = sample.X @ np.atleast_2d(regressor.coef_).T + regressor.intercept_
     index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
 
     tables = []
     for fit, residual in zip(fitted.estimates, (sample.Y - predictions).T, strict=True):
         columns = np.array([np.zeros_like(residual), residual, np.zeros_like(residual)])
-        columns[:, present] = row_influence(fit, rows, *data)
+        if fit.problem not in rows:
+            rows[fit.problem] = Rows(fit.problem, *data)
+        columns[:, present] = row_influence(fit, rows[fit.problem], *data)
         table = pd.DataFrame(columns.T, index, Influence._fields)
         table.insert(1, "residual", residual)
         tables.append(table)
     return stack_targets(fitted, tables)
 
 
-def stack_targets(fitted: Fitted, tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """Join one table for each target, adding a column `target` if y was 2-D."""
-    if fitted.targets is None:
-        return tables[0]
-    for table, target in zip(tables, fitted.targets, strict=True):
-        table["target"] = [target] * len(table)
-    return pd.concat(tables)
-
-
 def training_sample(model: Any, X: Any, y: Any, sample_weight: Any) -> Sample:
     """Read the training rows again, and refuse any others."""
-    regressor, fitted = unwrap(model)
-    Z, Y, weights = regressor._read(
-        regressor_input(model, X), y, sample_weight, reset=False
-    )
-    if not _agree(summarise(Z, Y, weights), fitted.moments):
+    regressor, fitted = unwrap_regressor(model, "influence")
+    Z = regressor._read_X(regressor_input(model, X))
+    Y, weights = regressor._read_y(y, Z.shape), read_weights(sample_weight, len(Z))
+    if not _agree(summarise(Z, Y, weights), fitted.moments, Z.shape[1]):
         raise ValueError(
             "These are not the rows that the model was fitted on. Pass the training X "
             "and y, and the same sample_weight if there was one."
@@ -140,16 +137,18 @@ def training_sample(model: Any, X: Any, y: Any, sample_weight: Any) -> Sample:
     return Sample(Z, Y, np.ones(len(Z)) if weights is None else weights)
 
 
-def _agree(new: Moments, old: Moments) -> bool:
-    """Compare the weight, the means, and each column's products with the last target."""
+def _agree(new: Moments, old: Moments, n_features: int) -> bool:
+    """Compare the weight, the means, and the products of X with the last target."""
     if new.n != old.n or not np.isclose(new.weight, old.weight, rtol=1e-6, atol=0):
         return False
     spread = np.sqrt(squared_norms(old.factor.T) / old.weight)
     slack = 1e-6 * spread + 1e-10 * np.abs(old.mean) + 1e-12 * np.max(spread[:-1])
-    products = [m.factor[:, -1] @ m.factor / m.weight for m in (new, old)]
+    columns = [*range(n_features), -1]
+    products = [m.factor[:, -1] @ m.factor[:, columns] / m.weight for m in (new, old)]
     return bool(
         np.all(np.abs(new.mean - old.mean) <= slack)
         and np.all(
-            np.abs(products[0] - products[1]) <= slack * spread[-1] + slack[-1] * spread
+            np.abs(products[0] - products[1])
+            <= (slack * spread[-1] + slack[-1] * spread)[columns]
         )
     )

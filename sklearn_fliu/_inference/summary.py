@@ -1,104 +1,102 @@
-"""A readable account of a fitted model."""
+"""An account of a fitted model."""
 
-from dataclasses import dataclass
-from html import escape
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from .._algebra.estimate import Estimate
 from .._algebra.linalg import Array, ratio, squared_norms
 from .._algebra.posterior import Posterior
-from .._checks import is_number
+from .._algebra.threads import threads_for
+from .._checks import held_warnings, is_number
+from .._containers.curves import span
 from .._estimators.linear_fit import Fitted
-from .diagnostics import stack_targets
-from .pipelines import unwrap
+from .._reading.curves import basis_of
+from .._scores.bases import basis_fields
+from .._tuning.settings import Settings
+from .._tuning.tuner import Tuner
+from .bands import coefficient_table
+from .curve_tests import curve_p_values
+from .models import fitted_estimator, stack_targets, unwrap
+from .report import Summary
+from .routes import find_routes
+from .surfaces import has_surface
+from .traces import plain_traces
 
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Summary:
-    """Tables that describe a fitted model, for a terminal or a notebook.
-
-    With several targets, each table has a column `target`.
-
-    Attributes
-    ----------
-    title : str
-    parameters : DataFrame
-        λ, α and d: the `value`, what it was `chosen_by`, and the `bound` it is on.
-    fit : DataFrame
-        One row: n, the degrees of freedom, σ, R², GCV, and the rank of Z with its
-        condition number on that rank.
-    curves : DataFrame
-        Each curve's basis, its degrees of freedom, and its share of all curves'.
-    covariates : DataFrame
-        The intercept and the scalar covariates. Those that are collinear with
-        one another are not identified, and have no standard error.
-    """
-
-    title: str
-    parameters: pd.DataFrame
-    fit: pd.DataFrame
-    curves: pd.DataFrame
-    covariates: pd.DataFrame
-
-    def __repr__(self) -> str:
-        tables = (
-            f"{name}\n{table.to_string(**style)}" for name, table, style in self._sections()
-        )
-        return "\n\n".join([self.title, *tables])
-
-    def _repr_html_(self) -> str:
-        # These classes keep MathJax away from a "$" in a column name.
-        tables = (
-            f"<h4>{name}</h4>{table.to_html(escape=True, border=0, **style)}"
-            for name, table, style in self._sections()
-        )
-        body = f"<h3>{escape(self.title)}</h3>{''.join(tables)}"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
-
-    def _sections(self) -> list[tuple[str, pd.DataFrame, dict[str, Any]]]:
-        style = {"float_format": "{:.4g}".format, "na_rep": "n/a"}
-        sections = [
-            ("Parameters", self.parameters, style),
-            ("Fit", self.fit, style | {"index": False}),
-            ("Curves", self.curves, style),
-            ("Intercept and covariates", self.covariates, style),
-        ]
-        return [section for section in sections if len(section[1])]
+# The components of a response curve on which each predictor is tested.
+_TESTED_COMPONENTS = 4
 
 
 def summary(model: Any) -> Summary:
-    """Describe a fitted model: its tuning, its fit, its curves and its covariates.
+    """Describe a fitted model: what it read, its tuning, its fit, its curves and covariates.
+
+    A curve's p-value tests whether it adds anything to the other curves and the
+    covariates. It is computed with all the curves in the model, so selection by
+    ``scale_curves="reml"`` leaves it valid; but a curve is kept because it looks
+    useful, so among many, a kept one can have a small p-value by chance.
 
     Parameters
     ----------
-    model : regressor or Pipeline
+    model : estimator or Pipeline
         A fitted model.
 
     Returns
     -------
     summary : Summary
-        Prints as text or HTML. Its DataFrames are `parameters`, `fit`, `curves`
-        and `covariates`.
+        Prints as text or HTML. Its DataFrames are `parameters`, `fit`, `curves`,
+        `covariates` and `kernels`.
     """
-    regressor, fitted = unwrap(model)
+    estimator, (linear, fitted) = fitted_estimator(model), unwrap(model)
+    read = _what_was_read(model, fitted)
+    with threads_for(min(fitted.moments.factor.shape)):
+        tables = (_surface_tables if has_surface(linear) else _tables)(linear, fitted, read)
+        notes = tuple(_notes(model, fitted))
+    kernels = estimator._kernel_table() if estimator is not linear else pd.DataFrame()
+    return Summary(type(estimator).__name__, *tables, kernels, notes)
+
+
+def _tables(
+    linear: Any, fitted: Fitted, read: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     fits, bounds = fitted.estimates, fitted.state["on_bound"]
-    coefs = np.column_stack(
-        [np.atleast_1d(regressor.intercept_), np.atleast_2d(regressor.coef_)]
-    )
-    tables = [
-        [_parameters(fitted, *pair) for pair in zip(fits, bounds, strict=True)],
-        [
-            _fit(fitted, *pair)
-            for pair in zip(fits, np.atleast_1d(regressor.gcv_), strict=True)
-        ],
-        [_curves(fitted, fit) for fit in fits],
-        [_covariates(fitted, *pair) for pair in zip(fitted.posteriors, coefs, strict=True)],
+    coefs = np.column_stack([np.atleast_1d(linear.intercept_), np.atleast_2d(linear.coef_)])
+    parameters = [_parameters(fitted, *pair) for pair in zip(fits, bounds, strict=True)]
+    curves = [_curves(read, _curve_edf(fit), _p_values(fitted, fit)) for fit in fits]
+    covariates = [
+        _covariates(fitted, *pair) for pair in zip(fitted.posteriors, coefs, strict=True)
     ]
-    return Summary(type(regressor).__name__, *(stack_targets(fitted, t) for t in tables))
+    if fitted.state["dispersion"] is not None:
+        fit = pd.DataFrame([linear._state["fit"]])
+        return parameters[0], fit, curves[0], stack_targets(fitted, covariates)
+    rows = [
+        _fit(fitted, *pair) for pair in zip(fits, np.atleast_1d(linear.gcv_), strict=True)
+    ]
+    first, second, third, last = (
+        stack_targets(fitted, t) for t in (parameters, rows, curves, covariates)
+    )
+    return first, second, third, last
+
+
+def _surface_tables(
+    linear: Any, fitted: Fitted, read: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Add up the components of a response curve. Covariates act on its mean over t."""
+    fits, state = fitted.estimates, linear._state
+    parameters = _parameters(fitted, fits[0], state["on_bound"][0])
+    parameters.loc["smoothing"] = (
+        linear.smoothing_,
+        state["response"]["smoothing_rule"],
+        "none",
+    )
+    tested = np.array([_p_values(fitted, fit) for fit in fits[:_TESTED_COMPONENTS]])
+    p_values = np.minimum(len(tested) * tested.min(axis=0), 1)  # Bonferroni
+    curves = _curves(read, np.sum([_curve_edf(fit) for fit in fits], axis=0), p_values)
+    intercept, coef = fits[0].problem.coefficients(fits[0].b, 0)
+    covariates = _covariates(fitted, fitted.posteriors[0], np.append(intercept, coef))
+    return parameters, pd.DataFrame([state["fit"]]), curves, covariates
 
 
 def _parameters(fitted: Fitted, fit: Estimate, on_bound: dict[str, str]) -> pd.DataFrame:
@@ -125,24 +123,55 @@ def _fit(fitted: Fitted, fit: Estimate, gcv: float) -> pd.DataFrame:
         "n": problem.n,
         "edf": fit.edf,
         "residual_df": fit.residual_df,
-        "sigma": np.sqrt(fit.sigma2),
+        "sigma": np.sqrt(fit.noise),
         "r2": 1 - float(ratio(fit.rss, squared_norms(y), float(fit.rss > 0))),
         "gcv": gcv,
         "rank": len(problem.s),
         "condition_number": problem.s[0] / problem.s[-1] if len(problem.s) else np.inf,
+        "n_samples": problem.n_samples,
     }
     return pd.DataFrame([row])
 
 
-def _curves(fitted: Fitted, fit: Estimate) -> pd.DataFrame:
-    layout, edf = fitted.layout, np.zeros(1 + fitted.layout.n_features)
-    edf[fit.problem.design.penalised] = fit.column_edf()
-    rows = {
-        name: (block.basis.kind, block.basis.n_basis, edf[1 + block.columns].sum())
-        for name, block in layout.curves.items()
-    } or {"X": ("none", layout.n_features, edf[1:].sum())}
-    table = pd.DataFrame(rows.values(), list(rows), ["basis", "n_basis", "edf"])
-    return table.assign(share=ratio(table["edf"].to_numpy(), table["edf"].sum(), 0.0))
+def _what_was_read(model: Any, fitted: Fitted) -> pd.DataFrame:
+    columns = ["basis", "n_basis", "domain", "unit", "n_points"]
+    if not fitted.layout.curves:
+        trace, width = plain_traces(fitted)[0], fitted.layout.n_features
+        row = "none", width, span(trace.points), trace.argument, len(trace.points)
+        return pd.DataFrame([row], ["X"], columns)
+    states = [
+        s for r in find_routes(model) if r.reader for s in r.reader._reading["curves"]
+    ]
+    rows = []
+    for names, basis, _ in fitted.layout.curves.values():
+        same = [
+            s for s in states if basis_fields(basis_of(s))[:5] == basis_fields(basis)[:5]
+        ]
+        states = [state for state in states if not same or state is not same[0]]
+        grid = same[0]["place"]["grid"] if same else None
+        n_points = np.nan if grid is None else len(grid)
+        rows.append(
+            (basis.kind, basis.n_basis, (basis.start, basis.stop), names.argument, n_points)
+        )
+    return pd.DataFrame(rows, list(fitted.layout.curves), columns)
+
+
+def _curve_edf(fit: Estimate) -> Array:
+    return np.bincount(1 + fit.problem.design.curve, fit.column_edf())[1:]
+
+
+def _p_values(fitted: Fitted, fit: Estimate) -> Array:
+    problem, response = fitted.problem, fitted.problem.responses[fit.response.target]
+    if not fit.lam or fit.problem is not problem:
+        return curve_p_values(Tuner(problem, Settings(d=0.0)).tune(response).fit)
+    return curve_p_values(replace(fit, d=0.0))
+
+
+def _curves(read: pd.DataFrame, edf: Array, p_values: Array) -> pd.DataFrame:
+    table = read[["basis", "n_basis"]].assign(
+        edf=edf, share=ratio(edf, edf.sum(), 0.0), p_value=p_values
+    )
+    return table.join(read[["domain", "unit", "n_points"]])
 
 
 def _covariates(fitted: Fitted, posterior: Posterior, coef: Array) -> pd.DataFrame:
@@ -150,13 +179,67 @@ def _covariates(fitted: Fitted, posterior: Posterior, coef: Array) -> pd.DataFra
     terms = [("intercept", 0)] * fitted.settings.fit_intercept
     terms += [(name, 1 + column) for name, column in scalars.items()]
     columns = np.array([column for _, column in terms], dtype=int)
-    identified = ~np.isin(columns, problem.design.free[~problem.projection.identified])
+    in_problem = columns + (posterior.contrast is not None)
+    identified = ~np.isin(in_problem, problem.design.free[~problem.projection.identified])
 
     std, p_value = np.full((2, len(terms)), np.nan)
     if posterior.has_noise:
         for i in np.flatnonzero(identified):
             unit = 1.0 * (np.arange(len(coef)) == columns[i])
             std[i] = posterior.std(unit[None, 1:], unit[0])[0]
-        p_value = 2 * stats.t.sf(ratio(np.abs(coef[columns]), std, np.nan), posterior.df)
+        p_value = np.where(std > 0, posterior.p_values(coef[columns], std), np.nan)
     table = {"estimate": coef[columns], "std_error": std, "p_value": p_value}
     return pd.DataFrame(table | {"identified": identified}, [name for name, _ in terms])
+
+
+def _notes(model: Any, fitted: Fitted) -> Iterator[str]:
+    estimator, linear = fitted_estimator(model), unwrap(model)[0]
+    problem = fitted.problem
+    counts = linear._state.get("fit") or {"n": problem.n, "n_samples": problem.n_samples}
+    if counts["n_samples"] < counts["n"]:
+        yield (
+            f"The {counts['n']} rows are copies or replicates of {counts['n_samples']} "
+            "samples. The tuning and the intervals count samples."
+        )
+    if hasattr(linear, "selected_curves_"):
+        dropped = [
+            name
+            for name in fitted.layout.curves or ["X"]
+            if name not in linear.selected_curves_
+        ]
+        yield (
+            f"Curves dropped: {', '.join(dropped) or 'none'}. The p-values come from a model "
+            "with all the curves, so selection does not alter them. Bands take it as given."
+        )
+    if fitted.state["dispersion"] is not None:
+        yield f"Estimates are on the link scale: {linear._link}."
+    if has_surface(linear):
+        yield "The intercept and the covariates are shown for the mean of the response curve."
+    if estimator is not linear:
+        yield (
+            f"The nonlinear terms make up {estimator.nonlinear_share_:.0%} of the fit. The "
+            "other tables describe the linear model alone."
+        )
+    if _band_says_nothing(model, fitted):
+        yield (
+            "α is near 1, so the data do not show β to be smooth, and its band holds zero "
+            "everywhere. To see which stretch matters, use window_effects; or set alpha=0 if "
+            "you know that β is smooth."
+        )
+
+
+def _band_says_nothing(model: Any, fitted: Fitted) -> bool:
+    fits = fitted.estimates
+    is_ridge = all(fit.alpha > 0.1 and fit.lam and fit.response.c.any() for fit in fits)
+    if (
+        not is_ridge
+        or len(fits) > 10
+        or fitted.layout.n_features > 2_000
+        or has_surface(unwrap(model)[0])
+    ):
+        return False
+    if not all(posterior.has_noise for posterior in fitted.posteriors):
+        return False
+    with held_warnings():
+        band = coefficient_table(model, 0.95)
+    return not ((band["lower"] > 0) | (band["upper"] < 0)).any()

@@ -1,13 +1,25 @@
-"""Matching new data to the predictors, grids and domains of the training data."""
+"""Holding new data to the predictors, names and gaps of the training data."""
 
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from .._algebra.linalg import Array
-from .._checks import listed
-from .._containers.curves import Curves, Domain, Expanded, Sampled, span
-from .._scores.bases import Basis
+from .._algebra.linalg import Array, squared_norms
+from .._checks import listed, warn
+from .._containers.curves import Curves, Expanded, Names, Sampled
+from .._containers.number_labels import AXIS_WORDS
+from .._scores.components import values_at
+from .state import CurveState, Place
+
+_SYNONYMS = {
+    "um": "μm",
+    "µm": "μm",
+    "1/cm": "cm-1",
+    "cm^-1": "cm-1",
+    "cm⁻¹": "cm-1",
+    "sec": "s",
+}
 
 
 def in_training_order(curves: Sequence[Curves], expected: Sequence[str]) -> list[Curves]:
@@ -21,7 +33,8 @@ def in_training_order(curves: Sequence[Curves], expected: Sequence[str]) -> list
         return list(curves)
     raise ValueError(
         f"X has {len(curves)} functional predictors ({listed(by_name)}), but training "
-        f"had {len(expected)} ({listed(expected)}). Pass the same ones."
+        f"had {len(expected)} ({listed(expected)}). Pass the same ones, and keep the axes "
+        "of an array in the same order."
     )
 
 
@@ -34,31 +47,115 @@ def check_scalars(found: Collection[str], expected: Collection[str]) -> None:
         )
 
 
-def check_domain(curves: Curves, basis: Basis, trained: Domain, grid: Array | None) -> None:
-    """Refuse curves whose domain differs from training by more than a grid step."""
-    low, high = curves.domain
-    step = _step(curves, high - low)
-    over = max(step, 0 if grid is None else np.ptp(grid) / (len(grid) - 1)) / 2
-    over = min(over, basis.length / 10) + 1e-6 * basis.length
-    widest = min(basis.start, trained[0]) - over, max(basis.stop, trained[1]) + over
-    first, last = trained if grid is None else span(grid)
-    if isinstance(curves, Sampled | Expanded):
-        under = step + 1e-6 * basis.length
-        covered = low <= first + under and high >= last - under
-    else:  # such a domain is by default just the range of the points that came
-        covered = high - low >= (last - first) / 2
-    if not covered or low < widest[0] or high > widest[1]:
-        raise ValueError(
-            f"The domain of {curves.names.predictor or 'X'} is ({low:g}, {high:g}), but "
-            f"in training it was ({trained[0]:g}, {trained[1]:g}). Use the same units "
-            "and range. For curves seen on part of it, pad them with NaN or give them "
-            "the training domain_range."
+def check_names(curves: Curves, state: CurveState) -> None:
+    """Warn of another unit or name, and refuse what the values confirm to be another curve."""
+    new, old = curves.names, Names(*state["names"])
+    if new.argument != old.argument and not _same_unit(new.argument, old.argument):
+        warn(
+            f"The sampling points of {new.predictor or 'X'} are in {new.argument!r}, but in "
+            f"training they were in {old.argument!r}. Convert them, or use the same name "
+            "for the same unit."
+        )
+    pairs = [(new.predictor, old.predictor), (new.quantity, old.quantity)]
+    if not (new.predictor and old.predictor) and not (new.quantity and old.quantity):
+        pairs = [(new.predictor or new.quantity, old.predictor or old.quantity)] * (
+            not new.value and not old.value
+        )
+    for found, expected in pairs:
+        if _same_name(found, expected):
+            continue
+        message = f"X holds the curve {found!r}, but the model was fitted on {expected!r}"
+        if _is_out_of_reach(curves, state):
+            raise ValueError(
+                f"{message}, whose values were nothing like these. Pass {expected!r}."
+            )
+        warn(f"{message}. If it is the same quantity, give it the same name.")
+        return
+
+
+def _same_name(found: str, expected: str) -> bool:
+    """Let pass the prefixes, such as R's X and V, that name no quantity."""
+    names = {found.lower(), expected.lower()}
+    return len(names) == 1 or any(re.fullmatch(r"(?:[xv]\d*)?", name) for name in names)
+
+
+def _same_unit(found: str, expected: str) -> bool:
+    """Tell whether these agree as far as they go, as "nm" and "wavelength (nm)" do."""
+    if not found or not expected or " since " in expected:
+        return True
+    words = []
+    for text in (found, expected):
+        unit = re.search(r"[(\[](.+)[)\]]", text)
+        parts = (unit[1] if unit else text).lower().split()
+        words.append(
+            {_SYNONYMS.get(w, w.removesuffix("s") if len(w) > 3 else w) for w in parts}
+        )
+    names_only = AXIS_WORDS - {
+        "sec",
+        "second",
+        "min",
+        "minute",
+        "h",
+        "hr",
+        "hour",
+        "day",
+        "week",
+        "month",
+        "year",
+        "nm",
+    }
+    return bool(words[0] & words[1]) or any(own <= names_only for own in words)
+
+
+def _is_out_of_reach(curves: Curves, state: CurveState) -> bool:
+    """Tell whether a curve lies twice as far from the training mean as any there did."""
+    profile, points = state["profile"], profile_points(state)
+    if profile is None or points is None or not profile["n_judged"]:
+        return False
+    values = values_at(curves, np.arange(min(len(curves), 1000)), points)
+    return bool(squared_norms(values - profile["mean"]).max() > 4 * profile["reach"])
+
+
+def profile_points(state: CurveState) -> Array | None:
+    """Return the points at which the curve's profile has its values."""
+    points = state["profile_points"]
+    return state["place"]["grid"] if points is None else points
+
+
+def widest_gaps(curves: Curves, place: Place, gappy: Array) -> Array:
+    """Return the largest share of the training grid that each row misses in one stretch.
+
+    Of curves on one grid, only the rows in `gappy` have missing values.
+    """
+    grid, (start, stop) = place["grid"], place["domain"]
+    widest = np.zeros(len(curves))
+    if isinstance(curves, Expanded) or (curves.points is grid and not len(gappy)):
+        return widest
+    ordered = None if grid is None else np.sort(grid)
+
+    def share(points: Array) -> float:
+        if ordered is None:
+            return float(np.diff(np.sort([start, *points, stop])).max() / (stop - start))
+        places = np.interp(np.sort(points), ordered, np.arange(len(ordered)))
+        return float(np.diff(places, prepend=-1, append=len(ordered)).max() - 1) / len(
+            ordered
         )
 
-
-def _step(curves: Curves, length: float) -> float:
-    if isinstance(curves, Expanded):
-        return 0.0
     if isinstance(curves, Sampled):
-        return length / max(len(curves.points) - 1, 1)
-    return length / max(max(map(len, curves.points)) - 1, 1)
+        widest[:] = share(curves.points)
+    for rows, points, _ in (
+        curves.patterns(gappy) if isinstance(curves, Sampled) else curves.patterns()
+    ):
+        widest[rows] = share(points)
+    return widest
+
+
+def check_gaps(widest: Array, state: CurveState) -> None:
+    """Warn of rows that miss a far longer stretch than any training curve did."""
+    if len(rows := np.flatnonzero(widest > 2 * state["widest_gap"] + 0.12)):
+        warn(
+            f"Rows {listed(rows)} of {state['names'][0] or 'X'} miss up to {widest.max():.0%} "
+            f"of the training points in one stretch, where no training curve missed more than "
+            f"{state['widest_gap']:.0%}. It is filled in, which can ruin a prediction. Supply "
+            "it, or fit the model without that stretch."
+        )

@@ -1,14 +1,16 @@
 """The Fourier and B-spline bases, with their Gram and roughness matrices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+from scipy import linalg, sparse
 from scipy.interpolate import BSpline
 
-from .._algebra.linalg import Array
-from .._algebra.penalties import Penalty, diagonal, from_matrix, second_differences
+from .._algebra.cache import cached
+from .._algebra.linalg import Array, upper_bands
+from .._algebra.penalties import Penalty, diagonal, from_mirrored, second_differences
 
 MAX_BASIS = 5_000
 
@@ -33,9 +35,13 @@ class _Basis:
 
 @dataclass(frozen=True)
 class Fourier(_Basis):
-    """1, sin ω₁t, cos ω₁t, sin ω₂t, …, orthonormal over one period."""
+    """1, sin ω₁t, cos ω₁t, sin ω₂t, …, orthonormal over one period.
+
+    `wraps` says that the domain stands for a whole period, as the months 1 to 12 do.
+    """
 
     period: float
+    wraps: bool = False
     kind: ClassVar[str] = "fourier"
     penalties: ClassVar[tuple[str, ...]] = ("curvature", "slope", "harmonic")
 
@@ -57,6 +63,10 @@ class Fourier(_Basis):
         height = np.sqrt(np.where(k > 0, 2, 1) / self.period)
         return np.cos(phase) * height * omega**derivative
 
+    def design(self, t: Array) -> Array:
+        """Return the same, for products with coefficients."""
+        return self(t)
+
     def products(self, derivative: int = 0) -> Array:
         """Return ∫ φⱼ φₖ over the domain, for this derivative of both."""
         nodes, weights = quadrature(self.breaks, 12)
@@ -65,10 +75,12 @@ class Fourier(_Basis):
 
     @cached_property
     def gram(self) -> Array:
-        """∫ φⱼ φₖ. A domain within one grid step of the period counts as the period."""
-        if -1e-9 <= 1 - self.length / self.period <= 1 / self.n_basis + 1e-9:
-            return np.eye(self.n_basis)
-        return self.products()
+        """∫ φⱼ φₖ."""
+        return np.eye(self.n_basis) if self.wraps else self.products()
+
+    def coefficients(self, scores: Array) -> Array:
+        """Return the coefficients of the functions that have these scores."""
+        return scores if self.wraps else np.linalg.solve(self.gram, scores.T).T
 
     def roughness(self, name: str) -> Penalty:
         """Return R, which is diagonal."""
@@ -98,33 +110,74 @@ class BSplines(_Basis):
 
     def __call__(self, t: Array, derivative: int = 0) -> Array:
         """Return each function at each t, of shape (len(t), n_basis)."""
-        return (
-            self._unit((t - self.start) / self.length, derivative) / self.length**derivative
-        )
+        return self.design(t, derivative).toarray()
 
-    def products(self, derivative: int = 0) -> Array:
-        """Return ∫ φⱼ φₖ over the domain, for this derivative of both."""
-        nodes, weights = quadrature(np.linspace(0, 1, len(self.breaks)), self.order)
-        root = np.sqrt(weights)[:, None] * self._unit(nodes, derivative)
-        return root.T @ root * self.length ** (1 - 2 * derivative)
+    def design(self, t: Array, derivative: int = 0) -> Any:
+        """Return the same as a sparse matrix."""
+        # On (0, 1), the units of t cannot cost accuracy.
+        u, degree = (t - self.start) / self.length, self.order - 1 - derivative
+        knots = np.pad(np.linspace(0, 1, self.n_basis - self.order + 2), degree, "edge")
+        matrix = BSpline.design_matrix(u, knots, degree, extrapolate=True)
+        for k in range(degree + 1, self.order):
+            # A spline's derivative has the scaled differences of its coefficients.
+            slopes = k / (knots[k:] - knots[:-k]) / self.length
+            shape = len(slopes), len(slopes) + 1
+            matrix = matrix @ sparse.diags([-slopes, slopes], [0, 1], shape=shape)
+            knots = np.pad(knots, 1, "edge")
+        return sparse.csr_array(matrix)
+
+    def products(self, derivative: int = 0) -> Any:
+        """Return ∫ φⱼ φₖ over the domain, for this derivative of both; sparse."""
+        unit = BSplines(self.n_basis, 0.0, 1.0, self.order)
+        nodes, weights = quadrature(unit.breaks, self.order)
+        design = unit.design(nodes, derivative)
+        products = design.T @ sparse.diags(weights) @ design
+        return sparse.csr_array(products * self.length ** (1 - 2 * derivative))
 
     @cached_property
-    def gram(self) -> Array:
-        """∫ φⱼ φₖ."""
+    def gram(self) -> Any:
+        """∫ φⱼ φₖ, as a sparse matrix."""
         return self.products()
+
+    def coefficients(self, scores: Array) -> Array:
+        """Return the coefficients of the functions that have these scores."""
+        return linalg.cho_solve_banded(
+            (self._gram_factor, False), scores.T, check_finite=False
+        ).T
+
+    @cached_property
+    def _gram_factor(self) -> Array:
+        return linalg.cholesky_banded(upper_bands(self.gram, self.order - 1))
 
     def roughness(self, name: str) -> Penalty:
         """Return R: an exact integral, or second differences of the coefficients."""
         if name == "difference":
             return second_differences(self.n_basis)
         derivative = 1 if name == "slope" else 2
-        return from_matrix(self.products(derivative), nullity=derivative)
+        unit = _unit_roughness(self.n_basis, self.order, derivative)
+        return unit.times(self.length ** (1 - 2 * derivative))
 
-    @cached_property
-    def _unit(self) -> BSpline:
-        """The basis on (0, 1), where the units of t cannot cost accuracy."""
-        knots = np.pad(np.linspace(0, 1, len(self.breaks)), self.order - 1, "edge")
-        return BSpline(knots, np.eye(self.n_basis), self.order - 1)
+
+@cached(size=lambda penalty: 4 * len(penalty.values) ** 2 + 2**20)
+def _unit_roughness(n_basis: int, order: int, derivative: int) -> Penalty:
+    return from_mirrored(
+        BSplines(n_basis, 0.0, 1.0, order).products(derivative), derivative
+    )
 
 
 Basis: TypeAlias = Fourier | BSplines
+
+
+def basis_fields(basis: Basis) -> tuple[Any, ...]:
+    """Write a basis as plain data."""
+    return (basis.kind, *(getattr(basis, field.name) for field in fields(basis)))
+
+
+@cached(
+    size=lambda basis: (
+        8 * basis.n_basis * (basis.n_basis if basis.kind == "fourier" else 20)
+    )
+)
+def make_basis(kind: str, *values: Any) -> Basis:
+    """Return the basis that `basis_fields` wrote, with its Gram matrix if that is known."""
+    return (Fourier if kind == "fourier" else BSplines)(*values)

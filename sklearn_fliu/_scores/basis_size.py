@@ -1,28 +1,38 @@
-"""How many basis functions a grid supports."""
+"""How many basis functions a grid supports, and how many the curves need."""
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy import linalg
 
-from .._algebra.linalg import Array
-from .bases import Basis
+from .._algebra.cache import cached
+from .._algebra.linalg import Array, squared_norms, upper_bands
+from .._containers.curves import ranks
+from .bases import Basis, BSplines
+from .components import Components, principal_axes
+from .projector import extreme_singular_values, projector_for
+
+# A basis is too coarse if it loses more of the first five components than the first
+# share, or than the second once the baseline is taken off. It then grows to the third.
+_LOSS, _LOSS_OVER_BASELINE, _LOSS_AIMED_AT = 0.02, 0.25, 0.05
+_BASELINE_SPLINES = 20
+# With fewer points, what 80 functions lose is mostly noise.
+_MIN_POINTS = 160
 
 
 def richest_basis(
     make: Callable[[int], Basis], size: int, grid: Array
-) -> tuple[Basis, Array]:
-    """Return the largest stable basis up to this size, and the points to fit it on.
+) -> tuple[Basis, Array | None]:
+    """Return the largest stable basis up to this size, and any points to add to the grid.
 
-    Those points are the grid, plus some in any hole that it has, so that one
-    hole does not cost the resolution everywhere else.
+    Those lie in the grid's holes, so that one hole does not cost the resolution
+    everywhere else.
     """
     while True:
         basis = make(size)
-        if size == 1 or _is_stable(basis, grid):
-            return basis, grid
-        patched = _patched(basis, grid)
-        if len(patched) > len(grid) and _is_stable(basis, patched):
-            return basis, patched
+        is_stable, patches = (True, None) if size == 1 else _stable_support(basis, grid)
+        if is_stable:
+            return basis, patches
         size = min(size - 1, int(0.95 * size))
 
 
@@ -30,7 +40,7 @@ def check_support(basis: Basis, grid: Array) -> None:
     """Refuse a basis whose coefficients these points cannot determine."""
     if basis.n_basis > len(grid):
         cause = f"it has only {len(grid)} sampling points"
-    elif np.linalg.cond(basis(grid)) > 1e10:
+    elif not _is_determined(basis, grid):
         cause = f"its {len(grid)} sampling points leave some of them undetermined"
     else:
         return
@@ -40,17 +50,101 @@ def check_support(basis: Basis, grid: Array) -> None:
     )
 
 
+@cached()
+def _is_determined(basis: Basis, grid: Array) -> bool:
+    low, high = extreme_singular_values(basis, grid)
+    return high <= 1e10 * low
+
+
+@cached()
+def _stable_support(basis: Basis, grid: Array) -> tuple[bool, Array | None]:
+    if _is_stable(basis, grid):
+        return True, None
+    patches = _patches(basis, grid)
+    return len(patches) > 0 and _is_stable(basis, np.concatenate([grid, patches])), patches
+
+
 def _is_stable(basis: Basis, grid: Array) -> bool:
     """Tell whether the fit amplifies noise at most 4 times more than it must."""
-    values = np.linalg.svd(basis(grid), compute_uv=False)
-    ideal = np.linalg.eigvalsh(basis.gram)[0] * basis.n_basis / basis.length
-    return bool(values[-1] ** 2 > max(ideal / 16, 1e-8 * values[0] ** 2))
+    low, high = extreme_singular_values(basis, grid)
+    if isinstance(basis, BSplines):
+        least = linalg.eigvals_banded(upper_bands(basis.gram, basis.order - 1))[0]
+    else:
+        least = np.linalg.eigvalsh(basis.gram)[0]
+    return bool(low**2 > max(least * basis.n_basis / basis.length / 16, 1e-8 * high**2))
 
 
-def _patched(basis: Basis, grid: Array) -> Array:
+def _patches(basis: Basis, grid: Array) -> Array:
     spacing = basis.length / basis.n_basis
     even = np.linspace(basis.start, basis.stop, 2 * basis.n_basis + 1)
     edges = np.concatenate([[-np.inf], np.sort(grid), [np.inf]])
     after = np.searchsorted(edges, even)
     distance = np.minimum(even - edges[after - 1], edges[after] - even)
-    return np.concatenate([grid, even[distance > 0.6 * spacing]])
+    return even[distance > 0.6 * spacing]
+
+
+class _Structure:
+    """The first five components of some rows, and how much of each may be noise."""
+
+    def __init__(self, rows: Array, squares: Array, loadings: Array) -> None:
+        self._rows, self._squares = rows, squares[:5]
+        self._left = loadings[:5] @ rows.T / np.sqrt(self._squares[:, None])
+        # Most components are noise, even if triplicates leave only a third of them.
+        rank = min(len(rows) - 1, rows.shape[1])
+        place = rank // 2 if rank < 20 else int(0.3 * rank)
+        typical = squares[place] if place < len(squares) else 0.0
+        # The top of the Marchenko–Pastur law, with a margin.
+        self._noise = 1.2 * typical * (1 + np.sqrt(rank / rows.shape[1])) ** 2
+
+    def loss(self, basis: Basis, points: Array, patches: Array | None) -> float:
+        """Return the share of them that the basis loses, beyond noise."""
+        scores = projector_for(basis, points, None, patches)(self._rows)
+        residuals = self._rows - reconstruct(basis, points, scores)
+        # What one noisy curve has on its own is no structure either.
+        own = 2 * self._left**2 @ squared_norms(residuals)
+        noise = np.maximum(self._noise * (1 - basis.n_basis / len(points)), own)
+        lost = np.maximum(squared_norms(self._left @ residuals) - noise, 0)
+        return float(lost.sum() / max(self._squares.sum(), 1e-300))
+
+
+class Detail:
+    """Judges whether a basis keeps what the curves have in common, such as sharp peaks."""
+
+    def __init__(self, components: Components, points: Array) -> None:
+        self._points, self._structures = points, []
+        if (
+            len(points) > _MIN_POINTS
+            and len(components.rows) >= 5
+            and len(components.squares)
+        ):
+            rows, _, _, squares, loadings = components
+            peaks = rows - rows @ _baselines(points) @ _baselines(points).T
+            self._structures = [_Structure(rows, squares, loadings)]
+            if squared_norms(peaks).sum() > 1e-6 * squares.sum():
+                self._structures.append(_Structure(peaks, *principal_axes(peaks)))
+
+    def is_lost(
+        self, basis: Basis, patches: Array | None, *, growing: bool = False
+    ) -> bool:
+        """Tell whether the basis is too coarse."""
+        limits = _LOSS, _LOSS_AIMED_AT if growing else _LOSS_OVER_BASELINE
+        return basis.n_basis < 0.7 * len(self._points) and any(
+            structure.loss(basis, self._points, patches) > limit
+            for structure, limit in zip(self._structures, limits, strict=False)
+        )
+
+
+@cached(size=lambda baselines: baselines.nbytes)
+def _baselines(points: Array) -> Array:
+    splines = BSplines(_BASELINE_SPLINES, 0.0, len(points) - 1.0, 4)
+    return np.linalg.qr(splines(ranks(points)))[0]
+
+
+def reconstruct(basis: Basis, points: Array, scores: Array) -> Array:
+    """Return the functions that have these scores, at the points."""
+    return (_design(basis, points) @ basis.coefficients(scores).T).T
+
+
+@cached(size=lambda design: 2 * design.data.nbytes)
+def _design(basis: Basis, points: Array) -> Array:
+    return basis.design(points)

@@ -14,6 +14,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from .._algebra.cache import cached
 from .._algebra.linalg import Array
 from .._checks import listed
 from .._containers.curves import Names
@@ -54,28 +55,35 @@ class Layout:
 
 def score_names(names: Names, basis: Basis) -> list[str]:
     """Return the feature names of one predictor's scores."""
-    axes = [_RESERVED.sub(lambda c: f"%{ord(c[0]):02X}", text) for text in names[1:]]
-    fields = ";".join([*map(repr, astuple(basis)), *axes])
+    axes = [_RESERVED.sub(lambda c: f"%{ord(c[0]):02X}", text) for text in names[1:3]]
+    fields = ";".join([*map(repr, astuple(basis)[:4]), *axes])
     prefix = f"{names.predictor}__" if names.predictor else ""
     return [f"{prefix}{basis.kind}({fields})_{k}" for k in range(basis.n_basis)]
 
 
 def read_layout(features: Sequence[str] | None, n_features: int) -> Layout:
     """Recover the layout from feature names, whatever their order and prefixes."""
+    if features is None or not any(")_" in feature for feature in features):
+        return Layout(n_features, {}, {})
+    return _read_scores(tuple(features))
+
+
+@cached(size=lambda layout: 200 * layout.n_features)
+def _read_scores(features: tuple[str, ...]) -> Layout:
     found: dict[tuple[str, ...], list[tuple[int, int]]] = {}
     scalars = {}
-    for column, feature in enumerate(() if features is None else features):
+    for column, feature in enumerate(features):
         if match := _SCORE.fullmatch(feature):
             found.setdefault(match.groups("")[:3], []).append((int(match[4]), column))
-        else:
-            scalars[feature] = column
+        else:  # a repeated name gets a number, so that no covariate is lost
+            scalars[f"{feature}_{column}" if feature in scalars else feature] = column
 
     curves: dict[str, Block] = {}
     for (prefix, kind, fields), scores in found.items():
         block = _block(prefix, kind, fields, sorted(scores))
         name = block.names.predictor or block.names.value or "curve"
         curves[f"{name}_{len(curves)}" if name in curves else name] = block
-    return Layout(n_features, curves, scalars if curves else {})
+    return Layout(len(features), curves, scalars if curves else {})
 
 
 def _block(prefix: str, kind: str, fields: str, scores: list[tuple[int, int]]) -> Block:

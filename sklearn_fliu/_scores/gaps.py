@@ -1,15 +1,16 @@
 """Scores for curves that have gaps, or that lie on other points than in training."""
 
 import numpy as np
-from scipy.interpolate import BSpline
 
+from .._algebra.cache import cached
 from .._algebra.linalg import TINY, Array, squared_norms
-from .bases import Basis, Fourier, quadrature
+from .bases import Fourier, quadrature
+from .projector import Projector, interpolation
 
 # A slope dies away over this share of the domain, so a missing end levels off.
-_TENSION = 0.1
+TENSION = 0.1
 # The smallest values leave a curve that the basis can draw exactly as it is.
-_SMOOTHING = np.logspace(2, -22, 49)
+SMOOTHING = np.logspace(2, -22, 49)
 
 
 class GapFiller:
@@ -18,48 +19,44 @@ class GapFiller:
     The fit minimises Σ(xⱼ − f(tⱼ))² + λ∫(f″² + f′²/ℓ²) over the basis. A Fourier
     basis gains t and t² for this, because curves need not be periodic.
 
-    Parameters
-    ----------
-    basis : Basis
-    nodes, projector : ndarray
-        The points to carry the curves to, and the map from there to scores.
-    keep_detail : bool
-        Whether to add back the residuals, interpolated linearly, so that
-        observed values reach the projector unchanged.
+    On a grid, the residuals are added back, interpolated linearly, so that observed
+    values reach the projector unchanged.
     """
 
-    def __init__(
-        self, basis: Basis, nodes: Array, projector: Array, *, keep_detail: bool
-    ) -> None:
-        self._basis, self._nodes, self._projector = basis, nodes, projector
-        self._keep_detail = keep_detail
+    def __init__(self, projector: Projector) -> None:
+        assert projector.matrix is not None
+        self._basis, self._nodes = projector.basis, projector.nodes
+        self._projector, self._keep_detail = projector.matrix, not projector.is_continuous
         _, values, right = np.linalg.svd(self._roughness_root(), full_matrices=False)
         kept = values > 1e-12 * values[0]
         self._whiten = right[kept].T / values[kept]
-        self._function_scores = (self._functions(nodes) @ self._whiten).T @ projector
+        self._function_scores = self.design(self._nodes).T @ self._projector
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly, the memory held."""
+        return 2 * self._whiten.nbytes
+
+    def design(self, points: Array) -> Array:
+        """Return the functions at these points, in coordinates where the penalty is I."""
+        return self._functions(points) @ self._whiten
 
     def scores(self, points: Array, values: Array) -> Array:
         """Return the scores of curves that share these points."""
         level, constant = values.mean(axis=1, keepdims=True), self._projector.sum(axis=0)
         if len(points) == 1:
             return level * constant
-        design = self._functions(points) @ self._whiten
+        design = self.design(points)
         centre = design.mean(axis=0)
         design, values = design - centre, values - level
         coefficients = _ridge_by_reml(design, values)
         smooth = self._function_scores - np.outer(centre, constant)
         if not self._keep_detail:
             return level * constant + coefficients @ smooth
-        detail = self._interpolation_scores(points)
+        detail = interpolation(points, self._nodes).T @ self._projector
         return (
             level * constant + coefficients @ (smooth - design.T @ detail) + values @ detail
         )
-
-    def _interpolation_scores(self, points: Array) -> Array:
-        """Return the scores of each point's hat function; the outer ones stay level."""
-        knots = np.pad(np.sort(points), 1, "edge")
-        hats = BSpline.design_matrix(np.clip(self._nodes, knots[0], knots[-1]), knots, 1)
-        return (hats.T @ self._projector)[np.argsort(np.argsort(points))]
 
     def _functions(self, t: Array, derivative: int = 0) -> Array:
         """Return the functions, or their derivatives by u = (t − start)/length."""
@@ -77,7 +74,7 @@ class GapFiller:
             return np.diff(np.eye(basis.n_basis), axis=0, prepend=np.eye(1, basis.n_basis))
         nodes, weights = quadrature(basis.breaks, 6)
         root = np.sqrt(weights / basis.length)[:, None]
-        bend, slope = self._functions(nodes, 2), self._functions(nodes, 1) / _TENSION
+        bend, slope = self._functions(nodes, 2), self._functions(nodes, 1) / TENSION
         return np.vstack([root * bend, root * slope])
 
 
@@ -90,10 +87,19 @@ def _ridge_by_reml(design: Array, curves: Array) -> Array:
     U, s, Vt = U[:, :rank], s[:rank], Vt[:rank]
     z = curves @ U
     rss = squared_norms(curves - z @ U.T)[:, None]
-    lams = s[0] ** 2 * _SMOOTHING[:, None]
+    lams = s[0] ** 2 * SMOOTHING[:, None]
     shrinkage = lams / (s**2 + lams)
     reml = (len(design) - 1) * np.log(rss + z**2 @ shrinkage.T + TINY)
     reml -= np.log(shrinkage).sum(axis=1)
-    # Of values that tie, as all do for two points, the first is the smoothest.
-    best = np.argmax(reml <= reml.min(axis=1, keepdims=True) + 1e-6, axis=1)
-    return (z * s / (s**2 + lams[best])) @ Vt
+    return (z * s / (s**2 + lams[smoothest_best(reml)])) @ Vt
+
+
+def smoothest_best(reml: Array) -> Array:
+    """Return where each row is least. Of values that tie, the first is the smoothest."""
+    return np.argmax(reml <= reml.min(axis=1, keepdims=True) + 1e-6, axis=1)
+
+
+@cached(size=lambda filler: filler.nbytes)
+def filler_for(projector: Projector) -> GapFiller:
+    """Return the filler, which is built once for each projector."""
+    return GapFiller(projector)

@@ -7,75 +7,140 @@ import numpy as np
 from .._algebra.linalg import Array
 from .._algebra.threads import threads_for
 from .._checks import listed
-from .._containers.curves import Curves, Expanded, Pattern, Sampled, Scattered
-from .bases import Basis, quadrature
-from .gaps import GapFiller
+from .._containers.curves import Curves, Expanded, Pattern, Sampled, Scattered, ranks
+from .banded_gaps import BandedGapFiller
+from .bases import Basis, BSplines, quadrature
+from .gaps import GapFiller, filler_for
+from .projector import Projector, is_large, projector_for
+from .small_gaps import MAX_MISSING, fill_small_gaps
+
+# Above this many B-splines, their bands pay even on short curves.
+_MANY_SPLINES = 200
+# For fewer patterns of gaps than this, decomposing the whole grid does not pay.
+_MANY_PATTERNS = 8
 
 
-def scores(curves: Curves, basis: Basis, support: Array | None) -> Array:
-    """Return the least-squares coefficients on `support`, times the Gram matrix.
+def scores(
+    curves: Curves, basis: Basis, grid: Array | None, patches: Array | None
+) -> tuple[Array, Array]:
+    """Return the least-squares coefficients times the Gram matrix, and `gappy_rows`.
 
-    Curves observed elsewhere are first carried to those points, so that they
-    are treated as the training curves were. If training had no grid, `support`
-    is None and the projection is continuous.
+    Curves observed elsewhere are first carried to the training grid, so that they are
+    treated as the training curves were. If training had no grid, the projection is continuous.
     """
-    nodes, weights = (support, None) if support is not None else _fine_grid(curves, basis)
-    projector = _projector(basis, nodes, weights)
-    if isinstance(curves, Expanded):
-        functions = curves.functions(np.clip(nodes, *curves.domain))
-        return curves.coefficients @ (functions @ projector)
-
-    result = np.full((len(curves), basis.n_basis), np.nan)
-    if isinstance(curves, Sampled):
-        if (order := _positions(curves.points, nodes)) is not None:
-            with np.errstate(invalid="ignore"):
-                np.matmul(curves.values, projector[order], out=result)
-        # A gap spoils every score of its row, which saves a pass over the curves.
-        rows = np.flatnonzero(~np.isfinite(result[:, 0]))
-        patterns = list(curves.patterns(rows))
+    if grid is None:
+        projector = projector_for(basis, *_fine_grid(curves, basis), None)
     else:
-        patterns = list(curves.patterns())
+        projector = projector_for(basis, grid, None, patches)
+    if isinstance(curves, Expanded):
+        functions = curves.functions(np.clip(projector.nodes, *curves.domain))
+        return curves.coefficients @ projector(functions), gappy_rows(curves)
 
-    if patterns:
+    if isinstance(curves, Scattered):
+        result, patterns = np.empty((len(curves), basis.n_basis)), list(curves.patterns())
+        gappy = gappy_rows(curves)
+    elif (values := _at_nodes(curves.points, curves.values, projector.nodes)) is None:
+        result, gappy = np.empty((len(curves), basis.n_basis)), gappy_rows(curves)
+        patterns = list(curves.patterns(np.arange(len(curves))))
+    else:
+        with np.errstate(invalid="ignore"):
+            result = projector(values)
+        # A gap spoils every score of its row, which saves a pass over the curves.
+        if not len(gappy := np.flatnonzero(~np.isfinite(result[:, 0]))):
+            return result, gappy
+        patterns = list(curves.patterns(gappy))
         _check_patterns(patterns, curves)
-        filler = GapFiller(basis, nodes, projector, keep_detail=support is not None)
-        with threads_for(basis.n_basis):
-            for rows, points, values in patterns:
-                result[rows] = filler.scores(points, values)
-    return result
+        patterns = _after_small_gaps(patterns, values, projector, result)
+
+    _check_patterns(patterns, curves)
+    filler: GapFiller | BandedGapFiller | None = None
+    with threads_for(basis.n_basis):
+        for rows, points, seen in patterns:
+            if (values := _at_nodes(points, seen, projector.nodes)) is not None:
+                result[rows] = projector(values)
+            else:
+                filler = filler or _filler(projector)
+                result[rows] = filler.scores(points, seen)
+    return result, gappy
+
+
+def _is_banded(projector: Projector) -> bool:
+    basis = projector.basis
+    is_many = isinstance(basis, BSplines) and basis.n_basis > _MANY_SPLINES
+    return is_many or projector.matrix is None or is_large(basis, len(projector.nodes))
+
+
+def _filler(projector: Projector) -> GapFiller | BandedGapFiller:
+    if isinstance(projector.basis, BSplines) and _is_banded(projector):
+        return BandedGapFiller(projector, projector.basis)
+    return filler_for(projector)
+
+
+def _after_small_gaps(
+    patterns: list[Pattern], values: Array, projector: Projector, result: Array
+) -> list[Pattern]:
+    """Score the rows whose few gaps are their own, and return the patterns left."""
+    n_nodes = len(projector.nodes)
+    least = max(n_nodes - MAX_MISSING, n_nodes // 2, 4)
+    rare = [p for p in patterns if len(p.rows) < 4 and least <= len(p.points) < n_nodes]
+    if len(rare) < _MANY_PATTERNS or _is_banded(projector) or projector.basis.n_basis < 4:
+        return patterns
+    with threads_for(projector.basis.n_basis):
+        for count in {len(pattern.points) for pattern in rare}:
+            rows = np.concatenate([p.rows for p in rare if len(p.points) == count])
+            result[rows] = projector(fill_small_gaps(projector, values[rows]))
+    left = ~np.isfinite(result[:, 0])
+    return [pattern for pattern in patterns if left[pattern.rows].any()]
+
+
+def gappy_rows(curves: Curves) -> Array:
+    """Return the rows of curves on one grid that have a value which is not finite."""
+    if not isinstance(curves, Sampled):
+        return np.zeros(0, dtype=int)
+    with np.errstate(all="ignore"):
+        return np.flatnonzero(~np.isfinite(curves.values.sum(axis=1)))
 
 
 def check_values(curves: Curves) -> None:
     """Refuse empty curves and infinite values, as `scores` would."""
     if isinstance(curves, Sampled):
-        with np.errstate(all="ignore"):
-            rows = np.flatnonzero(~np.isfinite(curves.values.sum(axis=1)))
-        _check_patterns(curves.patterns(rows), curves)
+        _check_patterns(curves.patterns(gappy_rows(curves)), curves)
     elif isinstance(curves, Scattered):
         _check_patterns(curves.patterns(), curves)
 
 
 def _fine_grid(curves: Curves, basis: Basis) -> tuple[Array, Array]:
     """Return a quadrature rule that is exact for the curves times the basis."""
-    own = curves.breaks if isinstance(curves, Expanded) else basis.breaks
-    return quadrature(
-        np.unique(np.clip([*own, *basis.breaks], basis.start, basis.stop)), 12
-    )
+    breaks = basis.breaks
+    if not isinstance(curves, Expanded):
+        return quadrature(breaks, 12)
+    breaks = np.unique(np.clip([*curves.breaks, *breaks], basis.start, basis.stop))
+
+    def squares(breaks: Array) -> Array:
+        nodes, weights = quadrature(breaks, 12)
+        return curves.functions(np.clip(nodes, *curves.domain)) ** 2 @ weights
+
+    # A basis of the user's own may bend anywhere, so halve the panels until that shows no more.
+    current = squares(breaks)
+    while len(breaks) * len(current) < 2**16 and len(breaks) < 2**12:
+        finer = np.union1d(breaks, (breaks[1:] + breaks[:-1]) / 2)
+        previous, current = current, squares(finer)
+        if np.allclose(previous, current, rtol=1e-7, atol=0):
+            break
+        breaks = finer
+    return quadrature(breaks, 12)
 
 
-def _projector(basis: Basis, nodes: Array, weights: Array | None) -> Array:
-    """Return the matrix that takes values at the nodes to scores."""
-    root = np.ones((len(nodes), 1)) if weights is None else np.sqrt(weights)[:, None]
-    return root * np.linalg.pinv(root * basis(nodes)).T @ basis.gram
-
-
-def _positions(points: Array, nodes: Array) -> Array | None:
-    """Return where each point is among the nodes, if they are the same set."""
+def _at_nodes(points: Array, values: Array, nodes: Array) -> Array | None:
+    """Return the values in the order of the nodes, if the points are the same set."""
     if len(points) != len(nodes):
         return None
-    order = np.argsort(nodes)[np.argsort(np.argsort(points))]
-    same = np.abs(nodes[order] - points).max() <= 1e-12 * np.ptp(nodes)
-    return order if same else None
+    if (points == nodes).all():
+        return values
+    order = np.argsort(points)[ranks(nodes)]
+    if np.abs(points[order] - nodes).max() > 1e-12 * np.ptp(nodes):
+        return None
+    return values if (np.diff(order) == 1).all() else values[:, order]
 
 
 def _check_patterns(patterns: Iterable[Pattern], curves: Curves) -> None:

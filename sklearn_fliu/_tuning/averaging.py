@@ -4,82 +4,115 @@ With few curves REML is nearly flat over very different fits, and its minimum
 jumps between them from sample to sample. An average over fits does not.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from .._algebra.estimate import Estimate
 from .._algebra.linalg import Array, squared_norms
+from .._algebra.problem import Problem, Response
 from .._algebra.spectrum import Spectrum
-from .criteria import REML
+from .criteria import reml_log_det, reml_misfit
 from .search import Point, Space
 
 _N_ALPHAS = 12
 _LAM_STEP = 0.3
 # Weights are exp(−REML/6). The likelihood itself, exp(−REML/2), predicts worse.
-_TEMPERATURE = 6.0
+TEMPERATURE = 6.0
 # The prior leans this much towards ridge for each unit of log α.
-_RIDGE_TILT = 0.1
+RIDGE_TILT = 0.1
 # The grid starts at α ≈ 10 × the space's knee; smaller values give the same fits.
 T_FLOOR = 2.3
+_BATCH_NUMBERS = 2**17
 
 
-class Candidates(NamedTuple):
-    """The fits at one α: for each λ, its shrinkage factors and its weight."""
+class FitGrid:
+    """The fits on a grid of α and λ, with all that their targets have in common."""
 
-    spectrum: Spectrum
-    z: Array
-    lams: Array
-    shrinkage: Array
-    weights: Array
+    def __init__(self, problem: Problem, space: Space) -> None:
+        self.problem, self.lams, self.ts = (
+            problem,
+            space.lams(_LAM_STEP),
+            space.ts(_N_ALPHAS),
+        )
+        self.spectra = [problem.spectrum(space.alpha(t)) for t in self.ts]
+        self.shrinkage = [spectrum.shrinkage(self.lams) for spectrum in self.spectra]
+        pairs = list(zip(self.spectra, self.shrinkage, strict=True))
+        self.log_det = np.array([reml_log_det(problem, s, self.lams, f) for s, f in pairs])
+        self.log_prior = np.array([self._log_jeffreys(*pair) for pair in pairs])
 
+    def _log_jeffreys(self, spectrum: Spectrum, shrinkage: Array) -> Array:
+        """Return the log of Jeffreys' prior for log λ, with σ² unknown.
 
-def weigh_fits(
-    reml: REML, space: Space, temperature: float, tilt: float
-) -> list[Candidates]:
-    """Return a grid of fits, with weights ∝ prior × exp(−REML/temperature)."""
-    lams, grid = space.lams(_LAM_STEP), []
-    for t in space.ts(_N_ALPHAS):
-        spectrum, z = reml.rotated(space.alpha(t))
-        shrinkage = spectrum.shrinkage(lams)
-        log_prior = _log_jeffreys(spectrum, shrinkage, reml.problem.nu) + tilt * t
-        log_weights = log_prior - reml.from_shrinkage(spectrum, z, shrinkage) / temperature
-        grid.append(Candidates(spectrum, z, lams, shrinkage, log_weights))
-    weights = np.array([fits.weights for fits in grid])
-    weights = np.exp(weights - weights.max())
-    weights /= weights.sum()
-    return [fits._replace(weights=w) for fits, w in zip(grid, weights, strict=True)]
+        It vanishes where λ has no effect, so the width of λ's range does not matter.
+        """
+        problem, kept = self.problem, 1 - shrinkage[:, spectrum.n_free :]
+        edf = kept.sum(axis=1)
+        if problem.scans is None:
+            mean = edf / max(problem.nu + kept.shape[1], 1)
+            kept -= mean[:, None]
+            return np.log(squared_norms(kept) + problem.nu * mean**2 + 1e-20) / 2
+        # The same, for a smoother of the samples whose eigenvalues are near 0 or 1.
+        if within := problem.within(spectrum.alpha):
+            edf -= (1 - within.shrinkage(self.lams)[:, within.n_free :]).sum(axis=1)
+        df = max(problem.n_samples - problem.p0 - spectrum.n_free, 1)
+        return np.log(np.maximum(edf * (1 - edf / df), 1e-20)) / 2
 
+    def rotated(self, responses: Sequence[Response]) -> list[Array]:
+        """Return z for each α, with a column for each response."""
+        C = np.transpose([response.c for response in responses])
+        return [spectrum.A.T @ C for spectrum in self.spectra]
 
-def _log_jeffreys(spectrum: Spectrum, shrinkage: Array, nu: int) -> Array:
-    """Return the log of Jeffreys' prior for log λ, with σ² unknown.
+    def reml(self, responses: Sequence[Response], zs: Sequence[Array]) -> Array:
+        """Return the criterion by α, λ and response."""
+        rss = np.array([response.rss for response in responses])
+        misfit = [
+            reml_misfit(self.problem, spectrum, rss + shrinkage @ z**2)
+            for spectrum, shrinkage, z in zip(self.spectra, self.shrinkage, zs, strict=True)
+        ]
+        return np.array(misfit) + self.log_det[..., None]
 
-    It vanishes where λ has no effect, so the width of λ's range does not matter.
-    """
-    kept = 1 - shrinkage[:, int(np.sum(spectrum.penalised == 0)) :]
-    mean = kept.sum(axis=1) / max(nu + kept.shape[1], 1)
-    return np.log(squared_norms(kept - mean[:, None]) + nu * mean**2 + 1e-20) / 2
+    def weights(self, reml: Array, temperature: float, tilt: float) -> Array:
+        """Return weights ∝ prior × exp(−REML/temperature), which sum to 1 for each response."""
+        logs = (self.log_prior + tilt * self.ts[:, None])[..., None] - reml / temperature
+        logs -= logs.max(axis=(0, 1))
+        weights = np.exp(np.maximum(logs, -300, out=logs), out=logs)
+        return weights / weights.sum(axis=(0, 1))
 
+    def nearest_to_averages(self, responses: Sequence[Response]) -> list[Point]:
+        """Return for each the grid point whose fitted values are closest to their average."""
+        step, points = max(1, _BATCH_NUMBERS // self.log_det.size), []
+        for start in range(0, len(responses), step):
+            points += self._nearest(responses[start : start + step])
+        return points
 
-def nearest_to_average(reml: REML, space: Space) -> Point:
-    """Return the grid point whose fitted values are closest to the weighted average."""
-    grid = weigh_fits(reml, space, _TEMPERATURE, _RIDGE_TILT)
-    average = sum(f.spectrum.A @ (f.weights @ f.shrinkage * f.z) for f in grid)
-    distances = np.array(
-        [squared_norms(f.shrinkage * f.z - average @ f.spectrum.A) for f in grid]
-    )
-    i, j = divmod(int(distances.argmin()), distances.shape[1])
-    return Point(float(grid[i].lams[j]), grid[i].spectrum.alpha, 0.0)
+    def _nearest(self, responses: Sequence[Response]) -> list[Point]:
+        zs = self.rotated(responses)
+        weights = self.weights(self.reml(responses, zs), TEMPERATURE, RIDGE_TILT)
+        grid = list(zip(self.spectra, self.shrinkage, zs, strict=True))
+        average = sum(
+            s.A @ (f.T @ w * z) for (s, f, z), w in zip(grid, weights, strict=True)
+        )
+        # ‖fz − a‖², less the ‖a‖² that all fits share.
+        distances = [f**2 @ z**2 - f @ (2 * z * (s.A.T @ average)) for s, f, z in grid]
+        best = np.argmin(np.reshape(distances, (-1, len(responses))), axis=0)
+        return [
+            Point(float(self.lams[j]), self.spectra[i].alpha, 0.0)
+            for i, j in zip(*divmod(best, len(self.lams)), strict=True)
+        ]
 
 
 def likely_fits(fit: Estimate, space: Space) -> list[tuple[float, Estimate]]:
     """Return a fit for each likely α, from the smallest up, with its probability."""
-    reml, likely = REML(fit.problem, fit.response), []
-    for fits in weigh_fits(reml, space, temperature=2.0, tilt=0.0):
-        if (weight := float(fits.weights.sum())) > 1e-3:
-            lam = np.exp(fits.weights @ np.log(fits.lams) / weight)
-            likely.append((weight, replace(fit, lam=lam, alpha=fits.spectrum.alpha)))
+    grid, likely = FitGrid(fit.problem, space), []
+    reml = grid.reml([fit.response], grid.rotated([fit.response]))
+    for spectrum, weights in zip(
+        grid.spectra, grid.weights(reml, 2.0, 0.0)[..., 0], strict=True
+    ):
+        if (weight := float(weights.sum())) > 1e-3:
+            lam = np.exp(weights @ np.log(grid.lams) / weight)
+            likely.append((weight, replace(fit, lam=lam, alpha=spectrum.alpha)))
     return likely
 
 

@@ -1,5 +1,6 @@
 """From the layout and the settings to the penalty and the role of each column."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,19 +20,27 @@ from .._scores.feature_names import Block, Layout
 from .settings import Settings
 
 
-def build_design(layout: Layout, settings: Settings, moments: Moments) -> Design:
-    """Lay out Z: the intercept if it is penalised, then the curves in order."""
+def build_design(layout: Layout, settings: Settings, rows: Moments | Array) -> Design:
+    """Lay out Z: the intercept if it is penalised, then the curves in order.
+
+    `rows` is their summary, or else what each column of Z is divided by.
+    """
     scalars = 1 + np.array(list(layout.scalars.values()), dtype=int)
     has_free_intercept = settings.fit_intercept and not settings.penalize_intercept
     free = np.append(0, scalars) if has_free_intercept else scalars
     penalised, penalty = 1 + layout.scores, roughness(layout, settings)
     scale: Array = np.ones(len(penalised))
-    if settings.scale_curves and len(layout.curves) > 1:
-        scale = _balance(layout, Projection(moments, free))
+    if not isinstance(rows, Moments):
+        scale = rows
+    elif settings.scale_curves and len(layout.curves) > 1:
+        scale = _balance(layout, Projection(rows, free))
+    sizes = [len(block.columns) for block in layout.curves.values()] or [len(penalised)]
+    curve = np.repeat(np.arange(len(sizes)), sizes)
     if settings.penalize_intercept:
         penalised, scale = np.append(0, penalised), np.append(1.0, scale)
+        curve = np.append(-1, curve)
         penalty = block_diagonal([diagonal(np.zeros(1)), penalty])
-    return Design(layout.n_features, penalised, free, scale, penalty)
+    return Design(layout.n_features, penalised, free, scale, penalty, curve)
 
 
 def roughness(layout: Layout, settings: Settings) -> Penalty:
@@ -40,7 +49,8 @@ def roughness(layout: Layout, settings: Settings) -> Penalty:
     if not settings.has_roughness:
         return diagonal(np.ones(m))
     if not isinstance(settings.penalty, str):
-        blocks = [from_matrix(_symmetric(settings.penalty, m))]
+        R = _symmetric(settings.penalty, m)
+        blocks = _by_curve(R, layout) if settings.selects_curves else [from_matrix(R)]
     elif layout.curves:
         blocks = [_named(settings.penalty, *curve) for curve in layout.curves.items()]
     elif settings.penalty in ("auto", "difference"):
@@ -81,6 +91,17 @@ def _symmetric(penalty: Any, m: int) -> Array:
             "Build it as a product D.T @ D."
         )
     return (R + R.T) / 2
+
+
+def _by_curve(R: Array, layout: Layout) -> list[Penalty]:
+    ends = np.cumsum([len(block.columns) for block in layout.curves.values()] or [len(R)])
+    blocks = [R[start:stop, start:stop] for start, stop in pairwise([0, *ends])]
+    if sum(map(np.count_nonzero, blocks)) < np.count_nonzero(R):
+        raise ValueError(
+            'scale_curves="reml" gives each curve a penalty of its own, but the penalty '
+            "matrix ties curves together. Make it block-diagonal, or use scale_curves=True."
+        )
+    return [from_matrix(block) for block in blocks]
 
 
 def _balance(layout: Layout, projection: Projection) -> Array:

@@ -31,7 +31,8 @@ class Settings:
     d_bounds: Any = (0, 1)
     fit_intercept: bool = True
     penalize_intercept: bool = False
-    scale_curves: bool = True
+    scale_curves: Any = True
+    replicates: Any = False
     has_roughness: bool = True
 
     def __post_init__(self) -> None:
@@ -52,10 +53,14 @@ class Settings:
         self._expect(
             "d_bounds", [], valid, "finite (low, high) with low ≤ high and low ≤ 1"
         )
-        for flag in ("fit_intercept", "penalize_intercept", "scale_curves"):
+        for flag in ("fit_intercept", "penalize_intercept"):
             self._expect(
                 flag, [], isinstance(getattr(self, flag), bool | np.bool_), "a bool"
             )
+        valid = isinstance(self.scale_curves, bool | np.bool_)
+        self._expect("scale_curves", ["reml"], valid, "a bool")
+        valid = isinstance(self.replicates, bool | np.bool_) and not self.replicates
+        self._expect("replicates", ["auto"], valid, "False")
         if self.penalize_intercept and not self.fit_intercept:
             raise ValueError("penalize_intercept=True needs fit_intercept=True.")
         if self.uses("cv") and not self.has_cv:
@@ -72,6 +77,21 @@ class Settings:
     def tunes_penalty(self) -> bool:
         """Whether λ or α is left to the criterion."""
         return self.lam != 0 and "auto" in (self.lam, self.alpha)
+
+    @property
+    def selects_curves(self) -> bool:
+        """Whether each curve's penalty has a strength of its own."""
+        return isinstance(self.scale_curves, str)
+
+    @property
+    def tunes(self) -> bool:
+        """Whether anything but a formula for d is left to the data."""
+        return self.tunes_penalty or self.d_rule in D_CRITERIA or self.selects_curves
+
+    @property
+    def finds_replicates(self) -> bool:
+        """Whether to look for replicates. A fit at fixed parameters takes rows as they come."""
+        return bool(self.replicates) and self.tunes
 
     @property
     def criterion_name(self) -> str:

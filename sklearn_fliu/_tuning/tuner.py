@@ -12,8 +12,9 @@ from .._algebra.linalg import Array
 from .._algebra.problem import Problem, Response
 from .._algebra.risk import plugin, plugin_published, projected
 from .._checks import listed
-from .averaging import T_FLOOR, nearest_to_average
+from .averaging import T_FLOOR, FitGrid
 from .criteria import GCV, REML, Bounds, Criterion
+from .curve_strengths import choose_divisors
 from .folds import CrossValidation, Fold
 from .leave_one_out import PRESS, LeaveOneOut, Rows
 from .search import Point, Space, search
@@ -86,25 +87,40 @@ class Tuner:
         return self.settings.d_rule in ("gcv", "press") and self.problem.nu == 0
 
     def tune(self, response: Response) -> Choice:
-        """Choose λ, α and d for one target."""
+        """Choose λ, α, d and any strengths of the curves for one target."""
+        if not self.settings.selects_curves:
+            return self._tune(response)
+        shared = replace(self.settings, scale_curves=True)
+        pilot = replace(shared, lam="auto", d=0.0, criterion="auto", has_cv=False)
+        problem = self.problem
+        # The second round has an α that the idle curves had no part in.
+        for _ in range(2):
+            own = problem.responses[response.target]
+            fit = Tuner(problem, pilot)._tune(own).fit
+            problem = problem.with_design(problem.design.weakened(choose_divisors(fit)))
+        return Tuner(problem, shared, self.sample)._tune(problem.responses[response.target])
+
+    def _tune(self, response: Response) -> Choice:
         criterion = self.criterion(self.settings.criterion_name, response)
         point = self._choose_penalty(criterion)
         fit = Estimate(self.problem, response, point.lam, point.alpha, 0.0)
-        fit = replace(fit, d=self._choose_d(fit))
+        if d := self.choose_d(fit):
+            fit = replace(fit, d=d)
         value = criterion.value(fit.lam, fit.alpha, fit.d)
-        return Choice(fit, value, self._on_bound(fit), point.failure)
+        return Choice(fit, value, self.on_bound(fit), point.failure)
 
     def _choose_penalty(self, criterion: Criterion) -> Point:
         settings, space = self.settings, self.space
         if not settings.tunes_penalty or not criterion.response.c.any():
             lam = space.lam_bounds[1] if settings.lam == "auto" else float(settings.lam)
             return Point(lam, space.alpha_bounds[1], 0.0)
-        if isinstance(criterion, REML) and settings.criterion_name == "reml_average":
-            return nearest_to_average(criterion, space)
+        if settings.criterion_name == "reml_average":
+            return self._averages[criterion.response.target]
         is_joint = settings.d_rule in ("fixed", settings.criterion_name)
         return search(criterion, space, self._d_bounds if is_joint else (0.0, 0.0))
 
-    def _choose_d(self, fit: Estimate) -> float:
+    def choose_d(self, fit: Estimate) -> float:
+        """Return d for a fit whose λ and α are set."""
         rule, (low, high) = self.settings.d_rule, self._d_bounds
         if rule in _FORMULAS:
             return _FORMULAS[rule](fit)
@@ -124,7 +140,8 @@ class Tuner:
             low = high = min(max(0.0, low), high)
         return low, high
 
-    def _on_bound(self, fit: Estimate) -> dict[str, str]:
+    def on_bound(self, fit: Estimate) -> dict[str, str]:
+        """Return the end of its range at which each tuned parameter lies, if any."""
         settings, space, ranges = self.settings, self.space, {}
         if settings.lam == "auto":
             ranges["lam"] = space.lam_bounds
@@ -140,6 +157,10 @@ class Tuner:
             for side, sign, bound in (("lower", -1, bounds[0]), ("upper", 1, bounds[1]))
             if sign * (getattr(fit, name) - bound) >= -1e-6 * abs(bound)
         }
+
+    @cached_property
+    def _averages(self) -> list[Point]:
+        return FitGrid(self.problem, self.space).nearest_to_averages(self.problem.responses)
 
     @cached_property
     def _rows(self) -> Rows:

@@ -5,17 +5,20 @@ from typing import Any
 
 import pandas as pd
 
-from .._checks import listed
-from .._containers.curves import Names
-from .._inference.intervals import coefficient_band, coefficient_table
-from .._inference.pipelines import unwrap
-from ._common import get_axes, literal, target_position
+from .._checks import check_level, held_warnings
+from .._inference.bands import coefficient_table
+from .._inference.models import fitted_estimator, unwrap
+from .._inference.surfaces import has_surface
+from .._inference.traces import find_traces
+from ._common import chosen_rows, get_axes, legend_above, line_style, literal, on_axis
+from ._surfaces import draw_surface
 
 
 class CoefficientFunctionDisplay:
     """β(t) with its band, on one axes for each curve.
 
     To compare models, pass the first display's `ax_` as the next one's `ax`.
+    For a curve as the response, β(s, t) is an image, hatched where its band holds zero.
 
     Parameters
     ----------
@@ -25,12 +28,17 @@ class CoefficientFunctionDisplay:
         The x label and the title for each predictor.
     name : str, optional
         The model's name in the legend.
+    band_name : str, optional
+        What the legend calls the band.
+    response : str, optional
+        The label of a response curve's axis.
 
     Attributes
     ----------
     ax_ : Axes, or a list of them for several curves
     figure_ : Figure
     lines_ : list of Line2D
+    images_ : list of QuadMesh
     """
 
     def __init__(
@@ -39,10 +47,14 @@ class CoefficientFunctionDisplay:
         *,
         labels: Mapping[str, tuple[str, str]] | None = None,
         name: str | None = None,
+        band_name: str | None = None,
+        response: str = "",
     ) -> None:
         self.band = band
         self.labels = labels
         self.name = name
+        self.band_name = band_name
+        self.response = response
 
     @classmethod
     def from_estimator(
@@ -61,7 +73,7 @@ class CoefficientFunctionDisplay:
 
         Parameters
         ----------
-        estimator : regressor or Pipeline
+        estimator : estimator or Pipeline
         level : float or None, default=0.95
             The level of the band. None draws no band.
         simultaneous : bool, default=False
@@ -69,38 +81,31 @@ class CoefficientFunctionDisplay:
         predictor : str, optional
             The one curve to draw; by default all.
         target : str or int, optional
-            Needed if there are several.
+            Needed if there are several targets or classes.
         name : str, optional
-            By default the regressor's class.
+            By default the estimator's class.
         ax : Axes or list of Axes, optional
         **kwargs
-            Passed to Matplotlib's `plot`.
+            Passed to Matplotlib's `plot`, or for an image to `pcolormesh`.
 
         Returns
         -------
         display : CoefficientFunctionDisplay
         """
-        regressor, fitted = unwrap(estimator)
-        position = target_position(fitted.targets, target)
-        if level is None:
-            band = coefficient_table(estimator)
-        else:
-            band = coefficient_band(estimator, level, simultaneous)
-        if fitted.targets is not None:
-            band = band[band["target"] == fitted.targets[position]]
-        if predictor is not None:
-            if predictor not in (names := list(band["predictor"].unique())):
-                raise ValueError(
-                    f"predictor must be one of {listed(names)}; got {predictor!r}."
-                )
-            band = band[band["predictor"] == predictor]
-        labels = {
-            key: _labels(key, block.names) for key, block in fitted.layout.curves.items()
-        }
+        linear, fitted = unwrap(estimator)
+        if level is not None:
+            check_level(level)
+        band = coefficient_table(estimator, level, simultaneous)
+        band = chosen_rows(band, fitted.targets, target, predictor)
+        if not fitted.layout.curves and predictor is None:
+            band = band[band["predictor"] != "covariates"]
+        kind = "simultaneous" if simultaneous else "pointwise"
         display = cls(
             band,
-            labels=labels or {"X": ("column", "")},
-            name=name or type(regressor).__name__,
+            labels=axis_labels(estimator),
+            name=name or type(fitted_estimator(estimator)).__name__,
+            band_name=None if level is None else f"{100 * level:g}% {kind} band",
+            response=linear._state["response"]["argument"] if has_surface(linear) else "",
         )
         return display.plot(ax, **kwargs)
 
@@ -111,31 +116,47 @@ class CoefficientFunctionDisplay:
         ----------
         ax : Axes or list of Axes, optional
         **kwargs
-            Passed to Matplotlib's `plot`.
+            Passed to Matplotlib's `plot`, or for an image to `pcolormesh`.
 
         Returns
         -------
         self : CoefficientFunctionDisplay
         """
         curves = [(str(k), band) for k, band in self.band.groupby("predictor", sort=False)]
-        axes, self.lines_ = get_axes(ax, len(curves)), []
+        axes, self.lines_, self.images_ = get_axes(ax, len(curves)), [], []
         for panel, (predictor, band) in zip(axes, curves, strict=True):
-            style = {"label": self.name and literal(self.name)} | kwargs
-            (line,) = panel.plot(band["t"], band["estimate"], **style)
-            if "lower" in band:
-                shade = {"color": line.get_color(), "alpha": 0.2, "linewidth": 0}
-                panel.fill_between(band["t"], band["lower"], band["upper"], **shade)
-            panel.axhline(0, color="0.6", linewidth=0.8, zorder=0)
             argument, title = (self.labels or {}).get(predictor, ("t", predictor))
-            panel.set(xlabel=literal(argument), ylabel="β(t)", title=literal(title))
-            self.lines_.append(line)
-        if self.name:
-            axes[0].legend()
+            panel.set_title(literal(title))
+            if "s" in band:
+                image = draw_surface(
+                    panel, band, argument, self.response, self.band_name, kwargs
+                )
+                self.images_.append(image)
+            else:
+                self.lines_.append(
+                    self._draw(panel, band.sort_values("t"), argument, kwargs)
+                )
+        if self.lines_:
+            bands = {c.get_gid() for c in axes[0].collections if c.get_gid()}
+            legend_above(axes[0], f"shaded: {', '.join(sorted(bands))}" if bands else None)
         self.ax_, self.figure_ = axes if len(axes) > 1 else axes[0], axes[0].figure
         return self
 
+    def _draw(
+        self, ax: Any, band: pd.DataFrame, argument: str, options: dict[str, Any]
+    ) -> Any:
+        t = on_axis(ax.xaxis, band["t"], argument)
+        style = line_style({"label": self.name and literal(self.name)}, options)
+        (line,) = ax.plot(t, band["estimate"], **style)
+        if "lower" in band:
+            shade = {"color": line.get_color(), "alpha": 0.2, "linewidth": 0}
+            ax.fill_between(t, band["lower"], band["upper"], gid=self.band_name, **shade)
+        ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
+        ax.set_ylabel("β(t)")
+        return line
 
-def _labels(key: str, names: Names) -> tuple[str, str]:
-    is_telling = names.predictor and key not in names.value
-    parts = [key, names.value] if is_telling else [names.value]
-    return names.argument or "t", ": ".join(filter(None, parts))
+
+def axis_labels(model: Any) -> dict[str, tuple[str, str]]:
+    """Return the name of the axis and the title for each predictor."""
+    with held_warnings():
+        return {t.predictor: (t.argument or "t", t.value) for t in find_traces(model)}

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._checks import listed
+from .._reading.training_points import calendar_of
 
 
 def get_axes(ax: Any, count: int = 1) -> list[Any]:
@@ -13,8 +15,11 @@ def get_axes(ax: Any, count: int = 1) -> list[Any]:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        size = None if count == 1 else (4.8 * count, 4)
-        ax = plt.subplots(1, count, figsize=size, layout="constrained")[1]
+        columns = count if count <= 3 else 2 if count == 4 else 3
+        rows = -(-count // columns)
+        size = None if count == 1 else (4.8 * columns, 4 if rows == 1 else 3.2 * rows)
+        figure = plt.figure(figsize=size, layout="constrained")
+        ax = [figure.add_subplot(rows, columns, 1 + i) for i in range(count)]
     axes = list(np.ravel(ax))
     if len(axes) != count:
         raise ValueError(
@@ -41,3 +46,76 @@ def target_position(targets: Sequence[Any] | None, target: Any) -> int:
 def literal(text: Any) -> str:
     """Keep Matplotlib from reading a user's name as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def line_style(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Lay the user's options for a line over ours, whichever alias they use."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    return defaults | normalize_kwargs(given, Line2D)
+
+
+def chosen_rows(
+    table: pd.DataFrame, targets: Sequence[Any] | None, target: Any, predictor: str | None
+) -> pd.DataFrame:
+    """Keep the rows of one target, and of one predictor if it is named."""
+    if "target" in table and targets is not None:
+        wanted = targets[target_position(targets, target)]
+        table = table[[own == wanted for own in table["target"]]]
+    else:
+        target_position(None, target)
+    if predictor is None:
+        return table
+    if predictor not in (names := list(table["predictor"].unique())):
+        raise ValueError(f"predictor must be one of {listed(names)}; got {predictor!r}.")
+    return table[table["predictor"] == predictor]
+
+
+def on_axis(axis: Any, t: Any, argument: str) -> Any:
+    """Label the axis, and return t as it is to be drawn: as dates, if it stands for them."""
+    from matplotlib import dates, ticker
+
+    t = np.asarray(t)
+    if calendar := calendar_of(argument):
+        locator = dates.AutoDateLocator()
+        axis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+        axis.set_label_text("date")
+        if t.dtype.kind not in "iuf":
+            return pd.to_datetime(t).to_numpy()
+        return (
+            calendar[0] + pd.to_timedelta(t * calendar[1].total_seconds(), "s")
+        ).to_numpy()
+    if argument == "hours since midnight":
+        axis.set_major_locator(ticker.MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
+        axis.set_major_formatter(
+            lambda hours, _: "{:02}:{:02}".format(*divmod(round(60 * hours) % 1440, 60))
+        )
+        argument = "time of day"
+    axis.set_label_text(literal(argument or "t"))
+    return t.astype(float) if t.dtype == object else t
+
+
+def legend_above(ax: Any, title: str | None = None) -> None:
+    """Put the legend between the title and the axes, where it covers no data."""
+    handles, labels = ax.get_legend_handles_labels()
+    if not handles:
+        return
+    width = ax.get_position().width * ax.figure.get_figwidth()
+    columns = max(1, min(len(labels), int(width / (0.55 + 0.068 * max(map(len, labels))))))
+    options = {
+        "frameon": False,
+        "fontsize": "small",
+        "borderaxespad": 0.1,
+        "columnspacing": 1.2,
+    }
+    ax.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=columns,
+        title=title,
+        title_fontsize="small",
+        **options,
+    )
+    rows = -(-len(labels) // columns) + bool(title)
+    ax.set_title(ax.get_title(), pad=10 + 13 * rows)

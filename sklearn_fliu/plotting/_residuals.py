@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import is_classifier
 
 from .._algebra.linalg import Array
-from .._containers.tables import read_targets
-from ._common import get_axes, literal, target_position
+from .._containers.targets import read_targets, target_names
+from .._inference.models import flat_steps, refuse
+from ._common import get_axes, line_style, literal, target_position
 
 _GID = "residuals"
 
@@ -70,12 +72,28 @@ class ResidualDisplay:
         -------
         display : ResidualDisplay
         """
+        last = flat_steps(estimator)[-1]
+        if is_classifier(last) or "response" in getattr(last, "_state", ()):
+            refuse("ResidualDisplay", last, "It draws residuals that are numbers.")
         predicted = np.asarray(estimator.predict(X))
         observed = read_targets(y, (len(predicted),)).reshape(len(predicted), -1)
-        names = list(getattr(y, "columns", [getattr(y, "name", None)] * observed.shape[1]))
+        predicted = predicted.reshape(len(observed), -1)
+        names = target_names(y) or [getattr(y, "name", None)] * observed.shape[1]
+        trained = getattr(last, "_state", {}).get("targets") or []
+        is_named = names[0] is not None and trained not in ([], list(range(len(trained))))
+        if names[0] is None and len(trained) == len(names):
+            names = [None if name == k else name for k, name in enumerate(trained)]
         j = target_position([k if n is None else n for k, n in enumerate(names)], target)
-        last = estimator[-1] if hasattr(estimator, "steps") else estimator
-        residuals = observed[:, j] - predicted.reshape(observed.shape)[:, j]
+        if is_named and (len(trained) > 1 or names[j] in trained):
+            column = target_position(trained, names[j])
+        elif predicted.shape == observed.shape:
+            column = j
+        else:
+            raise ValueError(
+                f"y has {observed.shape[1]} columns, but the model predicts "
+                f"{predicted.shape[1]}. Pass all of its targets."
+            )
+        residuals = observed[:, j] - predicted[:, column]
         return cls(residuals, name=name or type(last).__name__, response=names[j]).plot(
             ax, **kwargs
         )
@@ -106,7 +124,9 @@ class ResidualDisplay:
         )
         # Spread in row order, so that a sample has the same place for every model.
         spread = place + np.linspace(-0.2, 0.2, len(self.residuals))
-        style = {"marker": "o", "linestyle": "", "alpha": 0.6, "markersize": 4} | kwargs
+        style = line_style(
+            {"marker": "o", "linestyle": "", "alpha": 0.6, "markersize": 4}, kwargs
+        )
         (self.points_,) = ax.plot(
             spread, self.residuals, **style | {"gid": _GID, "label": name}
         )

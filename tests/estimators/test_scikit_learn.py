@@ -142,9 +142,7 @@ def test_metadata_routing_of_weights_and_groups(cv, weather):
         )
     train = result["indices"]["train"][0]
     Z = FourierBasisTransformer(7).fit_transform(curves[train])
-    expected = FunctionalLiuRegressor(cv=cv).fit(
-        Z, y[train], w[train], cv and groups[train]
-    )
+    expected = FunctionalLiuRegressor(cv=cv).fit(Z, y[train], w[train], groups[train])
     assert_allclose(result["estimator"][0][-1].coef_, expected.coef_)
 
 

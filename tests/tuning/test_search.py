@@ -143,6 +143,6 @@ def test_covariates_that_fit_every_row_warn(weather):
 def test_unused_cv_and_groups_warn():
     Z, y = problem(20, 4)
     with pytest.warns(UserWarning, match="groups is ignored"):
-        FunctionalLiuRegressor().fit(Z, y, groups=np.arange(20) // 2)
+        FunctionalLiuRegressor(1, 1, 0).fit(Z, y, groups=np.arange(20) // 2)
     with pytest.warns(UserWarning, match="cv is ignored"):
         FunctionalLiuRegressor(d=0, criterion="reml", cv=3).fit(Z, y)

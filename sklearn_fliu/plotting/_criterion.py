@@ -1,5 +1,6 @@
-"""A criterion or the risk, against a tuning parameter."""
+"""A criterion, against a tuning parameter."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,15 @@ from numpy.typing import ArrayLike
 
 from .._algebra.estimate import Estimate
 from .._algebra.linalg import Array
-from .._checks import is_one_of, require
+from .._checks import is_one_of, require, warn
+from .._estimators.gathering import gather, numbered_groups
 from .._estimators.linear_fit import Fitted
-from .._estimators.splits import list_splits
-from .._inference.diagnostics import risk_curve, training_sample
-from .._inference.pipelines import unwrap
+from .._estimators.splits import folds_for_groups
+from .._inference.diagnostics import training_sample
+from .._inference.models import unwrap_regressor
 from .._tuning.settings import CRITERIA
-from .._tuning.tuner import Tuner
-from ._common import get_axes, literal, target_position
+from .._tuning.tuner import Sample, Tuner
+from ._common import get_axes, legend_above, line_style, literal, target_position
 
 
 class CriterionDisplay:
@@ -30,6 +32,8 @@ class CriterionDisplay:
     criterion : str
     name : str, optional
         The model's name in the legend.
+    chosen_by : str, optional
+        What chose the point, if it is not this criterion's minimum.
 
     Attributes
     ----------
@@ -47,6 +51,7 @@ class CriterionDisplay:
         parameter: str,
         criterion: str,
         name: str | None = None,
+        chosen_by: str | None = None,
     ) -> None:
         self.values = values
         self.scores = scores
@@ -54,6 +59,7 @@ class CriterionDisplay:
         self.parameter = parameter
         self.criterion = criterion
         self.name = name
+        self.chosen_by = chosen_by
 
     @classmethod
     def from_estimator(
@@ -100,7 +106,7 @@ class CriterionDisplay:
         display : CriterionDisplay
         """
         require(is_one_of(parameter, ["d", "lam"]), "parameter", parameter, '"d" or "lam"')
-        regressor, fitted = unwrap(estimator)
+        regressor, fitted = unwrap_regressor(estimator, "CriterionDisplay")
         fit = fitted.estimates[target_position(fitted.targets, target)]
         criterion = _criterion_name(fitted, parameter, criterion)
 
@@ -112,10 +118,8 @@ class CriterionDisplay:
                 )
             sample = training_sample(estimator, X, y, sample_weight)
             if criterion == "cv":
-                cv = getattr(regressor, "cv", None)
-                splits = list_splits(cv, sample.X, np.asarray(y), sample.weights, groups)
-                sample = sample._replace(splits=splits)
-        score = Tuner(fitted.problem, fitted.settings, sample).criterion(
+                sample = _with_splits(regressor, fitted, sample, groups)
+        score = Tuner(fit.problem, fitted.settings, sample).criterion(
             criterion, fit.response
         )
 
@@ -123,6 +127,14 @@ class CriterionDisplay:
             values = _d_values(fitted, fit.d) if parameter == "d" else _lam_values(fit)
         point = {"lam": fit.lam, "alpha": fit.alpha, "d": fit.d}
         grid = np.asarray(values, dtype=float)
+        recorded = np.ravel(regressor.criterion_value_)[fit.response.target]
+        if criterion == regressor.criterion_ == "cv" and not np.isclose(
+            score.value(**point), recorded, atol=0
+        ):
+            warn(
+                "These folds are not the ones that the model was tuned on, so this is not the "
+                "curve that it minimised. Pass the same groups, and give cv a random_state."
+            )
         display = cls(
             grid,
             np.array([score.value(**point | {parameter: value}) for value in grid]),
@@ -130,6 +142,7 @@ class CriterionDisplay:
             parameter=parameter,
             criterion=criterion,
             name=name or type(regressor).__name__,
+            chosen_by=_other_rule(fitted, parameter, criterion),
         )
         return display.plot(ax, **kwargs)
 
@@ -148,9 +161,10 @@ class CriterionDisplay:
         """
         (ax,) = get_axes(ax)
         symbol = "λ" if self.parameter == "lam" else "d"
-        style = {"label": self.name and literal(self.name)} | kwargs
+        style = line_style({"label": self.name and literal(self.name)}, kwargs)
         (self.line_,) = ax.plot(self.values, self.scores, **style)
         label = f"chosen {symbol} = {self.chosen[0]:.4g}"
+        label += f" ({self.chosen_by})" if self.chosen_by else ""
         (self.point_,) = ax.plot(
             *self.chosen, "o", color=self.line_.get_color(), label=label
         )
@@ -160,105 +174,7 @@ class CriterionDisplay:
         low, high = ax.get_ylim()
         if high - low < 1e-6 * abs(high):  # or rounding noise would fill a flat plot
             ax.set_ylim(low - 0.1 * abs(low), high + 0.1 * abs(high))
-        ax.legend()
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
-
-
-class RiskDisplay:
-    """The estimated risk against d, with its bias and variance parts.
-
-    Parameters
-    ----------
-    d, variance, bias : ndarray
-        The values of d, and the variance and the squared bias at each.
-    d_opt, d_chosen : float
-        Where the risk is least, and the fitted model's d.
-
-    Attributes
-    ----------
-    ax_ : Axes
-    figure_ : Figure
-    lines_ : list of Line2D
-        The risk, the variance and the squared bias.
-    """
-
-    def __init__(
-        self, d: Array, variance: Array, bias: Array, *, d_opt: float, d_chosen: float
-    ) -> None:
-        self.d = d
-        self.variance = variance
-        self.bias = bias
-        self.d_opt = d_opt
-        self.d_chosen = d_chosen
-
-    @classmethod
-    def from_estimator(
-        cls,
-        estimator: Any,
-        *,
-        values: ArrayLike | None = None,
-        coef: ArrayLike | None = None,
-        sigma2: ArrayLike | None = None,
-        target: Any = None,
-        ax: Any = None,
-    ) -> "RiskDisplay":
-        """Draw the risk curve of a fitted model.
-
-        Parameters
-        ----------
-        estimator : regressor or Pipeline
-        values : array-like, optional
-            The values of d; by default those around the least risk.
-        coef, sigma2 : optional
-            As for `risk_curve`.
-        target : str or int, optional
-            Needed if there are several.
-        ax : Axes, optional
-
-        Returns
-        -------
-        display : RiskDisplay
-        """
-        _, fitted = unwrap(estimator)
-        j = target_position(fitted.targets, target)
-        risk, chosen = risk_curve(estimator, coef, sigma2), fitted.estimates[j].d
-        d_opt = float(np.ravel(risk.d_opt)[j])
-        if values is None:
-            # Out to where the risk has doubled; d = 1 may be far beyond any detail.
-            least, next_to = np.reshape(risk([d_opt, d_opt + 1]), (2, -1))[:, j]
-            reach = np.sqrt(least / (next_to - least)) if next_to > 2 * least else 1.0
-            values = np.linspace(
-                min(d_opt - reach, chosen), max(d_opt + reach, chosen), 201
-            )
-        d = np.asarray(values, dtype=float)
-        variance, bias = (
-            part(d).reshape(len(d), -1)[:, j] for part in (risk.variance, risk.bias)
-        )
-        return cls(d, variance, bias, d_opt=d_opt, d_chosen=chosen).plot(ax)
-
-    def plot(self, ax: Any = None) -> "RiskDisplay":
-        """Draw the display.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-
-        Returns
-        -------
-        self : RiskDisplay
-        """
-        (ax,) = get_axes(ax)
-        self.lines_ = [
-            *ax.plot(self.d, self.variance + self.bias, linewidth=2.5, label="risk"),
-            *ax.plot(self.d, self.variance, "--", label="variance"),
-            *ax.plot(self.d, self.bias, "--", label="squared bias"),
-        ]
-        ax.axvline(self.d_chosen, color="0.7", label=f"chosen d = {self.d_chosen:.3g}")
-        ax.axvline(self.d_opt, color="k", linestyle=":", label=f"best d = {self.d_opt:.3g}")
-        ax.set(xlabel="d", ylabel="mean squared error of the coefficients")
-        ax.locator_params(axis="x", nbins=5)
-        ax.legend()
+        legend_above(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
@@ -270,6 +186,30 @@ def _criterion_name(fitted: Fitted, parameter: str, given: str | None) -> str:
     own = settings.d_rule if parameter == "d" and settings.d_rule in CRITERIA else None
     name = (given or own or settings.criterion_name).removesuffix("_average")
     return "gcv" if (name, parameter, given) == ("reml", "d", None) else name
+
+
+def _other_rule(fitted: Fitted, parameter: str, criterion: str) -> str | None:
+    settings = fitted.settings
+    rule = settings.criterion_name if settings.lam == "auto" else "fixed"
+    rule = settings.d_rule if parameter == "d" else rule
+    words = {"reml_average": "REML average", "bounded_plugin": "plug-in rule"}
+    return None if rule == criterion else words.get(rule, rule)
+
+
+def _with_splits(regressor: Any, fitted: Fitted, sample: Sample, groups: Any) -> Sample:
+    """Split the rows again as `fit` did."""
+    X, Y, weights, _ = sample
+    cv, find = getattr(regressor, "cv", None), fitted.settings.finds_replicates
+    if cv is None and groups is not None:
+        settings = replace(
+            fitted.settings, has_cv=False, criterion="auto", d="auto", lam="auto"
+        )
+        cv = folds_for_groups(settings, numbered_groups(groups, len(X), weights))
+    if cv is None and fitted.settings.has_cv:
+        raise ValueError("The model was tuned on groups. Pass the same groups.")
+    return regressor._with_splits(
+        sample, cv, groups, gather(X, Y, weights, fitted.layout, find)[1]
+    )
 
 
 def _d_values(fitted: Fitted, chosen: float) -> Array:

@@ -1,0 +1,51 @@
+"""How to read X: what the user said, and what training showed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .header import Header
+
+
+@dataclass
+class Form:
+    """The choices that a container leaves open. Reading at fit fills them in.
+
+    Attributes
+    ----------
+    covariates, channels
+        The transformers' parameters.
+    has_grid_points : bool
+        Whether the user has said where the columns lie.
+    is_fitted : bool
+        Whether the rest was settled in training.
+    header : Header or None
+        The roles of a table's columns.
+    channels_first : dict
+        The order of the axes of each 3-D array, by its column's name.
+    dimensions : list of str
+        The order of an xarray object's dimensions.
+    takes_one_curve : bool
+        Whether a 1-D array may stand for a single curve.
+    version : int
+        1 for a model pickled by release 0.1.0, which goes on reading as that did.
+    """
+
+    covariates: Sequence[Any] | None = None
+    channels: str = "auto"
+    has_grid_points: bool = False
+    is_fitted: bool = False
+    header: Header | None = None
+    channels_first: dict[str, bool] = field(default_factory=dict)
+    dimensions: list[str] = field(default_factory=list)
+    takes_one_curve: bool = False
+    version: int = 2
+
+    def has_channels_first(self, name: str, guess: Callable[[], bool]) -> bool:
+        """Tell whether this array's channels come before its points."""
+        if name in self.channels_first:
+            return self.channels_first[name]
+        is_first = guess() if self.channels == "auto" else self.channels == "first"
+        if not self.is_fitted:
+            self.channels_first[name] = is_first
+        return is_first

@@ -1,0 +1,90 @@
+"""Reducing training rows to their summary, with any replicates among them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._algebra.linalg import Array
+from .._algebra.moments import (
+    Moments,
+    Scans,
+    merge,
+    merge_scans,
+    summarise,
+    summarise_scans,
+)
+from .._algebra.threads import threads_for
+from .._containers.targets import read_groups
+from .._scores.feature_names import Layout
+from .._tuning.replicates import find_samples
+
+
+class Gathered(NamedTuple):
+    """The summary of some rows; `scans` is None if each is a sample of its own."""
+
+    moments: Moments
+    scans: Scans | None = None
+
+    def fields(self) -> tuple[dict[str, Any], dict[str, Any] | None]:
+        """Return both parts as plain data."""
+        scans = self.scans
+        plain = (
+            {"between": scans.between._asdict(), "within": scans.within} if scans else None
+        )
+        return self.moments._asdict(), plain
+
+
+def gather(
+    X: Array,
+    Y: Array,
+    weights: Array | None,
+    layout: Layout,
+    find: bool,
+    samples: Array | None = None,
+) -> tuple[Gathered, Array | None]:
+    """Summarise the rows, and number the sample of each whose weight is above zero.
+
+    The numbers are `samples` if those are given, and None if no two rows share one.
+    """
+    moments = summarise(X, Y, weights)
+    if samples is None and find:
+        with threads_for(min(X.shape)), np.errstate(all="ignore"):
+            samples = find_samples(X, Y, weights, moments, layout)
+    if samples is None or samples.max() + 1 == len(samples):
+        return Gathered(moments), None
+    present = slice(None) if weights is None else weights > 0
+    own = np.ones(len(X)) if weights is None else weights[present]
+    return Gathered(moments, summarise_scans(X[present], Y[present], own, samples)), samples
+
+
+def join(first: Gathered, second: Gathered, n_features: int) -> Gathered:
+    """Return the summary of both sets of rows, taking them to share no sample."""
+    moments = merge(first.moments, second.moments, n_features)
+    if not (first.scans or second.scans):
+        return Gathered(moments)
+    none = np.zeros((0, n_features))
+    return Gathered(
+        moments, merge_scans(*(g.scans or Scans(g.moments, none) for g in (first, second)))
+    )
+
+
+def numbered_groups(groups: Any, n: int, weights: Array | None) -> Array:
+    """Number the groups of the rows whose weight is above zero."""
+    codes = read_groups(groups, n)
+    return (
+        codes if weights is None else np.unique(codes[weights > 0], return_inverse=True)[1]
+    )
+
+
+def share_targets(groups: Array, Y: Array) -> bool:
+    """Tell whether y is the same throughout each group, as for the scans of a sample."""
+    first = np.unique(groups, return_index=True)[1]
+    return bool((Y[first[groups]] == Y).all())
+
+
+def check_enough(n: int) -> None:
+    """Refuse to fit fewer than two rows."""
+    if n == 0:
+        raise ValueError("Every sample weight is zero. At least 2 must be above zero.")
+    if n == 1:
+        raise ValueError("Only 1 sample has a weight above zero, but fit needs 2.")

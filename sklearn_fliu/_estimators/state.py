@@ -1,0 +1,72 @@
+"""What a fitted linear model keeps in `_state`. It is pickled, so it is plain data."""
+
+from typing import Any
+
+from .._algebra.linalg import Array
+from .._reading.reader import ReaderState
+from .._reading.state import FORMAT, plain_reading_v1
+
+
+class LinearState(ReaderState):
+    """A summary of the rows and the parameters chosen, from which `Fitted` rebuilds the fit.
+
+    Attributes
+    ----------
+    targets : list or None
+        The names or numbers of the targets; None if y had one dimension.
+    settings, moments : dict
+        The fields of `Settings` and of `Moments`.
+    scans : dict or None
+        `between`, as the fields of `Moments`, and `within`; None without replicates.
+    points : list of (λ, α, d)
+    on_bound : list of dict
+    scales : list of ndarray, or None
+        What the scores were divided by for each target, if `moments` does not tell.
+    dispersion : float or None
+        σ² in the working problem of a generalized model.
+    contrasts : ndarray or None
+        For several classes, each one's mix of the copies of [1 X] in that problem.
+    seed : int or None
+        What a shuffling splitter without a seed was given.
+    """
+
+    targets: list[Any] | None
+    settings: dict[str, Any]
+    moments: dict[str, Any]
+    scans: dict[str, Any] | None
+    points: list[tuple[float, float, float]]
+    on_bound: list[dict[str, str]]
+    scales: list[Array] | None
+    dispersion: float | None
+    contrasts: Array | None
+    seed: int | None
+
+
+def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:
+    """Return the state of a model that has read its first rows, and learnt nothing yet."""
+    return LinearState(
+        format=FORMAT,
+        reading=reader["reading"],
+        targets=targets,
+        settings={},
+        moments={},
+        scans=None,
+        points=[],
+        on_bound=[],
+        scales=None,
+        dispersion=None,
+        contrasts=None,
+        seed=None,
+    )
+
+
+def from_format_1(old: dict[str, Any]) -> LinearState:
+    """Migrate a regressor's state, whose transformer has migrated itself already."""
+    transformer = old["transformer"]
+    reading = (
+        plain_reading_v1(old) if transformer is None else transformer._state["reading"]
+    )
+    state = start_state(ReaderState(format=FORMAT, reading=reading), old["targets"])
+    state["settings"], state["moments"] = old["settings"], old["moments"]
+    state["points"], state["on_bound"] = old.get("points", []), old.get("on_bound", [])
+    return state

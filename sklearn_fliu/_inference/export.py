@@ -1,0 +1,175 @@
+"""A model as one weight for each measured point."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._algebra.linalg import Array
+from .._reading.curves import basis_of
+from .._reading.state import Reading, recall_form
+from .._scores.feature_names import read_layout
+from .._scores.projector import projector_for
+from .models import fitted_estimator, refuse, split_model
+from .routes import Route, affine_map, find_routes
+from .surfaces import has_surface
+
+
+def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Array]:
+    """Return the weights that an instrument or a spreadsheet can apply to raw values.
+
+    ``X @ weights + intercept`` equals `predict` for curves without gaps on the
+    training grid. Samples of `coef_function_` will not do for that: a sum over
+    points only approximates the integral, and β can be large and cancel.
+
+    Parameters
+    ----------
+    model : estimator or Pipeline
+        A fitted model. Any other steps in it must be linear, as scalers are.
+
+    Returns
+    -------
+    weights : Series or DataFrame
+        Indexed by the column labels of the training table; else by sampling point,
+        or by (predictor, point) for several curves. A DataFrame has a column for
+        each target, class or point of the response.
+    intercept : float or ndarray
+        For classes and counts, the sum is on the link scale.
+
+    Examples
+    --------
+    >>> from sklearn_fliu import FunctionalLiuRegressor
+    >>> from sklearn_fliu.datasets import load_tecator
+    >>> spectra, fat = load_tecator(return_X_y=True)
+    >>> model = FunctionalLiuRegressor().fit(spectra, fat)
+    >>> weights, intercept = grid_coefficients(model)
+    >>> values = spectra.data_matrix[..., 0]
+    >>> bool(np.allclose(values @ weights + intercept, model.predict(spectra)))
+    True
+    """
+    estimator = fitted_estimator(model)
+    if hasattr(estimator, "linear_"):
+        refuse("grid_coefficients", estimator, "It is not linear in the curve.")
+    coef, routes = np.atleast_2d(estimator.coef_).T, find_routes(model)
+    if any(route.matrix is None for route in routes):
+        raise ValueError(
+            "A step between the basis transformer and the estimator is not linear, so no "
+            "weights give these predictions. Take it out."
+        )
+    intercept = np.atleast_1d(estimator.intercept_) + sum(
+        route.offset @ coef for route in routes
+    )
+    parts = []
+    for route in routes:
+        part, shift = _before_reader(
+            route, _at_reader(route, route.matrix @ coef, len(routes) > 1)
+        )
+        parts.append(part)
+        intercept = intercept + shift
+    weights = parts[0] if len(parts) == 1 else _joined(parts)
+    first = (split_model(model)[0] or [None])[0]
+    labels = (
+        getattr(first, "feature_names_in_", ()) if hasattr(first, "transformers_") else ()
+    )
+    if len(labels) and weights.index.isin(labels).all():
+        weights = weights.reindex(labels, fill_value=0.0)
+
+    targets = (
+        estimator._state["response"]["points"]
+        if has_surface(estimator)
+        else estimator._state["targets"]
+    )
+    if targets is None:
+        return weights[0].rename("weight"), float(intercept[0])
+    return weights.set_axis(targets, axis=1), intercept
+
+
+def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Stack the routes' weights, adding up those of a column that takes several routes."""
+    totals: dict[Any, Array] = {}
+    for part in parts:
+        for label, row in zip(part.index, part.to_numpy(), strict=True):
+            totals[label] = totals.get(label, 0) + row
+    return pd.DataFrame(list(totals.values()), pd.Index(list(totals), tupleize_cols=False))
+
+
+def _at_reader(route: Route, coef: Array, is_one_of_many: bool) -> pd.DataFrame:
+    """Return the weights for what the route's reader is given."""
+    if route.reader is None:
+        return pd.DataFrame(coef, route.names)
+    reading = route.reader._reading
+    if not reading["curves"]:
+        if read_layout(reading["features"], reading["n_features"]).curves:
+            raise ValueError(
+                "The estimator was fitted on scores, and does not know the grid. Pass a "
+                "Pipeline of the fitted basis transformer and the estimator."
+            )
+        return pd.DataFrame(coef, reading["labels"])
+
+    blocks, scalars = _point_weights(reading, coef)
+    header, states = recall_form(reading).header, reading["curves"]
+    if header is not None and not header.cells:
+        weights = np.empty((len(header.labels), coef.shape[1]))
+        for family, block in zip(header.families, blocks, strict=True):
+            weights[family.columns] = block
+        weights[header.scalars] = scalars
+        return pd.DataFrame(weights, pd.Index(header.labels))
+    grids = [np.asarray(state["place"]["grid"]) for state in states]
+    if len(states) == 1 and not is_one_of_many:
+        index = pd.Index([*grids[0], *reading["scalars"]])
+    else:
+        chosen = next((step for step in route.before if isinstance(step, str)), "curve")
+        labels = [
+            (s["names"][0] or chosen, t)
+            for s, grid in zip(states, grids, strict=True)
+            for t in grid
+        ]
+        index = pd.MultiIndex.from_tuples(
+            labels + [(name, np.nan) for name in reading["scalars"]],
+            names=["predictor", "t"],
+        )
+    return pd.DataFrame(np.vstack([*blocks, scalars]), index)
+
+
+def _point_weights(reading: Reading, coef: Array) -> tuple[list[Array], Array]:
+    blocks, start = [], 0
+    for state in reading["curves"]:
+        basis, grid, patches = basis_of(state), state["place"]["grid"], state["patches"]
+        if grid is None:
+            raise ValueError(
+                "The training curves shared no grid, so there are no points to weigh. Fit "
+                "on curves that are sampled where the new ones will be."
+            )
+        if reading["version"] == 1 and patches is not None:
+            raise ValueError(
+                "Release 0.1.0 filled the holes of this grid in a way that is not linear. "
+                "Fit the model again."
+            )
+        own = coef[start : start + basis.n_basis]
+        blocks.append(projector_for(basis, grid, None, patches).point_weights(own.T).T)
+        start += basis.n_basis
+    return blocks, coef[start:]
+
+
+def _before_reader(
+    route: Route, weights: pd.DataFrame
+) -> tuple[pd.DataFrame, Array | float]:
+    """Carry the weights back through the steps in front, and return what those add."""
+    shift: Array | float = 0.0
+    for step in reversed(route.before if route.reader is not None else ()):
+        if not hasattr(step, "transform"):
+            continue
+        affine = affine_map(step)
+        if affine is None or affine[0].shape[1] != len(weights):
+            raise ValueError(
+                f"{type(step).__name__} is not a linear map of the columns, so no weights on "
+                "the raw values give these predictions. Pass the steps after it, such as "
+                "model[1:], and apply the weights to what it returns."
+            )
+        A, offset = affine
+        shift = shift + offset @ weights.to_numpy()
+        index = getattr(
+            step, "feature_names_in_", weights.index if len(A) == len(weights) else None
+        )
+        weights = pd.DataFrame(A @ weights.to_numpy(), index)
+    return weights, shift

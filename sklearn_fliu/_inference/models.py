@@ -1,0 +1,91 @@
+"""Finding the estimator in the model that a user passes."""
+
+from typing import Any, NoReturn
+
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from .._estimators.base_regressor import BaseRegressor
+from .._estimators.linear_fit import Fitted
+from .._reading.reader import Reader
+
+
+def unboxed(model: Any) -> Any:
+    """Return what a frozen estimator or a fitted search holds."""
+    while True:
+        if type(model).__name__ == "FrozenEstimator":
+            model = model.estimator
+        elif hasattr(model, "best_estimator_"):
+            model = model.best_estimator_
+        else:
+            return model
+
+
+def flat_steps(model: Any) -> list[Any]:
+    """Return the steps of nested pipelines in the order in which data pass them."""
+    model = unboxed(model)
+    if hasattr(model, "steps"):
+        return [inner for _, step in model.steps for inner in flat_steps(step)]
+    return [] if model is None or isinstance(model, str) else [model]
+
+
+def split_model(model: Any) -> tuple[list[Any], Any]:
+    """Return the transformers in front, and the estimator at the end."""
+    *front, last = flat_steps(model) or [model]
+    if isinstance(last, Reader) and hasattr(last, "predict"):
+        return front, last
+    hint = ""
+    if hasattr(last, "regressor_"):
+        hint = " Pass its regressor_, which works on the transformed target."
+    elif hasattr(last, "refit"):
+        hint = " Fit the search first, with refit=True."
+    raise TypeError(
+        "model must be a regressor or classifier of sklearn_fliu, or a Pipeline that ends in "
+        f"one; got {type(last).__name__}.{hint}"
+    )
+
+
+def fitted_estimator(model: Any) -> Any:
+    """Return the estimator at the end, which must be fitted."""
+    estimator = split_model(model)[1]
+    check_is_fitted(estimator)
+    return estimator
+
+
+def unwrap(model: Any) -> tuple[Any, Fitted]:
+    """Return the fitted linear model, or linear part, and its numerical objects."""
+    estimator = fitted_estimator(model)
+    linear = getattr(estimator, "linear_", estimator)
+    return linear, Fitted(linear._state)
+
+
+def unwrap_regressor(model: Any, caller: str) -> tuple[BaseRegressor, Fitted]:
+    """Return the same for what needs a linear fit of numbers with squared error."""
+    estimator = fitted_estimator(model)
+    if not isinstance(estimator, BaseRegressor):
+        refuse(caller, estimator, "It needs a linear fit of numbers with squared error.")
+    return estimator, Fitted(estimator._state)
+
+
+def refuse(caller: str, estimator: Any, reason: str) -> NoReturn:
+    """Say that this function is not for this estimator."""
+    hint = " For the linear part alone, pass its linear_." * hasattr(estimator, "linear_")
+    raise TypeError(
+        f"{caller} does not apply to {type(estimator).__name__}. {reason}{hint}"
+    )
+
+
+def regressor_input(model: Any, X: Any) -> Any:
+    """Pass X through the steps in front of the estimator."""
+    for step in split_model(model)[0]:
+        X = step.transform(X)
+    return X
+
+
+def stack_targets(fitted: Fitted, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join one table for each target, adding a column `target` if y was 2-D."""
+    if fitted.targets is None:
+        return tables[0]
+    for table, target in zip(tables, fitted.targets, strict=True):
+        table["target"] = [target] * len(table)
+    return pd.concat(tables)

@@ -1,0 +1,124 @@
+"""Printing the summary of a model in plain words, for a terminal or a notebook."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from html import escape
+from textwrap import fill
+from typing import Any
+
+import pandas as pd
+
+_PARAMETERS = {
+    "lam": "λ, strength of the penalty",
+    "alpha": "α, from smooth (0) to ridge (1)",
+    "d": "d, weight of least squares",
+    "smoothing": "smoothing along the response",
+}
+_RULES = {
+    "fixed": "you",
+    "reml_average": "REML, averaged over likely fits",
+    "reml": "REML",
+    "gcv": "generalized cross-validation",
+    "press": "PRESS",
+    "loo": "leave-one-out error",
+    "cv": "error on held-out folds",
+    "plugin, in d_bounds": "least estimated error, within its range",
+    "plugin": "least estimated error",
+    "projected": "least estimated error, within 0 to 1",
+    "plugin_published": "the paper's plug-in formula",
+}
+_ENDS = {"none": "", "lower": "the least allowed", "upper": "the most allowed"}
+_HEADINGS = {
+    "chosen_by": "chosen by",
+    "bound": "note",
+    "n": "rows",
+    "n_samples": "samples",
+    "edf": "degrees of freedom",
+    "residual_df": "left for noise",
+    "sigma": "noise σ",
+    "r2": "R²",
+    "gcv": "GCV",
+    "condition_number": "condition",
+    "deviance_explained": "deviance explained",
+    "n_basis": "functions",
+    "n_points": "points",
+    "share": "part of the fit",
+    "p_value": "p-value",
+    "std_error": "standard error",
+    "length_scale": "length scale",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary:
+    """Tables that describe a fitted model, for a terminal or a notebook.
+
+    With several targets, each table has a column `target`.
+
+    Attributes
+    ----------
+    title : str
+    parameters : DataFrame
+        λ, α and d: the `value`, what it was `chosen_by`, and the `bound` it is on.
+    fit : DataFrame
+        One row: the rows `n`, the independent samples `n_samples` among them, the
+        degrees of freedom, σ, R², GCV, and the rank of Z with its condition number.
+        Classes and counts have the `dispersion` and the `deviance_explained`.
+    curves : DataFrame
+        Each curve's basis, its degrees of freedom and its `share` of all curves'; the
+        `p_value` for leaving it out; and the `domain`, `unit` and `n_points` read.
+    covariates : DataFrame
+        The intercept and the scalar covariates. Those that are collinear with
+        one another are not identified, and have no standard error.
+    kernels : DataFrame
+        The nonlinear terms of a `FunctionalKernelRegressor`, and else empty.
+    notes : tuple of str
+        What to know when reading the tables.
+    """
+
+    title: str
+    parameters: pd.DataFrame
+    fit: pd.DataFrame
+    curves: pd.DataFrame
+    covariates: pd.DataFrame
+    kernels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        tables = (
+            f"{name}\n{table.to_string(**style)}" for name, table, style in self._sections()
+        )
+        return "\n\n".join([self.title, *tables, *(fill(note, 88) for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        tables = (
+            f"<h4>{name}</h4>{table.to_html(escape=True, border=0, **style)}"
+            for name, table, style in self._sections()
+        )
+        notes = (f"<p>{escape(note)}</p>" for note in self.notes)
+        body = f"<h3>{escape(self.title)}</h3>{''.join([*tables, *notes])}"
+        # These classes keep MathJax away from a "$" in a column name.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+    def _sections(self) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
+        style = {"float_format": "{:.4g}".format, "na_rep": "n/a"}
+        parameters = self.parameters.rename(index=_PARAMETERS).assign(
+            chosen_by=[_RULES.get(rule, rule) for rule in self.parameters["chosen_by"]],
+            bound=[_ENDS[end] for end in self.parameters["bound"]],
+        )
+        read = ["domain", "unit", "n_points", "basis", "n_basis"]
+        curves = self.curves.assign(
+            domain=[f"{start:g} to {stop:g}" for start, stop in self.curves["domain"]],
+            share=self.curves["share"].map("{:.0%}".format),
+        )
+        sections = [
+            ("What was read", curves.loc[~curves.index.duplicated(), read], style),
+            ("Parameters", parameters, style),
+            ("Fit", self.fit, style | {"index": False}),
+            ("Curves", curves.drop(columns=read), style),
+            ("Intercept and covariates", self.covariates, style),
+            ("Nonlinear terms", self.kernels, style),
+        ]
+        for name, table, own in sections:
+            if len(table):
+                yield name, table.rename(columns=_HEADINGS), own

@@ -1,0 +1,186 @@
+"""Following curves through a pipeline, from the step that reads them to the estimator."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._algebra.linalg import Array
+from .._checks import held_warnings
+from .._reading.reader import Reader
+from .._scores.feature_names import Layout
+from .models import flat_steps, split_model
+
+# A long stride loses least to rounding, where a step is linear at all.
+_STRIDE = 2.0**20
+
+
+@dataclass(frozen=True)
+class Route:
+    """The way of some columns to the estimator.
+
+    Attributes
+    ----------
+    reader : Reader or None
+        The step that reads them; None for columns that go round every such step.
+    before : tuple
+        The steps in front of it. A list or a label stands for choosing columns.
+    names : list
+        The names of columns that have no reader.
+    matrix : sparse matrix or None
+        The map from the reader's output to the estimator's input; None if not linear.
+    offset : ndarray
+        What the same steps add to that input.
+    """
+
+    reader: Reader | None
+    before: tuple[Any, ...]
+    names: list[Any]
+    matrix: Any
+    offset: Array
+
+    def feed(self, X: Any) -> Any:
+        """Return what the reader gets of X."""
+        from sklearn.utils import _safe_indexing
+
+        for step in self.before:
+            X = (
+                step.transform(X)
+                if hasattr(step, "transform")
+                else _safe_indexing(X, step, axis=1)
+            )
+        return X
+
+
+def find_routes(model: Any) -> list[Route]:
+    """Return a route for each basis transformer, or else the one into the estimator."""
+    front, estimator = split_model(model)
+    return _through(front, ()) or [
+        _start(estimator, tuple(front), estimator._reading["n_features"])
+    ]
+
+
+def _start(reader: Reader | None, before: tuple[Any, ...], width: int) -> Route:
+    return Route(reader, before, [], sparse.identity(width, format="csr"), np.zeros(width))
+
+
+def _through(steps: list[Any], before: tuple[Any, ...]) -> list[Route]:
+    routes: list[Route] = []
+    for step in steps:
+        if routes:
+            routes = _after(routes, step)
+        elif isinstance(step, Reader):
+            routes = [_start(step, before, step._reading["n_features"])]
+        elif not (routes := _side_by_side(step, before)):
+            before = (*before, step)
+    return routes
+
+
+def _after(routes: list[Route], step: Any) -> list[Route]:
+    if (affine := affine_map(step)) is None:
+        return [replace(route, matrix=None) for route in routes]
+    A, shift = sparse.csr_array(affine[0]), affine[1]
+    return [
+        route
+        if route.matrix is None
+        else replace(
+            route, matrix=route.matrix @ A, offset=route.offset @ A + shift * (i == 0)
+        )
+        for i, route in enumerate(routes)
+    ]
+
+
+def _side_by_side(step: Any, before: tuple[Any, ...]) -> list[Route]:
+    """Return the routes through a ColumnTransformer or a FeatureUnion that reads curves."""
+    branches = [
+        (_through(flat_steps(part), (*before, *chosen)), part, chosen, name)
+        for name, part, chosen in _branches(step)
+    ]
+    if not any(routes for routes, *_ in branches):
+        return []
+    parts = []
+    for routes, part, chosen, name in branches:
+        names = (
+            []
+            if routes and routes[0].matrix is not None
+            else _output_names(step, name, part, chosen)
+        )
+        plain = replace(_start(None, before, len(names)), names=names)
+        parts.append((routes or [plain], len(names) or len(routes[0].offset)))
+    total, start, result = sum(width for _, width in parts), 0, []
+    for (routes, width), (*_, name) in zip(parts, branches, strict=True):
+        weight = (step.transformer_weights or {}).get(name, 1.0)
+        shift = weight * sparse.eye(width, total, start, format="csr")
+        result += [
+            r
+            if r.matrix is None
+            else replace(r, matrix=r.matrix @ shift, offset=r.offset @ shift)
+            for r in routes
+        ]
+        start += width
+    return result
+
+
+def _branches(step: Any) -> Iterator[tuple[str, Any, tuple[Any, ...]]]:
+    for name, part, columns in getattr(step, "transformers_", ()):
+        if step.output_indices_[name].stop > step.output_indices_[name].start:
+            yield name, part, (columns,)
+    for name, part in getattr(step, "transformer_list", ()):
+        if part != "drop":
+            yield name, part, ()
+
+
+def _output_names(step: Any, name: str, part: Any, chosen: tuple[Any, ...]) -> list[Any]:
+    """Name a branch's columns as X does if they pass unchanged, and else as the step does."""
+    inputs = getattr(part, "feature_names_in_", None)
+    if inputs is not None and getattr(part, "func", 0) is None:
+        return list(inputs)
+    if hasattr(part, "get_feature_names_out"):
+        return [f"{name}__{own}" for own in part.get_feature_names_out()]
+    where = step.output_indices_[name] if chosen else slice(0, step.n_features_in_)
+    return [f"{name}__x{j}" for j in range(where.stop - where.start)]
+
+
+def affine_map(step: Any) -> tuple[Array, Array] | None:
+    """Return A and c for which the step gives X @ A + c, or None if it does not."""
+    if (width := getattr(step, "n_features_in_", None)) is None:
+        return None
+    checks = np.random.default_rng(0).standard_normal((4, width)) * [
+        [1e-3],
+        [1],
+        [1e2],
+        [1e4],
+    ]
+    rows = np.vstack([checks, np.zeros(width), _STRIDE * np.eye(width)])
+    names = getattr(step, "feature_names_in_", None)
+    try:
+        with np.errstate(all="ignore"), held_warnings():
+            out = step.transform(
+                rows if names is None else pd.DataFrame(rows, columns=names)
+            )
+            out = np.asarray(out.toarray() if sparse.issparse(out) else out, dtype=float)
+    except (ValueError, TypeError, AttributeError, IndexError):
+        return None
+    A, shift = (out[5:] - out[4]) / _STRIDE, out[4]
+    slack = 1e-7 * (np.abs(checks) @ np.abs(A) + np.abs(shift))
+    return (A, shift) if np.all(np.abs(checks @ A + shift - out[:4]) <= slack) else None
+
+
+def score_gains(model: Any, layout: Layout) -> Array | None:
+    """Return what each score was multiplied by on its way, or None if more was done to it."""
+    routes = [route for route in find_routes(model) if route.reader is not None]
+    gains = np.ones(layout.n_features)
+    if not layout.curves:
+        return gains
+    if any(route.matrix is None for route in routes):
+        return None
+    matrix = sparse.vstack([route.matrix for route in routes], format="csc")[
+        :, layout.scores
+    ]
+    if (np.diff(matrix.indptr) > 1).any():
+        return None
+    gains[layout.scores] = np.ravel(matrix.sum(axis=0))
+    return gains

@@ -1,0 +1,63 @@
+"""Bands and windows for β(s, t), which is a sum over the components of the response."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._algebra.linalg import Array
+from .._algebra.posterior import Posterior
+from .._estimators.linear_fit import Fitted
+from .traces import Trace
+
+
+def has_surface(estimator: Any) -> bool:
+    """Tell whether the estimator's response is a curve."""
+    return "response" in estimator._state
+
+
+def along_response(
+    estimator: Any, fitted: Fitted, forms: Array
+) -> tuple[Array, Array, Posterior]:
+    """Return the forms' estimates and standard errors at each t, and a posterior for quantiles.
+
+    The components' errors are taken as independent.
+    """
+    components = estimator._state["response"]["components"]
+    squares = np.array([posterior.std(forms) ** 2 for posterior in fitted.posteriors])
+    return (
+        forms @ estimator.coef_.T,
+        np.sqrt(squares.T @ components**2),
+        fitted.posteriors[0],
+    )
+
+
+def surface_band(
+    estimator: Any,
+    fitted: Fitted,
+    traces: Sequence[Trace],
+    grids: Sequence[Array],
+    level: float | None,
+    simultaneous: bool,
+) -> pd.DataFrame:
+    """Return β(s, t) with its band, with a row for each predictor, s and t."""
+    t, parts = estimator._state["response"]["points"], []
+    for trace, s in zip(traces, grids, strict=True):
+        forms = trace.forms(s)
+        part = pd.DataFrame(
+            {
+                "predictor": trace.predictor,
+                "s": np.repeat(s, len(t)),
+                "t": np.tile(t, len(s)),
+                "estimate": np.ravel(forms @ estimator.coef_.T),
+            }
+        )
+        if level:
+            _, std, posterior = along_response(estimator, fitted, forms)
+            # Šidák's bound, since a surface has too many points to simulate.
+            each = level ** (1 / (len(trace.points) * len(t))) if simultaneous else level
+            half = posterior.quantile(each) * std.ravel()
+            part = part.assign(lower=part["estimate"] - half, upper=part["estimate"] + half)
+        parts.append(part)
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,170 @@
+"""β(t) as linear forms in the coefficients: at points, and over windows."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._algebra.linalg import Array
+from .._checks import held_warnings, listed, warn
+from .._containers.curves import TIMES, span
+from .._containers.header import guess_header
+from .._containers.tables import family_names
+from .._estimators.linear_fit import Fitted
+from .._reading.training_points import calendar_of, in_time_unit
+from .._scores.bases import Basis, quadrature
+from .models import unwrap
+from .routes import score_gains
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One coefficient function, or the coefficients of some columns of a plain matrix.
+
+    Attributes
+    ----------
+    predictor, argument, value : str
+    columns, gains : ndarray
+        Its columns, and what each was multiplied by after the basis transformer.
+    basis : Basis or None
+    points : ndarray
+        A fine grid, or where the columns of a plain matrix lie.
+    """
+
+    predictor: str
+    argument: str
+    value: str
+    n_features: int
+    columns: Array
+    gains: Array
+    basis: Basis | None
+    points: Array
+
+    def forms(self, t: Array) -> Array:
+        """Return the forms that give β at these points."""
+        return self._rows(self.basis(t) if self.basis else t[:, None] == self.points)
+
+    def integrals(self, edges: Array) -> Array:
+        """Return the forms that give ∫β between these edges: for a plain matrix, the sum."""
+        windows = np.arange(len(edges) - 1)[:, None]
+        if self.basis is None:
+            inside = (edges[0] <= self.points) & (self.points <= edges[-1])
+            return self._rows(
+                (np.searchsorted(edges[1:-1], self.points, "right") == windows) & inside
+            )
+        breaks = np.union1d(edges, np.clip(self.basis.breaks, edges[0], edges[-1]))
+        nodes, weights = quadrature(breaks, 8)
+        in_window = np.searchsorted(edges[1:-1], nodes) == windows
+        return self._rows(in_window * weights @ self.basis.design(nodes))
+
+    def evaluate(self, t: Array, function: Callable[[Array], Array]) -> Array:
+        """Apply a function to the forms at t, in strips that stay small."""
+        strips = np.array_split(t, 1 + len(t) // 512)
+        return np.concatenate([function(self.forms(strip)) for strip in strips])
+
+    def within(self, points: Any, name: str) -> Array:
+        """Read points or dates that a user gave, and refuse those outside the domain."""
+        given, (start, stop) = np.ravel(np.asarray(points)), span(self.points)
+        if (calendar := calendar_of(self.argument)) and given.dtype.kind not in "iuf":
+            dates = pd.to_datetime(given).tz_localize(None)
+            given = np.asarray((dates - calendar[0]) / calendar[1])
+        t = given.astype(float)
+        if not len(t) or not np.all(
+            np.abs(t - np.clip(t, start, stop)) <= 1e-6 * (stop - start)
+        ):
+            raise ValueError(
+                f"{name} must lie in the domain of {self.predictor!r}, ({start:g}, "
+                f"{stop:g}). For different domains, pass a dict by predictor."
+            )
+        return t
+
+    def as_dates(self, t: Array) -> Any:
+        """Return t as dates if the training labels were, and else as it is."""
+        calendar = calendar_of(self.argument)
+        return (
+            t
+            if calendar is None
+            else (
+                calendar[0] + pd.to_timedelta(t * calendar[1].total_seconds(), "s")
+            ).round("us")
+        )
+
+    def _rows(self, own: Array) -> Array:
+        rows = np.zeros((len(own), self.n_features))
+        rows[:, self.columns] = own * self.gains
+        return rows
+
+
+def find_traces(model: Any, *, strict: bool = False) -> list[Trace]:
+    """Return a trace for each curve, on the scale of the curves that the pipeline reads."""
+    fitted = unwrap(model)[1]
+    layout = fitted.layout
+    if not layout.curves:
+        return plain_traces(fitted)
+    if (gains := score_gains(model, layout)) is None:
+        message = (
+            "A step between the basis transformer and the estimator does more than rescale "
+            "the scores, so the coefficients are not those of a β(t) for the curves. Take "
+            "that step out, or put it in front of the basis transformer."
+        )
+        if strict:
+            raise ValueError(message)
+        warn(message)
+        gains = np.ones(layout.n_features)
+    return [
+        Trace(
+            name,
+            names.argument,
+            names.value
+            if not names.predictor or name in names.value
+            else ": ".join(filter(None, [name, names.value])),
+            layout.n_features,
+            columns,
+            gains[columns],
+            basis,
+            np.linspace(basis.start, basis.stop, max(201, 3 * basis.n_basis)),
+        )
+        for name, (names, basis, columns) in layout.curves.items()
+    ]
+
+
+def plain_traces(fitted: Fitted) -> list[Trace]:
+    """Return the columns of a plain matrix along their labels, and then the other columns."""
+    labels, width = fitted.state["reading"]["labels"], fitted.layout.n_features
+    try:
+        with held_warnings():
+            header = guess_header(labels or [], [], lambda _: False)
+    except ValueError:
+        header = guess_header([], [], lambda _: False)
+
+    def trace(name: str, argument: str, columns: Array, points: Array) -> Trace:
+        return Trace(
+            name, argument, name * (name != "X"), width, columns, np.ones(1), None, points
+        )
+
+    traces = []
+    for family, names in zip(header.families, family_names(header.families), strict=True):
+        points, argument = family.points, names.argument or "t"
+        if family.axis.kind in TIMES:
+            points, argument = in_time_unit(points, family.axis)
+        traces.append(trace(names.predictor or "X", argument, family.columns, points))
+    if not traces or np.array_equal(traces[0].points, np.arange(width)):
+        return [trace("X", "column", np.arange(width), np.arange(width))]
+    rest = np.array(header.scalars, dtype=int)
+    return traces + [trace("covariates", "column", rest, rest)] * bool(len(rest))
+
+
+def by_predictor(
+    option: Any, traces: list[Trace], name: str, default: Any = None
+) -> list[Any]:
+    """Return an option for each trace, from one for all or from a dict by predictor."""
+    names = [trace.predictor for trace in traces]
+    if not isinstance(option, Mapping):
+        return [option] * len(traces)
+    if unknown := set(option) - set(names):
+        raise ValueError(
+            f"{name} names {listed(unknown)}, but the predictors are {listed(names)}."
+        )
+    return [option.get(own, default) for own in names]

@@ -1,0 +1,112 @@
+"""The effect of raising a curve over a stretch of t."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._algebra.linalg import Array
+from .._algebra.posterior import Posterior
+from .._checks import check_level, is_count, require, warn
+from .._containers.curves import span
+from .models import stack_targets, unwrap
+from .surfaces import along_response, has_surface
+from .traces import Trace, by_predictor, find_traces
+
+
+def window_effects(
+    model: Any,
+    windows: int | ArrayLike | Mapping[str, int | ArrayLike] = 6,
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """Return how the response changes if a curve is raised by 1 over each window.
+
+    That is ∫β over the window. Smooth curves say little about β at a single
+    point, but often much about such a sum.
+
+    Parameters
+    ----------
+    model : estimator or Pipeline
+        A fitted model.
+    windows : int or array-like, or a dict of them by predictor, default=6
+        A number of equal windows, or their rising edges: dates, if the columns were.
+    level : float, default=0.95
+
+    Returns
+    -------
+    effects : DataFrame
+        With the columns `predictor`, `start`, `stop`, `estimate`, `lower`, `upper`
+        and `p_value`, and `target` if there are several. The p-values are not
+        adjusted for the number of windows. For a plain matrix the estimate is
+        the sum of the coefficients. For classes and counts it is on the link
+        scale. A curve as the response has a row for each of its points `t`.
+
+    Examples
+    --------
+    >>> from sklearn_fliu import FunctionalLiuRegressor
+    >>> from sklearn_fliu.datasets import load_canadian_weather
+    >>> model = FunctionalLiuRegressor().fit(*load_canadian_weather(return_X_y=True))
+    >>> window_effects(model, 4).query("lower > 0")["start"].tolist()
+    [273.75]
+    """
+    check_level(level)
+    estimator, fitted = unwrap(model)
+    traces = find_traces(model, strict=True)
+    traces = [t for t in traces if t.basis or t.predictor != "covariates"]
+    options = by_predictor(windows, traces, "windows", 6)
+    edges = [_edges(trace, option) for trace, option in zip(traces, options, strict=True)]
+    forms = np.vstack(
+        [trace.integrals(own) for trace, own in zip(traces, edges, strict=True)]
+    )
+    places = pd.concat(
+        pd.DataFrame(
+            {
+                "predictor": t.predictor,
+                "start": t.as_dates(e[:-1]),
+                "stop": t.as_dates(e[1:]),
+            }
+        )
+        for t, e in zip(traces, edges, strict=True)
+    ).reset_index(drop=True)
+    if fitted.problem.singular and not np.all(estimator.lam_):
+        warn(
+            "Z is rank deficient, so without a penalty the intervals are too narrow. Use one."
+        )
+
+    if has_surface(estimator):
+        t = estimator._state["response"]["points"]
+        places = places.loc[places.index.repeat(len(t))].assign(t=np.tile(t, len(places)))
+        estimate, std, posterior = along_response(estimator, fitted, forms)
+        return _table(
+            places.reset_index(drop=True), estimate.ravel(), std.ravel(), posterior, level
+        )
+    pairs = zip(np.atleast_2d(estimator.coef_), fitted.band_posteriors, strict=True)
+    tables = [
+        _table(places, forms @ coef, own.std(forms), own, level) for coef, (own, _) in pairs
+    ]
+    return stack_targets(fitted, tables).reset_index(drop=True)
+
+
+def _edges(trace: Trace, windows: Any) -> Array:
+    expected = "a number of windows from 1 up, or two or more rising edges"
+    if is_count(windows):
+        count = windows if trace.basis else min(windows, len(trace.points))
+        return np.linspace(*span(trace.points), count + 1)
+    require(np.ndim(windows) == 1 and len(windows) > 1, "windows", windows, expected)
+    edges = trace.within(windows, "windows")
+    require(bool((np.diff(edges) > 0).all()), "windows", windows, expected)
+    return edges
+
+
+def _table(
+    places: pd.DataFrame, estimate: Array, std: Array, posterior: Posterior, level: float
+) -> pd.DataFrame:
+    half = posterior.quantile(level) * std
+    return places.assign(
+        estimate=estimate,
+        lower=estimate - half,
+        upper=estimate + half,
+        p_value=posterior.p_values(estimate, std),
+    )

@@ -1,0 +1,163 @@
+"""A strength of penalty for each curve, by REML, and the rule that drops a curve."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, optimize
+
+from .._algebra.estimate import Estimate
+from .._algebra.linalg import TINY, Array, squared_norms, triangular_factor
+from .._algebra.penalties import InverseRoot
+from .._algebra.problem import Problem
+from .averaging import T_FLOOR
+from .search import Space
+
+# A curve stays if REML is worse by this much without it. An idle one does so once in 12.
+_KEEP = 2.0
+# The range of a curve's largest prior variance, over that of the noise.
+_BOUNDS = np.log([1e-4, 1e24])
+
+
+def curve_factors(problem: Problem, alpha: float) -> list[Array]:
+    """Return for each curve F, where FF′/λ is its part of the prior covariance of c/σ."""
+    design = problem.design
+    root, W = InverseRoot(design.penalty, alpha), design.penalty.unrotate(problem.W)
+    factors = []
+    for j in range(design.curve.max() + 1):
+        is_own = (design.curve == j) & np.isfinite(design.scale)
+        is_own &= np.linalg.norm(W[:, is_own]) > problem.tolerance
+        factor = root.right(design.penalty.rotate(W * is_own))
+        factors.append(factor[:, factor.any(axis=0)])
+    return factors
+
+
+class CurveREML:
+    """REML for the covariance σ²(I + Σ exp(θⱼ)FⱼFⱼ′) of c, with each Fⱼ of norm 1.
+
+    A θ of −∞ leaves its curve out. Replicates count through their means.
+    """
+
+    def __init__(self, fit: Estimate, alpha: float) -> None:
+        problem = fit.problem.of_samples()
+        response = problem.responses[fit.response.target]
+        factors, c = curve_factors(problem, alpha), response.c
+        self.df, self.rss = problem.n - problem.p0, response.rss
+        self.dispersion, self.problem = problem.dispersion, problem
+        spectrum = problem.spectrum(alpha) if not alpha else None
+        if spectrum and spectrum.n_free:
+            rest = spectrum.A[:, spectrum.n_free :].T
+            factors, c, self.df = (
+                [rest @ F for F in factors],
+                rest @ c,
+                self.df - spectrum.n_free,
+            )
+        # An intercept that is penalised keeps its penalty.
+        W, is_intercept = (
+            problem.design.penalty.unrotate(problem.W),
+            problem.design.curve < 0,
+        )
+        self._fixed = (
+            W[:, is_intercept].T / np.sqrt(fit.lam * alpha)
+            if alpha
+            else np.zeros((0, len(c)))
+        )
+        self.norms = np.array([np.linalg.norm(F) for F in factors])
+        self.factors = [
+            F / (norm or 1) for F, norm in zip(factors, self.norms, strict=True)
+        ]
+        self.c = c
+        with np.errstate(divide="ignore"):
+            shared = np.log(self.norms**2 / fit.lam)
+        self.start = np.where(self.norms > 0, np.clip(shared, 1.0, _BOUNDS[1]), -np.inf)
+
+    def root(self, theta: Array) -> Array:
+        """Return the triangular R for which R′R is the covariance of c/σ."""
+        parts = [
+            np.exp(t / 2) * F.T
+            for t, F in zip(theta, self.factors, strict=True)
+            if t > -np.inf
+        ]
+        return triangular_factor(np.vstack([*parts, self._fixed, np.eye(len(self.c))]))
+
+    def evaluate(self, theta: Array) -> tuple[float, Array]:
+        """Return the criterion, and its derivatives by θ."""
+        R, gradient = self.root(theta), np.zeros(len(theta))
+        a = whiten(R, self.c)
+        rss = max(self.rss + a @ a, TINY)
+        variance = self.dispersion or rss / self.df
+        for j in np.flatnonzero(theta > -np.inf):
+            F = whiten(R, self.factors[j])
+            gradient[j] = np.exp(theta[j]) * (
+                np.vdot(F, F) - squared_norms(a @ F) / variance
+            )
+        misfit = rss / self.dispersion if self.dispersion else self.df * np.log(rss)
+        return float(misfit + 2 * np.log(np.abs(np.diag(R))).sum()), gradient
+
+    def minimise(self, theta: Array) -> tuple[float, Array]:
+        """Return the least value from this start, and θ there. Curves at the bound go."""
+        if not (active := theta > -np.inf).any():
+            return self.evaluate(theta)[0], theta
+        origin, theta = self.evaluate(theta)[0], theta.copy()
+
+        def objective(own: Array) -> tuple[float, Array]:
+            theta[active] = own
+            value, gradient = self.evaluate(theta)
+            return value - origin, gradient[active]
+
+        result = optimize.minimize(
+            objective,
+            theta[active],
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[_BOUNDS] * active.sum(),
+            options={"ftol": 1e-9, "gtol": 1e-4, "maxiter": 200},
+        )
+        theta[active] = np.where(result.x < np.log(1e-2), -np.inf, result.x)
+        return self.evaluate(theta)[0], theta
+
+    def select(self) -> Array:
+        """Return θ after dropping, one at a time, the curves that REML hardly needs."""
+        value, theta = self.minimise(self.start)
+        while len(active := np.flatnonzero(theta > -np.inf)):
+            trials = [without(theta, j) for j in active.tolist()]
+            weakest = min(trials, key=lambda trial: self.evaluate(trial)[0])
+            new_value, weakest = self.minimise(weakest)
+            if new_value - value > _KEEP:
+                break
+            value, theta = new_value, weakest
+        return theta
+
+
+def whiten(R: Array, columns: Array) -> Array:
+    """Return R′⁻¹ times the columns."""
+    return linalg.solve_triangular(R, columns, trans="T", check_finite=False)
+
+
+def without(theta: Array, j: int) -> Array:
+    """Return θ with this curve left out."""
+    return np.where(np.arange(len(theta)) == j, -np.inf, theta)
+
+
+def proper_alpha(fit: Estimate) -> float:
+    """Return the fit's α, raised until a large penalty takes all of a curve away."""
+    space = replace(Space.around(fit.problem, None, None), t_floor=T_FLOOR)
+    return max(fit.alpha, space.alpha_bounds[0])
+
+
+def choose_divisors(fit: Estimate) -> Array:
+    """Return what to divide each curve by, starting from a fit with one shared penalty.
+
+    An idle curve gets infinity. The others have a geometric mean of 1.
+    """
+    if not len(fit.problem.s) or not fit.response.c.any():
+        return np.full(fit.problem.design.curve.max() + 1, np.inf)
+    reml = CurveREML(fit, proper_alpha(fit))
+    theta = reml.select()
+    kept = theta > -np.inf
+    if fit.alpha == 0 and kept.sum() > 1:
+        design = fit.problem.design.weakened(np.where(kept, 1, np.inf))
+        reml = CurveREML(replace(fit, problem=fit.problem.with_design(design)), 0.0)
+        theta = np.maximum(reml.minimise(reml.start)[1], _BOUNDS[0])
+    logs = np.full(len(theta), np.inf)
+    logs[kept] = np.log(np.maximum(reml.norms[kept], TINY)) - theta[kept] / 2
+    return np.exp(logs - (logs[kept].mean() if kept.any() else 0))

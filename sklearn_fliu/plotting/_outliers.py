@@ -1,0 +1,94 @@
+"""Q against T², with their limits."""
+
+from typing import Any
+
+import pandas as pd
+
+from .._inference.outliers import outlier_scores
+from ._common import get_axes, legend_above, line_style, literal
+
+_MAX_NAMED = 8
+
+
+class OutlierDisplay:
+    """Each new curve's Q against its T². Those beyond a limit are marked and named.
+
+    Parameters
+    ----------
+    scores : DataFrame
+        As `outlier_scores` returns it.
+    level : float, default=0.95
+        The level of its limits.
+
+    Attributes
+    ----------
+    ax_ : Axes
+    figure_ : Figure
+    points_, outliers_ : Line2D
+        The curves within both limits, and the others.
+    """
+
+    def __init__(self, scores: pd.DataFrame, *, level: float = 0.95) -> None:
+        self.scores = scores
+        self.level = level
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Any, *, level: float = 0.95, ax: Any = None, **kwargs: Any
+    ) -> "OutlierDisplay":
+        """Draw how unusual new curves are to a fitted model.
+
+        Parameters
+        ----------
+        estimator : estimator or Pipeline
+        X, level
+            As for `outlier_scores`.
+        ax : Axes, optional
+        **kwargs
+            Passed to Matplotlib's `plot`, for the points.
+
+        Returns
+        -------
+        display : OutlierDisplay
+        """
+        return cls(outlier_scores(estimator, X, level), level=level).plot(ax, **kwargs)
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> "OutlierDisplay":
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        **kwargs
+            Passed to Matplotlib's `plot`, for the points.
+
+        Returns
+        -------
+        self : OutlierDisplay
+        """
+        (ax,) = get_axes(ax)
+        odd, usual = (
+            self.scores[self.scores["is_outlier"] == flag] for flag in (True, False)
+        )
+        style = line_style({"marker": "o", "linestyle": "", "markersize": 4}, kwargs)
+        (self.points_,) = ax.plot(usual["t2"], usual["q"], **{"label": "usual"} | style)
+        marked = style | {"marker": "x", "color": "C3", "markersize": 6, "label": "outlier"}
+        (self.outliers_,) = ax.plot(odd["t2"], odd["q"], **marked)
+        for name, t2, q, _ in odd.itertuples() if len(odd) <= _MAX_NAMED else ():
+            ax.annotate(
+                literal(name), (t2, q), (4, 3), textcoords="offset points", fontsize="small"
+            )
+        if limits := self.scores.attrs.get("limits"):
+            line = {"color": "0.4", "linestyle": "--", "linewidth": 0.8}
+            ax.axvline(limits["t2"], label=f"{100 * self.level:g}% limits", **line)
+            ax.axhline(limits["q"], **line)
+        ax.set(
+            xscale="log",
+            yscale="log",
+            xlabel="T²: how extreme",
+            ylabel="Q: how unlike the training curves",
+        )
+        ax.margins(0.1)
+        legend_above(ax)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self

@@ -1,0 +1,63 @@
+"""β(s, t) as an image."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._common import on_axis
+
+
+def draw_surface(
+    ax: Any,
+    band: pd.DataFrame,
+    argument: str,
+    response: str,
+    band_name: str | None,
+    options: dict[str, Any],
+) -> Any:
+    """Draw one predictor's surface, hatched where its band holds zero."""
+    from matplotlib.patches import Patch
+
+    table = band.drop(columns="predictor").pivot(index="t", columns="s")
+    estimate = table["estimate"]
+    s = on_axis(ax.xaxis, estimate.columns, "s" if argument == "t" else argument)
+    t = on_axis(
+        ax.yaxis,
+        estimate.index,
+        f"response: {response}"
+        if response and " since " not in response
+        else response or "t of the response",
+    )
+    size = float(np.abs(estimate.to_numpy()).max()) or 1.0
+    scale = {} if "norm" in options else {"vmin": -size, "vmax": size}
+    image = ax.pcolormesh(
+        s, t, estimate, **{"cmap": "RdBu_r", "shading": "nearest"} | scale | options
+    )
+    ax.figure.colorbar(image, ax=ax, label="β(s, t)")
+    if "lower" in band and min(estimate.shape) > 1:
+        margin = np.minimum(-table["lower"], table["upper"]).to_numpy()
+        if margin.max() > 0:
+            hatched = ax.contourf(
+                s, t, margin, [0, margin.max()], colors="none", hatches=["//"]
+            )
+            for part in (
+                [hatched] if hasattr(hatched, "set_edgecolor") else hatched.collections
+            ):
+                part.set(edgecolor="0.6", linewidth=0)
+        key = Patch(
+            facecolor="none",
+            edgecolor="0.6",
+            hatch="//",
+            label=f"{band_name or 'band'} holds zero",
+        )
+        ax.legend(
+            handles=[key],
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            frameon=False,
+            fontsize="small",
+            borderaxespad=0.1,
+        )
+        ax.set_title(ax.get_title(), pad=23)
+    return image
