@@ -2,12 +2,15 @@
 
 from . import datasets, plotting
 from ._distributed import fit_distributed
+from ._function_on_function import FunctionOnFunctionRegressor
+from ._generalized import FunctionalLiuClassifier, FunctionalLiuGLM
 from ._inference.bands import coefficient_band, prediction_interval
 from ._inference.diagnostics import influence, risk_curve
 from ._inference.export import grid_coefficients
 from ._inference.outliers import outlier_scores
 from ._inference.summary import summary
 from ._inference.windows import window_effects
+from ._kernel import FunctionalKernelRegressor
 from ._regressors import (
     FunctionalLiuRegressor,
     GeneralizedRidgeRegressor,
@@ -22,6 +25,10 @@ __version__ = "0.1.0"
 __all__ = [
     "BSplineBasisTransformer",
     "FourierBasisTransformer",
+    "FunctionOnFunctionRegressor",
+    "FunctionalKernelRegressor",
+    "FunctionalLiuClassifier",
+    "FunctionalLiuGLM",
     "FunctionalLiuRegressor",
     "GeneralizedRidgeRegressor",
     "LeastSquaresRegressor",

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import column_or_1d
+from sklearn.utils.multiclass import type_of_target
 
 from .._algebra.linalg import Array
 from .._checks import check_finite, listed
@@ -34,6 +36,35 @@ def read_targets(y: Any, shape: tuple[int, ...]) -> Array:
     check_same_rows(shape, values.shape)
     check_finite(values.reshape(len(values), -1), "y", "Drop those rows from X and y.")
     return values
+
+
+def read_one_target(y: Any, shape: tuple[int, ...]) -> Array:
+    """Read a y that must have one number for each row."""
+    return column_or_1d(read_targets(y, shape), warn=True)
+
+
+def read_labels(y: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Return the classes in order, and the number of each row's class."""
+    require_y(y)
+    if holds_curves(y := as_pandas(y)):
+        raise ValueError("y holds curves, but a classifier needs one label for each row.")
+    labels = column_or_1d(np.asarray(y), warn=True)
+    check_same_rows(shape, labels.shape)
+    if labels.dtype.kind == "f":
+        check_finite(labels[:, None], "y", "Drop those rows from X and y.")
+    elif (missing := pd.isna(labels)).any():
+        raise ValueError(
+            f"y has missing labels in rows {listed(np.flatnonzero(missing))}. Drop those "
+            "rows from X and y."
+        )
+    if labels.dtype == object and isinstance(y, pd.Series):
+        labels = y.astype(object).infer_objects().to_numpy()
+    if (kind := type_of_target(labels, input_name="y")) not in ("binary", "multiclass"):
+        raise ValueError(
+            f"Unknown label type: {kind}. A classifier needs whole numbers or strings; for "
+            "other numbers, use FunctionalLiuRegressor."
+        )
+    return np.unique(labels, return_inverse=True)
 
 
 def target_names(y: Any) -> list[Any] | None:

@@ -25,6 +25,8 @@ def as_pandas(X: Any) -> Any:
         other = other.collect()
 
     def column(series: Any) -> pd.Series:
+        if series.dtype.is_integer() and not series.null_count():
+            return pd.Series(series.to_numpy(), name=series.name)
         if series.dtype.is_numeric():
             return pd.Series(series.cast(nw.Float64).to_numpy(), name=series.name)
         return pd.Series(series.to_list(), name=series.name)

@@ -14,6 +14,7 @@ from .._algebra.moments import (
     summarise_scans,
 )
 from .._algebra.threads import threads_for
+from .._containers.curves import ranks
 from .._containers.targets import read_groups
 from .._scores.feature_names import Layout
 from .._tuning.replicates import find_samples
@@ -80,6 +81,59 @@ def share_targets(groups: Array, Y: Array) -> bool:
     """Tell whether y is the same throughout each group, as for the scans of a sample."""
     first = np.unique(groups, return_index=True)[1]
     return bool((Y[first[groups]] == Y).all())
+
+
+class Distinct(NamedTuple):
+    """Rows of weight above zero, with the number of the sample that each is a scan of."""
+
+    X: Array
+    Y: Array
+    weights: Array
+    samples: Array
+
+    @property
+    def n_samples(self) -> int:
+        """How many samples there are."""
+        return int(self.samples.max()) + 1
+
+
+def distinct_rows(
+    X: Array,
+    Y: Array,
+    weights: Array | None,
+    layout: Layout,
+    find: bool,
+    groups: Any = None,
+) -> Distinct:
+    """Return the rows in an order of their own, with the copies of a row merged into it.
+
+    A row entered twice thus gives exactly the model that a weight of 2 does.
+    """
+    samples = None if groups is None else numbered_groups(groups, len(X), weights)
+    present = np.arange(len(X)) if weights is None else np.flatnonzero(weights)
+    check_enough(len(present))
+    key = np.einsum("ij,j->i", X, np.cos(np.arange(X.shape[1])))[present]
+    order = np.lexsort([key, Y[present, 0]])
+    rows = present[order]
+    X, Y, weights = (
+        X[rows],
+        Y[rows],
+        np.ones(len(rows)) if weights is None else weights[rows],
+    )
+    if samples is not None:
+        samples = samples[order]
+    elif find and (np.diff(Y[:, 0]) == 0).any():
+        samples = gather(X, Y, None, layout, find)[1]
+    if samples is None:
+        return Distinct(X, Y, weights, np.arange(len(X)))
+    is_copy = (
+        (np.diff(samples) == 0)
+        & (X[1:] == X[:-1]).all(axis=1)
+        & (Y[1:] == Y[:-1]).all(axis=1)
+    )
+    kept = np.flatnonzero(np.append(True, ~is_copy))
+    _, first, samples = np.unique(samples[kept], return_index=True, return_inverse=True)
+    return Distinct(X[kept], Y[kept], np.add.reduceat(weights, kept), ranks(first)[samples])
 
 
 def check_enough(n: int) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 from .._algebra.linalg import Array
 from .._reading.reader import ReaderState
+from .._reading.responses import ResponseForm
 from .._reading.state import FORMAT, plain_reading_v1
 
 
@@ -40,6 +41,24 @@ class LinearState(ReaderState):
     dispersion: float | None
     contrasts: Array | None
     seed: int | None
+
+
+class RowState(LinearState):
+    """The state of a model that was fitted on its rows: `fit` is its row in `summary`."""
+
+    fit: dict[str, float]
+
+
+class SurfaceState(RowState):
+    """The state of a model whose targets are the components of a response curve.
+
+    `leading` are the components that vary most, and `noise` is the variance at each point.
+    """
+
+    response: ResponseForm
+    leading: list[int]
+    noise: Array
+    tunes_smoothing: bool
 
 
 def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:

@@ -26,9 +26,6 @@ from .routes import find_routes
 from .surfaces import has_surface
 from .traces import plain_traces
 
-# The components of a response curve on which each predictor is tested.
-_TESTED_COMPONENTS = 4
-
 
 def summary(model: Any) -> Summary:
     """Describe a fitted model: what it read, its tuning, its fit, its curves and covariates.
@@ -88,10 +85,10 @@ def _surface_tables(
     parameters = _parameters(fitted, fits[0], state["on_bound"][0])
     parameters.loc["smoothing"] = (
         linear.smoothing_,
-        state["response"]["smoothing_rule"],
+        "reml" if state["tunes_smoothing"] else "fixed",
         "none",
     )
-    tested = np.array([_p_values(fitted, fit) for fit in fits[:_TESTED_COMPONENTS]])
+    tested = np.array([_p_values(fitted, fits[k]) for k in state["leading"]])
     p_values = np.minimum(len(tested) * tested.min(axis=0), 1)  # Bonferroni
     curves = _curves(read, np.sum([_curve_edf(fit) for fit in fits], axis=0), p_values)
     intercept, coef = fits[0].problem.coefficients(fits[0].b, 0)
@@ -212,7 +209,7 @@ def _notes(model: Any, fitted: Fitted) -> Iterator[str]:
             "with all the curves, so selection does not alter them. Bands take it as given."
         )
     if fitted.state["dispersion"] is not None:
-        yield f"Estimates are on the link scale: {linear._link}."
+        yield f"Estimates are on the link scale: {linear._family.link}."
     if has_surface(linear):
         yield "The intercept and the covariates are shown for the mean of the response curve."
     if estimator is not linear:

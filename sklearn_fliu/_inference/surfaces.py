@@ -9,6 +9,7 @@ import pandas as pd
 from .._algebra.linalg import Array
 from .._algebra.posterior import Posterior
 from .._estimators.linear_fit import Fitted
+from .._scores.response_components import smooth_components
 from .traces import Trace
 
 
@@ -24,7 +25,7 @@ def along_response(
 
     The components' errors are taken as independent.
     """
-    components = estimator._state["response"]["components"]
+    components = smooth_components(estimator._state["response"]["points"])[1]
     squares = np.array([posterior.std(forms) ** 2 for posterior in fitted.posteriors])
     return (
         forms @ estimator.coef_.T,

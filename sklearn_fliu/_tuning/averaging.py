@@ -17,7 +17,7 @@ from .criteria import reml_log_det, reml_misfit
 from .search import Point, Space
 
 _N_ALPHAS = 12
-_LAM_STEP = 0.3
+LAM_STEP = 0.3
 # Weights are exp(−REML/6). The likelihood itself, exp(−REML/2), predicts worse.
 TEMPERATURE = 6.0
 # The prior leans this much towards ridge for each unit of log α.
@@ -33,7 +33,7 @@ class FitGrid:
     def __init__(self, problem: Problem, space: Space) -> None:
         self.problem, self.lams, self.ts = (
             problem,
-            space.lams(_LAM_STEP),
+            space.lams(LAM_STEP),
             space.ts(_N_ALPHAS),
         )
         self.spectra = [problem.spectrum(space.alpha(t)) for t in self.ts]

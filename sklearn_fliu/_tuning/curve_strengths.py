@@ -1,5 +1,6 @@
 """A strength of penalty for each curve, by REML, and the rule that drops a curve."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -115,14 +116,14 @@ class CurveREML:
         theta[active] = np.where(result.x < np.log(1e-2), -np.inf, result.x)
         return self.evaluate(theta)[0], theta
 
-    def select(self) -> Array:
+    def select(self, keep: float) -> Array:
         """Return θ after dropping, one at a time, the curves that REML hardly needs."""
         value, theta = self.minimise(self.start)
         while len(active := np.flatnonzero(theta > -np.inf)):
             trials = [without(theta, j) for j in active.tolist()]
             weakest = min(trials, key=lambda trial: self.evaluate(trial)[0])
             new_value, weakest = self.minimise(weakest)
-            if new_value - value > _KEEP:
+            if new_value - value > keep:
                 break
             value, theta = new_value, weakest
         return theta
@@ -144,20 +145,32 @@ def proper_alpha(fit: Estimate) -> float:
     return max(fit.alpha, space.alpha_bounds[0])
 
 
-def choose_divisors(fit: Estimate) -> Array:
-    """Return what to divide each curve by, starting from a fit with one shared penalty.
+def choose_divisors(fits: Sequence[Estimate]) -> Array:
+    """Return what to divide each curve by, starting from fits with one shared penalty.
 
-    An idle curve gets infinity. The others have a geometric mean of 1.
+    The fits are of one target, or of the components of one. An idle curve gets infinity,
+    and the others have a geometric mean of 1.
     """
+    keep = _KEEP + 2 * np.log(len(fits))
+    variances = np.sum(
+        [_variances(fit, keep) * (fit.sigma2 if len(fits) > 1 else 1) for fit in fits],
+        axis=0,
+    )
+    logs, kept = np.full(len(variances), np.inf), variances > 0
+    logs[kept] = -np.log(variances[kept]) / 2
+    return np.exp(logs - (logs[kept].mean() if kept.any() else 0))
+
+
+def _variances(fit: Estimate, keep: float) -> Array:
+    """Return each curve's prior variance over σ², which is 0 for an idle one."""
     if not len(fit.problem.s) or not fit.response.c.any():
-        return np.full(fit.problem.design.curve.max() + 1, np.inf)
+        return np.zeros(fit.problem.design.curve.max() + 1)
     reml = CurveREML(fit, proper_alpha(fit))
-    theta = reml.select()
-    kept = theta > -np.inf
-    if fit.alpha == 0 and kept.sum() > 1:
+    theta = reml.select(keep)
+    if fit.alpha == 0 and (kept := theta > -np.inf).sum() > 1:
         design = fit.problem.design.weakened(np.where(kept, 1, np.inf))
         reml = CurveREML(replace(fit, problem=fit.problem.with_design(design)), 0.0)
-        theta = np.maximum(reml.minimise(reml.start)[1], _BOUNDS[0])
-    logs = np.full(len(theta), np.inf)
-    logs[kept] = np.log(np.maximum(reml.norms[kept], TINY)) - theta[kept] / 2
-    return np.exp(logs - (logs[kept].mean() if kept.any() else 0))
+        theta = np.where(
+            kept, np.maximum(reml.minimise(reml.start)[1], _BOUNDS[0]), -np.inf
+        )
+    return np.exp(theta) / np.where(reml.norms > 0, reml.norms, 1) ** 2

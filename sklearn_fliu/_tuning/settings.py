@@ -117,6 +117,11 @@ class Settings:
         """Tell whether any of these rules has a part in the fit."""
         return self.criterion_name in rules or self.d_rule in rules
 
+    def require_reml(self) -> None:
+        """Refuse the rules that are defined only for one number with squared error."""
+        self._expect("criterion", ["auto", "reml_average", "reml"])
+        self._expect("d", ["auto", "plugin", "projected"], is_number(self.d), "a number")
+
     def refuse_rules_that_need_rows(self, caller: str) -> None:
         """Raise if the fit needs more than a summary of the rows."""
         if self.uses("press", "loo", "cv"):

@@ -97,7 +97,7 @@ class Tuner:
         for _ in range(2):
             own = problem.responses[response.target]
             fit = Tuner(problem, pilot)._tune(own).fit
-            problem = problem.with_design(problem.design.weakened(choose_divisors(fit)))
+            problem = problem.with_design(problem.design.weakened(choose_divisors([fit])))
         return Tuner(problem, shared, self.sample)._tune(problem.responses[response.target])
 
     def _tune(self, response: Response) -> Choice:
@@ -107,7 +107,7 @@ class Tuner:
         if d := self.choose_d(fit):
             fit = replace(fit, d=d)
         value = criterion.value(fit.lam, fit.alpha, fit.d)
-        return Choice(fit, value, self.on_bound(fit), point.failure)
+        return Choice(fit, value, self.on_bound(fit, self.space), point.failure)
 
     def _choose_penalty(self, criterion: Criterion) -> Point:
         settings, space = self.settings, self.space
@@ -140,9 +140,9 @@ class Tuner:
             low = high = min(max(0.0, low), high)
         return low, high
 
-    def on_bound(self, fit: Estimate) -> dict[str, str]:
+    def on_bound(self, fit: Estimate, space: Space) -> dict[str, str]:
         """Return the end of its range at which each tuned parameter lies, if any."""
-        settings, space, ranges = self.settings, self.space, {}
+        settings, ranges = self.settings, {}
         if settings.lam == "auto":
             ranges["lam"] = space.lam_bounds
         if settings.tunes_penalty and space.fixed_alpha is None:

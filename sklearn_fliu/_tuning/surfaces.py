@@ -1,0 +1,90 @@
+"""Choosing λ, α and the smoothing along a response curve, by REML summed over its components."""
+
+from dataclasses import astuple, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._algebra.estimate import Estimate
+from .._algebra.linalg import Array
+from .._algebra.problem import Problem
+from .._algebra.risk import RiskCurve, risk
+from .averaging import LAM_STEP, RIDGE_TILT, T_FLOOR, TEMPERATURE, FitGrid
+from .search import Space
+from .settings import Settings
+from .tuner import Tuner
+
+_SMOOTHINGS = np.append(0, np.logspace(-4, 1, 16))
+_BATCH = 64
+
+
+class Surface(NamedTuple):
+    """The fit of each component, whose λ is the first one's times (1 + smoothing·ρ)²."""
+
+    fits: list[Estimate]
+    smoothing: float
+    on_bound: dict[str, str]
+
+
+def tune_surface(
+    problem: Problem, settings: Settings, roughness: Array, smoothing: float | None
+) -> Surface:
+    """Choose whatever is free. A smoothing of None is."""
+    tuner = Tuner(problem, replace(settings, criterion="reml_average"))
+    space = replace(tuner.space, t_floor=T_FLOOR)
+    options = _SMOOTHINGS if smoothing is None else np.array([smoothing])
+    lam, alpha, smoothing = (
+        space.lam_bounds[1] * bool(settings.lam),
+        space.alpha_bounds[1],
+        options[0],
+    )
+    if settings.lam and (settings.tunes_penalty or len(options) > 1):
+        lam, alpha, smoothing = _least_reml(problem, space, roughness, options)
+    fits = [
+        Estimate(problem, response, float(lam * (1 + smoothing * rho) ** 2), alpha, 0.0)
+        for response, rho in zip(problem.responses, roughness, strict=True)
+    ]
+    if d := _shared_d(fits, settings):
+        fits = [replace(fit, d=d) for fit in fits]
+    return Surface(fits, float(smoothing), tuner.on_bound(fits[0], space))
+
+
+def _least_reml(
+    problem: Problem, space: Space, roughness: Array, options: Array
+) -> tuple[float, float, float]:
+    low, high = space.lam_bounds
+    # The rough components need larger λ than the range that the first one has.
+    top = max(high, Space.around(problem, None, space.fixed_alpha).lam_bounds[1])
+    top = high * np.exp(LAM_STEP * np.ceil(np.log(top / high) / LAM_STEP))
+    grid = FitGrid(problem, replace(space, lam_bounds=(low, top)))
+    rows = np.flatnonzero(grid.lams <= high * (1 + 1e-9))
+    shifts = np.rint(2 * np.log1p(np.outer(options, roughness)) / LAM_STEP).astype(int)
+
+    total = np.zeros((len(options), len(grid.ts), len(rows)))
+    varying = [
+        response for response in problem.responses if response.rss or response.c.any()
+    ]
+    for start in range(0, len(varying), _BATCH):
+        responses = varying[start : start + _BATCH]
+        reml = grid.reml(responses, grid.rotated(responses))
+        for i, shift in enumerate(shifts[:, [response.target for response in responses]]):
+            total[i] += reml[
+                :, np.maximum(rows[:, None] - shift, 0), np.arange(len(shift))
+            ].sum(axis=2)
+    total = total / TEMPERATURE - RIDGE_TILT * grid.ts[:, None]
+    # Of values that tie, the first has the least smoothing and the strongest penalty.
+    i, j, k = np.unravel_index(np.argmax(total <= total.min() + 1e-6), total.shape)
+    return (
+        float(min(grid.lams[rows[k]], high)) if low < high else high,
+        grid.spectra[j].alpha,
+        options[i],
+    )
+
+
+def _shared_d(fits: list[Estimate], settings: Settings) -> float:
+    if settings.d_rule == "fixed":
+        return float(settings.d)
+    risks = [astuple(risk(fit)) for fit in fits if fit.shrinkage.any()]
+    best = float(RiskCurve(*np.sum(risks, axis=0)).d_opt) if risks else 0.0
+    bounds = {"bounded_plugin": settings.d_bounds, "projected": (0, 1)}
+    return float(np.clip(best, *bounds.get(settings.d_rule, (-np.inf, np.inf))))
