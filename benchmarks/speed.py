@@ -1,7 +1,7 @@
 """Time and memory, as ratios to a peer in the same run.
 
 python benchmarks/speed.py                  # everything, a few minutes
-python benchmarks/speed.py --only fits      # or rules, transform, growth, import, dask
+python benchmarks/speed.py --only fits      # or any other part; see --help
 """
 
 import argparse
@@ -14,15 +14,24 @@ from functools import partial
 from timeit import timeit
 
 import numpy as np
-from sklearn.linear_model import RidgeCV
+import pandas as pd
+from scipy.interpolate import CubicSpline
+from sklearn.linear_model import LogisticRegressionCV, Ridge, RidgeCV
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from sklearn_fliu import (
     BSplineBasisTransformer,
     FourierBasisTransformer,
+    FunctionalKernelRegressor,
+    FunctionalLiuClassifier,
+    FunctionalLiuGLM,
     FunctionalLiuRegressor,
+    FunctionOnFunctionRegressor,
+    LeastSquaresRegressor,
     fit_distributed,
 )
+from sklearn_fliu._algebra import cache
 
 
 def seconds(*calls, budget=3.0):
@@ -56,8 +65,8 @@ def ours(Z, y, **parameters):
     return partial(FunctionalLiuRegressor(**parameters).fit, Z, y)
 
 
-def ridge_cv(Z, y):
-    return partial(RidgeCV(alphas=np.logspace(-6, 6, 100)).fit, Z, y)
+def ridge_cv(Z, y, **options):
+    return partial(RidgeCV(alphas=np.logspace(-6, 6, 100), **options).fit, Z, y)
 
 
 def report(what, ratio, target=None, note=""):
@@ -68,7 +77,7 @@ def report(what, ratio, target=None, note=""):
 def fits():
     print("A default fit, over RidgeCV with 100 values")
     sizes = [(24, 11, 1.5), (200, 41, 1.5), (5_000, 101, 0.25), (100_000, 41, 0.04)]
-    for n, m, target in [*sizes, (100, 1_001, 10), (200, 10_000, None)]:
+    for n, m, target in [*sizes, (100, 1_001, 3), (200, 10_000, None)]:
         Z, y = problem(n, m)
         own, peer = seconds(ours(Z, y), ridge_cv(Z, y))
         factors = (Z.T, Z) if m < 2_000 else (Z, Z.T)
@@ -80,6 +89,132 @@ def fits():
             f"RidgeCV {peak_megabytes(ridge_cv(Z, y)):.1f} MB"
         )
         report(f"{n:,} × {m:,}", own / peer, target, note)
+
+
+def studies():
+    from skfda import FDataGrid
+
+    print("The shapes of real studies, from the user's container to the result")
+    for n, m in [(35, 365), (60, 401), (72, 700)]:
+        X, y = problem(n, m)
+        curves = FDataGrid(X, np.arange(m) * 2.0 + 1100)
+        own, peer, quick = seconds(
+            ours(curves, y), ridge_cv(X, y), partial(RidgeCV().fit, X, y)
+        )
+        (first,) = seconds(partial(fit_on_a_new_grid, curves, y), budget=0.5)
+        note = (
+            f"{1e3 * own:.1f} ms; on a new grid {first / peer:.1f}; "
+            f"over RidgeCV's default three values {own / quick:.1f}"
+        )
+        report(f"fit an FDataGrid of {n} × {m}, over RidgeCV", own / peer, 1.5, note)
+
+    model, peer = FunctionalLiuRegressor().fit(curves, y), Ridge().fit(X, y)
+    own, peer = seconds(
+        partial(model.predict, curves[:1]), partial(peer.predict, X[:1]), budget=1
+    )
+    report("predict one curve, over Ridge", own / peer, 3, f"{1e6 * own:.0f} µs")
+    table = pd.DataFrame(X, columns=[f"{t:g}" for t in curves.grid_points[0]])
+    models = [
+        make_pipeline(BSplineBasisTransformer(), FunctionalLiuRegressor()),
+        make_pipeline(StandardScaler(), Ridge()),
+    ]
+    own, peer = seconds(
+        *(partial(m.fit(table, y).predict, table[:1]) for m in models), budget=1
+    )
+    report(
+        "predict one row of a table, over scaler and Ridge",
+        own / peer,
+        1,
+        f"{1e6 * own:.0f} µs",
+    )
+
+    X, y = problem(2_000, 80)
+    rng = np.random.default_rng(0)
+    Y = y[:, None] * rng.random(500) + 0.03 * rng.standard_normal((2_000, 500))
+    own, peer = seconds(ours(X, Y), ridge_cv(X, Y, alpha_per_target=True))
+    report(
+        "2,000 × 80 with 500 targets, over RidgeCV", own / peer, 0.5, f"{1e3 * own:.0f} ms"
+    )
+
+    X, t = problem(2_000, 100)[0], np.linspace(0, 1, 100)
+    X[np.argsort(rng.random(X.shape)) < 5] = np.nan
+    step = BSplineBasisTransformer().fit(X)
+
+    def splines():
+        return [CubicSpline(t[~np.isnan(row)], row[~np.isnan(row)])(t) for row in X]
+
+    own, peer = seconds(partial(step.transform, X), splines)
+    report(
+        "transform 2,000 × 100 with gaps, over CubicSpline",
+        own / peer,
+        2,
+        f"{1e3 * own:.0f} ms",
+    )
+
+
+def fit_on_a_new_grid(curves, y):
+    cache.clear()
+    FunctionalLiuRegressor().fit(curves, y)
+
+
+def estimators():
+    print("The other estimators, on 80 scores")
+    for n, k in [(100, 2), (1_000, 2), (10_000, 2), (100, 5), (1_000, 5)]:
+        X, y = problem(n, 200)
+        Z, labels = BSplineBasisTransformer().fit_transform(X), pd.qcut(y, k, labels=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the peer does not converge
+            own, peer = seconds(
+                *(
+                    partial(m.fit, Z, labels)
+                    for m in (FunctionalLiuClassifier(), LogisticRegressionCV())
+                )
+            )
+        report(
+            f"{k} classes, {n:,} rows, over LogisticRegressionCV",
+            own / peer,
+            1,
+            f"{own:.2f} s",
+        )
+
+    X, y = problem(215, 100)
+    (own,) = seconds(
+        partial(FunctionalKernelRegressor().fit, X[..., None], np.sin(2 * y / y.std()))
+    )
+    (linear,) = seconds(ours(X[..., None], y), budget=0.5)
+    report("kernel, 215 × 100, over the linear fit", own / linear, note=f"{own:.2f} s")
+    X, y = problem(100_000, 100)
+    X, y, rng = X[..., None], y / y.std(), np.random.default_rng(0)
+    for model, target in [
+        (FunctionalLiuClassifier(), y > 0),
+        (FunctionalLiuGLM(), rng.poisson(np.exp(y / 2))),
+        (
+            FunctionOnFunctionRegressor(),
+            np.outer(y, np.sin(np.arange(30) / 5)) + rng.random((len(y), 30)),
+        ),
+        (FunctionalKernelRegressor(), np.sin(2 * y)),
+    ]:
+        short, long = (
+            timeit(partial(model.fit, X[:n], target[:n]), number=1)
+            for n in (10_000, 100_000)
+        )
+        report(
+            f"{type(model).__name__}, ten times the rows",
+            long / short,
+            12,
+            f"{short:.1f} s, {long:.1f} s",
+        )
+
+
+def replicates():
+    print("Looking for replicates where y has ties, over replicates=False")
+    for n, m in [(72, 80), (5_000, 101), (100_000, 41)]:
+        Z, y = problem(n, m)
+        y = np.round(y / y.std(), 1)
+        report(
+            f"{n:,} × {m}",
+            np.divide(*seconds(ours(Z, y), ours(Z, y, replicates=False), budget=1)),
+        )
 
 
 def rules():
@@ -130,6 +265,55 @@ def growth():
     report("peak extra memory over Z", 1e6 * peak / large[0].nbytes, 0.5, f"{peak:.1f} MB")
 
 
+def sizes():
+    print("Awkward shapes: the time for ten times the size, and the peak memory there")
+    from skfda.representation import FDataIrregular
+
+    rng = np.random.default_rng(0)
+
+    def targets(k):
+        X, Y = rng.standard_normal((1_000, 50)), rng.standard_normal((1_000, k))
+        return partial(LeastSquaresRegressor().fit, X, Y)
+
+    def irregular(n):
+        counts = np.append(600, np.full(n - 1, 20))
+        steps = np.concatenate([rng.integers(1, 28_000 // k, k).cumsum() for k in counts])
+        X = FDataIrregular(counts.cumsum() - counts, 1.0 * steps, rng.random(len(steps)))
+        return partial(BSplineBasisTransformer().fit_transform, X)
+
+    def ragged(n):
+        X = [rng.random(k) for k in (n, *rng.integers(10, 30, n))]
+        return partial(BSplineBasisTransformer().fit_transform, X)
+
+    def shown(m):
+        model = FunctionalLiuRegressor().fit(*problem(20, m))
+        return lambda: model._repr_html_()
+
+    def splines(m, n_basis="auto", gap=0):
+        X, y = problem(20, m)
+        for row, start in zip(X, rng.integers(0, m - gap, 20), strict=True):
+            row[start : start + gap] = np.nan
+        model = make_pipeline(BSplineBasisTransformer(n_basis), FunctionalLiuRegressor())
+        return partial(model.fit, X, y)
+
+    for what, make, size in [
+        ("targets of least squares", targets, 4_000),
+        ("irregular curves", irregular, 2_000),
+        ("ragged curves, one very long", ragged, 3_000),
+        ("columns, shown in a notebook", shown, 30_000),
+        ("points, 2,000 B-splines", partial(splines, n_basis=2_000), 100_000),
+        ("points, 5,000 B-splines", partial(splines, n_basis=5_000), 10_000),
+        ("points, a gap in each curve", partial(splines, gap=50), 100_000),
+    ]:
+        times = []
+        for call in (make(size), make(10 * size)):
+            cache.clear()
+            times.append(timeit(call, number=1))
+        cache.clear()
+        note = f"{times[0]:.1f} s, {times[1]:.1f} s; {peak_megabytes(call):.0f} MB"
+        report(f"{size:,} {what}", times[1] / times[0], 13, note)
+
+
 def importing():
     print("Importing, over sklearn.linear_model")
     script = (
@@ -171,9 +355,13 @@ def on_dask(n=10_000_000, n_points=100, chunk=50_000, limit=600e6):
 
 PARTS = {
     "fits": fits,
+    "studies": studies,
+    "estimators": estimators,
+    "replicates": replicates,
     "rules": rules,
     "transform": transform,
     "growth": growth,
+    "sizes": sizes,
     "import": importing,
     "dask": on_dask,
 }

@@ -68,8 +68,9 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
     --------
     >>> from sklearn_fliu.datasets import load_canadian_weather
     >>> weather = load_canadian_weather()
-    >>> model = FunctionOnFunctionRegressor().fit(weather.temperature, weather.precipitation)
-    >>> model.predict(weather.temperature[:2]).data_matrix.shape
+    >>> temperature, rain = weather.temperature, weather.precipitation
+    >>> model = FunctionOnFunctionRegressor().fit(temperature, rain)
+    >>> model.predict(temperature[:2]).data_matrix.shape
     (2, 365, 1)
     """
 
@@ -209,8 +210,8 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         curves, form = Fitted(self._state).layout.curves, self._state["response"]
         if not curves:
             raise AttributeError(
-                "coef_surface_ needs a basis, but the model was fitted on a plain matrix. Pass "
-                "an FDataGrid, or put a basis transformer in front."
+                "coef_surface_ needs a basis, but the model was fitted on a plain "
+                "matrix. Pass an FDataGrid, or put a basis transformer in front."
             )
         order, surfaces = np.argsort(form["points"]), {}
         for name, (names, basis, columns) in curves.items():
@@ -262,10 +263,8 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         C[:, np.abs(C).max(axis=0) < 1e-14 * np.abs(C).max()] = 0
         gathered = gather(rows.X, C, rows.weights, layout, False, rows.samples)[0]
         check_magnitudes(gathered.moments, Z.shape[1])
-        state["settings"], (state["moments"], state["scans"]) = (
-            dict(vars(settings)),
-            gathered.fields(),
-        )
+        state["settings"] = dict(vars(settings))
+        state["moments"], state["scans"] = gathered.fields()
         spread = squared_norms(gathered.moments.factor[:, Z.shape[1] :].T)
         state["leading"] = np.argsort(-spread, kind="stable")[:_LEADING].tolist()
 
@@ -296,14 +295,10 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         self.intercept_ = average @ (rows.Y - rows.X @ self.coef_.T) * self.fit_intercept
 
         # The noise may vary along t. The components say how much the fit has shrunk it.
-        widths, squares = (
-            cell_widths(state["response"]["points"]),
-            average @ (rows.Y - self._values(rows.X)) ** 2,
-        )
-        rss, total = (
-            sum(fit.rss for fit in fits),
-            average @ (rows.Y - average @ rows.Y) ** 2 @ widths,
-        )
+        widths = cell_widths(state["response"]["points"])
+        squares = average @ (rows.Y - self._values(rows.X)) ** 2
+        rss = sum(fit.rss for fit in fits)
+        total = average @ (rows.Y - average @ rows.Y) ** 2 @ widths
         unbiased = sum(fit.sigma2 for fit in fits) * rows.n_samples
         state["noise"] = (
             squares * float(ratio(unbiased, rss, 0.0))

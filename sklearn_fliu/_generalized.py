@@ -64,6 +64,7 @@ class FunctionalLiuClassifier(ClassifierMixin, BaseGLM):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from sklearn_fliu.datasets import load_tecator
     >>> spectra, fat = load_tecator(return_X_y=True)
     >>> kind = np.where(fat > 20, "fatty", "lean")
@@ -332,7 +333,7 @@ class FunctionalLiuGLM(RegressorMixin, BaseGLM):
             # The scans of a sample share its weight.
             shares = np.bincount(rows.samples)[rows.samples]
             data = Observations(self._family, rows.Y, rows.weights / shares)
-            n = len(Z) if weights is None else np.count_nonzero(weights)
+            n = len(Z) if weights is None else int(np.count_nonzero(weights))
             self._learn(settings, rows.X, data, (n, rows.n_samples))
             self.coef_, self.intercept_ = self.coef_[0], float(self.intercept_[0])
             self.dispersion_ = self._state["dispersion"]
@@ -352,7 +353,7 @@ class FunctionalLiuGLM(RegressorMixin, BaseGLM):
         return Poisson().mean(self._new_rows(X) @ self.coef_ + self.intercept_)
 
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """Return D², the share of the deviance that is explained, as `PoissonRegressor` does.
+        """Return D², the share of the deviance explained, as `PoissonRegressor` does.
 
         Parameters
         ----------

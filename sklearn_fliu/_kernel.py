@@ -274,10 +274,8 @@ class FunctionalKernelRegressor(RegressorMixin, Reader):
             else stacking_weights((errors * np.sqrt(weights)).T)
         )
         for (term, _), weight in zip(found, mix[1:], strict=True):
-            term["weight"], term["reach"] = (
-                float(weight),
-                np.inf if self._is_fixed else term["reach"],
-            )
+            term["weight"] = float(weight)
+            term["reach"] = np.inf if self._is_fixed else term["reach"]
         self._state["terms"] = [term for term, _ in found if term["weight"] > 0]
         if self._state["terms"]:
             self._state["landmarks"] = fitter.landmarks
@@ -297,7 +295,8 @@ class FunctionalKernelRegressor(RegressorMixin, Reader):
         found = []
         for metric in METRICS if self.metric == "auto" else [self.metric]:
             embed, scales = fitter.tune(metric, (*given, linear))
-            # What the landmarks cannot show, many more rows may, and their errors can judge it.
+            # What the landmarks cannot show, many more rows may, and their errors can
+            # judge it.
             has_many = len(fitter.y) > 2 * self.n_landmarks
             if has_many and given[0] is None:
                 scales = scales._replace(amplitude=max(scales.amplitude, 1.0))

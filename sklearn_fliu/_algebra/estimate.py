@@ -35,26 +35,27 @@ class Estimate:
         """The eigenvalues of H_LS − H_R."""
         return self.spectrum.shrinkage(self.lam)
 
-    @cached_property
+    @property
     def ridge_map(self) -> Array:
         """The map from z to b_R = GZ'y."""
         return self.spectrum.gain(self.lam)[:, None] * self.spectrum.directions
 
-    @cached_property
+    @property
     def least_squares_map(self) -> Array:
         """The map from z to b_LS = Z⁺y."""
-        return self.spectrum.A.T @ self.problem.pseudo_inverse
-
-    @cached_property
-    def liu_map(self) -> Array:
-        """The map from z to b_LS − b_R = GQb_LS, exact even where they nearly agree."""
-        seen = self.shrinkage[:, None] * self.least_squares_map
-        return seen - self.problem.null_part(self.ridge_map)
+        return self.problem.least_squares_map(self.spectrum)
 
     @property
+    def liu_map(self) -> Array:
+        """The map from z to b_LS − b_R = GQb_LS, without subtraction if S is regular."""
+        if self.problem.singular:
+            return self.least_squares_map - self.ridge_map
+        return self.shrinkage[:, None] * self.least_squares_map
+
+    @cached_property
     def ridge(self) -> Array:
         """b_R."""
-        return self.z @ self.ridge_map
+        return (self.z * self.spectrum.gain(self.lam)) @ self.spectrum.directions
 
     @property
     def b(self) -> Array:

@@ -16,7 +16,7 @@ _MAX_LOG = 300.0
 
 
 class Family(ABC):
-    """A log-likelihood ℓ(η), with the derivatives that Newton's method and Laplace's need."""
+    """A log-likelihood ℓ(η), with the derivatives for Newton's and Laplace's methods."""
 
     link: ClassVar[str]
     has_dispersion: ClassVar[bool] = False

@@ -32,11 +32,9 @@ class Nystroem:
     """Features whose products give the kernel: exactly, if one of the two is a landmark."""
 
     def __init__(self, landmarks: Array, length_scale: float, amplitude: float) -> None:
-        self.landmarks, self.length_scale, self.amplitude = (
-            landmarks,
-            length_scale,
-            amplitude,
-        )
+        self.landmarks = landmarks
+        self.length_scale = length_scale
+        self.amplitude = amplitude
         K = matern(distances(landmarks, landmarks) / length_scale)[0]
         np.fill_diagonal(K, 1 + _JITTER)
         self._root = linalg.cholesky(K, lower=True)
@@ -51,7 +49,7 @@ class Nystroem:
         return np.sqrt(self.amplitude) * features, self.amplitude * missed
 
     def dual(self, coef: Array) -> Array:
-        """Return the weights on the kernel at the landmarks that these coefficients amount to."""
+        """Return these coefficients as weights on the kernel at the landmarks."""
         return np.sqrt(self.amplitude) * linalg.solve_triangular(
             self._root, coef, lower=True, trans="T"
         )
@@ -83,7 +81,7 @@ def fit_ridge(
     weights: Array,
     samples: Array,
 ) -> RidgeFit:
-    """Fit in two passes over the rows. The variance that features miss joins a row's noise."""
+    """Fit in two passes. The variance that features miss joins a row's noise."""
 
     def weighted(rows: Array) -> tuple[Array, Array, Array]:
         F, missed = features(rows)
@@ -117,7 +115,7 @@ def fit_ridge(
 
 
 def whitened(factor: Array, features: Array) -> Array:
-    """Return rows whose products are the posterior covariances of these rows of features."""
+    """Return rows whose products are the posterior covariances of these features."""
     return linalg.solve_triangular(factor, features.T, trans="T", check_finite=False).T
 
 

@@ -16,7 +16,9 @@ TINY = 1e-300
 def _householder(tall: Array, *, overwrite: bool) -> tuple[Array, Array, Array]:
     # geqrt is several times faster on thin matrices than the geqrf behind numpy's qr.
     size = min(tall.shape)
-    reflectors, blocks, _ = lapack.dgeqrt(min(16, size), tall, overwrite_a=overwrite)
+    reflectors, blocks, _ = lapack.dgeqrt(
+        min(16 if size < 64 else 32, size), tall, overwrite_a=overwrite
+    )
     return np.triu(reflectors[:size]), reflectors, blocks
 
 
@@ -26,7 +28,7 @@ def triangular_factor(rows: Array) -> Array:
 
 
 def leading_factor(rows: Array, n_leading: int) -> Array:
-    """Return R for the leading columns, then one row with the norm left of each other one."""
+    """Return R for the leading columns, then a row with the norm left of each other."""
     if rows.shape[1] <= n_leading + 1:
         return triangular_factor(rows)
     triangle, reflectors, blocks = _householder(rows[:, :n_leading], overwrite=True)
@@ -40,25 +42,44 @@ def leading_factor(rows: Array, n_leading: int) -> Array:
     return factor
 
 
-def svd(matrix: Array) -> tuple[Array, Array, Callable[[], Array]]:
+def svd(matrix: Array, *, lazy: bool = False) -> tuple[Array, Array, Callable[[], Array]]:
     """Return the thin SVD as U, s and a function that gives V'.
 
-    V' is most of the cost for a wide matrix, and a scan never asks for it.
+    V' is most of the cost for a wide matrix, and a scan never asks for it. If it is
+    `lazy`, even the QR decomposition behind V' is put off.
     """
     n_rows, n_columns = matrix.shape
     if n_rows == 0 or n_columns < 2 * n_rows:
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
         return left, values, lambda: right
 
-    triangle, reflectors, blocks = _householder(matrix.T, overwrite=False)
-    inner, values, left_t = np.linalg.svd(triangle)
+    quick = _quick_triangle(matrix) if lazy and 40 <= n_rows <= n_columns / 5 else None
+    exact = _householder(matrix.T, overwrite=False) if quick is None else None
+    inner, values, left_t = np.linalg.svd(exact[0] if exact else np.asarray(quick))
 
     def right_vectors() -> Array:
+        triangle, reflectors, blocks = exact or _householder(matrix.T, overwrite=False)
         padded = np.zeros((n_columns, n_rows), order="F")
         padded[:n_rows] = inner
+        if quick is not None:  # the two triangles differ in the signs of their rows
+            padded[:n_rows] *= np.sign(np.diag(triangle) * np.diag(quick))[:, None]
         return lapack.dgemqrt(reflectors, blocks, padded, overwrite_c=True)[0].T
 
     return left_t.T, values, right_vectors
+
+
+def _quick_triangle(wide: Array) -> Array | None:
+    """Return R for the transpose through Cholesky's factor, if that loses no accuracy.
+
+    Whitening leaves the first columns far larger than the others, so they stay apart.
+    """
+    head, tail = np.hsplit(wide, [len(wide) // 4])
+    products = tail @ tail.T
+    factor, failed = lapack.dpotrf(products)
+    sizes = np.sqrt(np.diag(products))
+    if failed or np.abs(lapack.dtrtri(factor / sizes)[0]).max() > 300:
+        return None
+    return triangular_factor(np.vstack([head.T, factor]))
 
 
 def squared_norms(rows: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Penalised maximum likelihood by Newton's method, and its working least-squares problem."""
+"""Penalised maximum likelihood by Newton's method, and its working problem."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
@@ -35,10 +35,8 @@ class Observations(NamedTuple):
 
     def pearson(self, eta: Array) -> float:
         """Return Pearson's χ², for a family with one linear predictor."""
-        score, information = (
-            self.family.derivatives(self.y, eta)[0],
-            self.family.information(eta),
-        )
+        score = self.family.derivatives(self.y, eta)[0]
+        information = self.family.information(eta)
         return float(self.weights @ (score[:, 0] ** 2 / information[:, 0, 0]))
 
 
@@ -147,7 +145,8 @@ def _cholesky(H: Array, penalty: Array) -> Array:
 def working_moments(data: Observations, X: Array, eta: Array) -> Moments:
     """Summarise the weighted least squares that one more step of Fisher scoring solves.
 
-    Its columns are those of X; or, for several classes, a copy of [1 X] for each column of η.
+    Its columns are those of X; or, for several classes, a copy of [1 X] for each column
+    of η.
     """
     score, W = data.family.derivatives(data.y, eta)[0], data.family.information(eta)
     floor = 1e-12 * max(float(W.max()), 1e-200)
@@ -158,10 +157,8 @@ def working_moments(data: Observations, X: Array, eta: Array) -> Moments:
     values, vectors = np.linalg.eigh(W)
     root, k = np.sqrt(np.maximum(values, floor)), eta.shape[1]
     turned = np.einsum("iab,sia->sib", vectors, np.array([eta, score]))
-    targets, mixes = (
-        root * turned[0] + turned[1] / root,
-        (vectors * root[:, None]).swapaxes(1, 2),
-    )
+    targets = root * turned[0] + turned[1] / root
+    mixes = (vectors * root[:, None]).swapaxes(1, 2)
     width = k * (1 + X.shape[1])
     step = max(_BLOCK_NUMBERS // (k * width), 2 * width // k)
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, linalg, optimize, sparse
 
+from .cache import cached
 from .linalg import EPS, Array, ratio, squared_norms
 
 # Up to this size, one dense product is faster than folding and two.
@@ -136,6 +137,7 @@ def from_mirrored(R: Any, nullity: int) -> Penalty:
     )
 
 
+@cached(size=lambda penalty: 32 * len(penalty.values))
 def second_differences(m: int) -> Penalty:
     """Return R = D₂'D₂ with no m × m decomposition.
 
@@ -223,6 +225,9 @@ class InverseRoot:
         spectrum = alpha + (1 - alpha) * penalty.values
         self._scale = ratio(1.0, np.sqrt(spectrum), 0.0)
         self._ends = np.sqrt(1 - alpha) * penalty.ends * self._scale
+        if alpha and not len(self._ends):
+            self.null = self._ends
+            return
         relief = alpha * ratio(self._scale**2, penalty.values, 0.0)
         gap = np.sqrt(penalty.slack + penalty.ends**2 @ relief)
         self._boost = ratio(1.0, gap * (1 + gap), -1.0)
@@ -243,7 +248,9 @@ class InverseRoot:
     def _add_ends(self, rows: Array) -> Array:
         if not len(self._ends):
             return rows
-        return rows + (rows @ self._ends.T * self._boost) @ self._ends
+        result = (rows @ self._ends.T * self._boost) @ self._ends
+        result += rows
+        return result
 
     def _drop_null(self, rows: Array) -> Array:
         return rows - rows @ self.null.T @ self.null if len(self.null) else rows

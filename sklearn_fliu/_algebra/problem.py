@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -155,6 +156,7 @@ class Problem:
         self.responses = self._responses(left[:, :rank])
         self._spectra: dict[float, Spectrum] = {}
         self._within: dict[float, Spectrum] = {}
+        self._maps: WeakKeyDictionary[Spectrum, Array] = WeakKeyDictionary()
 
     def _responses(self, U: Array) -> list[Response]:
         targets = slice(1 + self.design.n_features, None)
@@ -205,6 +207,12 @@ class Problem:
         """The map from c to b_LS = Z⁺y, of shape (r, m)."""
         return self.Vt / self.s[:, None]
 
+    def least_squares_map(self, spectrum: Spectrum) -> Array:
+        """Return the same from the spectrum's coordinates, which all targets share."""
+        if spectrum not in self._maps:
+            self._maps[spectrum] = spectrum.A.T / self.s @ self.Vt
+        return self._maps[spectrum]
+
     def null_part(self, rows: Array) -> Array:
         """Multiply rows by I − P, with P = S⁺S."""
         return rows - rows @ self.Vt.T @ self.Vt if self.singular else 0 * rows
@@ -219,7 +227,8 @@ class Problem:
 
     def decompose(self, alpha: float) -> Spectrum:
         """Return the decomposition for this α, keeping nothing."""
-        return Spectrum(self.W, self.design.penalty, alpha, self.tolerance)
+        known = (np.eye(len(self.s)), self.s, lambda: self.Vt) if alpha == 1 else None
+        return Spectrum(self.W, self.design.penalty, alpha, self.tolerance, known)
 
     def coefficients(self, b: Array, target: int) -> tuple[float, Array]:
         """Return the intercept and the coefficient of every column of X."""

@@ -1,5 +1,6 @@
 """One decomposition for each α, after which every λ and d is cheap."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,8 @@ class Spectrum:
 
     For the reduced design W (r × m, W'W = S) they are the rows of a matrix D
     with ``W D' = A diag(sigma)`` and ``D M D' = diag(penalised)``. In the
-    coordinates z = A'c of the response, I − H_R is diagonal too.
+    coordinates z = A'c of the response, I − H_R is diagonal too. At α = 1 that is the
+    SVD of W, which may be `known`.
 
     Attributes
     ----------
@@ -24,12 +26,19 @@ class Spectrum:
         0 for the directions that α = 0 leaves unpenalised, and 1 for the rest.
     """
 
-    def __init__(self, W: Array, penalty: Penalty, alpha: float, tolerance: float) -> None:
+    def __init__(
+        self,
+        W: Array,
+        penalty: Penalty,
+        alpha: float,
+        tolerance: float,
+        known: tuple[Array, Array, Callable[[], Array]] | None = None,
+    ) -> None:
         self.alpha, self._penalty = alpha, penalty
         self._root = root = InverseRoot(penalty, alpha)
-        whitened = root.right(W)
         self._free = self._leak = np.zeros((0, W.shape[1]))
         if len(root.null):
+            whitened = root.right(W)
             A, sigma, right = np.linalg.svd(W @ root.null.T)
             k = int(np.sum(sigma > tolerance))
             self._free = right[:k] @ root.null
@@ -38,13 +47,14 @@ class Spectrum:
             self.A = np.hstack([A[:, :k], A[:, k:] @ inner])
             self.sigma = np.concatenate([sigma[:k], rest])
         else:
-            self.A, self.sigma, self._find_right = svd(whitened)
+            self.A, self.sigma, self._find_right = known or svd(root.right(W), lazy=True)
         self.n_free = len(self._free)
         self.penalised = 1.0 * (np.arange(len(W)) >= self.n_free)
 
     def shrinkage(self, lam: Array | float) -> Array:
         """Return λ/(σ² + λ), the eigenvalues of H_LS − H_R, for each λ."""
-        penalty = np.multiply.outer(lam, self.penalised)
+        penalty = np.asarray(lam)[..., None]
+        penalty = penalty * self.penalised if self.n_free else penalty
         return penalty / (self.sigma**2 + penalty)
 
     def gain(self, lam: Array | float) -> Array:
@@ -54,7 +64,8 @@ class Spectrum:
     @cached_property
     def directions(self) -> Array:
         """D, of shape (r, m)."""
-        return np.vstack([self._free, self._unwhiten(self._right)])
+        penalised = self._unwhiten(self._right)
+        return np.vstack([self._free, penalised]) if self.n_free else penalised
 
     def unseen(self, rows: Array) -> Array:
         """Return rows @ Γ, where ΓΓ'/λ is the part of G that the data do not reach."""

@@ -150,8 +150,8 @@ def _from_series(rows: Sequence[pd.Series], name: str) -> Curves:
         if not all(row.index.equals(distinct[: len(row)]) for row in rows):
             warn(
                 f"The Series in {name or 'X'} have labels that are not numbers or times, "
-                "and that differ in order. They are placed in the order in which they first "
-                "appear. Index them by their sampling points."
+                "and that differ in order. They are placed in the order in which they "
+                "first appear. Index them by their sampling points."
             )
     every_point, axis, unit = read
     points = np.split(every_point[codes], np.cumsum(list(map(len, values)))[:-1])

@@ -86,8 +86,8 @@ def stated_header(labels: list[Any], cells: list[int], covariates: Sequence[Any]
         return _header(labels, [in_column_order(list(others))], cells)
     if left := [label for j, label in others.items() if j not in placed]:
         raise ValueError(
-            f"The columns {listed(left)} are not in covariates, but their labels place them "
-            "on no curve. Add them to covariates, or drop them."
+            f"The columns {listed(left)} are not in covariates, but their labels place "
+            "them on no curve. Add them to covariates, or drop them."
         )
     return _header(labels, families, cells)
 
@@ -159,9 +159,9 @@ def _merge_units(families: list[Family], labels: list[Any]) -> list[Family]:
             units <= dimension for dimension in _SAME_DIMENSION
         ):
             raise ValueError(
-                f"The columns {listed(labels[f.columns[0]] for f in (main, other))} read as "
-                "sampling points, but do not have the same unit. Use one unit for a curve, "
-                "give each curve a prefix, or name scalar columns in covariates=."
+                f"The columns {listed(labels[f.columns[0]] for f in (main, other))} read "
+                "as sampling points, but do not have the same unit. Use one unit for a "
+                "curve, give each curve a prefix, or name scalar columns in covariates=."
             )
         if not other.unit or (not main.unit and len(other.columns) == len(main.columns)):
             rest = [family for family in rest if family is not other]

@@ -20,7 +20,7 @@ _DECIMAL_COMMA = re.compile(r"\s*[-+−]?\d[\d.\s]*,\d+(?:[eE][-+]?\d+)?\s*")
 
 
 def check_repeats(labels: Sequence[Any]) -> None:
-    """Catch repeated labels, also once read_csv has renamed them to "850.1" or "850.0.1"."""
+    """Catch repeated labels, also once read_csv has renamed them, as to "850.1"."""
     index = pd.Index(labels, dtype=object, tupleize_cols=False)
     if index.has_duplicates:
         raise ValueError(
@@ -73,8 +73,8 @@ def doubt_empty(labels: Sequence[Any], values: Array, *, on_curve: bool) -> None
     if empty.any() and not (on_curve and missing[:, ~empty].any()):
         fate = "are filled in as a gap" if on_curve else "cannot be fitted"
         warn(
-            f"The columns {listed(labels[j] for j in np.flatnonzero(empty).tolist())} are empty, and "
-            f'{fate}. Drop them with X.dropna(axis="columns", how="all").'
+            f"The columns {listed(labels[j] for j in np.flatnonzero(empty).tolist())} are "
+            f'empty, and {fate}. Drop them with X.dropna(axis="columns", how="all").'
         )
 
 
@@ -126,12 +126,14 @@ def refuse_text(frame: pd.DataFrame, refused: Sequence[int], what: str) -> NoRet
         if bad.map(_DECIMAL_COMMA.fullmatch).notna().mean() > 0.5:
             raise ValueError(
                 f"{where}: text with a comma in it. Read the file with "
-                'read_csv(..., decimal=","), or with thousands="," if that is what it marks.'
+                'read_csv(..., decimal=","), or with thousands="," if that is what it '
+                "marks."
             )
         if 2 * len(rows) <= len(frame) or bad.iloc[0].startswith("#"):
             raise ValueError(
-                f"{where}, which is text and not a number. Correct such cells, or mark them "
-                f"as missing with read_csv(..., na_values={list(bad.unique()[:4])!r})."
+                f"{where}, which is text and not a number. Correct such cells, or mark "
+                "them as missing with read_csv(..., "
+                f"na_values={list(bad.unique()[:4])!r})."
             )
     raise ValueError(
         f"The columns {listed(frame.columns[list(refused)])} of {what} hold text or other "

@@ -8,34 +8,12 @@ from typing import NamedTuple
 from .curves import Kind
 
 # Words that name an axis, so that "day1 … day30" is a curve and not 30 covariates.
-AXIS_WORDS = frozenset(
-    [
-        "t",
-        "time",
-        "sec",
-        "second",
-        "min",
-        "minute",
-        "h",
-        "hr",
-        "hour",
-        "d",
-        "day",
-        "wk",
-        "week",
-        "month",
-        "year",
-        "lag",
-        "depth",
-        "wl",
-        "wavelength",
-        "wavenumber",
-        "nm",
-        "freq",
-        "frequency",
-    ]
+QUANTITY_WORDS = frozenset(
+    "t time d wk lag depth wl wavelength wavenumber freq frequency".split()
 )
-
+AXIS_WORDS = QUANTITY_WORDS.union(
+    "sec second min minute h hr hour day week month year nm".split()
+)
 _GROUPED = r"\d{1,3}(?:[%s]\d{3})+(?!\d)(?:[.,]\d+)?"
 _MARKS = "'’\u00a0\u2007\u2009\u202f"
 _NUMBER = (
@@ -98,7 +76,7 @@ def tidy(text: str) -> str:
 
 
 def _split_at_axis(labels: list[list[str]]) -> Iterator[tuple[str, str, str]]:
-    """Split labels of one shape, such as ch2_850, at the number that runs along the curve."""
+    """Split labels of one shape, such as ch2_850, at the number along the curve."""
 
     def merit(slot: int) -> tuple[bool, int]:
         count = len({parts[slot] for parts in labels})

@@ -68,8 +68,8 @@ def read_table(X: Any, form: Form) -> Table:
     if form.covariates:
         if holds_curves(X):
             raise ValueError(
-                f"covariates names {listed(form.covariates)}, but X is not a table. Put the "
-                "curves and the covariates in the columns of a DataFrame."
+                f"covariates names {listed(form.covariates)}, but X is not a table. Put "
+                "the curves and the covariates in the columns of a DataFrame."
             )
         return _read_frame(pd.DataFrame(array_values(X)), form)
     header = form.header
@@ -154,8 +154,8 @@ def _doubt_order(frame: pd.DataFrame, form: Form) -> None:
     elif not form.has_grid_points and frame.shape[1] > 1:
         frame_values(frame)  # text is the graver fault
         warn(
-            f"The labels {listed(frame.columns)} do not say where the columns lie, so all are "
-            "taken for one evenly spaced curve, in this order. Label them with their "
+            f"The labels {listed(frame.columns)} do not say where the columns lie, so all "
+            "are taken for one evenly spaced curve, in this order. Label them with their "
             "sampling points, or name the scalar columns in covariates=; [] means none."
         )
 

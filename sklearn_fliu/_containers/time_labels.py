@@ -17,21 +17,8 @@ from .number_labels import Mark, tidy
 SECOND = 10**9
 DAY = 86_400 * SECOND
 
-_MONTHS = [
-    "jan",
-    "feb",
-    "mar",
-    "apr",
-    "may",
-    "jun",
-    "jul",
-    "aug",
-    "sep",
-    "oct",
-    "nov",
-    "dec",
-]
-_WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_WEEKDAYS = "mon tue wed thu fri sat sun".split()
 _MONTH = (
     "(?<![a-z])(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?"
     "|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)(?![a-z])"
@@ -124,10 +111,9 @@ def _readers() -> list[tuple[re.Pattern[str], Any]]:
     def names(order: list[str]) -> Any:
         return lambda matches, _: _names(matches, order)
 
+    before, after = rf"(?:{_WEEKDAY}[., ]+)?(?<!\d)", rf"(?:[t_, ]+{_CLOCK}{_ZONE})?(?!\d)"
     readers = {
-        rf"(?:{_WEEKDAY}[., ]+)?(?<!\d)(?:{spelling})(?:[t_, ]+{_CLOCK}{_ZONE})?(?!\d)": dates(
-            orders
-        )
+        f"{before}(?:{spelling}){after}": dates(orders)
         for spelling, orders in _SPELLINGS.items()
     }
     readers[rf"(?<!\d)(?:(?P<days>-?\d+) days?,? \+?)?{_CLOCK}(?!\d)"] = _clocks

@@ -13,7 +13,7 @@ from .scikit_fda import is_fdata
 
 
 def as_pandas(X: Any) -> Any:
-    """Return a table or a column of another library as that of pandas, and else X itself."""
+    """Return another library's table or column as that of pandas, and else X itself."""
     if isinstance(X, np.ndarray | pd.DataFrame | pd.Series) or is_fdata(X) or is_xarray(X):
         return X
     if isinstance(X, list | tuple):

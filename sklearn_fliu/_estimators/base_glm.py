@@ -1,4 +1,4 @@
-"""What the classifier and the GLM share: Liu's step on the working problem of any family."""
+"""What the classifier and the GLM share: Liu's step on the working problem."""
 
 from dataclasses import replace
 from typing import Any
@@ -69,14 +69,10 @@ class BaseGLM(LinearModel):
             coefs = coef.reshape(k, -1)
         eta = coefs[:, 0] + X @ coefs[:, 1:].T
         null = data.deviance(np.tile(data.null_eta(), (len(X), 1)))
-        state["settings"], state["moments"] = (
-            dict(vars(settings)),
-            fit.problem.moments._asdict(),
-        )
-        state["points"], state["on_bound"] = (
-            [(fit.lam, fit.alpha, fit.d)],
-            [tuner.on_bound(fit, space)],
-        )
+        state["settings"] = dict(vars(settings))
+        state["moments"] = fit.problem.moments._asdict()
+        state["points"] = [(fit.lam, fit.alpha, fit.d)]
+        state["on_bound"] = [tuner.on_bound(fit, space)]
         state["dispersion"], state["contrasts"] = fit.problem.dispersion, contrasts
         state["fit"] = {
             "n": counts[0],
@@ -132,9 +128,10 @@ def _doubt(tuned: Tuned) -> None:
     if not tuned.mode.converged:
         warn(
             ConvergenceWarning(
-                "The fit did not converge: some predictions tend to 0 or 1, so the likelihood "
-                "has no maximum. Use lam and alpha above 0, or drop a covariate that "
-                "separates the outcomes, since covariates are not penalised."
+                "The fit did not converge: some predictions tend to 0 or 1, so the "
+                "likelihood has no maximum. Use lam and alpha above 0, or drop a "
+                "covariate that separates the outcomes, since covariates are not "
+                "penalised."
             )
         )
     if tuned.point.failure:

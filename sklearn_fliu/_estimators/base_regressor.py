@@ -58,9 +58,10 @@ class BaseRegressor(RegressorMixin, LinearModel):
         self : object
         """
         settings = self._settings()
-        with self._all_or_nothing():
-            Z = self._learn_X(X := as_pandas(X))
-            Y = self._learn_y(y, (len(Z), shape_of(X)[1]))
+        shape = shape_of(X := as_pandas(X))
+        with self._all_or_nothing(), threads_for(shape[0]):
+            Z = self._learn_X(X)
+            Y = self._learn_y(y, (len(Z), shape[1]))
             self._fit_rows(settings, Z, Y, read_weights(sample_weight, len(Z)), groups)
         return self
 
@@ -165,10 +166,8 @@ class BaseRegressor(RegressorMixin, LinearModel):
 
     def _read_y(self, y: Any, shape: tuple[int, ...]) -> Array:
         """Return later targets as a matrix, if they are those of training."""
-        Y, expected = (
-            read_targets(y, shape).reshape(shape[0], -1),
-            self._state["targets"] or [0],
-        )
+        Y = read_targets(y, shape).reshape(shape[0], -1)
+        expected = self._state["targets"] or [0]
         is_named = expected != list(range(len(expected)))
         if Y.shape[1] != len(expected) or (
             is_named and (target_names(y) or expected) != expected
@@ -201,7 +200,8 @@ class BaseRegressor(RegressorMixin, LinearModel):
                 elif not settings.has_cv:
                     warn(
                         "groups is ignored: nothing is tuned on folds, and the groups are "
-                        'not scans with one y. Leave criterion and lam at "auto" to use them.'
+                        'not scans with one y. Leave criterion and lam at "auto" to use '
+                        "them."
                     )
         layout = Fitted(self._state).layout
         rows, samples = gather(Z, Y, weights, layout, settings.finds_replicates, samples)

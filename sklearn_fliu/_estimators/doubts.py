@@ -85,7 +85,7 @@ def _misled(rule: str, choice: Choice) -> Iterator[Warning]:
 
 
 def can_fool(rows: Gathered, n_features: int) -> bool:
-    """Tell whether repeats make up much of what least squares leaves to judge the noise by."""
+    """Tell whether repeats make up much of the residual degrees of freedom."""
     n, n_samples = rows.moments.n, rows.scans.between.n if rows.scans else rows.moments.n
     return 4 * (n - n_samples) > n - min(n_samples, 1 + n_features)
 
@@ -113,18 +113,17 @@ def doubt_replicates(settings: Settings, sample: Sample, samples: Array, cv: Any
 def doubt_lost_rows(regressor: Any, new: Gathered, caller: str) -> None:
     """Warn of replicates, which cannot be matched from one chunk to another."""
     state = regressor._state
-    moments, remedy = (
-        state["moments"],
-        (
-            f"{caller} keeps no rows, so it cannot match replicates in different chunks, and "
-            "those make it overfit, with intervals that are too narrow. Keep each sample's rows "
-            "in one chunk or average them, use fit, or set replicates=False if the rows are "
-            "independent."
-        ),
+    moments = state["moments"]
+    remedy = (
+        f"{caller} keeps no rows, so it cannot match replicates in different chunks, and "
+        "those make it overfit, with intervals that are too narrow. Keep each sample's "
+        "rows in one chunk or average them, use fit, or set replicates=False if the rows "
+        "are independent."
     )
     if new.scans:
         warn(
-            f"{new.moments.n} rows are replicates of {new.scans.between.n} samples. {remedy}"
+            f"{new.moments.n} rows are replicates of {new.scans.between.n} samples. "
+            f"{remedy}"
         )
     elif state["settings"]["replicates"] and not state["scans"] and moments["n"] >= 20:
         edf, n = np.ravel(regressor.edf_), moments["n"]
@@ -138,7 +137,7 @@ def doubt_lost_rows(regressor: Any, new: Gathered, caller: str) -> None:
 
 
 def _lacks_rank(moments: dict[str, Any], n_targets: int) -> bool:
-    """Tell whether the singular values of X fall off a cliff, as they do after the last sample."""
+    """Tell whether the singular values of X fall off a cliff, after the last sample."""
     s = np.linalg.svd(moments["factor"][:, :-n_targets], compute_uv=False)[
         : moments["n"] - 1
     ]

@@ -115,11 +115,9 @@ def distinct_rows(
     key = np.einsum("ij,j->i", X, np.cos(np.arange(X.shape[1])))[present]
     order = np.lexsort([key, Y[present, 0]])
     rows = present[order]
-    X, Y, weights = (
-        X[rows],
-        Y[rows],
-        np.ones(len(rows)) if weights is None else weights[rows],
-    )
+    X = X[rows]
+    Y = Y[rows]
+    weights = np.ones(len(rows)) if weights is None else weights[rows]
     if samples is not None:
         samples = samples[order]
     elif find and (np.diff(Y[:, 0]) == 0).any():

@@ -17,7 +17,8 @@ from .._tuning.kernel_scales import KernelREML, Scales
 from .gathering import Distinct
 
 METRICS = ("standardized", "differences", "whitened")
-# A prior variance this many times the noise's is as good as none, and keeps matrices regular.
+# A prior variance this many times the noise's is as good as none, and keeps matrices
+# regular.
 _FLAT = 1e7
 _BLOCK_ROWS = 4096
 
@@ -94,7 +95,7 @@ class LinearPart:
         )
 
     def affine(self, centre: Array) -> tuple[Array, Array]:
-        """Return the columns at the centre, and the map from there, of shape (features, columns)."""
+        """Return the columns at the centre, and the linear map from there."""
         problem, spectrum = self.fit.problem, self.fit.spectrum
         design, projection = problem.design, problem.projection
         forms = np.zeros((1 + design.n_features, len(self.penalty)))
@@ -116,28 +117,22 @@ def embedding(
     `factor` has the rows' covariance as its product. Each curve counts alike, and the
     covariates together as one more.
     """
-    identity, design = (
-        sparse.identity(layout.n_features, format="csc"),
-        part.fit.problem.design,
-    )
+    identity = sparse.identity(layout.n_features, format="csc")
+    design = part.fit.problem.design
     is_kept = np.ones(layout.n_features, dtype=bool)
     is_kept[layout.scores] = np.isfinite(design.scale)
     if metric == "whitened":
         forms = part.affine(centre)[1][:, part.fit.problem.p0 :]
         blocks = [sparse.csc_array(forms * (1 - part.fit.shrinkage))]
     else:
-        curves = [(block.basis, block.columns) for block in layout.curves.values()]
-        blocks = [
-            _standardised(
-                identity[:, columns] @ _differences(basis, len(columns))
-                if metric == "differences"
-                else identity[:, columns],
-                factor,
-                centre,
-            )
-            for basis, columns in curves or [(None, layout.scores)]
-            if is_kept[columns[0]]
-        ]
+        curves: list[tuple[Any, Array]] = [b[1:] for b in layout.curves.values()]
+        blocks = []
+        for basis, columns in curves or [(None, layout.scores)]:
+            own = identity[:, columns]
+            if metric == "differences":
+                own = own @ _differences(basis, len(columns))
+            if is_kept[columns[0]]:
+                blocks.append(_standardised(own, factor, centre))
     blocks.append(_standardised(identity[:, list(layout.scalars.values())], factor, centre))
     sizes = [float(np.linalg.norm(factor @ block)) for block in blocks]
     count = np.count_nonzero(sizes)
@@ -178,10 +173,8 @@ class TermFitter:
         self.part, self.layout, self.rows = part, layout, rows
         self.weights = rows.weights / rows.weights.mean()
         problem = part.fit.problem
-        self.centre, self._factor = (
-            problem.moments.mean[:-1],
-            problem.moments.factor[:, :-1] / np.sqrt(problem.weight),
-        )
+        self.centre = problem.moments.mean[:-1]
+        self._factor = problem.moments.factor[:, :-1] / np.sqrt(problem.weight)
         self._level = float(problem.projection.origin[-1])
         self.y = rows.Y[:, 0] - self._level
         # The rows are sorted by y, so these span it. Whole samples go together.
@@ -203,11 +196,9 @@ class TermFitter:
 
     @cached_property
     def _reml(self) -> KernelREML:
-        columns, penalty, i = (
-            self.part.columns(self.rows.X[self.chosen]),
-            self.part.penalty,
-            self.chosen,
-        )
+        columns = self.part.columns(self.rows.X[self.chosen])
+        penalty = self.part.penalty
+        i = self.chosen
         flat = _FLAT * len(self.y) / len(i)
         scaled, is_free = columns / np.sqrt(np.maximum(penalty, 1 / flat)), penalty == 0
         fixed, linear = (scaled[:, own] @ scaled[:, own].T for own in (is_free, ~is_free))

@@ -9,7 +9,7 @@ from .._reading.state import FORMAT, plain_reading_v1
 
 
 class LinearState(ReaderState):
-    """A summary of the rows and the parameters chosen, from which `Fitted` rebuilds the fit.
+    """A summary of the rows and the chosen parameters, from which `Fitted` rebuilds all.
 
     Attributes
     ----------

@@ -53,7 +53,7 @@ def coefficient_band(
 def coefficient_table(
     model: Any, level: float | None, simultaneous: bool = False, grid_points: Any = None
 ) -> pd.DataFrame:
-    """Return the same, or for a level of None just β(t): a fit that interpolates has no band."""
+    """Return the same, or just β(t) for a level of None, as not every fit has a band."""
     estimator, fitted = unwrap(model)
     traces = find_traces(model)
     expected = "None for a plain matrix, which has no basis to evaluate"

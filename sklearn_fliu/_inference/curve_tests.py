@@ -59,7 +59,7 @@ def _weights(squares: Array, df: int) -> Array:
 
 
 def _tail(weights: Array, dfs: Array, x: float) -> float:
-    """Return P(Σ weight·χ²(df) > x), by the saddlepoint approximation of Barndorff-Nielsen."""
+    """Return P(Σ weight·χ²(df) > x), by Barndorff-Nielsen's saddlepoint formula."""
     size = np.abs(weights).max()
     if size < 1e-12:
         return 1.0

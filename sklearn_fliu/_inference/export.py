@@ -162,9 +162,9 @@ def _before_reader(
         affine = affine_map(step)
         if affine is None or affine[0].shape[1] != len(weights):
             raise ValueError(
-                f"{type(step).__name__} is not a linear map of the columns, so no weights on "
-                "the raw values give these predictions. Pass the steps after it, such as "
-                "model[1:], and apply the weights to what it returns."
+                f"{type(step).__name__} is not a linear map of the columns, so no weights "
+                "on the raw values give these predictions. Pass the steps after it, such "
+                "as model[1:], and apply the weights to what it returns."
             )
         A, offset = affine
         shift = shift + offset @ weights.to_numpy()

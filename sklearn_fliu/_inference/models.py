@@ -40,8 +40,8 @@ def split_model(model: Any) -> tuple[list[Any], Any]:
     elif hasattr(last, "refit"):
         hint = " Fit the search first, with refit=True."
     raise TypeError(
-        "model must be a regressor or classifier of sklearn_fliu, or a Pipeline that ends in "
-        f"one; got {type(last).__name__}.{hint}"
+        "model must be a regressor or classifier of sklearn_fliu, or a Pipeline that "
+        f"ends in one; got {type(last).__name__}.{hint}"
     )
 
 

@@ -56,10 +56,8 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
     found = np.array([t2_and_q(profile, values) for profile, values in pairs])
     bounds = np.array([limits(profile, each) for profile, _ in pairs])
     if len(pairs) > 1:
-        found, bounds = (
-            (found / bounds[..., None]).max(axis=0, keepdims=True),
-            np.ones((1, 2)),
-        )
+        found = (found / bounds[..., None]).max(axis=0, keepdims=True)
+        bounds = np.ones((1, 2))
     (t2, q), (t2_limit, q_limit) = found[0], bounds[0]
     is_indexed = isinstance(X, pd.DataFrame | pd.Series) and len(X) == len(q)
     table = pd.DataFrame(
@@ -84,10 +82,8 @@ def _profiles_and_values(model: Any, X: Any) -> Iterator[tuple[Profile, Array]]:
         for curves, state in zip(
             reader._place(route.feed(X)).curves, reading["curves"], strict=True
         ):
-            profile, points = (
-                _usable(state["profile"], reading["version"]),
-                profile_points(state),
-            )
+            profile = _usable(state["profile"], reading["version"])
+            points = profile_points(state)
             assert points is not None
             check_values(curves)
             yield profile, measured_values(curves, state, points)
@@ -105,7 +101,7 @@ def _usable(profile: Profile | None, version: int) -> Profile:
         )
     if not profile["n"] >= MIN_ROWS or (profile["reach"] and not profile["n_judged"]):
         raise ValueError(
-            f"outlier_scores needs a fit on at least {MIN_ROWS} curves at once. Fit on more, "
-            "or pass larger chunks."
+            f"outlier_scores needs a fit on at least {MIN_ROWS} curves at once. Fit on "
+            "more, or pass larger chunks."
         )
     return profile

@@ -134,7 +134,7 @@ def _branches(step: Any) -> Iterator[tuple[str, Any, tuple[Any, ...]]]:
 
 
 def _output_names(step: Any, name: str, part: Any, chosen: tuple[Any, ...]) -> list[Any]:
-    """Name a branch's columns as X does if they pass unchanged, and else as the step does."""
+    """Name a branch's columns as X does if they pass unchanged, else as the step does."""
     inputs = getattr(part, "feature_names_in_", None)
     if inputs is not None and getattr(part, "func", 0) is None:
         return list(inputs)
@@ -170,7 +170,7 @@ def affine_map(step: Any) -> tuple[Array, Array] | None:
 
 
 def score_gains(model: Any, layout: Layout) -> Array | None:
-    """Return what each score was multiplied by on its way, or None if more was done to it."""
+    """Return what each score was multiplied by on its way, or None if more was done."""
     routes = [route for route in find_routes(model) if route.reader is not None]
     gains = np.ones(layout.n_features)
     if not layout.curves:

@@ -28,7 +28,7 @@ from .traces import plain_traces
 
 
 def summary(model: Any) -> Summary:
-    """Describe a fitted model: what it read, its tuning, its fit, its curves and covariates.
+    """Describe a fitted model: what it read, its tuning, fit, curves and covariates.
 
     A curve's p-value tests whether it adds anything to the other curves and the
     covariates. It is computed with all the curves in the model, so selection by
@@ -205,13 +205,14 @@ def _notes(model: Any, fitted: Fitted) -> Iterator[str]:
             if name not in linear.selected_curves_
         ]
         yield (
-            f"Curves dropped: {', '.join(dropped) or 'none'}. The p-values come from a model "
-            "with all the curves, so selection does not alter them. Bands take it as given."
+            f"Curves dropped: {', '.join(dropped) or 'none'}. The p-values come from a "
+            "model with all the curves, so selection does not alter them. Bands take it "
+            "as given."
         )
     if fitted.state["dispersion"] is not None:
         yield f"Estimates are on the link scale: {linear._family.link}."
     if has_surface(linear):
-        yield "The intercept and the covariates are shown for the mean of the response curve."
+        yield "The intercept and covariates are shown for the mean of the response curve."
     if estimator is not linear:
         yield (
             f"The nonlinear terms make up {estimator.nonlinear_share_:.0%} of the fit. The "
@@ -220,8 +221,8 @@ def _notes(model: Any, fitted: Fitted) -> Iterator[str]:
     if _band_says_nothing(model, fitted):
         yield (
             "α is near 1, so the data do not show β to be smooth, and its band holds zero "
-            "everywhere. To see which stretch matters, use window_effects; or set alpha=0 if "
-            "you know that β is smooth."
+            "everywhere. To see which stretch matters, use window_effects; or set "
+            "alpha=0 if you know that β is smooth."
         )
 
 

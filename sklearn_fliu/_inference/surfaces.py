@@ -21,7 +21,7 @@ def has_surface(estimator: Any) -> bool:
 def along_response(
     estimator: Any, fitted: Fitted, forms: Array
 ) -> tuple[Array, Array, Posterior]:
-    """Return the forms' estimates and standard errors at each t, and a posterior for quantiles.
+    """Return the forms' estimates and standard errors at each t, and one posterior.
 
     The components' errors are taken as independent.
     """

@@ -47,7 +47,7 @@ class Trace:
         return self._rows(self.basis(t) if self.basis else t[:, None] == self.points)
 
     def integrals(self, edges: Array) -> Array:
-        """Return the forms that give ∫β between these edges: for a plain matrix, the sum."""
+        """Return the forms that give ∫β between these edges, or a plain matrix's sums."""
         windows = np.arange(len(edges) - 1)[:, None]
         if self.basis is None:
             inside = (edges[0] <= self.points) & (self.points <= edges[-1])
@@ -131,7 +131,7 @@ def find_traces(model: Any, *, strict: bool = False) -> list[Trace]:
 
 
 def plain_traces(fitted: Fitted) -> list[Trace]:
-    """Return the columns of a plain matrix along their labels, and then the other columns."""
+    """Return the columns of a plain matrix along their labels, then the others."""
     labels, width = fitted.state["reading"]["labels"], fitted.layout.n_features
     try:
         with held_warnings():

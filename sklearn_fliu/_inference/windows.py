@@ -72,7 +72,8 @@ def window_effects(
     ).reset_index(drop=True)
     if fitted.problem.singular and not np.all(estimator.lam_):
         warn(
-            "Z is rank deficient, so without a penalty the intervals are too narrow. Use one."
+            "Z is rank deficient, so without a penalty the intervals are too narrow. Use "
+            "one."
         )
 
     if has_surface(estimator):

@@ -13,8 +13,15 @@ from .._containers.curves import Curves, Expanded, Sampled, Table
 from .._containers.form import Form
 from .._containers.tables import read_table
 from .._scores.bases import MAX_BASIS, Basis, basis_fields, make_basis
-from .._scores.basis_size import Detail, reconstruct
-from .._scores.components import Components, observed, survey, survey_points, values_at
+from .._scores.basis_size import Detail
+from .._scores.components import (
+    Components,
+    observed,
+    survey,
+    survey_points,
+    usual_length,
+    values_at,
+)
 from .._scores.feature_names import score_names
 from .._scores.outliers import learn_profile
 from .._scores.projection import check_values, gappy_rows, scores
@@ -134,14 +141,17 @@ def chunk_scores(reading: Reading, table: Table) -> tuple[Reading, Array]:
             with threads_for(0):
                 components = survey(curves, points)
                 state["profile"] = learn_profile(components)
-                _doubt_basis(components, points, state)
+                _doubt_basis(curves, components, points, state)
         states.append(state)
     return {**reading, "curves": states}, Z
 
 
-def _doubt_basis(components: Components, points: Array, state: CurveState) -> None:
+def _doubt_basis(
+    curves: Curves, components: Components, points: Array, state: CurveState
+) -> None:
     basis = basis_of(state)
-    if state["is_auto"] and Detail(components, points).is_lost(basis, state["patches"]):
+    could_grow = state["is_auto"] and basis.n_basis < 0.7 * usual_length(curves)
+    if could_grow and Detail(components, points).is_lost(basis, state["patches"]):
         warn(
             f"The basis of {state['names'][0] or 'X'} is too coarse for the detail in this "
             f"chunk: the first chunk chose {basis.n_basis} functions. Start with a larger "
@@ -168,7 +178,7 @@ def _scores(curves: Curves, state: CurveState, version: int) -> tuple[Array, Arr
 
 
 def measured_values(curves: Curves, state: CurveState, points: Array) -> Array:
-    """Return the curves at the points: as measured, and across gaps as the model fills them."""
+    """Return the curves at the points: as measured, with gaps as the model fills them."""
     rows = np.arange(len(curves))
     if state["place"]["grid"] is None or isinstance(curves, Expanded):
         return values_at(curves, rows, points)
@@ -180,7 +190,7 @@ def measured_values(curves: Curves, state: CurveState, points: Array) -> Array:
         basis, found = basis_of(state), _scores(curves, state, 2)[0][rows]
         coefficients = basis.coefficients(found)
         for row, smooth, own in zip(
-            rows, reconstruct(basis, points, found), coefficients, strict=True
+            rows, (basis.design(points) @ coefficients.T).T, coefficients, strict=True
         ):
             t, seen = observed(curves, int(row))
             order = np.argsort(t)

@@ -53,7 +53,7 @@ def _profile(Z: Array) -> Profile:
 
 
 def as_trained(reading: Reading, X: Any) -> tuple[Any, bool]:
-    """Return new rows with their columns in order, and whether the labels are training's."""
+    """Return new rows with their columns in order, and whether the labels are known."""
     if type(X) is np.ndarray and X.ndim == 2:
         return X, False
     trained = reading["labels"]
@@ -103,8 +103,8 @@ def _as_table(X: Any, form: Form) -> Any:
             return pd.DataFrame([row[first] for row in X])
         if len(set(map(len, X))) == 1:
             warn(
-                "The Series in X have different labels, but are read by position, as a plain "
-                "matrix. To place them by label, put a basis transformer in front."
+                "The Series in X have different labels, but are read by position, as a "
+                "plain matrix. To place them by label, put a basis transformer in front."
             )
     return X
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._algebra.linalg import Array, squared_norms
 from .._checks import listed, warn
 from .._containers.curves import Curves, Expanded, Names, Sampled
-from .._containers.number_labels import AXIS_WORDS
+from .._containers.number_labels import QUANTITY_WORDS
 from .._scores.components import values_at
 from .state import CurveState, Place
 
@@ -48,13 +48,13 @@ def check_scalars(found: Collection[str], expected: Collection[str]) -> None:
 
 
 def check_names(curves: Curves, state: CurveState) -> None:
-    """Warn of another unit or name, and refuse what the values confirm to be another curve."""
+    """Warn of another unit or name, and refuse what the values show to be another."""
     new, old = curves.names, Names(*state["names"])
     if new.argument != old.argument and not _same_unit(new.argument, old.argument):
         warn(
-            f"The sampling points of {new.predictor or 'X'} are in {new.argument!r}, but in "
-            f"training they were in {old.argument!r}. Convert them, or use the same name "
-            "for the same unit."
+            f"The sampling points of {new.predictor or 'X'} are in {new.argument!r}, but "
+            f"in training they were in {old.argument!r}. Convert them, or use the same "
+            "name for the same unit."
         )
     pairs = [(new.predictor, old.predictor), (new.quantity, old.quantity)]
     if not (new.predictor and old.predictor) and not (new.quantity and old.quantity):
@@ -90,21 +90,7 @@ def _same_unit(found: str, expected: str) -> bool:
         words.append(
             {_SYNONYMS.get(w, w.removesuffix("s") if len(w) > 3 else w) for w in parts}
         )
-    names_only = AXIS_WORDS - {
-        "sec",
-        "second",
-        "min",
-        "minute",
-        "h",
-        "hr",
-        "hour",
-        "day",
-        "week",
-        "month",
-        "year",
-        "nm",
-    }
-    return bool(words[0] & words[1]) or any(own <= names_only for own in words)
+    return bool(words[0] & words[1]) or any(own <= QUANTITY_WORDS for own in words)
 
 
 def _is_out_of_reach(curves: Curves, state: CurveState) -> bool:
@@ -154,8 +140,8 @@ def check_gaps(widest: Array, state: CurveState) -> None:
     """Warn of rows that miss a far longer stretch than any training curve did."""
     if len(rows := np.flatnonzero(widest > 2 * state["widest_gap"] + 0.12)):
         warn(
-            f"Rows {listed(rows)} of {state['names'][0] or 'X'} miss up to {widest.max():.0%} "
-            f"of the training points in one stretch, where no training curve missed more than "
-            f"{state['widest_gap']:.0%}. It is filled in, which can ruin a prediction. Supply "
-            "it, or fit the model without that stretch."
+            f"Rows {listed(rows)} of {state['names'][0] or 'X'} miss up to "
+            f"{widest.max():.0%} of the training points in one stretch, where no training "
+            f"curve missed more than {state['widest_gap']:.0%}. It is filled in, which "
+            "can ruin a prediction. Supply it, or fit the model without that stretch."
         )

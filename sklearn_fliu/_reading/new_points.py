@@ -88,8 +88,9 @@ def _to_t(points: Array, axis: Axis, place: Place, owner: str, *, own_row: bool)
         return _along(points, np.array([np.arange(len(grid)), grid]))
     expected = "no grid" if grid is None else f"{len(grid)} features as input"
     raise ValueError(
-        f"X has {len(points)} features, but {owner} is expecting {expected}. To use another "
-        "grid, pass an FDataGrid, or a DataFrame with the sampling points as labels."
+        f"X has {len(points)} features, but {owner} is expecting {expected}. To use "
+        "another grid, pass an FDataGrid, or a DataFrame with the sampling points as "
+        "labels."
     )
 
 
@@ -139,9 +140,9 @@ def _time_to_t(seconds: Array, anchors: Array, axis: Axis, place: Place) -> Arra
     if grid is not None and is_as_many:
         if abs(np.ptp(seconds) / length - 1) > 0.1:
             warn(
-                f"The times in X span {np.ptp(seconds) / length:.3g} times as long as those "
-                "of training, but are as many, and are taken for the same points. Resample "
-                "them to the training window if they are not."
+                f"The times in X span {np.ptp(seconds) / length:.3g} times as long as "
+                "those of training, but are as many, and are taken for the same points. "
+                "Resample them to the training window if they are not."
             )
         return anchors[1][ranks(seconds)]
     if overlap >= 0.9 * min(np.ptp(seconds), length) or axis.kind != "date":

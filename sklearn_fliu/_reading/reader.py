@@ -70,7 +70,7 @@ class Reader(BaseEstimator):
         return Z
 
     def _read_chunk(self, X: Any) -> tuple[Reading, Array]:
-        """Return the record of more training rows, for `merge_readings`, and their matrix."""
+        """Return the record of more training rows, to be merged, and their matrix."""
         if not self._reading["curves"]:
             Z = self._read_matrix(X)
             return matrices.chunk_reading(self._reading, Z), Z
@@ -85,11 +85,12 @@ class Reader(BaseEstimator):
         return place_curves(self._reading, X, type(self).__name__)
 
     def _holds_order(self, X: pd.DataFrame) -> bool:
-        """Tell whether the columns must come in training's order, as their labels say little."""
+        """Tell whether the columns must keep their order, as their labels say little."""
         if not hasattr(self, "feature_names_in_"):
             return False
         if self._reading["version"] > 1:
-            # scikit-learn's conventions require it of its own placeholders, col_0, col_1, ….
+            # scikit-learn's conventions require it of its own placeholders, col_0, col_1,
+            # ….
             names = [family[0] for family in self._reading["families"]]
             return names == ["col"] and not self._reading["scalars"]
         if holds_curves(X):

@@ -1,9 +1,10 @@
-"""Reading a y that holds curves, and handing predictions back in the same kind of container."""
+"""Reading a y that holds curves, and returning predictions in the same container."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
+from importlib import import_module
 from typing import Any, TypedDict
 
 import numpy as np
@@ -62,8 +63,8 @@ def learn_response(y: Any, shape: tuple[int, ...]) -> tuple[ResponseForm, Array]
         reading, read = learn_curves(table, Recipe(n_basis=1, order=1, covariates=[]))
         if len(read.curves) > 1 or read.scalars:
             raise ValueError(
-                f"it holds {len(read.curves)} curves for each row, but must hold one. Fit a "
-                "model for each."
+                f"it holds {len(read.curves)} curves for each row, but must hold one. Fit "
+                "a model for each."
             )
         state = reading["curves"][0]
         points, state["profile"] = profile_points(state), None
@@ -110,9 +111,8 @@ def _values(curves: Curves, points: Array) -> Array:
         for row in range(len(curves)):
             own = curves.observed(row)[0]
             is_seen = np.isin(points, own)
-            if is_seen.sum() < len(
-                own
-            ):  # off the grid, the lines between its points stand in
+            # Off the grid, the lines between its points stand in.
+            if is_seen.sum() < len(own):
                 is_seen = (own.min() <= points) & (points <= own.max())
             values[row, ~is_seen & is_seen.any()] = np.nan
     return values
@@ -133,10 +133,8 @@ def _container(y: Any, table: Any) -> tuple[str, Any]:
         return "xarray", (y.dims, None if labels is None else labels.tolist(), y.name)
     if isinstance(table, pd.DataFrame):
         library = type(y).__module__.split(".")[0]
-        return library if library in (
-            "polars",
-            "pyarrow",
-        ) else "pandas", table.columns.tolist()
+        library = library if library in ("polars", "pyarrow") else "pandas"
+        return library, table.columns.tolist()
     return "array", None
 
 
@@ -159,9 +157,8 @@ def like_response(form: ResponseForm, values: Array, index: Any = None) -> Any:
         return curves.to_basis(extra) if container == "basis" else curves
     import narwhals.stable.v1 as nw
 
-    return nw.from_dict(
-        dict(zip(extra, values.T, strict=True)), backend=container
-    ).to_native()
+    columns = dict(zip(extra, values.T, strict=True))
+    return nw.from_dict(columns, backend=import_module(container)).to_native()
 
 
 def response_grid(form: ResponseForm, values: Array) -> Any:

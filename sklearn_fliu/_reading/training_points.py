@@ -149,7 +149,7 @@ def _share_a_grid(curves: Scattered, grid: Array) -> bool:
 
 
 def _have_own_starts(curves: Scattered) -> bool:
-    """Tell whether Series are windows cut from one long record, each with its own labels."""
+    """Tell whether Series are windows cut from one record, each with its own labels."""
     spans = np.array([span(own) for own in curves.points if len(own) > 1])
     if curves.axis.kind not in ("tagged", *TIMES) or len(spans) < 2:
         return False
@@ -158,9 +158,9 @@ def _have_own_starts(curves: Scattered) -> bool:
         return True
     if np.ptp(lengths) == 0 and len(np.unique(spans[:, 0])) > max(4, len(spans) / 2):
         warn(
-            f"The Series in {curves.names.predictor or 'X'} have one length, but each its own "
-            "start. They are placed by their index. If they are windows that should be lined "
-            "up at their start, pass their values as arrays."
+            f"The Series in {curves.names.predictor or 'X'} have one length, but each its "
+            "own start. They are placed by their index. If they are windows that should "
+            "be lined up at their start, pass their values as arrays."
         )
     return False
 

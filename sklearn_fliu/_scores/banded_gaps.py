@@ -33,11 +33,13 @@ class BandedGapFiller:
         level, design = values.mean(axis=1), self._basis.design(points)
         centred = (values - level[:, None]).T
         coefficients = self._fit(design, centred)
-        filled = level + self._at_nodes @ coefficients
-        if not self._projector.is_continuous:
-            residuals = centred - design @ coefficients
-            filled += interpolation(points, self._projector.nodes) @ residuals
-        return self._projector(filled.T)
+        projector = self._projector
+        # B-splines sum to 1, so the level joins their coefficients.
+        scores = projector.of_product(self._at_nodes, level + coefficients)
+        if projector.is_continuous:
+            return scores
+        lines = interpolation(points, projector.nodes)
+        return scores + projector.of_product(lines, centred - design @ coefficients)
 
     def _fit(self, design: Any, curves: Array) -> Array:
         (n, m), products = design.shape, design.T @ design

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg
 
 from .._algebra.cache import cached
-from .._algebra.linalg import Array, squared_norms, upper_bands
+from .._algebra.linalg import Array, upper_bands
 from .._containers.curves import ranks
 from .bases import Basis, BSplines
-from .components import Components, principal_axes
+from .components import Components
 from .projector import extreme_singular_values, projector_for
 
 # A basis is too coarse if it loses more of the first five components than the first
@@ -83,68 +83,68 @@ def _patches(basis: Basis, grid: Array) -> Array:
     return even[distance > 0.6 * spacing]
 
 
-class _Structure:
-    """The first five components of some rows, and how much of each may be noise."""
+class Detail:
+    """Judges whether a basis keeps what the curves have in common, such as sharp peaks.
 
-    def __init__(self, rows: Array, squares: Array, loadings: Array) -> None:
-        self._rows, self._squares = rows, squares[:5]
-        self._left = loadings[:5] @ rows.T / np.sqrt(self._squares[:, None])
+    It works on the products of the rows with one another, which are few.
+    """
+
+    def __init__(self, components: Components, points: Array) -> None:
+        rows, _, _, squares, loadings = components
+        self._points, self._rows = points, rows
+        # The sums of squares and the left vectors of five components, then of five more
+        # with the baseline taken off.
+        self._leading: list[tuple[Array, Array]] = []
+        if len(points) <= _MIN_POINTS or len(rows) < 5 or not len(squares):
+            return
+        self._products, baselines = rows @ rows.T, rows @ _baselines(points)
+        self._leading.append((squares[:5], rows @ loadings[:5].T / np.sqrt(squares[:5])))
+        top = len(rows) - 5, len(rows) - 1
+        peaks = linalg.eigh(
+            self._products - baselines @ baselines.T,
+            subset_by_index=top,
+            check_finite=False,
+        )
+        if peaks[0].sum() > 1e-6 * squares.sum():
+            self._leading.append(peaks)
         # Most components are noise, even if triplicates leave only a third of them.
-        rank = min(len(rows) - 1, rows.shape[1])
+        rank = len(rows) - 1
         place = rank // 2 if rank < 20 else int(0.3 * rank)
         typical = squares[place] if place < len(squares) else 0.0
         # The top of the Marchenko–Pastur law, with a margin.
-        self._noise = 1.2 * typical * (1 + np.sqrt(rank / rows.shape[1])) ** 2
-
-    def loss(self, basis: Basis, points: Array, patches: Array | None) -> float:
-        """Return the share of them that the basis loses, beyond noise."""
-        scores = projector_for(basis, points, None, patches)(self._rows)
-        residuals = self._rows - reconstruct(basis, points, scores)
-        # What one noisy curve has on its own is no structure either.
-        own = 2 * self._left**2 @ squared_norms(residuals)
-        noise = np.maximum(self._noise * (1 - basis.n_basis / len(points)), own)
-        lost = np.maximum(squared_norms(self._left @ residuals) - noise, 0)
-        return float(lost.sum() / max(self._squares.sum(), 1e-300))
-
-
-class Detail:
-    """Judges whether a basis keeps what the curves have in common, such as sharp peaks."""
-
-    def __init__(self, components: Components, points: Array) -> None:
-        self._points, self._structures = points, []
-        if (
-            len(points) > _MIN_POINTS
-            and len(components.rows) >= 5
-            and len(components.squares)
-        ):
-            rows, _, _, squares, loadings = components
-            peaks = rows - rows @ _baselines(points) @ _baselines(points).T
-            self._structures = [_Structure(rows, squares, loadings)]
-            if squared_norms(peaks).sum() > 1e-6 * squares.sum():
-                self._structures.append(_Structure(peaks, *principal_axes(peaks)))
+        self._noise = 1.2 * typical * (1 + np.sqrt(rank / len(points))) ** 2
 
     def is_lost(
         self, basis: Basis, patches: Array | None, *, growing: bool = False
     ) -> bool:
         """Tell whether the basis is too coarse."""
-        limits = _LOSS, _LOSS_AIMED_AT if growing else _LOSS_OVER_BASELINE
-        return basis.n_basis < 0.7 * len(self._points) and any(
-            structure.loss(basis, self._points, patches) > limit
-            for structure, limit in zip(self._structures, limits, strict=False)
+        points = self._points
+        if not self._leading or basis.n_basis >= 0.7 * len(points):
+            return False
+        coefficients = basis.coefficients(
+            projector_for(basis, points, None, patches)(self._rows)
         )
+        residuals = self._products - coefficients @ (
+            _products(basis, points) @ coefficients.T
+        )
+        limits = _LOSS, _LOSS_AIMED_AT if growing else _LOSS_OVER_BASELINE
+        for (squares, left), limit in zip(self._leading, limits, strict=False):
+            # What one noisy curve has on its own is no structure either.
+            own = 2 * np.diag(residuals) @ left**2
+            noise = np.maximum(self._noise * (1 - basis.n_basis / len(points)), own)
+            lost = np.sum(left * (residuals @ left), axis=0) - noise
+            if np.maximum(lost, 0).sum() > limit * squares.sum():
+                return True
+        return False
+
+
+@cached(size=lambda products: 2 * products.data.nbytes)
+def _products(basis: Basis, points: Array) -> Array:
+    design = basis.design(points)
+    return design.T @ design
 
 
 @cached(size=lambda baselines: baselines.nbytes)
 def _baselines(points: Array) -> Array:
     splines = BSplines(_BASELINE_SPLINES, 0.0, len(points) - 1.0, 4)
     return np.linalg.qr(splines(ranks(points)))[0]
-
-
-def reconstruct(basis: Basis, points: Array, scores: Array) -> Array:
-    """Return the functions that have these scores, at the points."""
-    return (_design(basis, points) @ basis.coefficients(scores).T).T
-
-
-@cached(size=lambda design: 2 * design.data.nbytes)
-def _design(basis: Basis, points: Array) -> Array:
-    return basis.design(points)

@@ -48,17 +48,18 @@ def _evenly(n: int, count: int) -> Array:
 
 def decompose(values: Array) -> Components:
     """Find the components of rows without gaps."""
-    chosen = np.zeros(len(values), dtype=bool)
-    chosen[_evenly(len(values), _DECOMPOSED)] = True
-    mean = values[chosen].mean(axis=0)
-    rows, others = values[chosen] - mean, values[~chosen] - mean
+    chosen, others = values, values[:0]
+    if len(values) > _DECOMPOSED:
+        places = _evenly(len(values), _DECOMPOSED)
+        chosen, others = values[places], np.delete(values, places, axis=0)
+    mean = chosen.mean(axis=0)
+    rows, others = chosen - mean, others - mean
     return Components(rows, others, mean, *principal_axes(rows))
 
 
 def principal_axes(rows: Array, count: int = _LEADING) -> tuple[Array, Array]:
     """Return the squared singular values above zero, and the first right vectors."""
-    size = float(np.abs(rows).max(initial=0))
-    if not 1e-100 < size < 1e100:
+    if not 1e-200 < np.einsum("ij,ij->", rows, rows) < 1e200:
         return np.zeros(0), rows[:0]
     is_wide = len(rows) < rows.shape[1]
     squares, vectors = np.linalg.eigh(rows @ rows.T if is_wide else rows.T @ rows)
@@ -84,9 +85,12 @@ def values_at(curves: Curves, rows: Array, points: Array) -> Array:
     """Return these rows at the points, with straight lines between observed values."""
     if isinstance(curves, Expanded):
         return curves.coefficients[rows] @ curves.functions(np.clip(points, *curves.domain))
-    values = np.full((len(rows), len(points)), np.nan)
     if isinstance(curves, Sampled) and np.array_equal(curves.points, points):
         values = curves.values[rows]
+        if np.isfinite(values.sum()):
+            return values
+    else:
+        values = np.full((len(rows), len(points)), np.nan)
     for i in np.flatnonzero(np.isnan(values).any(axis=1)):
         own, seen = observed(curves, rows[i])
         order = np.argsort(own)
@@ -100,6 +104,14 @@ def observed(curves: Sampled | Scattered, row: int) -> tuple[Array, Array]:
         return curves.observed(row)
     seen = ~np.isnan(curves.values[row])
     return curves.points[seen], curves.values[row, seen]
+
+
+def usual_length(curves: Curves) -> float:
+    """Return how many points a typical curve was observed at."""
+    if isinstance(curves, Expanded):
+        return np.inf
+    rows = _evenly(len(curves), 50).tolist()
+    return float(np.median([len(observed(curves, row)[0]) for row in rows]))
 
 
 def survey(curves: Curves, points: Array) -> Components:

@@ -26,7 +26,8 @@ def scores(
     """Return the least-squares coefficients times the Gram matrix, and `gappy_rows`.
 
     Curves observed elsewhere are first carried to the training grid, so that they are
-    treated as the training curves were. If training had no grid, the projection is continuous.
+    treated as the training curves were. If training had no grid, the projection is
+    continuous.
     """
     if grid is None:
         projector = projector_for(basis, *_fine_grid(curves, basis), None)
@@ -120,7 +121,8 @@ def _fine_grid(curves: Curves, basis: Basis) -> tuple[Array, Array]:
         nodes, weights = quadrature(breaks, 12)
         return curves.functions(np.clip(nodes, *curves.domain)) ** 2 @ weights
 
-    # A basis of the user's own may bend anywhere, so halve the panels until that shows no more.
+    # A basis of the user's own may bend anywhere, so halve the panels until that shows no
+    # more.
     current = squares(breaks)
     while len(breaks) * len(current) < 2**16 and len(breaks) < 2**12:
         finer = np.union1d(breaks, (breaks[1:] + breaks[:-1]) / 2)

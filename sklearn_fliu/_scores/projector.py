@@ -66,11 +66,9 @@ class Projector:
     def __init__(
         self, basis: Basis, nodes: Array, weights: Array | None, patches: Array | None
     ) -> None:
-        self.basis, self.nodes, self.is_continuous = (
-            basis,
-            nodes.copy(),
-            weights is not None,
-        )
+        self.basis = basis
+        self.nodes = nodes.copy()
+        self.is_continuous = weights is not None
         points = nodes if patches is None else np.concatenate([nodes, patches])
         root = np.ones(len(points)) if weights is None else np.sqrt(weights)
         carry = sparse.diags(root)
@@ -99,6 +97,17 @@ class Projector:
         if self.matrix is not None:
             return values @ self.matrix
         return (self.basis.gram @ self._solve(self._design.T @ values.T)).T
+
+    def of_product(self, spread: Any, columns: Array) -> Array:
+        """Return the scores of each column of `spread @ columns`, for a sparse `spread`.
+
+        The product, which has a row for each node, is formed only if it is small.
+        """
+        if self.matrix is None:
+            return (self.basis.gram @ self._solve((self._design.T @ spread) @ columns)).T
+        if columns.shape[1] < self.basis.n_basis:
+            return (spread @ columns).T @ self.matrix
+        return columns.T @ (spread.T @ self.matrix)
 
     def point_weights(self, coefficients: Array) -> Array:
         """Return weights for the values that give what these give for the scores."""

@@ -10,11 +10,12 @@ from .._checks import is_count, is_number, is_one_of, is_range, require
 from .._containers.curves import Curves, Domain, Expanded, Scattered, all_points, span
 from .bases import MAX_BASIS, Basis, make_basis
 from .basis_size import Detail, check_support, richest_basis
+from .components import usual_length
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The parameters of either transformer, checked. The defaults give the default basis."""
+    """The parameters of either transformer, checked; by default, the default basis."""
 
     kind: str = "bspline"
     n_basis: Any = "auto"
@@ -95,7 +96,7 @@ class Recipe:
                 detail and detail.is_lost(basis, patches, growing=is_growing)
             ):
                 return basis, patches
-            most = most if grid is None else max(size, min(most, int(0.8 * len(grid))))
+            most = max(size, int(min(most, 0.8 * usual_length(curves))))
             size, is_growing = min(2 * size, most), True
 
     def _make(self, curves: Curves, grid: Array | None, size: int) -> Basis:

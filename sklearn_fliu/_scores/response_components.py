@@ -48,7 +48,7 @@ def smooth_components(points: Array) -> tuple[Array, Array]:
 
 
 def fill_around(points: Array, values: Array, expected: Array | None = None) -> Array:
-    """Fill gaps with what is expected there, plus the curve's departure from it on either side.
+    """Fill gaps with what is expected, plus the curve's departure from it on each side.
 
     By default the mean curve is expected.
     """

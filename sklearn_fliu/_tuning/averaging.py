@@ -16,7 +16,8 @@ from .._algebra.spectrum import Spectrum
 from .criteria import reml_log_det, reml_misfit
 from .search import Point, Space
 
-_N_ALPHAS = 12
+# Fits change slowly with α, so few values tune it. The width of a band changes faster.
+N_ALPHAS, _N_ALPHAS_FOR_BANDS = 6, 12
 LAM_STEP = 0.3
 # Weights are exp(−REML/6). The likelihood itself, exp(−REML/2), predicts worse.
 TEMPERATURE = 6.0
@@ -30,12 +31,10 @@ _BATCH_NUMBERS = 2**17
 class FitGrid:
     """The fits on a grid of α and λ, with all that their targets have in common."""
 
-    def __init__(self, problem: Problem, space: Space) -> None:
-        self.problem, self.lams, self.ts = (
-            problem,
-            space.lams(LAM_STEP),
-            space.ts(_N_ALPHAS),
-        )
+    def __init__(self, problem: Problem, space: Space, n_alphas: int = N_ALPHAS) -> None:
+        self.problem = problem
+        self.lams = space.lams(LAM_STEP)
+        self.ts = space.ts(n_alphas)
         self.spectra = [problem.spectrum(space.alpha(t)) for t in self.ts]
         self.shrinkage = [spectrum.shrinkage(self.lams) for spectrum in self.spectra]
         pairs = list(zip(self.spectra, self.shrinkage, strict=True))
@@ -74,14 +73,14 @@ class FitGrid:
         return np.array(misfit) + self.log_det[..., None]
 
     def weights(self, reml: Array, temperature: float, tilt: float) -> Array:
-        """Return weights ∝ prior × exp(−REML/temperature), which sum to 1 for each response."""
+        """Return weights ∝ prior × exp(−REML/temperature), with sum 1 for each response."""
         logs = (self.log_prior + tilt * self.ts[:, None])[..., None] - reml / temperature
         logs -= logs.max(axis=(0, 1))
         weights = np.exp(np.maximum(logs, -300, out=logs), out=logs)
         return weights / weights.sum(axis=(0, 1))
 
     def nearest_to_averages(self, responses: Sequence[Response]) -> list[Point]:
-        """Return for each the grid point whose fitted values are closest to their average."""
+        """Return for each the grid point whose fitted values are nearest the average."""
         step, points = max(1, _BATCH_NUMBERS // self.log_det.size), []
         for start in range(0, len(responses), step):
             points += self._nearest(responses[start : start + step])
@@ -105,7 +104,7 @@ class FitGrid:
 
 def likely_fits(fit: Estimate, space: Space) -> list[tuple[float, Estimate]]:
     """Return a fit for each likely α, from the smallest up, with its probability."""
-    grid, likely = FitGrid(fit.problem, space), []
+    grid, likely = FitGrid(fit.problem, space, _N_ALPHAS_FOR_BANDS), []
     reml = grid.reml([fit.response], grid.rotated([fit.response]))
     for spectrum, weights in zip(
         grid.spectra, grid.weights(reml, 2.0, 0.0)[..., 0], strict=True

@@ -47,16 +47,12 @@ class CurveREML:
         spectrum = problem.spectrum(alpha) if not alpha else None
         if spectrum and spectrum.n_free:
             rest = spectrum.A[:, spectrum.n_free :].T
-            factors, c, self.df = (
-                [rest @ F for F in factors],
-                rest @ c,
-                self.df - spectrum.n_free,
-            )
+            factors = [rest @ F for F in factors]
+            c = rest @ c
+            self.df = self.df - spectrum.n_free
         # An intercept that is penalised keeps its penalty.
-        W, is_intercept = (
-            problem.design.penalty.unrotate(problem.W),
-            problem.design.curve < 0,
-        )
+        W = problem.design.penalty.unrotate(problem.W)
+        is_intercept = problem.design.curve < 0
         self._fixed = (
             W[:, is_intercept].T / np.sqrt(fit.lam * alpha)
             if alpha

@@ -102,7 +102,7 @@ def _invert(covariance: Array) -> tuple[Array, float]:
 
 
 def stacking_weights(errors: Array) -> Array:
-    """Return the weights, from 0 up and with sum 1, that best mix these columns of errors."""
+    """Return the weights, from 0 up with sum 1, that best mix these columns of errors."""
     size = np.linalg.norm(errors) or 1.0
     triangle = np.linalg.qr(errors / size, mode="r")
     # Any multiple of the best mix is best among vectors with that sum.

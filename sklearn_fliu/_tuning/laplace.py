@@ -1,4 +1,4 @@
-"""Choosing λ and α for a generalized model, with Laplace's approximation in place of REML."""
+"""Choosing λ and α for a generalized model, by Laplace's approximation to REML."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ _ROUGHLY, _EXACTLY = 1e-3, 1e-14
 
 
 class Step(NamedTuple):
-    """One fit of a path. `coef` is in coordinates that all α share; `means` are some rows'."""
+    """One fit of a path: `coef` in coordinates that all α share, and some rows' means."""
 
     lam: float
     t: float
@@ -42,7 +42,7 @@ class Step(NamedTuple):
 
 
 class Laplace:
-    """D/φ + b′Qb/φ + log det(H + Q) − log det₊ Q at the penalised fit b, for the deviance D.
+    """D/φ + b′Qb/φ + log det(H + Q) − log det₊ Q, with the deviance D at the fit b.
 
     It works on orthonormal columns, in which Q is diagonal for each α. A dispersion φ of
     None stands for the value that minimises the criterion.
@@ -103,11 +103,9 @@ class Laplace:
 
     def gradient(self, mode: Mode, lam: float, alpha: float, dispersion: float) -> Array:
         """Return the derivatives by log λ and by α, at an exact mode."""
-        spectrum, (k, p), p0 = (
-            self.problem.spectrum(alpha),
-            mode.coef.shape,
-            self.problem.p0,
-        )
+        spectrum = self.problem.spectrum(alpha)
+        k, p = mode.coef.shape
+        p0 = self.problem.p0
         D, U = spectrum.directions / spectrum.sigma[:, None], self._columns(spectrum)
         by_alpha = np.pad(lam * (D - self.problem.design.penalty.apply(D)) @ D.T, (p0, 0))
         G = mode.covariance.reshape(k, p, k, p)
@@ -131,7 +129,7 @@ class Laplace:
     def path(
         self, space: Space, t: float, dispersion: float | None, best: float = -np.inf
     ) -> Iterator[Step]:
-        """Yield fits from a strong penalty down, each starting from the last, while they matter."""
+        """Yield fits from a strong penalty down, warm-started, while they matter."""
         alpha, coef, own_best, earlier = space.alpha(t), None, -np.inf, None
         for lam in self._lams(space, alpha):
             start = coef if earlier is None or coef is None else coef + (coef - earlier) / 2
@@ -153,10 +151,8 @@ class Laplace:
 
     def _log_weight(self, mode: Mode, value: float, dispersion: float | None) -> float:
         """Return the fit's weight in the default's average."""
-        edf, deviance = (
-            mode.kept.sum(),
-            mode.objective - np.sum(mode.penalty * mode.coef**2),
-        )
+        edf = mode.kept.sum()
+        deviance = mode.objective - np.sum(mode.penalty * mode.coef**2)
         # Like Jeffreys' prior, this vanishes where λ has no effect.
         log_prior = np.log(mode.kept @ (1 - mode.kept) + 1e-12) / 2
         if not self.data.family.has_dispersion:
@@ -216,7 +212,8 @@ class LaplaceTuner:
             space.lam_bounds[1] if self.settings.lam else 0.0, space.alpha_bounds[1], 0.0
         )
         if self.settings.tunes_penalty and len(laplace.problem.s):
-            dispersion, steps = self._dispersion(space), []
+            dispersion = self._dispersion(space)
+            steps: list[Step] = []
             count = (
                 _N_ALPHAS if space.lam_bounds[0] < space.lam_bounds[1] else _N_ALPHAS + 1
             )

@@ -20,6 +20,8 @@ _FALSE_PAIRS = 0.01
 # A row is compared with so many that follow it in order: more if there are few rows.
 _MIN_NEIGHBOURS, _MAX_PAIRS = 3, 30_000
 _MAX_SCANS = 12
+# Of very many rows, so many are searched first. If they hold no replicates, few rows do.
+_SCREENED = 4_000
 
 
 def find_samples(
@@ -30,19 +32,23 @@ def find_samples(
     first = np.sort(Y[rows, 0] if len(rows) < len(X) else Y[:, 0])
     if len(rows) < 4 or not (first[1:] == first[:-1]).any():
         return None
-    values = (
-        Y[rows, 0]
-        if Y.shape[1] == 1
-        else np.einsum("ij,j->i", Y[rows], np.cos(np.arange(Y.shape[1])))
-    )
+    if len(rows) < len(X):
+        X, Y = X[rows], Y[rows]
+    values = np.einsum("ij,j->i", Y, np.cos(np.arange(Y.shape[1])))
     _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
-    if not 1 < len(counts) < len(rows):
+    axes = _axes(moments, layout, min(_DIMENSIONS[0], max(3, len(X) // 4)))
+    if not 1 < len(counts) < len(rows) or not len(axes):
         return None
-    points = _embed(X if len(rows) == len(X) else X[rows], moments, layout)
-    if not points.shape[1]:
-        return None
-    pairs = _tied_pairs(points[:, 0], level, counts)
-    linked = _linked(points, level, counts, pairs)
+    centre = moments.mean[: X.shape[1]] @ axes.T
+    # Rows that might be replicates are near one another in this order.
+    key = level + 0.5 + np.arctan(X @ axes[0] - centre[0]) / 4
+    if len(X) > 4 * _SCREENED:
+        some = np.concatenate(
+            np.array_split(np.argsort(key), 8 * len(X) // _SCREENED)[:: len(X) // _SCREENED]
+        )
+        if not _links(X[some] @ axes.T - centre, level[some], key[some])[1].any():
+            return None
+    pairs, linked = _links(X @ axes.T - centre, level, key)
     if not linked.any():
         return None
     from scipy.sparse.csgraph import connected_components
@@ -53,21 +59,29 @@ def find_samples(
     return connected_components(links, directed=False)[1]
 
 
-def _embed(X: Array, moments: Moments, layout: Layout) -> Array:
-    factor, unit = moments.factor[:, : X.shape[1]], np.ones(X.shape[1])
+def _axes(moments: Moments, layout: Layout, count: int) -> Array:
+    """Return the forms that give the leading components; all predictors count alike."""
+    factor, unit = moments.factor[:, : layout.n_features], np.ones(layout.n_features)
     blocks = [block.columns for block in layout.curves.values()]
     for columns in [*blocks, *(np.array([j]) for j in layout.scalars.values())]:
         unit[columns] = 1 / (np.linalg.norm(factor[:, columns]) or np.inf)
-    count = min(_DIMENSIONS[0], max(3, len(X) // 4))
-    axes = principal_axes(factor * unit, count)[1] * unit
-    points = X @ axes.T - moments.mean[: X.shape[1]] @ axes.T
-    return points / np.sqrt(squared_norms(points.T) / len(points))
+    squares, axes = principal_axes(factor * unit, count)
+    return axes * unit * np.sqrt(moments.weight / squares[: len(axes), None])
 
 
-def _tied_pairs(position: Array, level: Array, counts: Array) -> Array:
-    """Return pairs of rows with the same y: all, or those near in the first component."""
+def _links(points: Array, level: Array, key: Array) -> tuple[Array, Array]:
+    """Return pairs of rows with the same y, and which of them are of one sample."""
+    counts = np.bincount(level)
+    if counts.max() < 2:
+        return np.zeros((2, 0), dtype=int), np.zeros(0, dtype=bool)
+    pairs = _tied_pairs(key, level, counts)
+    return pairs, _linked(points, level, counts, pairs)
+
+
+def _tied_pairs(key: Array, level: Array, counts: Array) -> Array:
+    """Return all such pairs, or those that are near in the first component."""
     tied = np.flatnonzero(counts[level] > 1)
-    tied = tied[np.argsort(level[tied] + (0.5 + np.arctan(position[tied]) / 4))]
+    tied = tied[np.argsort(key[tied])]
     reach = min(counts.max() - 1, max(_MIN_NEIGHBOURS, _MAX_PAIRS // len(tied)))
     pairs = []
     for step in range(1, reach + 1):

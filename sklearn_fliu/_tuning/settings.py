@@ -90,7 +90,7 @@ class Settings:
 
     @property
     def finds_replicates(self) -> bool:
-        """Whether to look for replicates. A fit at fixed parameters takes rows as they come."""
+        """Whether to look for replicates, which a fit at fixed parameters does not."""
         return bool(self.replicates) and self.tunes
 
     @property

@@ -1,4 +1,4 @@
-"""Choosing λ, α and the smoothing along a response curve, by REML summed over its components."""
+"""Choosing λ, α and the smoothing along a response curve, by summed REML."""
 
 from dataclasses import astuple, replace
 from typing import NamedTuple
@@ -33,11 +33,9 @@ def tune_surface(
     tuner = Tuner(problem, replace(settings, criterion="reml_average"))
     space = replace(tuner.space, t_floor=T_FLOOR)
     options = _SMOOTHINGS if smoothing is None else np.array([smoothing])
-    lam, alpha, smoothing = (
-        space.lam_bounds[1] * bool(settings.lam),
-        space.alpha_bounds[1],
-        options[0],
-    )
+    lam = space.lam_bounds[1] * bool(settings.lam)
+    alpha = space.alpha_bounds[1]
+    smoothing = options[0]
     if settings.lam and (settings.tunes_penalty or len(options) > 1):
         lam, alpha, smoothing = _least_reml(problem, space, roughness, options)
     fits = [
@@ -67,10 +65,10 @@ def _least_reml(
     for start in range(0, len(varying), _BATCH):
         responses = varying[start : start + _BATCH]
         reml = grid.reml(responses, grid.rotated(responses))
-        for i, shift in enumerate(shifts[:, [response.target for response in responses]]):
-            total[i] += reml[
-                :, np.maximum(rows[:, None] - shift, 0), np.arange(len(shift))
-            ].sum(axis=2)
+        targets = [response.target for response in responses]
+        for own, shift in zip(total, shifts[:, targets], strict=True):
+            places = np.maximum(rows[:, None] - shift, 0)
+            own += reml[:, places, np.arange(len(shift))].sum(axis=2)
     total = total / TEMPERATURE - RIDGE_TILT * grid.ts[:, None]
     # Of values that tie, the first has the least smoothing and the strongest penalty.
     i, j, k = np.unravel_index(np.argmax(total <= total.min() + 1e-6), total.shape)

@@ -66,11 +66,9 @@ class Tuner:
     @cached_property
     def space(self) -> Space:
         """The region in which λ and α are sought."""
-        lam, bounds, alpha = (
-            self.settings.lam,
-            self.settings.lam_bounds,
-            self.settings.alpha,
-        )
+        lam = self.settings.lam
+        bounds = self.settings.lam_bounds
+        alpha = self.settings.alpha
         if lam not in ("auto", 0):
             bounds = (lam, lam)
         space = Space.around(

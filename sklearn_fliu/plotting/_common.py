@@ -73,7 +73,7 @@ def chosen_rows(
 
 
 def on_axis(axis: Any, t: Any, argument: str) -> Any:
-    """Label the axis, and return t as it is to be drawn: as dates, if it stands for them."""
+    """Label the axis, and return t as it is to be drawn: as dates, if it holds them."""
     from matplotlib import dates, ticker
 
     t = np.asarray(t)

@@ -132,8 +132,9 @@ class CriterionDisplay:
             score.value(**point), recorded, atol=0
         ):
             warn(
-                "These folds are not the ones that the model was tuned on, so this is not the "
-                "curve that it minimised. Pass the same groups, and give cv a random_state."
+                "These folds are not the ones that the model was tuned on, so this is "
+                "not the curve that it minimised. Pass the same groups, and give cv a "
+                "random_state."
             )
         display = cls(
             grid,
