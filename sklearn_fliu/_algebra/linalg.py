@@ -90,7 +90,7 @@ def squared_norms(rows: Array) -> Array:
 def ratio(top: Array | float, bottom: Array | float, otherwise: float) -> Array:
     """Divide, giving `otherwise` where the divisor is zero."""
     zero = np.equal(bottom, 0)
-    if not zero.any():
+    if not np.count_nonzero(zero):
         return np.asarray(top / bottom)
     return np.where(zero, otherwise, top / np.where(zero, 1.0, bottom))
 

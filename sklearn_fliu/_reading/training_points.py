@@ -74,14 +74,15 @@ def _place_points(curves: Sampled | Scattered, recipe: Recipe, place: Place) -> 
 
     t, argument = _to_t(raw, curves, given, recipe.domain_range)
     order = np.argsort(raw) if has_grid else np.array([0, -1])
-    place["anchors"], place["domain"] = np.array([raw[order], t[order]]), span(t)
+    anchors = place["anchors"] = np.array([raw[order], t[order]])
+    place["domain"] = span(t)
     place["grid"] = t if has_grid else None
     if given is not None and kind == "position":
         place["axis"] = tuple(Axis("index"))
     names = curves.names._replace(argument=argument)
     if isinstance(curves, Sampled):
         return Sampled(names, span(t), t, curves.values)
-    points = [np.interp(own, raw[order], t[order]) for own in curves.points]
+    points = [np.interp(own, *anchors) for own in curves.points]
     return Scattered(names, span(t), points, curves.values)
 
 

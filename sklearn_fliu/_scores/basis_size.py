@@ -1,6 +1,7 @@
 """How many basis functions a grid supports, and how many the curves need."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -90,52 +91,58 @@ class Detail:
     """
 
     def __init__(self, components: Components, points: Array) -> None:
-        rows, _, _, squares, loadings = components
-        self._points, self._rows = points, rows
-        # The sums of squares and the left vectors of five components, then of five more
-        # with the baseline taken off.
-        self._leading: list[tuple[Array, Array]] = []
-        if len(points) <= _MIN_POINTS or len(rows) < 5 or not len(squares):
-            return
-        self._products, baselines = rows @ rows.T, rows @ _baselines(points)
-        self._leading.append((squares[:5], rows @ loadings[:5].T / np.sqrt(squares[:5])))
-        top = len(rows) - 5, len(rows) - 1
-        peaks = linalg.eigh(
-            self._products - baselines @ baselines.T,
-            subset_by_index=top,
-            check_finite=False,
-        )
-        if peaks[0].sum() > 1e-6 * squares.sum():
-            self._leading.append(peaks)
-        # Most components are noise, even if triplicates leave only a third of them.
-        rank = len(rows) - 1
-        place = rank // 2 if rank < 20 else int(0.3 * rank)
-        typical = squares[place] if place < len(squares) else 0.0
-        # The top of the Marchenko–Pastur law, with a margin.
-        self._noise = 1.2 * typical * (1 + np.sqrt(rank / len(points))) ** 2
+        self._components, self._points = components, points
 
     def is_lost(
         self, basis: Basis, patches: Array | None, *, growing: bool = False
     ) -> bool:
         """Tell whether the basis is too coarse."""
-        points = self._points
-        if not self._leading or basis.n_basis >= 0.7 * len(points):
+        points, (rows, _, _, squares, loadings) = self._points, self._components
+        is_rich = len(points) <= _MIN_POINTS or basis.n_basis >= 0.7 * len(points)
+        if is_rich or len(rows) < 5 or not len(squares):
             return False
-        coefficients = basis.coefficients(
-            projector_for(basis, points, None, patches)(self._rows)
-        )
-        residuals = self._products - coefficients @ (
-            _products(basis, points) @ coefficients.T
-        )
-        limits = _LOSS, _LOSS_AIMED_AT if growing else _LOSS_OVER_BASELINE
-        for (squares, left), limit in zip(self._leading, limits, strict=False):
+        coefficients = basis.coefficients(projector_for(basis, points, None, patches)(rows))
+        kept = coefficients @ (_products(basis, points) @ coefficients.T)
+        residuals = self._products - kept
+        noise = self._noise * (1 - basis.n_basis / len(points))
+
+        def loses(squares: Array, left: Array, limit: float) -> bool:
             # What one noisy curve has on its own is no structure either.
-            own = 2 * np.diag(residuals) @ left**2
-            noise = np.maximum(self._noise * (1 - basis.n_basis / len(points)), own)
-            lost = np.sum(left * (residuals @ left), axis=0) - noise
-            if np.maximum(lost, 0).sum() > limit * squares.sum():
-                return True
-        return False
+            own = np.maximum(noise, 2 * np.diag(residuals) @ left**2)
+            lost = np.sum(left * (residuals @ left), axis=0) - own
+            return bool(np.maximum(lost, 0).sum() > limit * squares.sum())
+
+        if loses(squares[:5], rows @ loadings[:5].T / np.sqrt(squares[:5]), _LOSS):
+            return True
+        peaks, limit = self._peaks, _LOSS_AIMED_AT if growing else _LOSS_OVER_BASELINE
+        if np.trace(peaks) <= 1e-6 * squares.sum():
+            return False
+        # Bounds on both sides, which spare most data sets a decomposition.
+        most_lost = min(np.trace(residuals), np.sqrt(5) * np.linalg.norm(residuals))
+        if most_lost <= limit * np.linalg.norm(peaks) ** 2 / np.trace(peaks):
+            return False
+        top = len(rows) - 5, len(rows) - 1
+        values, vectors = linalg.eigh(peaks, subset_by_index=top, check_finite=False)
+        return loses(values, vectors, limit)
+
+    @cached_property
+    def _products(self) -> Array:
+        return self._components.rows @ self._components.rows.T
+
+    @cached_property
+    def _peaks(self) -> Array:
+        """The same products, with the baseline taken off."""
+        baselines = self._components.rows @ _baselines(self._points)
+        return self._products - baselines @ baselines.T
+
+    @cached_property
+    def _noise(self) -> float:
+        """The top of the Marchenko–Pastur law, with a margin."""
+        squares, rank = self._components.squares, len(self._components.rows) - 1
+        # Most components are noise, even if triplicates leave only a third of them.
+        place = rank // 2 if rank < 20 else int(0.3 * rank)
+        typical = squares[place] if place < len(squares) else 0.0
+        return float(1.2 * typical * (1 + np.sqrt(rank / len(self._points))) ** 2)
 
 
 @cached(size=lambda products: 2 * products.data.nbytes)

@@ -31,6 +31,7 @@ class GapFiller:
         kept = values > 1e-12 * values[0]
         self._whiten = right[kept].T / values[kept]
         self._function_scores = self.design(self._nodes).T @ self._projector
+        self._constant = self._projector.sum(axis=0)
 
     @property
     def nbytes(self) -> int:
@@ -43,7 +44,7 @@ class GapFiller:
 
     def scores(self, points: Array, values: Array) -> Array:
         """Return the scores of curves that share these points."""
-        level, constant = values.mean(axis=1, keepdims=True), self._projector.sum(axis=0)
+        level, constant = values.mean(axis=1, keepdims=True), self._constant
         if len(points) == 1:
             return level * constant
         design = self.design(points)

@@ -51,7 +51,8 @@ def learn_profile(components: Components) -> Profile:
     t2, size, roughness = _parts(
         profile, np.vstack([rows, others]) if len(others) else rows
     )
-    profile["weight"] = float(ratio(np.median(size), np.median(roughness), 0.0))
+    medians = np.sort([size, roughness])[:, len(size) // 2]
+    profile["weight"] = float(ratio(medians[0], medians[1], 0.0))
     q = size + profile["weight"] * roughness
     # A row that shaped the components lies closer to them, by its leverage.
     kept = np.maximum(1 - 1 / n - t2[:n] / (n - 1), 0.01)

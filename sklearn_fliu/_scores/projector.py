@@ -4,11 +4,9 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.interpolate import BSpline
 
 from .._algebra.cache import cached
 from .._algebra.linalg import Array, upper_bands
-from .._containers.curves import ranks
 from .bases import Basis, BSplines
 
 # Up to this many numbers, the basis at its points is held as a dense matrix.
@@ -44,9 +42,15 @@ def interpolation(points: Array, nodes: Array) -> Any:
     """
     if len(points) == 1:
         return sparse.csr_array(np.ones((len(nodes), 1)))
-    knots = np.pad(np.sort(points), 1, "edge")
-    hats = BSpline.design_matrix(np.clip(nodes, knots[0], knots[-1]), knots, 1)
-    return sparse.csr_array(hats)[:, ranks(points)]
+    order = np.argsort(points)
+    places = np.interp(nodes, points[order], np.arange(len(points)))
+    left = np.minimum(places.astype(int), len(points) - 2)
+    shares = np.column_stack([left + 1 - places, places - left])
+    columns = np.column_stack([order[left], order[left + 1]])
+    starts = np.arange(0, shares.size + 1, 2)
+    return sparse.csr_array(
+        (shares.ravel(), columns.ravel(), starts), shape=(len(nodes), len(points))
+    )
 
 
 class Projector:

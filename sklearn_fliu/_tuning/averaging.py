@@ -17,7 +17,7 @@ from .criteria import reml_log_det, reml_misfit
 from .search import Point, Space
 
 # Fits change slowly with α, so few values tune it. The width of a band changes faster.
-N_ALPHAS, _N_ALPHAS_FOR_BANDS = 6, 12
+_N_ALPHAS, _N_ALPHAS_FOR_BANDS = 5, 12
 LAM_STEP = 0.3
 # Weights are exp(−REML/6). The likelihood itself, exp(−REML/2), predicts worse.
 TEMPERATURE = 6.0
@@ -25,13 +25,15 @@ TEMPERATURE = 6.0
 RIDGE_TILT = 0.1
 # The grid starts at α ≈ 10 × the space's knee; smaller values give the same fits.
 T_FLOOR = 2.3
+# Those few values start higher, where α is a tenth of the least roughness.
+T_FLOOR_FOR_FEW = 7.0
 _BATCH_NUMBERS = 2**17
 
 
 class FitGrid:
     """The fits on a grid of α and λ, with all that their targets have in common."""
 
-    def __init__(self, problem: Problem, space: Space, n_alphas: int = N_ALPHAS) -> None:
+    def __init__(self, problem: Problem, space: Space, n_alphas: int = _N_ALPHAS) -> None:
         self.problem = problem
         self.lams = space.lams(LAM_STEP)
         self.ts = space.ts(n_alphas)
@@ -40,6 +42,8 @@ class FitGrid:
         pairs = list(zip(self.spectra, self.shrinkage, strict=True))
         self.log_det = np.array([reml_log_det(problem, s, self.lams, f) for s, f in pairs])
         self.log_prior = np.array([self._log_jeffreys(*pair) for pair in pairs])
+        if space.t_floor > T_FLOOR:  # the least α stands for all below it too
+            self.log_prior[0] += np.log(2)
 
     def _log_jeffreys(self, spectrum: Spectrum, shrinkage: Array) -> Array:
         """Return the log of Jeffreys' prior for log λ, with σ² unknown.

@@ -99,9 +99,9 @@ def _linked(points: Array, level: Array, counts: Array, pairs: Array) -> Array:
         # One dimension may just follow y, and so be the same in any two such rows.
         limit = 4 * special.gammaincinv((k - 1) / 2, chance) if k > 1 else 0.0
         close = np.flatnonzero(~linked & (squares <= max(limit, 1e-16)))
-        # Where curves crowd, as many with another y are as close.
-        others = _nearest_other(own, level, pairs[0, close])
-        linked[close] = (4 * squares[close] < others) & (others > 1e-12)
+        if len(close):  # where curves crowd, as many with another y are as close
+            others = _nearest_other(own, level, pairs[0, close])
+            linked[close] = (4 * squares[close] < others) & (others > 1e-12)
         if k >= _DIMENSIONS[1]:
             is_by_design = is_by_design or _is_by_design(own, level, counts, pairs, squares)
     if is_by_design:

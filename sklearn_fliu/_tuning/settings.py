@@ -70,8 +70,9 @@ class Settings:
         self, name: str, words: list[str], valid: bool = False, other: str = ""
     ) -> None:
         value = getattr(self, name)
-        options = [f'"{word}"' for word in words] + [other] * bool(other)
-        require(valid or is_one_of(value, words), name, value, " or ".join(options))
+        if not (valid or is_one_of(value, words)):
+            options = [f'"{word}"' for word in words] + [other] * bool(other)
+            require(False, name, value, " or ".join(options))
 
     @property
     def tunes_penalty(self) -> bool:

@@ -9,7 +9,7 @@ from .._algebra.estimate import Estimate
 from .._algebra.linalg import Array
 from .._algebra.problem import Problem
 from .._algebra.risk import RiskCurve, risk
-from .averaging import LAM_STEP, RIDGE_TILT, T_FLOOR, TEMPERATURE, FitGrid
+from .averaging import LAM_STEP, RIDGE_TILT, TEMPERATURE, FitGrid
 from .search import Space
 from .settings import Settings
 from .tuner import Tuner
@@ -31,7 +31,7 @@ def tune_surface(
 ) -> Surface:
     """Choose whatever is free. A smoothing of None is."""
     tuner = Tuner(problem, replace(settings, criterion="reml_average"))
-    space = replace(tuner.space, t_floor=T_FLOOR)
+    space = tuner.space
     options = _SMOOTHINGS if smoothing is None else np.array([smoothing])
     lam = space.lam_bounds[1] * bool(settings.lam)
     alpha = space.alpha_bounds[1]

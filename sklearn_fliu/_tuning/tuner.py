@@ -12,7 +12,7 @@ from .._algebra.linalg import Array
 from .._algebra.problem import Problem, Response
 from .._algebra.risk import plugin, plugin_published, projected
 from .._checks import listed
-from .averaging import T_FLOOR, FitGrid
+from .averaging import T_FLOOR, T_FLOOR_FOR_FEW, FitGrid
 from .criteria import GCV, REML, Bounds, Criterion
 from .curve_strengths import choose_divisors
 from .folds import CrossValidation, Fold
@@ -76,8 +76,9 @@ class Tuner:
             None if isinstance(bounds, str) else (float(bounds[0]), float(bounds[1])),
             None if alpha == "auto" else float(alpha),
         )
-        is_averaged = self.settings.criterion_name == "reml_average"
-        return replace(space, t_floor=T_FLOOR) if is_averaged else space
+        if self.settings.criterion_name != "reml_average":
+            return space
+        return replace(space, t_floor=T_FLOOR_FOR_FEW if lam == "auto" else T_FLOOR)
 
     @property
     def cannot_choose_d(self) -> bool:
