@@ -37,8 +37,7 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
 
     The workers read each chunk once and reduce it to a small triangular factor.
     The first chunk is read here, and chooses the basis. The active Dask client or
-    scheduler is used. The rules "press", "loo" and
-    `cv` need the rows, and are refused.
+    scheduler is used. The rules "press", "loo" and `cv` need the rows, and are refused.
 
     Parameters
     ----------
@@ -67,7 +66,8 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
     require_y(y)
     model = _fresh_copy(model)
     regressor, reader = _check_steps(model, np.shape(X) if hasattr(X, "chunks") else ())
-    blocks = _row_blocks([as_pandas(a) for a in (X, y, sample_weight) if a is not None])
+    data = [a for a in (X, y, sample_weight) if a is not None]
+    blocks = _row_blocks([a if dask.is_dask_collection(a) else as_pandas(a) for a in data])
     while not len((first := dask.compute(*blocks.pop(0)))[0]) and blocks:
         pass
 

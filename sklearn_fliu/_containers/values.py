@@ -37,7 +37,7 @@ def as_pandas(X: Any) -> Any:
         if all(dtype.is_float() for dtype in other.schema.values()):
             return pd.DataFrame(other.to_numpy(), columns=other.columns)
         return pd.DataFrame({name: column(other[name]) for name in other.columns})
-    if hasattr(X, "columns"):
+    if hasattr(X, "columns") and getattr(X, "ndim", 2) == 2:
         return pd.DataFrame(np.asarray(X), columns=list(X.columns))
     return X
 

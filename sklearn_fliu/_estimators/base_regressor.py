@@ -19,7 +19,15 @@ from .._tuning.criteria import GCV
 from .._tuning.settings import Settings
 from .._tuning.tuner import Choice, Sample, Tuner
 from .doubts import can_fool, doubt_lost_rows, doubt_replicates, doubts
-from .gathering import Gathered, check_enough, gather, join, numbered_groups, share_targets
+from .gathering import (
+    Gathered,
+    check_enough,
+    gather,
+    join,
+    marks_of,
+    numbered_groups,
+    share_targets,
+)
 from .linear_fit import Fitted
 from .linear_model import LinearModel
 from .splits import draw_seed, folds_for_groups, list_splits
@@ -91,14 +99,17 @@ class BaseRegressor(RegressorMixin, LinearModel):
                 chunk = self._gather(settings, Z, self._read_y(y, Z.shape), sample_weight)
                 self._state = self._state.copy()
                 self._state["reading"] = merge_readings(self._reading, reading)
-                rows = join(Gathered(fitted.moments, fitted.scans), chunk, Z.shape[1])
+                marks = frozenset(self._state["marks"])
+                rows = join(
+                    Gathered(fitted.moments, fitted.scans, marks), chunk, Z.shape[1]
+                )
             else:
                 Z = self._learn_X(X := as_pandas(X))
                 Y = self._learn_y(y, (len(Z), shape_of(X)[1]))
                 rows = chunk = self._gather(settings, Z, Y, sample_weight)
             self._learn(settings, rows)
             if rows.moments.n:
-                doubt_lost_rows(self, chunk, "partial_fit")
+                doubt_lost_rows(self, chunk._replace(repeats=rows.repeats), "partial_fit")
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
@@ -182,7 +193,8 @@ class BaseRegressor(RegressorMixin, LinearModel):
         self, settings: Settings, Z: Array, Y: Array, sample_weight: Any
     ) -> Gathered:
         weights, find = read_weights(sample_weight, len(Z)), settings.finds_replicates
-        return gather(Z, Y, weights, Fitted(self._state).layout, find)[0]
+        rows = gather(Z, Y, weights, Fitted(self._state).layout, find)[0]
+        return rows._replace(marks=marks_of(Y, weights)) if find else rows
 
     def _fit_rows(
         self, settings: Settings, Z: Array, Y: Array, weights: Array | None, groups: Any
@@ -232,9 +244,10 @@ class BaseRegressor(RegressorMixin, LinearModel):
         state = self._state
         is_named = settings.criterion_name not in ("reml_average", "cv")
         if is_named and not can_fool(rows, state["reading"]["n_features"]):
-            rows = Gathered(rows.moments)  # the rule keeps to its published formula
+            rows = rows._replace(scans=None)  # the rule keeps to its published formula
         state["settings"], state["scales"] = dict(vars(settings)), None
         state["moments"], state["scans"] = rows.fields()
+        state["marks"] = sorted(rows.marks)
         if rows.moments.n == 0:
             return
         fitted = Fitted(state)

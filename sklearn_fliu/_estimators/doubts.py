@@ -125,6 +125,8 @@ def doubt_lost_rows(regressor: Any, new: Gathered, caller: str) -> None:
             f"{new.moments.n} rows are replicates of {new.scans.between.n} samples. "
             f"{remedy}"
         )
+    elif new.repeats:
+        warn(f"One chunk has the values of y of earlier ones, as new scans would. {remedy}")
     elif state["settings"]["replicates"] and not state["scans"] and moments["n"] >= 20:
         edf, n = np.ravel(regressor.edf_), moments["n"]
         variances = squared_norms(moments["factor"][:, -len(edf) :].T) / n

@@ -1,6 +1,7 @@
 """Reducing training rows to their summary, with any replicates among them."""
 
 from typing import Any, NamedTuple
+from zlib import crc32
 
 import numpy as np
 
@@ -19,12 +20,20 @@ from .._containers.targets import read_groups
 from .._scores.feature_names import Layout
 from .._tuning.replicates import find_samples
 
+_MAX_MARKS = 2_000
+
 
 class Gathered(NamedTuple):
-    """The summary of some rows; `scans` is None if each is a sample of its own."""
+    """The summary of some rows; `scans` is None if each is a sample of its own.
+
+    `marks` are hashes of the values of y, kept for chunks. `repeats` says that one
+    chunk had the values of the chunks before it over again.
+    """
 
     moments: Moments
     scans: Scans | None = None
+    marks: frozenset[int] = frozenset()
+    repeats: bool = False
 
     def fields(self) -> tuple[dict[str, Any], dict[str, Any] | None]:
         """Return both parts as plain data."""
@@ -58,15 +67,24 @@ def gather(
     return Gathered(moments, summarise_scans(X[present], Y[present], own, samples)), samples
 
 
+def marks_of(Y: Array, weights: Array | None) -> frozenset[int]:
+    """Hash the rows of y, if they all differ and are few enough for repeats to matter."""
+    rows = Y if weights is None else Y[weights > 0]
+    marks = frozenset(crc32(row.tobytes()) for row in rows[:_MAX_MARKS])
+    return marks if len(marks) > 0.9 * len(rows) else frozenset()
+
+
 def join(first: Gathered, second: Gathered, n_features: int) -> Gathered:
     """Return the summary of both sets of rows, taking them to share no sample."""
-    moments = merge(first.moments, second.moments, n_features)
-    if not (first.scans or second.scans):
-        return Gathered(moments)
-    none = np.zeros((0, n_features))
-    return Gathered(
-        moments, merge_scans(*(g.scans or Scans(g.moments, none) for g in (first, second)))
-    )
+    moments, scans = merge(first.moments, second.moments, n_features), None
+    if first.scans or second.scans:
+        none = np.zeros((0, n_features))
+        scans = merge_scans(*(g.scans or Scans(g.moments, none) for g in (first, second)))
+    # Were y to take few values, so many rows drawn from them would not all differ.
+    shared = len(first.marks & second.marks)
+    repeats = 2 * shared > second.moments.n and shared**2 > 12 * len(first.marks)
+    marks = first.marks | second.marks if moments.n <= _MAX_MARKS else frozenset()
+    return Gathered(moments, scans, marks, repeats or first.repeats or second.repeats)
 
 
 def numbered_groups(groups: Any, n: int, weights: Array | None) -> Array:

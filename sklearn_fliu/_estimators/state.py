@@ -19,6 +19,8 @@ class LinearState(ReaderState):
         The fields of `Settings` and of `Moments`.
     scans : dict or None
         `between`, as the fields of `Moments`, and `within`; None without replicates.
+    marks : list of int
+        Hashes of the values of y in the first chunks, by which to notice them again.
     points : list of (λ, α, d)
     on_bound : list of dict
     scales : list of ndarray, or None
@@ -35,6 +37,7 @@ class LinearState(ReaderState):
     settings: dict[str, Any]
     moments: dict[str, Any]
     scans: dict[str, Any] | None
+    marks: list[int]
     points: list[tuple[float, float, float]]
     on_bound: list[dict[str, str]]
     scales: list[Array] | None
@@ -70,6 +73,7 @@ def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:
         settings={},
         moments={},
         scans=None,
+        marks=[],
         points=[],
         on_bound=[],
         scales=None,

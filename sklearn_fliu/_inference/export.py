@@ -156,7 +156,7 @@ def _before_reader(
 ) -> tuple[pd.DataFrame, Array | float]:
     """Carry the weights back through the steps in front, and return what those add."""
     shift: Array | float = 0.0
-    for step in reversed(route.before if route.reader is not None else ()):
+    for step in reversed(route.before):
         if not hasattr(step, "transform"):
             continue
         affine = affine_map(step)

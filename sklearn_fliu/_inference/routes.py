@@ -103,13 +103,11 @@ def _side_by_side(step: Any, before: tuple[Any, ...]) -> list[Route]:
         return []
     parts = []
     for routes, part, chosen, name in branches:
-        names = (
-            []
-            if routes and routes[0].matrix is not None
-            else _output_names(step, name, part, chosen)
-        )
-        plain = replace(_start(None, before, len(names)), names=names)
-        parts.append((routes or [plain], len(names) or len(routes[0].offset)))
+        if routes and routes[0].matrix is not None:
+            parts.append((routes, len(routes[0].offset)))
+        else:
+            plain = _plain_route(part, _output_names(step, name, part, chosen), before)
+            parts.append((routes or [plain], len(plain.offset)))
     total, start, result = sum(width for _, width in parts), 0, []
     for (routes, width), (*_, name) in zip(parts, branches, strict=True):
         weight = (step.transformer_weights or {}).get(name, 1.0)
@@ -124,6 +122,20 @@ def _side_by_side(step: Any, before: tuple[Any, ...]) -> list[Route]:
     return result
 
 
+def _plain_route(part: Any, outputs: list[Any], before: tuple[Any, ...]) -> Route:
+    """Start at the columns of X if the branch is linear, and else at what it returns."""
+    route, inputs = (
+        _start(None, before, len(outputs)),
+        getattr(part, "feature_names_in_", None),
+    )
+    affine = None if inputs is None else affine_map(part)
+    if inputs is None or affine is None or not affine[0].any(axis=0).all():
+        return replace(route, names=outputs)
+    return replace(
+        route, names=list(inputs), matrix=sparse.csr_array(affine[0]), offset=affine[1]
+    )
+
+
 def _branches(step: Any) -> Iterator[tuple[str, Any, tuple[Any, ...]]]:
     for name, part, columns in getattr(step, "transformers_", ()):
         if step.output_indices_[name].stop > step.output_indices_[name].start:
@@ -134,10 +146,7 @@ def _branches(step: Any) -> Iterator[tuple[str, Any, tuple[Any, ...]]]:
 
 
 def _output_names(step: Any, name: str, part: Any, chosen: tuple[Any, ...]) -> list[Any]:
-    """Name a branch's columns as X does if they pass unchanged, else as the step does."""
-    inputs = getattr(part, "feature_names_in_", None)
-    if inputs is not None and getattr(part, "func", 0) is None:
-        return list(inputs)
+    """Name a branch's columns as the step does."""
     if hasattr(part, "get_feature_names_out"):
         return [f"{name}__{own}" for own in part.get_feature_names_out()]
     where = step.output_indices_[name] if chosen else slice(0, step.n_features_in_)

@@ -138,7 +138,9 @@ def widest_gaps(curves: Curves, place: Place, gappy: Array) -> Array:
 
 def check_gaps(widest: Array, state: CurveState) -> None:
     """Warn of rows that miss a far longer stretch than any training curve did."""
-    if len(rows := np.flatnonzero(widest > 2 * state["widest_gap"] + 0.12)):
+    grid = state["place"]["grid"]
+    slack = 0.12 if grid is None else min(max(0.12, 2.5 / len(grid)), 0.3)
+    if len(rows := np.flatnonzero(widest > 2 * state["widest_gap"] + slack)):
         warn(
             f"Rows {listed(rows)} of {state['names'][0] or 'X'} miss up to "
             f"{widest.max():.0%} of the training points in one stretch, where no training "
