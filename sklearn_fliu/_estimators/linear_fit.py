@@ -18,6 +18,10 @@ from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
 from .state import LinearState
 
+# REML on the working problem of a generalized model overstates λ, since that problem is
+# taken at a shrunken fit. In simulation, bands cover with about this share of it.
+_WORKING = 0.5
+
 
 @dataclass(frozen=True)
 class Fitted:
@@ -85,7 +89,7 @@ class Fitted:
         """The errors for a pointwise and for a simultaneous band, for each target or class.
 
         The data say little about α, on which the width depends. The median α covers
-        the curve on average; holding all of it in each sample takes every likely α.
+        the curve on average; holding all of it, or one window, takes every likely α.
         """
         settings, pairs, fits = self.settings, [], None
         is_by_reml = settings.tunes_penalty and settings.uses("reml", "reml_average")
@@ -96,6 +100,8 @@ class Fitted:
             if fits is None or own.contrast is None:
                 space = Tuner(own.fit.problem, settings).space
                 fits = likely_fits(own.fit, replace(space, t_floor=T_FLOOR))
+                if self.state["dispersion"] is not None:
+                    fits = [(p, replace(fit, lam=fit.lam * _WORKING)) for p, fit in fits]
             pairs.append(
                 (replace(own, priors=[(1.0, median_fit(fits))]), replace(own, priors=fits))
             )

@@ -85,7 +85,7 @@ def window_effects(
         )
     pairs = zip(np.atleast_2d(estimator.coef_), fitted.band_posteriors, strict=True)
     tables = [
-        _table(places, forms @ coef, own.std(forms), own, level) for coef, (own, _) in pairs
+        _table(places, forms @ coef, own.std(forms), own, level) for coef, (_, own) in pairs
     ]
     return stack_targets(fitted, tables).reset_index(drop=True)
 

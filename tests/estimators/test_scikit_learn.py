@@ -29,7 +29,11 @@ from threadpoolctl import threadpool_info
 from sklearn_fliu import (
     BSplineBasisTransformer,
     FourierBasisTransformer,
+    FunctionalKernelRegressor,
+    FunctionalLiuClassifier,
+    FunctionalLiuGLM,
     FunctionalLiuRegressor,
+    FunctionOnFunctionRegressor,
     GeneralizedRidgeRegressor,
     LeastSquaresRegressor,
     LiuRegressor,
@@ -44,14 +48,21 @@ REGRESSORS = [
     RidgeRegressor(),
     LeastSquaresRegressor(),
 ]
+OTHERS = [
+    FunctionalLiuClassifier(),
+    FunctionalLiuGLM(),
+    FunctionalLiuGLM("gamma"),
+    FunctionOnFunctionRegressor(),
+    FunctionalKernelRegressor(),
+]
 
 
-@estimator_checks.parametrize_with_checks(TRANSFORMERS + REGRESSORS)
+@estimator_checks.parametrize_with_checks(TRANSFORMERS + REGRESSORS + OTHERS)
 def test_estimator_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.parametrize("estimator", TRANSFORMERS + REGRESSORS, ids=repr)
+@pytest.mark.parametrize("estimator", TRANSFORMERS + REGRESSORS + OTHERS, ids=repr)
 def test_column_names(estimator):
     estimator_checks.check_dataframe_column_names_consistency(
         type(estimator).__name__, estimator
