@@ -1,7 +1,15 @@
-"""The paper's study: a station's yearly precipitation from its temperature curve."""
+"""
+Weather: which season makes a station wet?
+==========================================
+
+A station's yearly precipitation from its temperature curve. First come the paper's tables
+beside ours, then what the default model says about the seasons.
+"""
 
 import warnings
+from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from sklearn.pipeline import make_pipeline
@@ -13,8 +21,10 @@ from sklearn_fliu import (
     LeastSquaresRegressor,
     LiuRegressor,
     RidgeRegressor,
+    window_effects,
 )
 from sklearn_fliu.datasets import load_canadian_weather
+from sklearn_fliu.plotting import CoefficientFunctionDisplay, WindowEffectsDisplay
 
 X, y = load_canadian_weather(return_X_y=True)
 TEST = np.array([1, 5, 11, 12, 15, 16, 22, 23, 27, 29, 33])
@@ -57,6 +67,10 @@ def show(title, rows, columns):
     print(f"\n{title}\n{table.to_string(float_format='{:.4f}'.format)}")
 
 
+def beside_paper(*names):
+    return [column for name in names for column in (name, f"paper's {name}")]
+
+
 def table_of_estimators():
     published = [
         ({}, [0.0264, 0.0066, 0.0389]),
@@ -73,7 +87,7 @@ def table_of_estimators():
         model = fit(regressor.set_params(**given), 11)
         ours = [model[-1].gcv_, mse(model, TRAIN), mse(model, TEST)]
         rows[name] = [*np.column_stack([ours, paper]).ravel(), searched]
-    columns = ["GCV", "paper", "train", "paper", "test", "paper", "GCV, our search"]
+    columns = [*beside_paper("GCV", "train", "test"), "GCV, our search"]
     show("Five estimators at the paper's parameters, 11 basis functions", rows, columns)
 
 
@@ -83,7 +97,7 @@ def table_of_rules(n_basis, lam, alpha, published):
         model = fit(fliu(lam, alpha, rule), n_basis)
         rows[name] = [model[-1].d_, d, mse(model, TEST), error]
     title = f"Rules for d, {n_basis} basis functions, λ = {lam}, α = {alpha}"
-    show(title, rows, ["d", "paper", "test", "paper"])
+    show(title, rows, beside_paper("d", "test"))
 
 
 def table_of_random_splits():
@@ -95,6 +109,30 @@ def table_of_random_splits():
         errors = [mse(fit(regressor, n_basis, order[:24]), order[24:]) for order in orders]
         rows[name] = [np.mean(errors), np.median(errors), np.max(errors)]
     show("Test MSE over 30 random splits, tuned on each", rows, ["mean", "median", "worst"])
+
+
+def seasons():
+    model = FunctionalLiuRegressor().fit(X, y)
+    months = ["Jan–Feb", "Mar–Apr", "May–Jun", "Jul–Aug", "Sep–Oct", "Nov–Dec"]
+    edges = [0, 59, 120, 181, 243, 304, 365]
+    effects = window_effects(model, edges).set_axis(months)
+    percent = 100 * (10 ** effects[["estimate", "lower", "upper"]] - 1)
+    print("\nChange in yearly precipitation, in %, for 1 °C more in these months")
+    print(percent.round(1).to_string())
+
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    CoefficientFunctionDisplay.from_estimator(model, name="default model", ax=left)
+    WindowEffectsDisplay.from_estimator(model, edges, ax=right)
+    Path("figures").mkdir(exist_ok=True)
+    figure.savefig("figures/weather.png")
+
+    season = percent["lower"].idxmax()
+    estimate, lower, upper = percent.loc[season]
+    print(
+        f"\nTakeaway: stations with a warm late autumn are wetter. One that is 1 °C warmer "
+        f"in {season}\nhas {estimate:.0f}% more precipitation (95% interval {lower:.0f} to "
+        f"{upper:.0f}%). See figures/weather.png."
+    )
 
 
 if __name__ == "__main__":
@@ -113,3 +151,4 @@ if __name__ == "__main__":
     }
     table_of_rules(35, 2.6781, 0.00025, rules)
     table_of_random_splits()
+    seasons()

@@ -1,4 +1,9 @@
-"""The paper's four figures, saved in the folder figures/."""
+"""
+The paper's four figures
+========================
+
+They are drawn with the paper's settings, and saved in the folder ``figures``.
+"""
 
 import calendar
 from pathlib import Path

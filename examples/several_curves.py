@@ -1,4 +1,10 @@
-"""A station's latitude from two curves with gaps, and from its region."""
+"""
+Several curves, gaps and categories
+===================================
+
+A station's latitude from two curves with gaps, and from its region. Each curve has a basis
+of its own, and a penalty whose strength is tuned.
+"""
 
 from pathlib import Path
 
@@ -15,7 +21,7 @@ from sklearn_fliu import (
     summary,
 )
 from sklearn_fliu.datasets import load_canadian_weather
-from sklearn_fliu.plotting import CoefficientFunctionDisplay
+from sklearn_fliu.plotting import WindowEffectsDisplay
 
 weather = load_canadian_weather()
 rng = np.random.default_rng(0)
@@ -36,13 +42,15 @@ features = ColumnTransformer(
 ).set_output(transform="pandas")  # the column names tell the regressor about the bases
 
 search = GridSearchCV(
-    Pipeline([("features", features), ("liu", FunctionalLiuRegressor())]),
+    Pipeline(
+        [("features", features), ("liu", FunctionalLiuRegressor(scale_curves="reml"))]
+    ),
     {"features__rain__n_basis": [6, 20]},
     cv=KFold(5, shuffle=True, random_state=0),
 ).fit(X, y)
 
 print(f"Cross-validated R² {search.best_score_:.3f} with {search.best_params_}\n")
-print(summary(search.best_estimator_))
+print(summary(search))
 Path("figures").mkdir(exist_ok=True)
-display = CoefficientFunctionDisplay.from_estimator(search.best_estimator_)
+display = WindowEffectsDisplay.from_estimator(search, 4)
 display.figure_.savefig("figures/several_curves.png")

@@ -1,4 +1,10 @@
-"""Calibrating the protein in meat from spectra, against PLS and RidgeCV."""
+"""
+Spectroscopy: protein in meat
+=============================
+
+A calibration from near-infrared spectra, beside PLS and ``RidgeCV``. The kernel model shows
+how much a linear one leaves out.
+"""
 
 from pathlib import Path
 
@@ -9,9 +15,14 @@ from sklearn.cross_decomposition import PLSRegression
 from sklearn.linear_model import RidgeCV
 from sklearn.metrics import PredictionErrorDisplay
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 
-from sklearn_fliu import BSplineBasisTransformer, FunctionalLiuRegressor, influence
+from sklearn_fliu import (
+    BSplineBasisTransformer,
+    FunctionalKernelRegressor,
+    FunctionalLiuRegressor,
+    influence,
+)
 from sklearn_fliu.datasets import load_tecator
 from sklearn_fliu.plotting import CoefficientFunctionDisplay, CriterionDisplay, RiskDisplay
 
@@ -22,10 +33,12 @@ y = meat.contents["protein"]
 
 folds = KFold(5, shuffle=True, random_state=0)
 liu = Pipeline([("basis", BSplineBasisTransformer()), ("liu", FunctionalLiuRegressor())])
+kernel = make_pipeline(BSplineBasisTransformer(), FunctionalKernelRegressor())
 grid = {"basis__n_basis": [20, "auto"], "liu__d": ["auto", "loo"]}
 models = {
     "functional Liu": liu,
     "functional Liu, searched": GridSearchCV(liu, grid, cv=folds),
+    "functional Liu and kernel": kernel,
     "PLS": GridSearchCV(
         PLSRegression(scale=False), {"n_components": range(2, 26, 2)}, cv=folds
     ),
@@ -33,7 +46,10 @@ models = {
 }
 for name, model in models.items():
     scores = cross_val_score(model, X, y, cv=folds, scoring="neg_root_mean_squared_error")
-    print(f"{name:<26}RMSE {-scores.mean():.3f} % protein")
+    print(f"{name:<28}RMSE {-scores.mean():.3f} % protein")
+
+share = kernel.fit(X, y)[-1].nonlinear_share_
+print(f"\nβ(t) leaves out {share:.1%} of what the kernel model fits.")
 
 liu.fit(X, y)
 print("\nThe samples that drive the fit most")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._algebra.linalg import Array
 from .._checks import is_number
-from .curves import TIMES, Axis
+from .curves import TIMES, Axis, is_counter
 from .number_labels import Mark, read_numbers
 from .time_labels import SECOND, past_midnight, read_time, read_times
 
@@ -103,6 +103,8 @@ def _family(name: str, unit: str, marks: dict[int, Mark]) -> Family:
     points = np.array([mark.value - origin for mark in marks.values()], dtype=float)
     if first.kind in TIMES:
         points /= SECOND
+    if (name, unit, first.value) == ("x", "", 0) and is_counter(points):
+        first = first._replace(kind="index")  # scikit-learn's names for an array's columns
     if first.kind == "clock":
         points = past_midnight(points)
     return Family(

@@ -118,7 +118,8 @@ def _choose_header(frame: pd.DataFrame, labels: list[Any], form: Form) -> Header
         if trained and is_new and not trained.cells and len(trained.labels) == len(labels):
             return trained
         if not trained or is_new:
-            axis = POSITIONS if form.version == 1 else Axis("index")
+            counted = Axis("index" if form.is_fitted else "tagged")
+            axis = POSITIONS if form.version == 1 else counted
             return Header(labels, [in_column_order(everything, axis)], [])
 
     check_repeats(labels)

@@ -150,7 +150,8 @@ def plain_traces(fitted: Fitted) -> list[Trace]:
         if family.axis.kind in TIMES:
             points, argument = in_time_unit(points, family.axis)
         traces.append(trace(names.predictor or "X", argument, family.columns, points))
-    if not traces or np.array_equal(traces[0].points, np.arange(width)):
+    is_bare = traces and traces[0].argument == "t"
+    if not traces or (is_bare and np.array_equal(traces[0].points, np.arange(width))):
         return [trace("X", "column", np.arange(width), np.arange(width))]
     rest = np.array(header.scalars, dtype=int)
     return traces + [trace("covariates", "column", rest, rest)] * bool(len(rest))

@@ -54,8 +54,8 @@ def learn_profile(components: Components) -> Profile:
     medians = np.sort([size, roughness])[:, len(size) // 2]
     profile["weight"] = float(ratio(medians[0], medians[1], 0.0))
     q = size + profile["weight"] * roughness
-    # A row that shaped the components lies closer to them, by its leverage.
-    kept = np.maximum(1 - 1 / n - t2[:n] / (n - 1), 0.01)
+    # A row that shaped the components lies closer to them, by its sample's leverage.
+    kept = np.maximum(1 - _n_twins(profile, rows) * (1 / n + t2[:n] / (n - 1)), 0.05)
     t2[:n] /= kept
     q[:n] /= kept**2
     floor = 1e-20 * profile["reach"] + 1e-300
@@ -70,6 +70,15 @@ def _parts(profile: Profile, centred: Array) -> tuple[Array, Array, Array]:
     residuals -= centred
     t2 = along**2 @ (1 / profile["variances"])
     return t2, squared_norms(residuals), squared_norms(np.diff(residuals, 2))
+
+
+def _n_twins(profile: Profile, rows: Array) -> Array:
+    """Count the rows that are nearly the same as each, as its replicates are."""
+    points = rows @ profile["loadings"].T / np.sqrt(profile["variances"])
+    k, norms = points.shape[1], squared_norms(points)
+    if k < 4:  # so few components do not tell samples apart
+        return np.ones(len(rows))
+    return np.sum(norms[:, None] + norms - 2 * points @ points.T < 0.15 * k, axis=1)
 
 
 def _log_quantiles(values: Array) -> Array:

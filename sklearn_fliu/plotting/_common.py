@@ -9,6 +9,8 @@ import pandas as pd
 from .._checks import listed
 from .._reading.training_points import calendar_of
 
+_SPACER = "room for the legend"
+
 
 def get_axes(ax: Any, count: int = 1) -> list[Any]:
     """Return the given axes, or those of a new figure."""
@@ -78,7 +80,7 @@ def on_axis(axis: Any, t: Any, argument: str) -> Any:
 
     t = np.asarray(t)
     if calendar := calendar_of(argument):
-        locator = dates.AutoDateLocator()
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
         axis.set_label_text("date")
         if t.dtype.kind not in "iuf":
@@ -96,26 +98,38 @@ def on_axis(axis: Any, t: Any, argument: str) -> Any:
     return t.astype(float) if t.dtype == object else t
 
 
-def legend_above(ax: Any, title: str | None = None) -> None:
+def legend_above(ax: Any, title: str | None = None, handles: Sequence[Any] = ()) -> None:
     """Put the legend between the title and the axes, where it covers no data."""
-    handles, labels = ax.get_legend_handles_labels()
-    if not handles:
+    if not (handles := handles or ax.get_legend_handles_labels()[0]):
         return
     width = ax.get_position().width * ax.figure.get_figwidth()
-    columns = max(1, min(len(labels), int(width / (0.55 + 0.068 * max(map(len, labels))))))
-    options = {
-        "frameon": False,
-        "fontsize": "small",
-        "borderaxespad": 0.1,
-        "columnspacing": 1.2,
-    }
+    longest = max(len(handle.get_label()) for handle in handles)
+    columns = max(1, min(len(handles), int(width / (0.4 + 0.064 * longest))))
     ax.legend(
+        handles=handles,
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         ncols=columns,
         title=title,
+        frameon=False,
+        fontsize="small",
         title_fontsize="small",
-        **options,
+        borderpad=0,
+        borderaxespad=0.3,
+        labelspacing=0.25,
+        handlelength=1.5,
+        columnspacing=1,
     )
-    rows = -(-len(labels) // columns) + bool(title)
-    ax.set_title(ax.get_title(), pad=10 + 13 * rows)
+    _lift_titles(ax, 11 * (-(-len(handles) // columns) + bool(title)))
+
+
+def _lift_titles(ax: Any, points: float) -> None:
+    """Keep this height free of any title, also of one that the user sets later.
+
+    Matplotlib lifts a title above the top label of an inset, but not above a legend.
+    """
+    old = [child for child in ax.child_axes if child.get_gid() == _SPACER]
+    blank = {"frameon": False, "xticks": [], "yticks": [], "navigate": False}
+    spacer = old[0] if old else ax.inset_axes((0, 1, 1, 1e-6), gid=_SPACER, **blank)
+    spacer.xaxis.set_label_position("top")
+    spacer.set_xlabel(" ", labelpad=points, fontsize=1)

@@ -102,7 +102,7 @@ class RiskDisplay:
         ]
         ax.axvline(self.d_chosen, color="0.7", label=f"chosen d = {self.d_chosen:.3g}")
         ax.axvline(self.d_opt, color="k", linestyle=":", label=f"best d = {self.d_opt:.3g}")
-        ax.set(xlabel="d", ylabel="mean squared error of the coefficients")
+        ax.set(xlabel="d", ylabel="mean squared error of b")
         ax.locator_params(axis="x", nbins=5)
         legend_above(ax)
         self.ax_, self.figure_ = ax, ax.figure

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._common import on_axis
+from ._common import legend_above, on_axis
 
 
 def draw_surface(
@@ -22,13 +22,9 @@ def draw_surface(
     table = band.drop(columns="predictor").pivot(index="t", columns="s")
     estimate = table["estimate"]
     s = on_axis(ax.xaxis, estimate.columns, "s" if argument == "t" else argument)
-    t = on_axis(
-        ax.yaxis,
-        estimate.index,
-        f"response: {response}"
-        if response and " since " not in response
-        else response or "t of the response",
-    )
+    is_named = response and " since " not in response
+    label = f"response: {response}" if is_named else response or "t of the response"
+    t = on_axis(ax.yaxis, estimate.index, label)
     size = float(np.abs(estimate.to_numpy()).max()) or 1.0
     scale = {} if "norm" in options else {"vmin": -size, "vmax": size}
     image = ax.pcolormesh(
@@ -51,13 +47,5 @@ def draw_surface(
             hatch="//",
             label=f"{band_name or 'band'} holds zero",
         )
-        ax.legend(
-            handles=[key],
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            frameon=False,
-            fontsize="small",
-            borderaxespad=0.1,
-        )
-        ax.set_title(ax.get_title(), pad=23)
+        legend_above(ax, handles=[key])
     return image

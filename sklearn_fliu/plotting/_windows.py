@@ -113,7 +113,7 @@ class WindowEffectsDisplay:
             panel.axhline(0, color="0.4", linewidth=0.8, zorder=0)
             panel.set(ylabel="effect of raising the curve by 1", title=literal(title))
             self.lines_.append(line)
-        legend_above(axes[0], f"shaded: {100 * self.level:g}% interval for each window")
+            legend_above(panel, f"shaded: {100 * self.level:g}% interval for each window")
         self.ax_, self.figure_ = axes if len(axes) > 1 else axes[0], axes[0].figure
         return self
 

@@ -116,6 +116,21 @@ def test_a_header_is_judged_as_a_whole(labels, points):
     assert_allclose(found, by_hand.fit_transform(X[:, :4]))
 
 
+@pytest.mark.parametrize(
+    ("labels", "domain"),
+    [
+        (None, (0, 15)),
+        ([f"x{k}" for k in range(16)], (0, 1)),
+        (list("abcdefghijklmnop"), (0, 1)),
+    ],
+    ids=["default", "scikit-learn's", "letters"],
+)
+def test_labels_that_say_nothing_keep_their_released_domain(labels, domain):
+    step = BSplineBasisTransformer(covariates=[]).fit(pd.DataFrame(X, columns=labels))
+    assert step.basis_.domain_range == (domain,)
+    assert_allclose(step.transform(X), step.transform(pd.DataFrame(X, columns=labels)))
+
+
 DAYS = uneven(0, 1)
 DATES = pd.Timestamp("2023-12-20") + pd.to_timedelta(DAYS, "D")
 FORMATS = [

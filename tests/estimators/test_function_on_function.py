@@ -151,7 +151,9 @@ def test_gaps_in_y_cost_little():
 
 def test_several_curves_and_a_covariate():
     age = np.random.default_rng(3).normal(size=60)
-    table = pd.DataFrame({"true": CURVES, "idle": FDataGrid(waves(60, seed=10)), "age": age})
+    table = pd.DataFrame(
+        {"true": CURVES, "idle": FDataGrid(waves(60, seed=10)), "age": age}
+    )
     model = FunctionOnFunctionRegressor(scale_curves="reml").fit(
         table, Y + np.outer(age, 2 * T)
     )

@@ -1,0 +1,134 @@
+"""What the displays say, and that nothing hides it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import dates
+from numpy.testing import assert_allclose
+from simulate import pipeline, study
+from sklearn.model_selection import KFold
+
+from sklearn_fliu import (
+    FunctionalKernelRegressor,
+    FunctionalLiuClassifier,
+    FunctionalLiuGLM,
+    FunctionalLiuRegressor,
+    FunctionOnFunctionRegressor,
+    outlier_scores,
+    window_effects,
+)
+from sklearn_fliu.plotting import (
+    CoefficientFunctionDisplay,
+    CriterionDisplay,
+    OutlierDisplay,
+    ResidualDisplay,
+    RiskDisplay,
+    WindowEffectsDisplay,
+)
+
+X, Y = study(60, 24)
+DISPLAYS = {
+    CoefficientFunctionDisplay: (),
+    CriterionDisplay: (),
+    OutlierDisplay: (X,),
+    WindowEffectsDisplay: (),
+    RiskDisplay: (),
+}
+
+
+@pytest.mark.parametrize("kind", DISPLAYS)
+def test_a_legend_covers_no_data_and_fits_the_figure(kind):
+    display = kind.from_estimator(pipeline().fit(X, Y), *DISPLAYS[kind])
+    title = display.ax_.set_title("Set afterwards")
+    display.figure_.canvas.draw()
+    box = display.ax_.get_legend().get_window_extent()
+    assert not box.overlaps(display.ax_.bbox)
+    assert not box.overlaps(title.get_window_extent())
+    assert all(display.figure_.bbox.contains(*corner) for corner in box.corners())
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [({}, "95% pointwise"), ({"level": 0.8, "simultaneous": True}, "80% simultaneous")],
+)
+def test_the_legend_names_the_band(options, words):
+    display = CoefficientFunctionDisplay.from_estimator(pipeline().fit(X, Y), **options)
+    assert words in display.ax_.get_legend().get_title().get_text()
+
+
+@pytest.mark.parametrize(
+    "model", [pipeline(), FunctionalLiuRegressor()], ids=["curve", "plain"]
+)
+@pytest.mark.parametrize("kind", [CoefficientFunctionDisplay, WindowEffectsDisplay])
+def test_plots_show_dates(model, kind):
+    days = pd.date_range("2024-02-20", periods=24)
+    ax = kind.from_estimator(model.fit(pd.DataFrame(X, columns=days), Y)).ax_
+    assert isinstance(ax.xaxis.get_major_formatter(), dates.ConciseDateFormatter)
+    assert_allclose(ax.dataLim.intervalx, dates.date2num(days[[0, -1]]))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "y"),
+    [
+        (FunctionalLiuRegressor(), Y),
+        (FunctionalKernelRegressor(), Y**2),
+        (FunctionalLiuGLM(), np.exp(Y)),
+        (FunctionalLiuClassifier(), Y > 0),
+    ],
+)
+def test_windows_are_drawn_at_their_estimates(estimator, y):
+    model = pipeline(estimator).fit(X, y)
+    (line,) = WindowEffectsDisplay.from_estimator(model, 4).lines_
+    assert_allclose(line.get_ydata()[::3], window_effects(model, 4)["estimate"])
+
+
+def test_outliers_are_marked_and_named():
+    new = pd.DataFrame(X[:10] / 2, list("abcdefghij"))
+    new.loc["c"] *= 100
+    model = pipeline().fit(X, Y)
+    display = OutlierDisplay.from_estimator(model, new)
+    assert_allclose(display.outliers_.get_ydata(), outlier_scores(model, new)["q"]["c"])
+    assert [text.get_text() for text in display.ax_.texts] == ["c"]
+
+
+def test_a_surface_is_an_image():
+    model = pipeline(FunctionOnFunctionRegressor()).fit(X, np.outer(Y, np.arange(7)))
+    (image,) = CoefficientFunctionDisplay.from_estimator(model).images_
+    assert_allclose(image.get_array(), model[-1].coef_surface_.data_matrix[0, ..., 0].T)
+    with pytest.raises(TypeError, match="RiskDisplay does not apply to FunctionOnFunction"):
+        RiskDisplay.from_estimator(model)
+
+
+def test_targets_are_matched_by_name():
+    targets = pd.DataFrame({"a": Y, "b": 100 * Y})
+    model = pipeline().fit(X, targets)
+    expected = Y - model.predict(X)[:, 0]
+    for y in (targets[["b", "a"]], targets[["a"]], targets["a"]):
+        assert_allclose(
+            ResidualDisplay.from_estimator(model, X, y, target="a").residuals, expected
+        )
+
+
+@pytest.mark.parametrize("cv", [KFold(4, shuffle=True), 4], ids=["shuffled", "number"])
+def test_the_criterion_drawn_is_the_one_that_was_minimised(cv):
+    model = pipeline(FunctionalLiuRegressor(cv=cv, alpha=0.1, d=0)).fit(X, Y)
+    display = CriterionDisplay.from_estimator(model, X, Y, parameter="lam")
+    assert_allclose([display.chosen[1], display.scores.min()], model[-1].criterion_value_)
+
+
+@pytest.mark.parametrize(
+    ("kind", "data", "line"),
+    [
+        (CoefficientFunctionDisplay, (), lambda display: display.lines_[0]),
+        (WindowEffectsDisplay, (), lambda display: display.lines_[0]),
+        (CriterionDisplay, (), lambda display: display.line_),
+        (OutlierDisplay, (X,), lambda display: display.points_),
+        (ResidualDisplay, (X, Y), lambda display: display.points_),
+    ],
+)
+def test_matplotlibs_aliases_are_taken(kind, data, line):
+    drawn = line(
+        kind.from_estimator(pipeline().fit(X, Y), *data, c="C2", lw=3, ms=9, ls=":")
+    )
+    style = drawn.get_color(), drawn.get_linewidth(), drawn.get_markersize(), drawn.get_ls()
+    assert style == ("C2", 3, 9, ":")
