@@ -1,84 +1,102 @@
-"""The methods that accuracy.py compares.
+"""The methods that accuracy.py compares, for each kind of response.
 
-Each takes training curves and responses, and returns two functions: one that
-predicts, and one that gives β on the grid.
+Each takes training curves and responses, and returns a `Fit`.
 """
 
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import trapezoid
-from skfda import FDataGrid
+from scipy.spatial.distance import cdist
 from skfda.misc.operators import LinearDifferentialOperator
 from skfda.misc.regularization import L2Regularization
-from skfda.ml.regression import FPCARegression, LinearRegression
+from skfda.ml.regression import LinearRegression as FunctionalLinearRegression
 from skfda.representation.basis import BSplineBasis
 from sklearn.cross_decomposition import PLSRegression
-from sklearn.linear_model import RidgeCV
+from sklearn.decomposition import PCA
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import (
+    LinearRegression,
+    LogisticRegressionCV,
+    PoissonRegressor,
+    RidgeCV,
+)
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from sklearn_fliu import (
     BSplineBasisTransformer,
     FourierBasisTransformer,
+    FunctionalKernelRegressor,
+    FunctionalLiuClassifier,
+    FunctionalLiuGLM,
     FunctionalLiuRegressor,
+    FunctionOnFunctionRegressor,
+    prediction_interval,
 )
 
 FOLDS = KFold(5, shuffle=True, random_state=0)
 
 
-def liu(X, y, basis=BSplineBasisTransformer, n_basis="auto", **parameters):
-    model = make_pipeline(basis(n_basis), FunctionalLiuRegressor(**parameters)).fit(X, y)
-    return model.predict, lambda: model[-1].coef_function_(X.grid_points[0])
+class Fit(NamedTuple):
+    """Functions of new curves: predictions (or probabilities), and 95% intervals."""
+
+    predict: Callable
+    interval: Callable | None = None
+    beta: Callable | None = None
+
+
+def ours(kind, X, y, basis=BSplineBasisTransformer, n_basis="auto", **parameters):
+    model = make_pipeline(basis(n_basis), kind(**parameters)).fit(X, y)
+    if kind in (FunctionalLiuClassifier, FunctionalLiuGLM):
+        return Fit(getattr(model, "predict_proba", model.predict))
+
+    def beta():
+        return getattr(model[-1], "linear_", model[-1]).coef_function_(X.grid_points[0])
+
+    return Fit(model.predict, partial(prediction_interval, model), beta)
 
 
 def values(X):
     return X.data_matrix[..., 0]
 
 
-def by_folds(model, parameter, options, X, y):
-    search = GridSearchCV(
-        model, {parameter: options}, cv=FOLDS, scoring="neg_mean_squared_error"
-    )
-    return search.fit(X, y).best_estimator_
+def by_folds(model, parameter, options, scoring="neg_mean_squared_error"):
+    return GridSearchCV(model, {parameter: options}, cv=FOLDS, scoring=scoring)
 
 
-def components(X, most):
-    return list(range(1, min(most, int(0.8 * len(X)) - 2, values(X).shape[1]) + 1))
+def components(X):
+    return range(1, min(25, int(0.8 * len(X)) - 2, values(X).shape[1]) + 1)
 
 
-def with_beta(predict, X):
-    """Read β off a linear model, as its response to a spike of area 1 at each point."""
+def on_raw_columns(model, X, y):
+    predict = getattr(model.fit(values(X), y), "predict_proba", model.predict)
 
     def beta():
+        """Return the response to a spike of area 1 at each point."""
         t = X.grid_points[0]
-        spikes = np.vstack([0 * t, np.diag(1 / trapezoid(np.eye(len(t)), t))])
-        response = np.ravel(predict(FDataGrid(spikes, t)))
+        response = predict(np.vstack([0 * t, np.diag(1 / trapezoid(np.eye(len(t)), t))]))
         return response[1:] - response[0]
 
-    return predict, beta
-
-
-def on_raw_columns(model, X):
-    return with_beta(lambda new: model.predict(values(new)), X)
+    return Fit(lambda new: predict(values(new)), beta=beta)
 
 
 def ridge_cv(X, y):
     largest = np.linalg.norm(values(X) - values(X).mean(axis=0), 2) ** 2
-    return on_raw_columns(RidgeCV(largest * np.logspace(-12, 2, 100)).fit(values(X), y), X)
+    return on_raw_columns(RidgeCV(largest * np.logspace(-12, 2, 100)), X, y)
 
 
 def pls(X, y):
-    model = by_folds(
-        PLSRegression(scale=False), "n_components", components(X, 25), values(X), y
-    )
-    return on_raw_columns(model, X)
+    model = by_folds(PLSRegression(scale=False), "n_components", components(X))
+    return on_raw_columns(model, X, y)
 
 
-def skfda_pca(X, y):
-    options = [k for k in components(X, 25) if k <= 6 or k % 3 == 0]
-    model = by_folds(FPCARegression(), "n_components", options, X, y)
-    return with_beta(model.predict, X)
+def pcr(X, y):
+    model = make_pipeline(PCA(random_state=0), LinearRegression())
+    return on_raw_columns(by_folds(model, "pca__n_components", components(X)), X, y)
 
 
 def skfda_linear(X, y):
@@ -86,36 +104,76 @@ def skfda_linear(X, y):
     basis = BSplineBasis(X.domain_range, min(20, values(X).shape[1]))
     basis.gram_matrix()  # cached here, or each fold's copy would compute it again
     scale = values(X).var(axis=0).mean() * len(X) * np.ptp(X.domain_range) ** 5
+    curvature = partial(L2Regularization, LinearDifferentialOperator(2))
     options = [
-        L2Regularization(
-            LinearDifferentialOperator(2), regularization_parameter=scale * lam
-        )
-        for lam in np.logspace(-16, -2, 8)
+        curvature(regularization_parameter=scale * 10.0**k) for k in range(-16, 0, 2)
     ]
-    model = by_folds(LinearRegression(), "regularization", options, X.to_basis(basis), y)
-    return lambda new: model.predict(new.to_basis(basis)), lambda: model.coef_[0](
-        X.grid_points[0]
-    )
+    search = by_folds(FunctionalLinearRegression(), "regularization", options)
+    model = search.fit(X.to_basis(basis), y).best_estimator_
+    beta = partial(model.coef_[0], X.grid_points[0])
+    return Fit(lambda new: model.predict(new.to_basis(basis)), beta=beta)
 
 
+def kernel_ridge(X, y):
+    """A Gaussian kernel on standardised columns of 600 rows, tuned by leave-one-out."""
+    scaler, level, y = StandardScaler().fit(values(X)), y[:600].mean(), y[:600]
+    rows = scaler.transform(values(X)[:600])
+    squares, fits = cdist(rows, rows, "sqeuclidean"), []
+    for width in np.median(squares) * np.logspace(-1, 3, 9):
+        s, U = np.linalg.eigh(np.exp(-squares / width))
+        for lam in np.logspace(-10, 1, 23):
+            dual = U @ ((y - level) @ U / (s + lam))
+            fits.append((np.mean((dual / (U**2 @ (1 / (s + lam)))) ** 2), width, dual))
+    _, width, dual = min(fits, key=lambda fit: fit[0])
+
+    def predict(new):
+        squares = cdist(scaler.transform(values(new)), rows, "sqeuclidean")
+        return level + np.exp(-squares / width) @ dual
+
+    return Fit(predict)
+
+
+def logistic(X, y):
+    pca = PCA(min(100, *values(X).shape), random_state=0)
+    last = LogisticRegressionCV(scoring="neg_log_loss", max_iter=1_000)
+    return on_raw_columns(make_pipeline(StandardScaler(), pca, last), X, y)
+
+
+def lda(X, y):
+    return on_raw_columns(LinearDiscriminantAnalysis("lsqr", shrinkage="auto"), X, y)
+
+
+def poisson(X, y):
+    model = PoissonRegressor(solver="newton-cholesky")
+    search = by_folds(model, "alpha", np.logspace(-4, 5, 19), "neg_mean_poisson_deviance")
+    return on_raw_columns(make_pipeline(StandardScaler(), search), X, y)
+
+
+liu = partial(ours, FunctionalLiuRegressor)
 OURS = {
-    "default": liu,
+    "number": {"default": liu, "kernel": partial(ours, FunctionalKernelRegressor)},
+    "class": {"classifier": partial(ours, FunctionalLiuClassifier)},
+    "count": {"GLM": partial(ours, FunctionalLiuGLM)},
+    "curve": {"function on function": partial(ours, FunctionOnFunctionRegressor)},
+}
+# Every ratio is to the best of these.
+PEERS = {
+    "number": {"RidgeCV": ridge_cv, "PLS": pls, "PCR": pcr},
+    "class": {"logistic": logistic, "LDA": lda},
+    "count": {"PoissonRegressor": poisson},
+    "curve": {"RidgeCV": ridge_cv, "PLS": pls},
+}
+OTHERS = {
     "fourier": partial(liu, basis=FourierBasisTransformer),
     "n_basis=40": partial(liu, n_basis=40),
     "d=0": partial(liu, d=0),
-    "d=plugin": partial(liu, d="plugin"),
     "reml": partial(liu, criterion="reml"),
     "cv=5": partial(liu, cv=5),
     "loo,d=0": partial(liu, criterion="loo", d=0),
     "d=loo": partial(liu, d="loo"),
     "d=press": partial(liu, d="press"),
-    "gcv,d=0": partial(liu, criterion="gcv", d=0),
     "d=gcv": partial(liu, d="gcv"),
     "paper": partial(liu, d="gcv", d_bounds=(-1000, 1)),
-}
-PEERS = {
-    "RidgeCV": ridge_cv,
-    "PLS": pls,
-    "skfda FPCA": skfda_pca,
-    "skfda linear": skfda_linear,
+    "kernel_ridge": kernel_ridge,
+    "scikit-fda": skfda_linear,
 }

@@ -20,7 +20,7 @@ from ._regressors import (
 )
 from ._transformers import BSplineBasisTransformer, FourierBasisTransformer
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BSplineBasisTransformer",

@@ -11,55 +11,112 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.pipeline import make_pipeline
+from simulate import pipeline
+from skfda import FDataGrid
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline, make_pipeline
 
 import sklearn_fliu
 from sklearn_fliu import (
     FourierBasisTransformer,
+    FunctionalKernelRegressor,
+    FunctionalLiuClassifier,
+    FunctionalLiuGLM,
     FunctionalLiuRegressor,
+    FunctionOnFunctionRegressor,
     LeastSquaresRegressor,
     coefficient_band,
     prediction_interval,
     summary,
+    window_effects,
 )
 from sklearn_fliu._reading.state import FORMAT
 
 FOLDER = Path(__file__).parent / "pickles"
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.InconsistentVersionWarning"
+)
 
 
 def data():
     rng = np.random.RandomState(0)
     X = rng.standard_normal((20, 9)).cumsum(axis=1)
     y = X[:, 3] + rng.standard_normal(20)
-    gappy = (
-        pd.DataFrame(X, columns=[f"{t} s" for t in range(9)]).mask(X > 3).assign(age=y**2)
-    )
-    return {"wide": gappy, "cube": np.dstack([X, X**2]), "plain": X}, y
+    gappy = pd.DataFrame(X, columns=[f"{t} s" for t in range(9)]).mask(X > 3)
+    inputs = {"wide": gappy.assign(age=y**2), "cube": np.dstack([X, X**2]), "plain": X}
+    tables = {
+        "prefixed": [*(f"X{850 + 2 * k}" for k in range(8)), "age"],
+        "thousands": [f"{992 + 2 * k:,}" for k in range(9)],
+        "dates": [f"2024-01-{2**k % 31:02}" for k in range(5)] + list("abcd"),
+    }
+    inputs |= {name: pd.DataFrame(X, columns=labels) for name, labels in tables.items()}
+    inputs |= {
+        "hole": FDataGrid(X, np.r_[:5, 30:34]),
+        "scans": np.r_[X[:10], X[:10] + 1e-3],
+    }
+    return inputs, y
 
 
 def freeze():
     inputs, y = data()
-    models = {
-        "wide": make_pipeline(FourierBasisTransformer(5), FunctionalLiuRegressor(d=0.3)),
-        "cube": FunctionalLiuRegressor(),
-        "plain": LeastSquaresRegressor(),
+    wide = make_pipeline(FourierBasisTransformer(5), FunctionalLiuRegressor(d=0.3))
+    fits = {
+        "wide": (wide, y),
+        "cube": (FunctionalLiuRegressor(scale_curves="reml"), y),
+        "plain": (LeastSquaresRegressor(), y),
+        "scans": (FunctionalLiuRegressor(), np.tile(y[:10], 2)),
+        "hole": (
+            FunctionalKernelRegressor(metric="standardized", length_scale=1, amplitude=5),
+            y**2,
+        ),
+        "prefixed": (pipeline(FunctionalLiuClassifier()), np.digitize(y, [-1, 1])),
+        "thousands": (pipeline(FunctionalLiuGLM("gamma")), np.exp(y / 3)),
+        "dates": (pipeline(FunctionOnFunctionRegressor()), np.outer(y, [1, 2, 4]) ** 2),
     }
     return {
-        name: (model.fit(inputs[name], y), prediction_interval(model, inputs[name]))
-        for name, model in models.items()
+        name: (model.fit(inputs[name], target), results(model, inputs[name]))
+        for name, (model, target) in fits.items()
     }
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def results(model, X):
+    if hasattr(model, "predict_proba"):
+        return model.predict_proba(X)
+    is_glm = isinstance(model, Pipeline) and isinstance(model[-1], FunctionalLiuGLM)
+    return model.predict(X) if is_glm else prediction_interval(model, X)
+
+
+def load(name):
+    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+
+
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_an_old_model_predicts_the_same(version):
     inputs, _ = data()
-    frozen = pickle.loads((FOLDER / f"format_{version}.pickle").read_bytes())
-    for name, (model, interval) in frozen.items():
-        assert_allclose(model.predict(inputs[name]), interval.mean(axis=1), atol=1e-9)
-        assert_allclose(prediction_interval(model, inputs[name]), interval, atol=1e-9)
+    for name, (model, expected) in load(f"format_{version}").items():
+        assert_allclose(results(model, inputs[name]), expected, atol=1e-9)
         assert np.isfinite(coefficient_band(model)["upper"]).all()
+        assert np.isfinite(window_effects(model)["upper"]).all()
         assert summary(model).fit["n"].item() == 20
+        assert clone(model).get_params().keys() == model.get_params().keys()
+
+
+def test_release_0_1_goes_on_reading_its_tables_as_it_did():
+    # Each is a default B-spline pipeline, saved by 0.1.0 with its predictions.
+    inputs, y = data()
+    for name, (model, expected) in load("format_1_tables").items():
+        again = pickle.loads(pickle.dumps(model))
+        assert_allclose(again.predict(inputs[name]), expected, atol=1e-9)
+        assert not np.allclose(
+            clone(model).fit(inputs[name], y).predict(inputs[name]), expected
+        )
+
+
+def test_an_old_model_takes_more_chunks():
+    inputs, y = data()
+    model, X = load("format_1")["plain"][0], inputs["plain"]
+    whole = LeastSquaresRegressor().fit(np.r_[X, X**2], np.r_[y, y])
+    assert_allclose(model.partial_fit(X**2, y).coef_, whole.coef_)
 
 
 def test_fitted_state_holds_no_private_class():

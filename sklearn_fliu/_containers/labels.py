@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from .._algebra.linalg import Array
 from .._checks import is_number
 from .curves import TIMES, Axis, is_counter
+from .dialects import standard_spelling
 from .number_labels import Mark, read_numbers
 from .time_labels import SECOND, past_midnight, read_time, read_times
 
@@ -83,6 +85,10 @@ def _read_marks(labels: Mapping[int, Any], known: set[float]) -> dict[int, Mark]
     for column, label in labels.items():
         if isinstance(label, pd.Interval):
             label = label.mid
+        if isinstance(label, bytes | Decimal):
+            label = (
+                label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+            )
         if isinstance(label, str):
             texts[column] = label.strip().strip("\ufeff\"'")
         elif mark := read_time(label):
@@ -91,6 +97,7 @@ def _read_marks(labels: Mapping[int, Any], known: set[float]) -> dict[int, Mark]
             texts[column] = str(label)  # perhaps a date, such as 20240131
         elif is_number(label):
             marks[column] = Mark("", "", "number", float(label))
+    texts = standard_spelling(texts)
     marks |= read_times(texts, known)
     return marks | read_numbers(
         {j: text for j, text in texts.items() if j not in marks}, known

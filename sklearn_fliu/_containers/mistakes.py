@@ -31,6 +31,7 @@ def check_repeats(labels: Sequence[Any]) -> None:
     copies = [x for x in texts if x.endswith(".1") and x[:-2] in texts]
     if copies and any(re.search(r"\d\.\d", x) for x in texts.difference(copies)):
         copies = [copy for copy in copies if re.search(r"\d\.\d+\.1$", copy)]
+    copies += [x for x in texts if "_duplicated_" in x]  # as polars renames them
     if not copies:
         return
     message = (
@@ -85,7 +86,8 @@ def long_table_hint(frame: pd.DataFrame, *, by_name: bool = False) -> str:
     if not 3 <= frame.shape[1] <= 12 or frame.columns.has_duplicates:
         return ""
     is_axis = {c: bool(_LONG_AXIS.fullmatch(str(c))) for c in frame.columns}
-    if by_name and not (any(is_axis.values()) and "value" in frame.columns):
+    has_key = any(c == "value" or _IDENTIFIER.fullmatch(str(c)) for c in frame if c != "x")
+    if by_name and not (has_key and any(is_axis.values())):
         return ""
     try:
         counts = frame.nunique()
@@ -122,7 +124,7 @@ def refuse_text(frame: pd.DataFrame, refused: Sequence[int], what: str) -> NoRet
         rows, bad = np.flatnonzero(is_bad), cells[is_bad]
         if not len(rows):
             continue
-        where = f"{what} has {bad.iloc[0]!r} in row {rows[0]}, column {label!r}"
+        where = f"{what} has {bad.iloc[0]!r} in row {rows[0]}, column {listed([label])}"
         if bad.map(_DECIMAL_COMMA.fullmatch).notna().mean() > 0.5:
             raise ValueError(
                 f"{where}: text with a comma in it. Read the file with "

@@ -149,7 +149,7 @@ def _choose_header(frame: pd.DataFrame, labels: list[Any], form: Form) -> Header
 
 def _doubt_order(frame: pd.DataFrame, form: Form) -> None:
     if hint := long_table_hint(frame):
-        if not all(pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes):
+        if frame.shape[1] == 1 or not all(map(pd.api.types.is_numeric_dtype, frame.dtypes)):
             raise ValueError(hint)
         warn(hint)
     elif not form.has_grid_points and frame.shape[1] > 1:

@@ -18,6 +18,8 @@ def as_pandas(X: Any) -> Any:
         return X
     if isinstance(X, list | tuple):
         return X
+    if type(X).__name__ == "RecordBatch":  # which narwhals does not take
+        return X.to_pandas()
     import narwhals.stable.v1 as nw
 
     other = nw.from_native(X, allow_series=True, pass_through=True)

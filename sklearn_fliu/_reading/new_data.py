@@ -31,8 +31,9 @@ def in_training_order(curves: Sequence[Curves], expected: Sequence[str]) -> list
     unnamed = len(expected) == 1 or positional in (list(by_name), list(expected))
     if len(curves) == len(expected) and unnamed:
         return list(curves)
+    found = listed(curve.names.predictor or curve.names.quantity for curve in curves)
     raise ValueError(
-        f"X has {len(curves)} functional predictors ({listed(by_name)}), but training "
+        f"X has {len(curves)} functional predictors ({found}), but training "
         f"had {len(expected)} ({listed(expected)}). Pass the same ones, and keep the axes "
         "of an array in the same order."
     )

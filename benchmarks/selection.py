@@ -1,0 +1,79 @@
+"""What scale_curves="reml" gains and loses, and the level of the test for each curve.
+
+python benchmarks/selection.py
+"""
+
+import argparse
+import time
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from sklearn_fliu import FunctionalLiuRegressor, summary
+from sklearn_fliu.datasets import make_functional_regression
+
+# The curves that matter, all the curves, their correlation, and the training rows.
+CASES = [
+    (2, 10, 0, 100),
+    (1, 8, 0, 100),
+    (2, 10, 0.7, 100),
+    (2, 20, 0, 100),
+    (1, 3, 0, 30),
+    (2, 2, 0, 30),
+    (4, 4, 0, 100),
+    (8, 8, 0, 100),
+]
+
+
+def simulate(n_true, n_curves, correlation, n, seed):
+    rng = np.random.RandomState(seed)
+    draws = [
+        make_functional_regression(n, 50, noise=0, random_state=rng)
+        for _ in range(n_curves + 1)
+    ]
+    mix = np.c_[
+        np.sqrt(1 - correlation) * np.eye(n_curves), np.full(n_curves, np.sqrt(correlation))
+    ]
+    X = np.dstack([curves.data_matrix for curves, _, _ in draws]) @ mix.T
+    signal = mix[:n_true].sum(axis=0) @ [y for _, y, _ in draws]
+    return X, signal + 0.5 * signal.std() * rng.standard_normal(n)
+
+
+def one_run(n_true, n_curves, correlation, n, seed):
+    X, y = simulate(n_true, n_curves, correlation, n + 500, seed)
+
+    def error(model, X):
+        return np.mean((model.fit(X[:n], y[:n]).predict(X[n:]) - y[n:]) ** 2)
+
+    model, start = FunctionalLiuRegressor(scale_curves="reml"), time.perf_counter()
+    row = {"reml": error(model, X), "seconds": time.perf_counter() - start}
+    curves = summary(model).curves
+    kept, rejected = curves.index.isin(model.selected_curves_), curves["p_value"] < 0.05
+    return row | {
+        "shared": error(FunctionalLiuRegressor(), X),
+        "alone": error(FunctionalLiuRegressor(), X[..., :n_true]),
+        "true lost": np.sum(~kept[:n_true]),
+        "idle kept": np.sum(kept[n_true:]),
+        "idle rejected": rejected.iloc[n_true:].mean(),
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--jobs", type=int, default=-1)
+    args, means = parser.parse_args(), {}
+    for case in CASES:
+        rows = Parallel(args.jobs)(
+            delayed(one_run)(*case, seed) for seed in range(args.runs)
+        )
+        means[case] = pd.DataFrame(rows).mean()
+    table = pd.DataFrame(means).T.rename_axis(["true", "curves", "correlation", "n"])
+    table[["reml", "shared"]] /= table.pop("alone").to_numpy()[:, None]
+    print("reml and shared: test MSE over that of the true curves alone")
+    print(table.round(3).to_string())
+
+
+if __name__ == "__main__":
+    main()
