@@ -42,7 +42,8 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
     Parameters
     ----------
     lam, alpha : float or "auto", default="auto"
-        λ and α for the mean of y over t. REML tunes them, summed over the cosines.
+        λ and α for the mean of y over t. REML tunes them, summed over the cosines
+        with weights in proportion to their spread.
     d : float, "auto", "plugin" or "projected", default="auto"
         The share of least squares, the same for all cosines.
     smoothing : float or "auto", default="auto"

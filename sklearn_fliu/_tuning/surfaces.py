@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._algebra.estimate import Estimate
-from .._algebra.linalg import Array
+from .._algebra.linalg import Array, ratio
 from .._algebra.problem import Problem
 from .._algebra.risk import RiskCurve, risk
 from .averaging import LAM_STEP, RIDGE_TILT, TEMPERATURE, FitGrid
@@ -59,16 +59,14 @@ def _least_reml(
     shifts = np.rint(2 * np.log1p(np.outer(options, roughness)) / LAM_STEP).astype(int)
 
     total = np.zeros((len(options), len(grid.ts), len(rows)))
-    varying = [
-        response for response in problem.responses if response.rss or response.c.any()
-    ]
-    for start in range(0, len(varying), _BATCH):
-        responses = varying[start : start + _BATCH]
+    weights = _importance(problem)
+    for start in range(0, len(weights), _BATCH):
+        batch = slice(start, start + _BATCH)
+        responses = problem.responses[batch]
         reml = grid.reml(responses, grid.rotated(responses))
-        targets = [response.target for response in responses]
-        for own, shift in zip(total, shifts[:, targets], strict=True):
+        for own, shift in zip(total, shifts[:, batch], strict=True):
             places = np.maximum(rows[:, None] - shift, 0)
-            own += reml[:, places, np.arange(len(shift))].sum(axis=2)
+            own += reml[:, places, np.arange(len(shift))] @ weights[batch]
     total = total / TEMPERATURE - RIDGE_TILT * grid.ts[:, None]
     # Of values that tie, the first has the least smoothing and the strongest penalty.
     i, j, k = np.unravel_index(np.argmax(total <= total.min() + 1e-6), total.shape)
@@ -77,6 +75,17 @@ def _least_reml(
         grid.spectra[j].alpha,
         options[i],
     )
+
+
+def _importance(problem: Problem) -> Array:
+    """Weigh components by their spread, or hundreds of faint ones outvote the few large.
+
+    The weights add up to the effective number of components.
+    """
+    spread = np.sqrt(
+        [response.rss + response.c @ response.c for response in problem.responses]
+    )
+    return spread * ratio(spread.sum(), spread @ spread, 0.0)
 
 
 def _shared_d(fits: list[Estimate], settings: Settings) -> float:
