@@ -49,8 +49,8 @@ class Fit(NamedTuple):
     beta: Callable | None = None
 
 
-def ours(kind, X, y, basis=BSplineBasisTransformer, n_basis="auto", **parameters):
-    model = make_pipeline(basis(n_basis), kind(**parameters)).fit(X, y)
+def ours(kind, X, y, basis=BSplineBasisTransformer, **parameters):
+    model = make_pipeline(basis(), kind(**parameters)).fit(X, y)
     if kind in (FunctionalLiuClassifier, FunctionalLiuGLM):
         return Fit(getattr(model, "predict_proba", model.predict))
 
@@ -165,7 +165,6 @@ PEERS = {
 }
 OTHERS = {
     "fourier": partial(liu, basis=FourierBasisTransformer),
-    "n_basis=40": partial(liu, n_basis=40),
     "d=0": partial(liu, d=0),
     "reml": partial(liu, criterion="reml"),
     "cv=5": partial(liu, cv=5),

@@ -1,6 +1,7 @@
 """Bands and windows for β(s, t), which is a sum over the components of the response."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._algebra.linalg import Array
 from .._algebra.posterior import Posterior
 from .._estimators.linear_fit import Fitted
 from .._scores.response_components import smooth_components
+from .._tuning.surfaces import likely_fit
 from .traces import Trace
 
 
@@ -26,7 +28,10 @@ def along_response(
     The components' errors are taken as independent.
     """
     components = smooth_components(estimator._state["response"]["points"])[1]
-    squares = np.array([posterior.std(forms) ** 2 for posterior in fitted.posteriors])
+    posteriors = fitted.posteriors
+    if fitted.settings.lam == "auto":
+        posteriors = [replace(p, priors=[(1.0, likely_fit(p.fit))]) for p in posteriors]
+    squares = np.array([posterior.std(forms) ** 2 for posterior in posteriors])
     return (
         forms @ estimator.coef_.T,
         np.sqrt(squares.T @ components**2),

@@ -4,18 +4,22 @@ from dataclasses import astuple, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._algebra.estimate import Estimate
 from .._algebra.linalg import Array, ratio
 from .._algebra.problem import Problem
 from .._algebra.risk import RiskCurve, risk
 from .averaging import LAM_STEP, RIDGE_TILT, TEMPERATURE, FitGrid
+from .criteria import REML
 from .search import Space
 from .settings import Settings
 from .tuner import Tuner
 
 _SMOOTHINGS = np.append(0, np.logspace(-4, 1, 16))
 _BATCH = 64
+# For bands, a component's log λ may depart from the rule by about this much.
+_OWN_SPREAD = 2.0
 
 
 class Surface(NamedTuple):
@@ -95,3 +99,13 @@ def _shared_d(fits: list[Estimate], settings: Settings) -> float:
     best = float(RiskCurve(*np.sum(risks, axis=0)).d_opt) if risks else 0.0
     bounds = {"bounded_plugin": settings.d_bounds, "projected": (0, 1)}
     return float(np.clip(best, *bounds.get(settings.d_rule, (-np.inf, np.inf))))
+
+
+def likely_fit(fit: Estimate) -> Estimate:
+    """Return the fit at the λ that this component's own data suggest, near the shared one."""
+    shifts = _OWN_SPREAD * np.linspace(-4, 4, 41)
+    reml = REML(fit.problem, fit.response).profile(
+        fit.lam * np.exp(shifts), fit.alpha, (0, 0)
+    )
+    weights = special.softmax(-(reml[0] + (shifts / _OWN_SPREAD) ** 2) / 2)
+    return replace(fit, lam=fit.lam * float(np.exp(weights @ shifts)))
