@@ -1,4 +1,4 @@
-"""Functional Liu regression for scikit-learn: predict a number from curves."""
+"""Functional Liu regression for scikit-learn: predict from curves."""
 
 from . import datasets, plotting
 from ._distributed import fit_distributed

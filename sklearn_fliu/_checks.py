@@ -128,13 +128,9 @@ def check_size(n: int, m: int) -> None:
 
 def check_magnitudes(moments: Moments, n_features: int) -> None:
     """Refuse numbers whose fourth powers would leave the range of floats."""
-    sizes = np.abs(np.vstack([moments.factor, np.sqrt(moments.weight) * moments.mean])).max(
-        0
-    )
-    for what, size in (
-        ("X", sizes[:n_features].max()),
-        *(("y", s) for s in sizes[n_features:]),
-    ):
+    rows = np.vstack([moments.factor, np.sqrt(moments.weight) * moments.mean])
+    of_X, of_y = np.split(np.abs(rows).max(axis=0), [n_features])
+    for what, size in [("X", of_X.max()), *(("y", size) for size in of_y)]:
         if size != 0 and not 1e-60 < size < 1e60:
             raise ValueError(
                 f"{what}, times the root of any weights, has the magnitude {size:.1e}, "

@@ -21,8 +21,6 @@ from ._estimators.base_glm import BaseGLM
 from ._estimators.gathering import check_enough, distinct_rows
 from ._estimators.linear_fit import Fitted
 
-_FAMILIES = {"poisson": Poisson, "gamma": Gamma}
-
 
 class FunctionalLiuClassifier(ClassifierMixin, BaseGLM):
     """Predict classes from curves, by logistic regression with the functional Liu penalty.
@@ -208,28 +206,18 @@ class FunctionalLiuClassifier(ClassifierMixin, BaseGLM):
             return weights
         if is_one_of(option, ["balanced"]):
             totals = np.bincount(codes, weights)
-            return (
-                weights
-                * totals.sum()
-                / np.count_nonzero(totals)
-                / np.where(totals, totals, 1)[codes]
-            )
+            return weights * totals[totals > 0].mean() / np.where(totals, totals, 1)[codes]
         expected = (
             f'None, "balanced", or a dict from {listed(classes)} to numbers from 0 up'
         )
         require(isinstance(option, Mapping), "class_weight", option, expected)
         assert isinstance(option, Mapping)
-        factors = [option.get(label, 1.0) for label in classes.tolist()]
+        labels = classes.tolist()
+        factors = [option.get(label, 1.0) for label in labels]
         # A fold may lack a class, so unknown keys count only beside classes without one.
-        is_mistyped = set(option) - set(classes.tolist()) and set(classes.tolist()) - set(
-            option
-        )
-        require(
-            not is_mistyped and all(is_number(f) and f >= 0 for f in factors),
-            "class_weight",
-            option,
-            expected,
-        )
+        is_mistyped = set(option) - set(labels) and set(labels) - set(option)
+        valid = not is_mistyped and all(is_number(f) and f >= 0 for f in factors)
+        require(valid, "class_weight", option, expected)
         return weights * np.array(factors)[codes]
 
 
@@ -315,12 +303,8 @@ class FunctionalLiuGLM(RegressorMixin, BaseGLM):
         self : object
         """
         settings = self._settings()
-        require(
-            is_one_of(self.family, list(_FAMILIES)),
-            "family",
-            self.family,
-            '"poisson" or "gamma"',
-        )
+        valid = is_one_of(self.family, ["poisson", "gamma"])
+        require(valid, "family", self.family, '"poisson" or "gamma"')
         with self._all_or_nothing():
             Z = self._learn_X(X := as_pandas(X))
             Y = read_one_target(y, (len(Z), shape_of(X)[1]))[:, None]
@@ -390,7 +374,6 @@ class FunctionalLiuGLM(RegressorMixin, BaseGLM):
                 f'y is zero in rows {listed(np.flatnonzero(y == 0))}, but family="gamma" '
                 'needs amounts above 0. Use family="poisson", which allows zeros.'
             )
-        if (weights is None or weights.any()) and not (
-            y if weights is None else y * weights
-        ).any():
+        counted = y if weights is None else y[weights > 0]
+        if len(counted) and not counted.any():
             raise ValueError("Every count in y is zero, so there is no rate to fit.")

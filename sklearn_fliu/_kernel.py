@@ -143,29 +143,14 @@ class FunctionalKernelRegressor(RegressorMixin, Reader):
         """
         self._check_parameters()
         shared = {
-            k: v for k, v in self.get_params(deep=False).items() if k not in _OWN_PARAMETERS
+            k: v for k, v in self.get_params(False).items() if k not in _OWN_PARAMETERS
         }
         linear = FunctionalLiuRegressor(**shared)
-        settings = linear._settings()
         with self._all_or_nothing():
             Z = self._learn_X(X := as_pandas(X))
             Y = read_one_target(y, (len(Z), shape_of(X)[1]))[:, None]
             linear._remember(X, self._reading)
-            linear._state = start_state(linear._state, None)
-            find = bool(self.replicates) and (settings.tunes or not self._is_fixed)
-            rows = distinct_rows(
-                Z,
-                Y,
-                read_weights(sample_weight, len(Z)),
-                Fitted(linear._state).layout,
-                find,
-            )
-            scans = (
-                rows.samples if rows.n_samples < len(rows.X) and settings.tunes else None
-            )
-            linear._fit_rows(
-                replace(settings, replicates=False), rows.X, rows.Y, rows.weights, scans
-            )
+            rows = self._fit_linear(linear, Z, Y, read_weights(sample_weight, len(Z)))
             self.linear_ = linear
             self.__dict__.pop("selected_curves_", None)
             if hasattr(linear, "selected_curves_"):
@@ -240,6 +225,17 @@ class FunctionalKernelRegressor(RegressorMixin, Reader):
     def _is_fixed(self) -> bool:
         return "auto" not in (self.metric, self.length_scale, self.amplitude)
 
+    def _fit_linear(
+        self, linear: FunctionalLiuRegressor, Z: Array, Y: Array, weights: Array | None
+    ) -> Distinct:
+        """Fit the linear model to the rows that the kernel will see, and return those."""
+        settings, linear._state = linear._settings(), start_state(linear._state, None)
+        find = bool(self.replicates) and (settings.tunes or not self._is_fixed)
+        rows = distinct_rows(Z, Y, weights, Fitted(linear._state).layout, find)
+        scans = rows.samples if rows.n_samples < len(rows.X) and settings.tunes else None
+        linear._fit_rows(replace(settings, replicates=False), *rows[:3], scans)
+        return rows
+
     def _learn(self, rows: Distinct) -> None:
         fitted = Fitted(self.linear_._state)
         fitter = TermFitter(
@@ -253,36 +249,34 @@ class FunctionalKernelRegressor(RegressorMixin, Reader):
             "spread": 1.0,
         }
         self.nonlinear_share_ = 0.0
-        found = (
-            self._candidates(fitter)
-            if fitter.y.any() and np.isfinite(self.linear_.sigma2_)
-            else []
-        )
-        if not found:
-            return
-        linear = fitter.linear()
+        has_noise = fitter.y.any() and np.isfinite(self.linear_.sigma2_)
+        if has_noise and (found := self._candidates(fitter)):
+            self._mix(fitter, found)
+
+    def _mix(self, fitter: TermFitter, found: list[tuple[Term, RidgeFit]]) -> None:
+        """Weigh the terms and the linear fit by their held-out errors."""
+        state, rows, linear = self._state, fitter.rows, fitter.linear()
+        sigma2 = linear.penalised_rss / max(rows.n_samples - fitter.part.fit.problem.p0, 1)
         errors = np.array([linear.errors, *(ridge.errors for _, ridge in found)])
-        sigma2 = linear.penalised_rss / max(rows.n_samples - fitted.problem.p0, 1)
-        variances = np.array(
-            [sigma2 * linear.variances, *(t["sigma2"] * r.variances for t, r in found)]
-        )
+        variances = [
+            sigma2 * linear.variances,
+            *(t["sigma2"] * r.variances for t, r in found),
+        ]
         # A row that its covariates fit exactly has no held-out error.
         weights = fitter.weights * (linear.variances * fitter.weights < 1e9)
-        mix = (
-            np.array([0.0, 1.0])
-            if self._is_fixed
-            else stacking_weights((errors * np.sqrt(weights)).T)
-        )
+        if self._is_fixed:
+            mix, found[0][0]["reach"] = np.array([0.0, 1.0]), np.inf
+        else:
+            mix = stacking_weights((errors * np.sqrt(weights)).T)
         for (term, _), weight in zip(found, mix[1:], strict=True):
             term["weight"] = float(weight)
-            term["reach"] = np.inf if self._is_fixed else term["reach"]
-        self._state["terms"] = [term for term, _ in found if term["weight"] > 0]
-        if self._state["terms"]:
-            self._state["landmarks"] = fitter.landmarks
-            if not self._is_fixed and weights.any():
-                self._state["spread"] = float(
-                    np.mean(((mix @ errors) ** 2 / (mix @ variances))[weights > 0])
-                )
+        state["terms"] = [term for term, _ in found if term["weight"] > 0]
+        if state["terms"]:
+            state["landmarks"] = fitter.landmarks
+        if state["terms"] and weights.any() and not self._is_fixed:
+            state["spread"] = float(
+                np.mean(((mix @ errors) ** 2 / (mix @ variances))[weights > 0])
+            )
         departure = weights @ (linear.errors - mix @ errors) ** 2
         explained = weights @ ((rows.X - fitter.centre) @ self.linear_.coef_) ** 2
         self.nonlinear_share_ = float(ratio(departure, departure + explained, 0.0))

@@ -15,9 +15,9 @@ class FunctionalLiuRegressor(BaseRegressor):
         b = (S + Q)⁻¹(Z'y + d·Q·b_LS) = (1−d)·b_R + d·b_LS
 
     where b_R minimises ‖y − Zb‖² + b'Qb and b_LS is minimum-norm least squares.
-    Z holds the scores from a basis transformer. scikit-fda objects, alone or as
-    DataFrame columns, go through the default `BSplineBasisTransformer` first.
-    Any other table is used as Z as it is.
+    Z holds the scores from a basis transformer. What can only be curves, such as
+    scikit-fda objects or 3-D arrays, goes through the default
+    `BSplineBasisTransformer` first. Any other table is used as Z as it is.
 
     Parameters
     ----------
@@ -72,7 +72,7 @@ class FunctionalLiuRegressor(BaseRegressor):
     edf_ : float or ndarray
         tr H_d, unpenalised terms included.
     sigma2_ : float or ndarray
-        RSS/(n − edf_); infinite if the fit interpolates.
+        The noise variance, RSS/(n − tr H_d); infinite if the fit interpolates.
     gcv_ : float or ndarray
     criterion_ : str
         The criterion used.

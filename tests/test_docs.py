@@ -8,6 +8,7 @@ import sys
 from operator import attrgetter
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from reference import problem
@@ -18,8 +19,10 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def snippets(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+def snippets(page, language="python"):
+    return re.findall(
+        rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL
+    )
 
 
 def run(script, folder, *arguments):
@@ -35,9 +38,14 @@ def run(script, folder, *arguments):
 
 
 @pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
-def test_snippets_run(page, tmp_path, monkeypatch):
+def test_snippets_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(snippets(page)), {})
+    printed = " ".join(capsys.readouterr().out.split())
+    for line in "".join(snippets(page, "text")).replace("...", "").splitlines():
+        assert " ".join(line.split()) in printed
+    for picture in re.findall(r"(\w+\.png)\)", page.read_text(encoding="utf-8")):
+        assert (tmp_path / picture).exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -62,11 +70,14 @@ def test_the_api_page_lists_every_public_name():
 @pytest.mark.parametrize(
     ("example", "printed", "figures"),
     [
-        ("canadian_weather", r"fLiu +0.0133 0.0133 0.0131 0.0131 0.0203 0.0203 +0.0132", 0),
+        ("canadian_weather", r"(?s)fLiu +0.0133 +0.0133 +0.0131.*Takeaway.*Nov–Dec", 1),
         ("paper_figures", "four figures", 4),
-        ("spectroscopy", r"functional Liu +RMSE 0\.6", 1),
+        ("spectroscopy", r"(?s)functional Liu +RMSE 0\.6.*kernel +RMSE 0\.[45]", 1),
         ("several_curves", r"R² 0\.[89]", 1),
-        ("chunks_and_dask", r"Dask: \d\.\de-1\d", 0),
+        ("chunks_and_dask", r"Dask: \d\.\de-1\d", 1),
+        ("classes", r"functional Liu +log loss 0\.1", 1),
+        ("counts", r"500 +500 +[\d.]+ +(2\.[89]|3\.[012])", 1),
+        ("curve_response", r"R² 0\.[89]", 1),
     ],
 )
 def test_examples_run(example, printed, figures, tmp_path):
@@ -77,20 +88,8 @@ def test_examples_run(example, printed, figures, tmp_path):
 def test_the_accuracy_benchmark_reads_a_folder(tmp_path):
     Z, y = problem(20, 6)
     pd.DataFrame(Z).assign(fat=y, name="a").to_csv(tmp_path / "meat.csv", index=False)
-    options = [
-        "--only",
-        "csv",
-        "--csv",
-        ".",
-        "--splits",
-        "1",
-        "--jobs",
-        "1",
-        "--rules",
-        "default",
-    ]
-    assert re.search(
-        r"meat: fat.*default +\d",
-        run("benchmarks/accuracy.py", tmp_path, *options),
-        re.DOTALL,
-    )
+    (tmp_path / "count").mkdir()
+    np.savez(tmp_path / "count" / "eggs.npz", X=Z, t=np.arange(6), y=np.exp(y / 3).round())
+    options = "--only folder --folder . --splits 1 --jobs 1".split()
+    printed = run("benchmarks/accuracy.py", tmp_path, *options)
+    assert re.search(r"(?s)default.*meat: fat +\d.*median.*worst.*GLM.*eggs +\d", printed)

@@ -110,18 +110,9 @@ def _read_frame(frame: pd.DataFrame, form: Form) -> Table:
 def _choose_header(frame: pd.DataFrame, labels: list[Any], form: Form) -> Header:
     cells, trained, columns = _curve_columns(frame), form.header, frame.columns
     everything = range(len(labels))
-    is_default = isinstance(columns, pd.RangeIndex) and columns.equals(
-        pd.RangeIndex(len(labels))
-    )
-    if is_default and not cells and not form.covariates:
-        is_new = trained and set(trained.labels) != set(labels)
-        if trained and is_new and not trained.cells and len(trained.labels) == len(labels):
-            return trained
-        if not trained or is_new:
-            counted = Axis("index" if form.is_fitted else "tagged")
-            axis = POSITIONS if form.version == 1 else counted
-            return Header(labels, [in_column_order(everything, axis)], [])
-
+    is_default = isinstance(columns, pd.RangeIndex) and labels == list(everything)
+    if is_default and not (cells or form.covariates) and (header := _default(labels, form)):
+        return header
     check_repeats(labels)
     if form.version == 1:
         return header_v1(labels, cells)
@@ -133,11 +124,8 @@ def _choose_header(frame: pd.DataFrame, labels: list[Any], form: Form) -> Header
         header = guess_header(labels, cells, lambda j: _is_indicator(frame.iloc[:, j]))
     if header.families or cells:
         return header
-    if (
-        trained
-        and not trained.cells
-        and all(isinstance(x, str) for x in trained.labels + labels)
-    ):
+    is_text = trained and all(isinstance(x, str) for x in trained.labels + labels)
+    if trained and is_text and not trained.cells:
         raise ValueError(
             f"X has the columns {listed(labels)}, but training had "
             f"{listed(trained.labels)}. Pass the same ones."
@@ -145,6 +133,17 @@ def _choose_header(frame: pd.DataFrame, labels: list[Any], form: Form) -> Header
     if not form.is_fitted:
         _doubt_order(frame, form)
     return Header(labels, [in_column_order(everything)], [])
+
+
+def _default(labels: list[int], form: Form) -> Header | None:
+    """Read the labels that pandas gives an array, unless training had those very ones."""
+    trained = form.header
+    if trained and set(trained.labels) == set(labels):
+        return None
+    if trained and not trained.cells and len(trained.labels) == len(labels):
+        return trained
+    axis = POSITIONS if form.version == 1 else Axis("index" if form.is_fitted else "tagged")
+    return Header(labels, [in_column_order(labels, axis)], [])
 
 
 def _doubt_order(frame: pd.DataFrame, form: Form) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._algebra.estimate import Estimate
-from .._algebra.linalg import Array, ratio
+from .._algebra.linalg import TINY, Array, ratio
 from .._algebra.moments import summarise
 from .._algebra.newton import Observations, working_moments
-from .._algebra.problem import Design, Problem
+from .._algebra.problem import Problem
 from .._algebra.threads import threads_for
 from .._checks import check_magnitudes, check_size, is_number, warn
 from .._tuning.curve_strengths import choose_divisors
@@ -43,81 +43,65 @@ class BaseGLM(LinearModel):
         self, settings: Settings, X: Array, data: Observations, counts: tuple[int, int]
     ) -> None:
         """Fit the rows, which stand for `counts` rows and samples, and store the model."""
-        state, layout = self._state, Fitted(self._state).layout
-        k = 1 if data.family.contrasts is None else data.family.contrasts.shape[1]
+        layout, contrasts = Fitted(self._state).layout, data.family.contrasts
+        k = 1 if contrasts is None else contrasts.shape[1]
         check_size(k * len(X), k * len(layout.scores))
         moments = summarise(X, data.y[:, :1], data.weights)
         check_magnitudes(moments, X.shape[1])
         design = build_design(layout, settings, moments)
-        fitter = _Fitter(X, data, Problem(moments, design), counts[1])
         with threads_for(k * min(X.shape)):
-            problem = fitter.problem
+            problem = Problem(moments, design)
             if settings.selects_curves:
                 pilot = replace(settings, lam="auto", criterion="auto")
-                own = design.weakened(choose_divisors([fitter.fit(design, pilot)[0]]))
-                problem = problem.with_design(own)
-            fit, tuned, space = fitter.fit(problem.design, settings)
+                fit = _fit(X, data, problem, counts[1], pilot)[0]
+                problem = problem.with_design(design.weakened(choose_divisors([fit])))
+            fit, tuned, space = _fit(X, data, problem, counts[1], settings)
             tuner = Tuner(fit.problem, settings)
             fit = replace(fit, d=tuner.choose_d(fit) if fit.lam else _fixed_d(settings))
-            intercept, coef = fit.problem.coefficients(fit.b, 0)
+            self._store(settings, fit, X, data)
         _doubt(tuned)
+        self._state["scales"] = [score_scales(fit, layout), design.scale]
+        self._state["on_bound"] = [tuner.on_bound(fit, space)]
+        self._state["fit"] = {"n": counts[0], "n_samples": counts[1]} | self._state["fit"]
+        self.criterion_, self.criterion_value_ = settings.criterion_name, tuned.value
 
-        contrasts = data.family.contrasts
-        if contrasts is None:
-            coefs = np.append(intercept, coef)[None]
-        else:
-            coefs = coef.reshape(k, -1)
-        eta = coefs[:, 0] + X @ coefs[:, 1:].T
+    def _store(
+        self, settings: Settings, fit: Estimate, X: Array, data: Observations
+    ) -> None:
+        state, contrasts = self._state, data.family.contrasts
+        intercept, coef = fit.problem.coefficients(fit.b, 0)
+        coefs = np.append(intercept, coef) if contrasts is None else coef
+        coefs = coefs.reshape(-1, 1 + X.shape[1])
+        deviance = data.deviance(coefs[:, 0] + X @ coefs[:, 1:].T)
         null = data.deviance(np.tile(data.null_eta(), (len(X), 1)))
         state["settings"] = dict(vars(settings))
         state["moments"] = fit.problem.moments._asdict()
         state["points"] = [(fit.lam, fit.alpha, fit.d)]
-        state["on_bound"] = [tuner.on_bound(fit, space)]
         state["dispersion"], state["contrasts"] = fit.problem.dispersion, contrasts
         state["fit"] = {
-            "n": counts[0],
-            "n_samples": counts[1],
             "edf": fit.edf,
             "dispersion": fit.sigma2,
-            "deviance_explained": 1 - float(ratio(data.deviance(eta), null, 0.0)),
+            "deviance_explained": 1 - float(ratio(deviance, null, 0.0)),
         }
-        self._store_scales(layout, [fit], per_target=False)
-        state["scales"] = [score_scales(fit, layout), design.scale]
+        self._store_scales(Fitted(state).layout, [fit], per_target=False)
         coefs = coefs if contrasts is None else contrasts @ coefs
         self.intercept_, self.coef_ = coefs[:, 0], coefs[:, 1:]
         self.lam_, self.alpha_, self.d_, self.edf_ = fit.lam, fit.alpha, fit.d, fit.edf
-        self.criterion_, self.criterion_value_ = settings.criterion_name, tuned.value
 
 
-class _Fitter:
-    """Tunes and fits one set of rows under any design."""
-
-    def __init__(
-        self, X: Array, data: Observations, problem: Problem, n_samples: int
-    ) -> None:
-        self.X, self.data, self.problem, self.n_samples = X, data, problem, n_samples
-
-    def fit(self, design: Design, settings: Settings) -> tuple[Estimate, Tuned, Space]:
-        """Return b_R as an estimate on the working problem, and how it was tuned."""
-        data, family = self.data, self.data.family
-        problem = (
-            self.problem
-            if design is self.problem.design
-            else self.problem.with_design(design)
-        )
-        tuner = LaplaceTuner(Laplace(problem, self.X, data, self.n_samples), settings)
-        tuned, dispersion = tuner.tune(), 1.0
-        if family.has_dispersion:
-            dispersion = max(
-                data.pearson(tuned.mode.eta) / max(self.n_samples - tuned.mode.edf, 1.0),
-                1e-300,
-            )
-        if family.contrasts is not None:
-            design = design.repeated(family.contrasts.shape[1])
-        working = Problem(
-            working_moments(data, self.X, tuned.mode.eta), design, None, dispersion
-        )
-        return Estimate(working, working.responses[0], *tuned.point[:3]), tuned, tuner.space
+def _fit(
+    X: Array, data: Observations, problem: Problem, n_samples: int, settings: Settings
+) -> tuple[Estimate, Tuned, Space]:
+    """Return b_R as an estimate on the working problem, and how it was tuned."""
+    tuner = LaplaceTuner(Laplace(problem, X, data, n_samples), settings)
+    tuned, dispersion, design = tuner.tune(), 1.0, problem.design
+    if data.family.has_dispersion:
+        df = max(n_samples - tuned.mode.edf, 1.0)
+        dispersion = max(data.pearson(tuned.mode.eta) / df, TINY)
+    if data.family.contrasts is not None:
+        design = design.repeated(data.family.contrasts.shape[1])
+    working = Problem(working_moments(data, X, tuned.mode.eta), design, None, dispersion)
+    return Estimate(working, working.responses[0], *tuned.point[:3]), tuned, tuner.space
 
 
 def _fixed_d(settings: Settings) -> float:

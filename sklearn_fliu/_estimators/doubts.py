@@ -140,8 +140,7 @@ def doubt_lost_rows(regressor: Any, new: Gathered, caller: str) -> None:
 
 def _lacks_rank(moments: dict[str, Any], n_targets: int) -> bool:
     """Tell whether the singular values of X fall off a cliff, after the last sample."""
-    s = np.linalg.svd(moments["factor"][:, :-n_targets], compute_uv=False)[
-        : moments["n"] - 1
-    ]
+    s = np.linalg.svd(moments["factor"][:, :-n_targets], compute_uv=False)
+    s = s[: moments["n"] - 1]
     start = max(3, moments["n"] // 20)
     return bool((s[start:-1] > 3 * s[start + 1 :]).any())

@@ -121,25 +121,19 @@ def distinct_rows(
     weights: Array | None,
     layout: Layout,
     find: bool,
-    groups: Any = None,
 ) -> Distinct:
     """Return the rows in an order of their own, with the copies of a row merged into it.
 
     A row entered twice thus gives exactly the model that a weight of 2 does.
     """
-    samples = None if groups is None else numbered_groups(groups, len(X), weights)
     present = np.arange(len(X)) if weights is None else np.flatnonzero(weights)
     check_enough(len(present))
     key = np.einsum("ij,j->i", X, np.cos(np.arange(X.shape[1])))[present]
-    order = np.lexsort([key, Y[present, 0]])
-    rows = present[order]
-    X = X[rows]
-    Y = Y[rows]
+    rows = present[np.lexsort([key, Y[present, 0]])]
+    X, Y = X[rows], Y[rows]
     weights = np.ones(len(rows)) if weights is None else weights[rows]
-    if samples is not None:
-        samples = samples[order]
-    elif find and (np.diff(Y[:, 0]) == 0).any():
-        samples = gather(X, Y, None, layout, find)[1]
+    has_ties = find and (np.diff(Y[:, 0]) == 0).any()
+    samples = gather(X, Y, None, layout, find)[1] if has_ties else None
     if samples is None:
         return Distinct(X, Y, weights, np.arange(len(X)))
     is_copy = (

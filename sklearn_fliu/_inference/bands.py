@@ -77,24 +77,21 @@ def coefficient_table(
     if has_surface(estimator):
         return surface_band(estimator, fitted, traces, grids, level, simultaneous)
 
-    tables = []
-    for j, coef in enumerate(np.atleast_2d(estimator.coef_)):
-        parts = []
-        for trace, t in zip(traces, grids, strict=True):
-            estimate = trace.evaluate(t, coef.__rmatmul__)
-            part = pd.DataFrame(
-                {"predictor": trace.predictor, "t": t, "estimate": estimate}
-            )
-            if level:
-                half = _half_width(fitted, j, trace, t, level, simultaneous)
-                part = part.assign(lower=estimate - half, upper=estimate + half)
-            parts.append(part)
-        table = pd.concat(parts)
-        if not fitted.layout.curves:  # in the order of `coef_`
-            table = table.iloc[
-                np.argsort(np.concatenate([trace.columns for trace in traces]))
-            ]
-        tables.append(table)
+    def table(j: int, coef: Array, trace: Trace, t: Array) -> pd.DataFrame:
+        estimate = trace.evaluate(t, lambda forms: forms @ coef)
+        part = pd.DataFrame({"predictor": trace.predictor, "t": t, "estimate": estimate})
+        if not level:
+            return part
+        half = _half_width(fitted, j, trace, t, level, simultaneous)
+        return part.assign(lower=estimate - half, upper=estimate + half)
+
+    tables = [
+        pd.concat(table(j, coef, *pair) for pair in zip(traces, grids, strict=True))
+        for j, coef in enumerate(np.atleast_2d(estimator.coef_))
+    ]
+    if not fitted.layout.curves:  # in the order of `coef_`
+        order = np.argsort(np.concatenate([trace.columns for trace in traces]))
+        tables = [own.iloc[order].copy() for own in tables]
     return stack_targets(fitted, tables).reset_index(drop=True)
 
 

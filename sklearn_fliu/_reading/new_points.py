@@ -47,44 +47,45 @@ def place_new(curves: Curves, place: Place, basis: Basis, owner: str) -> Curves:
 
 
 def _to_t(points: Array, axis: Axis, place: Place, owner: str, *, own_row: bool) -> Array:
+    """Place the points by label if the labels are like training's, else by order."""
     trained, grid, anchors = Axis(*place["axis"]), place["grid"], place["anchors"]
-    is_as_many = grid is not None and len(grid) == len(points)
     if not len(points):
         return points
     if axis.kind in TIMES:
-        if trained.kind == axis.kind and anchors is not None:
-            return _time_to_t(
-                points + (axis.origin - trained.origin) / 1e9, anchors, axis, place
-            )
-        if grid is not None and is_as_many:
-            return grid if is_monotone(points) else grid[ranks(points)]
-        raise ValueError(
-            "X has times for labels, but the training curves did not have times of that "
-            "kind. Label new curves as those were."
+        if trained.kind != axis.kind or anchors is None:
+            return _other_times(points, grid)
+        return _time_to_t(
+            points + (axis.origin - trained.origin) / 1e9, anchors, axis, place
         )
-
+    t = None
     if axis.kind == "number" and anchors is None:
-        return grid if grid is not None and np.array_equal(points, grid) else points
-    if axis.kind != "position" and trained.kind not in TIMES:
-        t = _by_label(
-            points, axis, place, is_as_many or (own_row and place["takes_any_length"])
-        )
-        if t is not None:
-            return grid if grid is not None and np.array_equal(t, grid) else t
+        t = points
+    elif axis.kind != "position" and trained.kind not in TIMES:
+        t = _by_label(points, axis, place)
+    if t is not None:
+        return grid if grid is not None and np.array_equal(t, grid) else t
     if axis.kind == "number":
         # scikit-fda's default grid says no more than a plain array does.
         is_default = span(points) == (0, 1) and trained.kind in ("tagged", *TIMES)
         return np.interp(points, (0, 1), place["domain"]) if is_default else points
-    if grid is not None and is_as_many:
-        is_in_order = is_monotone(points) and (
-            points[0] < points[-1] or not is_counter(points)
+    any_length = axis.kind != "tagged" and (own_row or place["takes_any_length"])
+    return _by_order(points, grid, owner, any_length=any_length)
+
+
+def _other_times(points: Array, grid: Array | None) -> Array:
+    if grid is None or len(grid) != len(points):
+        raise ValueError(
+            "X has times for labels, but the training curves did not have times of that "
+            "kind. Label new curves as those were."
         )
-        return grid if is_in_order else grid[ranks(points)]
-    if (
-        grid is not None
-        and axis.kind != "tagged"
-        and (own_row or place["takes_any_length"])
-    ):
+    return grid if is_monotone(points) else grid[ranks(points)]
+
+
+def _by_order(points: Array, grid: Array | None, owner: str, *, any_length: bool) -> Array:
+    if grid is not None and len(grid) == len(points):
+        is_reversed = points[0] > points[-1] and is_counter(points)
+        return grid if is_monotone(points) and not is_reversed else grid[ranks(points)]
+    if grid is not None and any_length:
         return _along(points, np.array([np.arange(len(grid)), grid]))
     expected = "no grid" if grid is None else f"{len(grid)} features as input"
     raise ValueError(
@@ -94,7 +95,7 @@ def _to_t(points: Array, axis: Axis, place: Place, owner: str, *, own_row: bool)
     )
 
 
-def _by_label(points: Array, axis: Axis, place: Place, could_count: bool) -> Array | None:
+def _by_label(points: Array, axis: Axis, place: Place) -> Array | None:
     """Return t if the labels are on the scale of training's labels, and else None."""
     kind, grid, anchors = place["axis"][0], place["grid"], place["anchors"]
     known = anchors[0] if anchors is not None else grid
@@ -113,9 +114,8 @@ def _by_label(points: Array, axis: Axis, place: Place, could_count: bool) -> Arr
         return t if is_within and kind == "tagged" and span(points) != (0, 1) else None
     if kind == "tagged" or place["from_own_start"]:
         return t
-    if is_counter(points) and could_count and grid is not None and len(grid) == len(points):
-        return None
-    return t if is_within or grid is None or len(grid) != len(points) else None
+    is_as_many = grid is not None and len(grid) == len(points)
+    return None if is_as_many and (is_counter(points) or not is_within) else t
 
 
 def _time_to_t(seconds: Array, anchors: Array, axis: Axis, place: Place) -> Array:
@@ -130,13 +130,13 @@ def _time_to_t(seconds: Array, anchors: Array, axis: Axis, place: Place) -> Arra
     overlap = min(seconds.max(), known[-1]) - max(seconds.min(), known[0])
     if is_within and (not is_as_many or np.ptp(seconds) >= 0.9 * length):
         t = _along(seconds, anchors)
-        return (
-            grid
-            if grid is not None
+        if (
+            grid is not None
             and is_as_many
             and np.allclose(t, grid, 0, 1e-12 * np.ptp(grid))
-            else t
-        )
+        ):
+            return grid
+        return t
     if grid is not None and is_as_many:
         if abs(np.ptp(seconds) / length - 1) > 0.1:
             warn(

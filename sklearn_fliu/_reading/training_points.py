@@ -62,9 +62,8 @@ def _place_points(curves: Sampled | Scattered, recipe: Recipe, place: Place) -> 
         given = _given_grid(recipe.grid_points, len(raw), may_be_longer)
         raw = np.arange(len(given), dtype=float) if may_be_longer else raw
     if kind == "number":
-        if given is not None and np.abs(
-            np.sort(given) - np.sort(raw)
-        ).max() > 1e-4 * np.ptp(given):
+        apart = 0 if given is None else np.abs(np.sort(given) - np.sort(raw)).max()
+        if apart > 1e-4 * np.ptp(raw):
             raise ValueError(
                 "grid_points differs from the sampling points that X itself has. "
                 "Leave grid_points unset, or pass X as a plain array."
@@ -125,9 +124,7 @@ def in_time_unit(seconds: Array, axis: Axis) -> tuple[Array, str]:
         )
         start = local.isoformat(" ").removesuffix(" 00:00:00")
         return seconds / _UNITS[unit], f"{unit} since {start}"
-    return seconds / _UNITS[
-        unit
-    ], f"{unit} since midnight" if axis.kind == "clock" else unit
+    return seconds / _UNITS[unit], unit + " since midnight" * (axis.kind == "clock")
 
 
 def calendar_of(argument: str) -> tuple[pd.Timestamp, pd.Timedelta] | None:

@@ -42,9 +42,8 @@ def smooth_components(points: Array) -> tuple[Array, Array]:
     )
     values[0] = 0
     components = vectors.T / root
-    return values / np.pi**2, (components * np.where(components[:, :1] < 0, -1, 1))[
-        :, ranks(points)
-    ]
+    components *= np.where(components[:, :1] < 0, -1, 1)
+    return values / np.pi**2, components[:, ranks(points)]
 
 
 def fill_around(points: Array, values: Array, expected: Array | None = None) -> Array:

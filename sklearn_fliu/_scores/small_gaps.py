@@ -111,9 +111,8 @@ def bridge(t: Array, values: Array, missing: Array) -> Array:
     """Replace the missing values by straight lines, for rising t. The ends stay level."""
     places = np.arange(len(t))
     before = np.maximum.accumulate(np.where(missing, -1, places), axis=1)
-    after = np.minimum.accumulate(np.where(missing, len(t), places)[:, ::-1], axis=1)[
-        :, ::-1
-    ]
+    backwards = np.where(missing, len(t), places)[:, ::-1]
+    after = np.minimum.accumulate(backwards, axis=1)[:, ::-1]
     rows, columns = np.nonzero(missing)
     left, right = before[rows, columns], after[rows, columns]
     left, right = np.where(left < 0, right, left), np.where(right == len(t), left, right)

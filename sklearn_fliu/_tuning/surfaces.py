@@ -102,7 +102,7 @@ def _shared_d(fits: list[Estimate], settings: Settings) -> float:
 
 
 def likely_fit(fit: Estimate) -> Estimate:
-    """Return the fit at the λ that this component's own data suggest, near the shared one."""
+    """Return the fit at the λ that this component's data suggest, near the rule's."""
     shifts = _OWN_SPREAD * np.linspace(-4, 4, 41)
     reml = REML(fit.problem, fit.response).profile(
         fit.lam * np.exp(shifts), fit.alpha, (0, 0)

@@ -240,3 +240,30 @@ def test_outliers_with_gaps_several_curves_and_chunks():
     flagged = outlier_scores(model, new)["is_outlier"]
     assert flagged[:10].all()
     assert flagged[10:].mean() <= 0.12
+
+
+def test_weights_of_several_curves_in_cells(stations):
+    table, y = stations[0], stations[1]["latitude"]
+    model = FunctionalLiuRegressor().fit(table, y)
+    weights, intercept = grid_coefficients(model)
+    curves = [table[name].array.data_matrix[..., 0] for name in ("temperature", "rain")]
+    values = np.column_stack([*curves, table["longitude"]])
+    assert weights["rain"].index[0] == 0.5
+    assert_allclose(values @ weights + intercept, model.predict(table))
+
+
+def test_weights_of_a_long_curve_with_many_splines():
+    curves, y = study(20, 15_000)
+    model = pipeline(n_basis=150).fit(curves, y)
+    weights, intercept = grid_coefficients(model)
+    assert_allclose(curves @ weights + intercept, model.predict(curves), atol=1e-9)
+    holed = np.where(np.abs(np.arange(15_000) - 900) < 20, np.nan, curves[:2])
+    assert_allclose(model.predict(holed), model.predict(curves[:2]), atol=1e-5)
+
+
+def test_an_estimator_that_saw_only_scores_asks_for_the_pipeline():
+    model = pipeline().fit(X, Y)
+    with pytest.raises(ValueError, match="Pass a Pipeline"):
+        grid_coefficients(model[-1])
+    with pytest.raises(ValueError, match="Pass a Pipeline"):
+        outlier_scores(model[-1], model[0].transform(X))

@@ -187,3 +187,14 @@ def test_windows_for_several_curves_and_bad_ones(stations):
     for bad, message in [([300, 400], "domain"), ([200, 100], "rising"), (0, "from 1 up")]:
         with pytest.raises(ValueError, match=message):
             window_effects(model, bad)
+
+
+def test_a_penalty_matrix_must_keep_the_curves_apart():
+    X, y = several(60, 3, 1)
+    Z = BSplineBasisTransformer(6).fit_transform(X)
+    named = selecting().fit(Z, y)
+    assert_allclose(
+        selecting(penalty=named.penalty_).fit(Z, y).coef_, named.coef_, atol=1e-4
+    )
+    with pytest.raises(ValueError, match="ties curves together"):
+        selecting(penalty=np.ones((18, 18))).fit(Z, y)

@@ -132,3 +132,20 @@ def test_matplotlibs_aliases_are_taken(kind, data, line):
     )
     style = drawn.get_color(), drawn.get_linewidth(), drawn.get_markersize(), drawn.get_ls()
     assert style == ("C2", 3, 9, ":")
+
+
+def test_plots_show_clock_times():
+    table = pd.DataFrame(
+        X, columns=[f"{(20 + k // 2) % 24}:{30 * (k % 2):02}" for k in range(24)]
+    )
+    axis = CoefficientFunctionDisplay.from_estimator(pipeline().fit(table, Y)).ax_.xaxis
+    assert axis.get_major_formatter()(25.5) == "01:30"
+
+
+def test_the_criterion_of_a_model_tuned_on_groups_needs_them():
+    groups = np.arange(60) % 6
+    model = FunctionalLiuRegressor().fit(X, Y, groups=groups)
+    display = CriterionDisplay.from_estimator(model, X, Y, groups=groups)
+    assert_allclose(display.chosen[1], model.criterion_value_)
+    with pytest.raises(ValueError, match="Pass the same groups"):
+        CriterionDisplay.from_estimator(model, X, Y)

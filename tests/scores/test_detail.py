@@ -58,7 +58,7 @@ def test_smooth_or_noisy_curves_keep_the_usual_basis(n, noise):
 
 def test_a_later_chunk_with_finer_detail_warns():
     X, y = peaks(60, 2)
-    model = FunctionalLiuRegressor().partial_fit(waves(60, 1_200)[..., None], y)
+    model = FunctionalLiuRegressor().partial_fit(waves(60, 1_200)[..., None], -y)
     with pytest.warns(UserWarning, match="too coarse.*80 functions"):
         model.partial_fit(X[..., None], y)
 

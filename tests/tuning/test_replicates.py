@@ -187,3 +187,14 @@ def test_the_other_estimators_count_samples_too(estimator, response):
     one_scan, own = np.mean(errors, axis=0)
     assert n_samples(estimator) == 40
     assert own <= 1.15 * one_scan
+
+
+def test_chunks_that_hold_whole_samples_give_the_model_of_fit():
+    X, y, samples, new, _ = laboratory("three", 3)
+    model = FunctionalLiuRegressor()
+    for half in (samples < 20, samples >= 20):
+        with pytest.warns(UserWarning, match="60 rows are replicates of 20 samples"):
+            model.partial_fit(X[half, :, None], y[half])
+    assert_allclose(
+        prediction_interval(model, new), prediction_interval(pipeline().fit(X, y), new)
+    )
