@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 from scipy.linalg import lapack
 
 Array: TypeAlias = NDArray[Any]
@@ -42,6 +43,14 @@ def leading_factor(rows: Array, n_leading: int) -> Array:
     return factor
 
 
+def dense_svd(matrix: Array, *, full: bool = False) -> tuple[Array, Array, Array]:
+    """Return U, s and V', by the slower method where the usual one does not converge."""
+    try:
+        return np.linalg.svd(matrix, full_matrices=full)
+    except np.linalg.LinAlgError:  # seen where many singular values are mere rounding
+        return linalg.svd(matrix, full_matrices=full, lapack_driver="gesvd")
+
+
 def svd(matrix: Array, *, lazy: bool = False) -> tuple[Array, Array, Callable[[], Array]]:
     """Return the thin SVD as U, s and a function that gives V'.
 
@@ -50,12 +59,12 @@ def svd(matrix: Array, *, lazy: bool = False) -> tuple[Array, Array, Callable[[]
     """
     n_rows, n_columns = matrix.shape
     if n_rows == 0 or n_columns < 2 * n_rows:
-        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+        left, values, right = dense_svd(matrix)
         return left, values, lambda: right
 
     quick = _quick_triangle(matrix) if lazy and 40 <= n_rows <= n_columns / 5 else None
     exact = _householder(matrix.T, overwrite=False) if quick is None else None
-    inner, values, left_t = np.linalg.svd(exact[0] if exact else np.asarray(quick))
+    inner, values, left_t = dense_svd(exact[0] if exact else np.asarray(quick))
 
     def right_vectors() -> Array:
         triangle, reflectors, blocks = exact or _householder(matrix.T, overwrite=False)

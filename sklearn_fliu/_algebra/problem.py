@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .linalg import EPS, Array, ratio, squared_norms, svd
+from .linalg import EPS, Array, dense_svd, ratio, squared_norms, svd
 from .moments import Moments, Scans
 from .penalties import Penalty, block_diagonal
 from .spectrum import Spectrum
@@ -94,7 +94,7 @@ class Projection:
         self.noise = EPS * (16 * norms + 4 * np.sqrt(moments.weight) * np.abs(mean))
         # Standardised, so that no covariate's units decide what counts as collinear.
         unit = ratio(1.0, norms * (norms > self.noise), 0.0)[free]
-        left, values, right = np.linalg.svd(factor[:, free] * unit, full_matrices=False)
+        left, values, right = dense_svd(factor[:, free] * unit)
         kept = values > np.linalg.norm(self.noise[free] * unit)
         self.root = unit[:, None] * right[kept].T / values[kept]
         self.explained = left[:, kept].T @ factor

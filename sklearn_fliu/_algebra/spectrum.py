@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .linalg import Array, svd
+from .linalg import Array, dense_svd, svd
 from .penalties import InverseRoot, Penalty
 
 
@@ -39,7 +39,7 @@ class Spectrum:
         self._free = self._leak = np.zeros((0, W.shape[1]))
         if len(root.null):
             whitened = root.right(W)
-            A, sigma, right = np.linalg.svd(W @ root.null.T)
+            A, sigma, right = dense_svd(W @ root.null.T, full=True)
             k = int(np.sum(sigma > tolerance))
             self._free = right[:k] @ root.null
             self._leak = A[:, :k].T @ whitened / sigma[:k, None]

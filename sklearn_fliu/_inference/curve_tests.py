@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize, special
 
 from .._algebra.estimate import Estimate
-from .._algebra.linalg import Array
+from .._algebra.linalg import Array, dense_svd
 from .._tuning.curve_strengths import (
     CurveREML,
     curve_factors,
@@ -36,7 +36,7 @@ def curve_p_values(fit: Estimate) -> Array:
             continue
         null = reml.minimise(without(theta, j))[1] if theta[j] > -np.inf else theta
         R = reml.root(null)
-        U, s, _ = np.linalg.svd(whiten(R, factor), full_matrices=False)
+        U, s, _ = dense_svd(whiten(R, factor))
         rank = int(np.sum(s > 1e-9 * s[0]))
         weights, left = _weights(s[:rank] ** 2, reml.df), whiten(R, reml.c)
         statistic = weights @ (left @ U[:, :rank]) ** 2

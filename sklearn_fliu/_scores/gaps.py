@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._algebra.cache import cached
-from .._algebra.linalg import TINY, Array, squared_norms
+from .._algebra.linalg import TINY, Array, dense_svd, squared_norms
 from .bases import Fourier, quadrature
 from .projector import Projector, interpolation
 
@@ -27,7 +27,7 @@ class GapFiller:
         assert projector.matrix is not None
         self._basis, self._nodes = projector.basis, projector.nodes
         self._projector, self._keep_detail = projector.matrix, not projector.is_continuous
-        _, values, right = np.linalg.svd(self._roughness_root(), full_matrices=False)
+        _, values, right = dense_svd(self._roughness_root())
         kept = values > 1e-12 * values[0]
         self._whiten = right[kept].T / values[kept]
         self._function_scores = self.design(self._nodes).T @ self._projector
@@ -81,7 +81,7 @@ class GapFiller:
 
 def _ridge_by_reml(design: Array, curves: Array) -> Array:
     """Return ridge coefficients for each centred curve, each with its own λ."""
-    U, s, Vt = np.linalg.svd(design, full_matrices=False)
+    U, s, Vt = dense_svd(design)
     rank = min(int(np.sum(s > 1e-12 * s.max(initial=0))), len(design) - 1)
     if rank == 0:
         return np.zeros((len(curves), design.shape[1]))

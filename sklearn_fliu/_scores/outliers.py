@@ -5,7 +5,7 @@ from typing import TypedDict
 import numpy as np
 from scipy import special
 
-from .._algebra.linalg import Array, ratio, squared_norms
+from .._algebra.linalg import Array, dense_svd, ratio, squared_norms
 from .components import Components
 
 MIN_ROWS = 5
@@ -111,7 +111,7 @@ def merge_profiles(first: Profile, second: Profile) -> Profile:
         for p in (first, second)
     ]
     between = np.sqrt(first["n"] * share) * apart
-    _, s, loadings = np.linalg.svd(np.vstack([*scatter, between]), full_matrices=False)
+    _, s, loadings = dense_svd(np.vstack([*scatter, between]))
     k = min(max(len(first["loadings"]), len(second["loadings"])), int(np.sum(s > 0)))
     # Limits belong to a number of components, so those of the richer profile hold.
     lead = max(first, second, key=lambda p: (len(p["loadings"]), p["n_judged"]))

@@ -7,7 +7,7 @@ whole grid serves every curve, and a curve that misses k points solves k equatio
 import numpy as np
 
 from .._algebra.cache import cached
-from .._algebra.linalg import Array, squared_norms
+from .._algebra.linalg import Array, dense_svd, squared_norms
 from .gaps import SMOOTHING, filler_for, smoothest_best
 from .projector import Projector
 
@@ -35,7 +35,7 @@ def fill_small_gaps(projector: Projector, values: Array) -> Array:
 @cached(size=lambda result: result[0].nbytes)
 def _decomposition(projector: Projector) -> tuple[Array, Array]:
     design = filler_for(projector).design(np.sort(projector.nodes))
-    U, s, _ = np.linalg.svd(design - design.mean(axis=0), full_matrices=False)
+    U, s, _ = dense_svd(design - design.mean(axis=0))
     rank = min(int(np.sum(s > 1e-12 * s[0])), len(design) - 1)
     return U[:, :rank], s[:rank]
 

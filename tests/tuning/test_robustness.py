@@ -112,3 +112,13 @@ def test_the_default_is_about_as_accurate_as_ridge_cv_or_better(data, request):
     peer = RidgeCV(np.logspace(-8, 6, 100))
     theirs = cross_val_score(peer, curves.data_matrix[..., 0], y, **options)
     assert ours.mean() / theirs.mean() < 1.15
+
+
+def test_a_fit_survives_an_svd_that_does_not_converge(monkeypatch):
+    def fail(*args, **kwargs):
+        raise np.linalg.LinAlgError("SVD did not converge")
+
+    Z, y = problem(20, 30)
+    expected = FunctionalLiuRegressor().fit(Z, y).coef_
+    monkeypatch.setattr(np.linalg, "svd", fail)
+    assert_allclose(FunctionalLiuRegressor().fit(Z, y).coef_, expected, atol=1e-9)
