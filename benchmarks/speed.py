@@ -222,7 +222,7 @@ def rules():
     for n, m in [(24, 11), (200, 41), (5_000, 101), (100_000, 41), (100, 1_001)]:
         # The length of a search depends on the data.
         problems = (problem(n, m, seed) for seed in range(9))
-        times = [seconds(ours(*p, d="gcv"), ours(*p), budget=0.5) for p in problems]
+        times = [seconds(ours(*p, d="gcv"), ours(*p), budget=0.3) for p in problems]
         ratios = np.divide(*np.transpose(times))
         note = f"median of 9 data sets, from {ratios.min():.2f} to {ratios.max():.2f}"
         report(f'd="gcv" over the default, {n:,} × {m:,}', np.median(ratios), 2, note)
@@ -282,7 +282,7 @@ def sizes():
         return partial(BSplineBasisTransformer().fit_transform, X)
 
     def ragged(n):
-        X = [rng.random(k) for k in (n, *rng.integers(10, 30, n))]
+        X = [rng.random(k) for k in (30_000, *rng.integers(10, 30, n))]
         return partial(BSplineBasisTransformer().fit_transform, X)
 
     def shown(m):
@@ -342,7 +342,7 @@ def on_dask(n=10_000_000, n_points=100, chunk=50_000, limit=600e6):
         Client(cluster),
     ):
         start = time.perf_counter()
-        y.sum().compute()
+        y.sum().compute(optimize_graph=False)
         generating = time.perf_counter() - start
         fitted = fit_distributed(model, X, y)
         own = time.perf_counter() - start - generating

@@ -68,8 +68,9 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
     regressor, reader = _check_steps(model, np.shape(X) if hasattr(X, "chunks") else ())
     data = [a for a in (X, y, sample_weight) if a is not None]
     blocks = _row_blocks([a if dask.is_dask_collection(a) else as_pandas(a) for a in data])
-    while not len((first := dask.compute(*blocks.pop(0)))[0]) and blocks:
-        pass
+    first = dask.compute(*blocks.pop(0), optimize_graph=False)
+    while blocks and not len(first[0]):
+        first = dask.compute(*blocks.pop(0), optimize_graph=False)
 
     parts = [dask.delayed(_start(model, *first), traverse=False)]
     shared = dask.delayed(model, traverse=False)

@@ -71,16 +71,17 @@ class Sampled:
     def __len__(self) -> int:
         return len(self.values)
 
-    def patterns(self, rows: Array) -> Iterator[Pattern]:
-        """Group these rows by their gaps."""
+    def gaps(self, rows: Array) -> Iterator[tuple[Array, Array]]:
+        """Group these rows by their gaps, and say which points each group has."""
         seen = ~np.isnan(self.values)[rows]
         for group in equal_keys(row.tobytes() for row in np.packbits(seen, axis=1)):
-            kept = seen[group[0]]
-            yield Pattern(
-                rows[group],
-                self.points[kept],
-                self.values[rows[group]].compress(kept, axis=1),
-            )
+            yield rows[group], seen[group[0]]
+
+    def patterns(self, rows: Array) -> Iterator[Pattern]:
+        """Return the same groups with their values."""
+        for own, kept in self.gaps(rows):
+            values = self.values if len(own) == len(self) else self.values[own]
+            yield Pattern(own, self.points[kept], values.compress(kept, axis=1))
 
 
 @dataclass(frozen=True)

@@ -171,8 +171,10 @@ class BaseRegressor(RegressorMixin, LinearModel):
     def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
         """Return the targets as a matrix, and complete the new state with their names."""
         values = read_targets(y, shape)
-        names = target_names(y) or list(range(values.shape[-1]))
-        self._state = start_state(self._state, names if values.ndim == 2 else None)
+        names = (
+            None if values.ndim == 1 else target_names(y) or list(range(values.shape[1]))
+        )
+        self._state = start_state(self._state, names)
         return values.reshape(shape[0], -1)
 
     def _read_y(self, y: Any, shape: tuple[int, ...]) -> Array:
@@ -199,8 +201,8 @@ class BaseRegressor(RegressorMixin, LinearModel):
     def _fit_rows(
         self, settings: Settings, Z: Array, Y: Array, weights: Array | None, groups: Any
     ) -> None:
-        present = np.arange(len(Z)) if weights is None else np.flatnonzero(weights)
-        check_enough(len(present))
+        present = slice(None) if weights is None else weights > 0
+        check_enough(len(Y[present]))
         cv, samples = getattr(self, "cv", None), None
         if groups is not None:
             numbers = numbered_groups(groups, len(Z), weights)

@@ -124,16 +124,16 @@ def widest_gaps(curves: Curves, place: Place, gappy: Array) -> Array:
         if ordered is None:
             return float(np.diff(np.sort([start, *points, stop])).max() / (stop - start))
         places = np.interp(np.sort(points), ordered, np.arange(len(ordered)))
-        return float(np.diff(places, prepend=-1, append=len(ordered)).max() - 1) / len(
-            ordered
-        )
+        missed = np.diff(places, prepend=-1, append=len(ordered)).max() - 1
+        return float(missed) / len(ordered)
 
     if isinstance(curves, Sampled):
         widest[:] = share(curves.points)
-    for rows, points, _ in (
-        curves.patterns(gappy) if isinstance(curves, Sampled) else curves.patterns()
-    ):
-        widest[rows] = share(points)
+        for rows, seen in curves.gaps(gappy):
+            widest[rows] = share(curves.points[seen])
+    else:
+        for rows, points, _ in curves.patterns():
+            widest[rows] = share(points)
     return widest
 
 

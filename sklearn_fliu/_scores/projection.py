@@ -18,6 +18,7 @@ from .small_gaps import MAX_MISSING, fill_small_gaps
 _MANY_SPLINES = 200
 # For fewer patterns of gaps than this, decomposing the whole grid does not pay.
 _MANY_PATTERNS = 8
+_BLOCK_ROWS = 4096
 
 
 def scores(
@@ -37,32 +38,40 @@ def scores(
         functions = curves.functions(np.clip(projector.nodes, *curves.domain))
         return curves.coefficients @ projector(functions), gappy_rows(curves)
 
-    if isinstance(curves, Scattered):
-        result, patterns = np.empty((len(curves), basis.n_basis)), list(curves.patterns())
-        gappy = gappy_rows(curves)
-    elif (values := _at_nodes(curves.points, curves.values, projector.nodes)) is None:
+    values = None
+    if isinstance(curves, Sampled):
+        values = _at_nodes(curves.points, curves.values, projector.nodes)
+    if values is None:
         result, gappy = np.empty((len(curves), basis.n_basis)), gappy_rows(curves)
-        patterns = list(curves.patterns(np.arange(len(curves))))
+        rows = np.arange(len(curves))
     else:
         with np.errstate(invalid="ignore"):
             result = projector(values)
         # A gap spoils every score of its row, which saves a pass over the curves.
-        if not len(gappy := np.flatnonzero(~np.isfinite(result[:, 0]))):
-            return result, gappy
-        patterns = list(curves.patterns(gappy))
-        _check_patterns(patterns, curves)
-        patterns = _after_small_gaps(patterns, values, projector, result)
-
+        rows = gappy = np.flatnonzero(~np.isfinite(result[:, 0]))
+    if not len(rows):
+        return result, gappy
+    patterns = list(
+        curves.patterns(rows) if isinstance(curves, Sampled) else curves.patterns()
+    )
     _check_patterns(patterns, curves)
+    if values is not None:
+        patterns = _after_small_gaps(patterns, values, projector, result)
+    _fill_in(patterns, projector, result)
+    return result, gappy
+
+
+def _fill_in(patterns: list[Pattern], projector: Projector, result: Array) -> None:
     filler: GapFiller | BandedGapFiller | None = None
-    with threads_for(basis.n_basis):
+    with threads_for(projector.basis.n_basis):
         for rows, points, seen in patterns:
             if (values := _at_nodes(points, seen, projector.nodes)) is not None:
                 result[rows] = projector(values)
-            else:
-                filler = filler or _filler(projector)
-                result[rows] = filler.scores(points, seen)
-    return result, gappy
+                continue
+            filler = filler or _filler(projector)
+            for start in range(0, len(rows), _BLOCK_ROWS):
+                block = slice(start, start + _BLOCK_ROWS)
+                result[rows[block]] = filler.scores(points, seen[block])
 
 
 def _is_banded(projector: Projector) -> bool:

@@ -28,16 +28,15 @@ def find_samples(
     X: Array, Y: Array, weights: Array | None, moments: Moments, layout: Layout
 ) -> Array | None:
     """Number the sample of each row of weight above zero, or return None if all differ."""
-    rows = np.arange(len(X)) if weights is None else np.flatnonzero(weights)
-    first = np.sort(Y[rows, 0] if len(rows) < len(X) else Y[:, 0])
-    if len(rows) < 4 or not (first[1:] == first[:-1]).any():
+    present = slice(None) if weights is None or weights.all() else weights > 0
+    first = np.sort(Y[present, 0])
+    if len(first) < 4 or not (first[1:] == first[:-1]).any():
         return None
-    if len(rows) < len(X):
-        X, Y = X[rows], Y[rows]
+    X, Y = X[present], Y[present]
     values = np.einsum("ij,j->i", Y, np.cos(np.arange(Y.shape[1])))
     _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
     axes = _axes(moments, layout, min(_DIMENSIONS[0], max(3, len(X) // 4)))
-    if not 1 < len(counts) < len(rows) or not len(axes):
+    if not 1 < len(counts) < len(X) or not len(axes):
         return None
     centre = moments.mean[: X.shape[1]] @ axes.T
     # Rows that might be replicates are near one another in this order.
@@ -54,7 +53,7 @@ def find_samples(
     from scipy.sparse.csgraph import connected_components
 
     links = sparse.coo_array(
-        (np.ones(linked.sum()), tuple(pairs[:, linked])), (len(rows),) * 2
+        (np.ones(linked.sum()), tuple(pairs[:, linked])), (len(X),) * 2
     )
     return connected_components(links, directed=False)[1]
 
