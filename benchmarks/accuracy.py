@@ -29,6 +29,10 @@ LOSSES = {
     "count": mean_poisson_deviance,
     "curve": mean_squared_error,
 }
+SHARES = {
+    "covered": "new responses within their 95% interval",
+    "flagged": "held-out curves taken for outliers",
+}
 
 
 def evaluate(split, also):
@@ -43,6 +47,8 @@ def evaluate(split, also):
         if name in OURS[job] and fit.interval:
             lower, upper = np.moveaxis(fit.interval(X[test]), -1, 0)
             row["covered"] = 100 * np.mean((lower <= y[test]) & (y[test] <= upper))
+        if name == "default":
+            row["flagged"] = 100 * fit.outliers(X[test])["is_outlier"].mean()
         if beta is not None and fit.beta:
             row["beta"] = np.mean((np.ravel(fit.beta()) - beta.data_matrix.ravel()) ** 2)
         rows.append(row)
@@ -62,10 +68,12 @@ def show_ratios(results, column, peers, title):
     print(table.to_string(float_format="{:.3f}".format))
 
 
-def show_coverage(results, title):
-    table = results.pivot_table("covered", "task", "method", sort=False)
+def show_shares(results, column, title):
+    table = results.pivot_table(column, "task", "method", sort=False)
     print(f"\n{title}, in %")
-    print(pd.concat([table, table.agg(["mean", "median", "min"])]).round(1).to_string())
+    print(
+        pd.concat([table, table.agg(["mean", "median", "min", "max"])]).round(1).to_string()
+    )
 
 
 def main():
@@ -95,8 +103,9 @@ def main():
             show_ratios(results, "loss", PEERS[job], f"{name}: mean test loss")
             if "beta" in results:
                 show_ratios(results, "beta", PEERS[job], f"{name}: squared error of β")
-            if "covered" in results:
-                show_coverage(results, f"{name}: new responses within their 95% interval")
+            for column, words in SHARES.items():
+                if column in results:
+                    show_shares(results, column, f"{name}: {words}")
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from sklearn.linear_model import (
     PoissonRegressor,
     RidgeCV,
 )
-from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -35,6 +35,7 @@ from sklearn_fliu import (
     FunctionalLiuGLM,
     FunctionalLiuRegressor,
     FunctionOnFunctionRegressor,
+    outlier_scores,
     prediction_interval,
 )
 
@@ -42,11 +43,12 @@ FOLDS = KFold(5, shuffle=True, random_state=0)
 
 
 class Fit(NamedTuple):
-    """Functions of new curves: predictions (or probabilities), and 95% intervals."""
+    """What a fitted method offers. A classifier predicts probabilities."""
 
     predict: Callable
     interval: Callable | None = None
     beta: Callable | None = None
+    outliers: Callable | None = None
 
 
 def ours(kind, X, y, basis=BSplineBasisTransformer, **parameters):
@@ -57,7 +59,12 @@ def ours(kind, X, y, basis=BSplineBasisTransformer, **parameters):
     def beta():
         return getattr(model[-1], "linear_", model[-1]).coef_function_(X.grid_points[0])
 
-    return Fit(model.predict, partial(prediction_interval, model), beta)
+    return Fit(
+        model.predict,
+        partial(prediction_interval, model),
+        beta,
+        partial(outlier_scores, model),
+    )
 
 
 def values(X):
@@ -135,7 +142,12 @@ def kernel_ridge(X, y):
 
 def logistic(X, y):
     pca = PCA(min(100, *values(X).shape), random_state=0)
-    last = LogisticRegressionCV(scoring="neg_log_loss", max_iter=1_000)
+    last = LogisticRegressionCV(
+        Cs=np.logspace(-4, 6, 21),
+        cv=StratifiedKFold(shuffle=True, random_state=0),
+        scoring="neg_log_loss",
+        solver="newton-cholesky",
+    )
     return on_raw_columns(make_pipeline(StandardScaler(), pca, last), X, y)
 
 

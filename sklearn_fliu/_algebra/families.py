@@ -92,7 +92,7 @@ class Multinomial(Family):
         return np.log(mean) @ self.contrasts
 
     def deviance(self, y: Array, eta: Array) -> Array:
-        logits = eta @ self.contrasts.T
+        logits: Array = eta @ self.contrasts.T
         logits -= logits.max(axis=1, keepdims=True)
         return 2 * (np.log(np.exp(logits).sum(axis=1)) - np.einsum("ic,ic->i", y, logits))
 

@@ -51,7 +51,7 @@ class GapFiller:
         centre = design.mean(axis=0)
         design, values = design - centre, values - level
         coefficients = _ridge_by_reml(design, values)
-        smooth = self._function_scores - np.outer(centre, constant)
+        smooth: Array = self._function_scores - np.outer(centre, constant)
         if not self._keep_detail:
             return level * constant + coefficients @ smooth
         detail = interpolation(points, self._nodes).T @ self._projector

@@ -66,7 +66,7 @@ def learn_profile(components: Components) -> Profile:
 
 def _parts(profile: Profile, centred: Array) -> tuple[Array, Array, Array]:
     along = centred @ profile["loadings"].T
-    residuals = along @ profile["loadings"]
+    residuals: Array = along @ profile["loadings"]
     residuals -= centred
     t2 = along**2 @ (1 / profile["variances"])
     return t2, squared_norms(residuals), squared_norms(np.diff(residuals, 2))

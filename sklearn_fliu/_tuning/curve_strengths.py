@@ -80,7 +80,7 @@ class CurveREML:
         """Return the criterion, and its derivatives by θ."""
         R, gradient = self.root(theta), np.zeros(len(theta))
         a = whiten(R, self.c)
-        rss = max(self.rss + a @ a, TINY)
+        rss = max(self.rss + float(a @ a), TINY)
         variance = self.dispersion or rss / self.df
         for j in np.flatnonzero(theta > -np.inf):
             F = whiten(R, self.factors[j])
