@@ -27,7 +27,8 @@ values = spectra.data_matrix[..., 0]
 
 model = FunctionalLiuClassifier().fit(spectra[:150], kind[:150])
 logistic = LogisticRegression(solver="newton-cholesky")
-search = GridSearchCV(logistic, {"C": np.logspace(-2, 5, 8)}, scoring="neg_log_loss")
+strength = "alpha" if "alpha" in logistic.get_params() else "C"  # by scikit-learn's version
+search = GridSearchCV(logistic, {strength: np.logspace(-5, 5, 11)}, scoring="neg_log_loss")
 peer = make_pipeline(StandardScaler(), search).fit(values[:150], kind[:150])
 for name, own, new in [("functional Liu", model, spectra), ("logistic", peer, values)]:
     print(f"{name:<16}log loss {log_loss(kind[150:], own.predict_proba(new[150:])):.3f}")
