@@ -22,6 +22,7 @@ from ._estimators.linear_fit import Fitted
 from ._estimators.linear_model import LinearModel
 from ._estimators.state import SurfaceState, start_state
 from ._reading.responses import learn_response, like_response, read_response, response_grid
+from ._scores.bases import display_points
 from ._scores.projector import interpolation
 from ._scores.response_components import cell_widths, fill_around, smooth_components
 from ._tuning.curve_strengths import choose_divisors
@@ -216,7 +217,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
             )
         order, surfaces = np.argsort(form["points"]), {}
         for name, (names, basis, columns) in curves.items():
-            s = np.linspace(basis.start, basis.stop, max(201, 3 * basis.n_basis))
+            s = display_points(basis)
             surfaces[name] = FDataGrid(
                 (basis.design(s) @ self.coef_[order][:, columns].T)[None, ..., None],
                 [s, form["points"][order]],

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .linalg import Array, squared_norms
+from .linalg import Array, squared_norms, whiten
 
 # Added to the landmarks' kernel matrix, which is singular for a long length scale.
 _JITTER = 1e-10
@@ -104,7 +104,7 @@ def fit_ridge(
     for i, block in enumerate(blocks):
         F, own, root = kept[i] if kept else weighted(block.ravel())
         residuals = (own - F @ coef).reshape(*block.shape, 1)
-        half = whitened(factor, F).reshape(*block.shape, -1)
+        half = whiten(factor, F.T).T.reshape(*block.shape, -1)
         inverse = np.linalg.inv(
             (1 + 1e-12) * np.eye(block.shape[1]) - half @ half.swapaxes(1, 2)
         )
@@ -112,11 +112,6 @@ def fit_ridge(
         variances[block.ravel()] = np.abs(np.einsum("gii->gi", inverse)).ravel() / root**2
         rss += float(np.sum(residuals**2))
     return RidgeFit(coef, factor, errors, variances, rss)
-
-
-def whitened(factor: Array, features: Array) -> Array:
-    """Return rows whose products are the posterior covariances of these features."""
-    return linalg.solve_triangular(factor, features.T, trans="T", check_finite=False).T
 
 
 def _blocks(samples: Array) -> Iterator[Array]:

@@ -91,6 +91,11 @@ def _quick_triangle(wide: Array) -> Array | None:
     return triangular_factor(np.vstack([head.T, factor]))
 
 
+def whiten(R: Array, columns: Array) -> Array:
+    """Return R′⁻¹ times the columns, for an upper triangular R."""
+    return linalg.solve_triangular(R, columns, trans="T", check_finite=False)
+
+
 def squared_norms(rows: Array) -> Array:
     """Return the sum of squares along the last axis."""
     return np.einsum("...i,...i->...", rows, rows)

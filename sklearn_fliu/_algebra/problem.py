@@ -230,6 +230,10 @@ class Problem:
         known = (np.eye(len(self.s)), self.s, lambda: self.Vt) if alpha == 1 else None
         return Spectrum(self.W, self.design.penalty, alpha, self.tolerance, known)
 
+    def prior_precision(self, spectrum: Spectrum, lam: float) -> Array:
+        """Return the penalty on each free column, then on each direction at unit length."""
+        return np.append(np.zeros(self.p0), lam * spectrum.penalised / spectrum.sigma**2)
+
     def coefficients(self, b: Array, target: int) -> tuple[float, Array]:
         """Return the intercept and the coefficient of every column of X."""
         design, projection = self.design, self.projection

@@ -71,6 +71,11 @@ class Sampled:
     def __len__(self) -> int:
         return len(self.values)
 
+    def observed(self, row: int) -> tuple[Array, Array]:
+        """Return one row's points and values, without the missing ones."""
+        seen = ~np.isnan(self.values[row])
+        return self.points[seen], self.values[row, seen]
+
     def gaps(self, rows: Array) -> Iterator[tuple[Array, Array]]:
         """Group these rows by their gaps, and say which points each group has."""
         seen = ~np.isnan(self.values)[rows]

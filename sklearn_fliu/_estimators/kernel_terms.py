@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from .._algebra.estimate import Estimate
-from .._algebra.kernels import Nystroem, RidgeFit, distances, fit_ridge, matern, whitened
-from .._algebra.linalg import Array, ratio, squared_norms
+from .._algebra.kernels import Nystroem, RidgeFit, distances, fit_ridge, matern
+from .._algebra.linalg import Array, ratio, squared_norms, whiten
 from .._scores.bases import Fourier
 from .._scores.components import spread_rows
 from .._scores.feature_names import Layout
@@ -78,11 +78,7 @@ class LinearPart:
     @cached_property
     def penalty(self) -> Array:
         """Each column's prior precision, in units of 1/σ²."""
-        spectrum = self.fit.spectrum
-        return np.append(
-            np.zeros(self.fit.problem.p0),
-            self.fit.lam * spectrum.penalised / spectrum.sigma**2,
-        )
+        return self.fit.problem.prior_precision(self.fit.spectrum, self.fit.lam)
 
     def unseen(self, X: Array) -> Array:
         """Return the prior variance in directions that the training rows do not span."""
@@ -271,7 +267,7 @@ def predict_term(
         result[1, rows] = np.exp(-(np.clip(beyond, 0, 20) ** 2))
         if part and nystroem:
             features, missed = nystroem(points)
-            half = whitened(term["factor"], np.hstack([part.columns(Z[rows]), features]))
+            half = whiten(term["factor"], np.hstack([part.columns(Z[rows]), features]).T).T
             unseen = term["linear"] * part.unseen(Z[rows])
             result[2, rows] = term["sigma2"] * (1 + missed + unseen + squared_norms(half))
     return result

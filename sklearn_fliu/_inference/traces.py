@@ -13,8 +13,8 @@ from .._containers.curves import TIMES, span
 from .._containers.header import guess_header
 from .._containers.tables import family_names
 from .._estimators.linear_fit import Fitted
-from .._reading.training_points import calendar_of, in_time_unit
-from .._scores.bases import Basis, quadrature
+from .._reading.training_points import calendar_of, in_time_unit, to_dates
+from .._scores.bases import Basis, display_points, quadrature
 from .models import unwrap
 from .routes import score_gains
 
@@ -83,13 +83,7 @@ class Trace:
     def as_dates(self, t: Array) -> Any:
         """Return t as dates if the training labels were, and else as it is."""
         calendar = calendar_of(self.argument)
-        return (
-            t
-            if calendar is None
-            else (
-                calendar[0] + pd.to_timedelta(t * calendar[1].total_seconds(), "s")
-            ).round("us")
-        )
+        return t if calendar is None else to_dates(t, calendar).round("us")
 
     def _rows(self, own: Array) -> Array:
         rows = np.zeros((len(own), self.n_features))
@@ -124,7 +118,7 @@ def find_traces(model: Any, *, strict: bool = False) -> list[Trace]:
             columns,
             gains[columns],
             basis,
-            np.linspace(basis.start, basis.stop, max(201, 3 * basis.n_basis)),
+            display_points(basis),
         )
         for name, (names, basis, columns) in layout.curves.items()
     ]

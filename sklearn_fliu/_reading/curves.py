@@ -16,7 +16,6 @@ from .._scores.bases import MAX_BASIS, Basis, basis_fields, make_basis
 from .._scores.basis_size import Detail
 from .._scores.components import (
     Components,
-    observed,
     survey,
     survey_points,
     usual_length,
@@ -192,7 +191,7 @@ def measured_values(curves: Curves, state: CurveState, points: Array) -> Array:
         for row, smooth, own in zip(
             rows, (basis.design(points) @ coefficients.T).T, coefficients, strict=True
         ):
-            t, seen = observed(curves, int(row))
+            t, seen = curves.observed(int(row))
             order = np.argsort(t)
             values[row] = smooth + np.interp(
                 points, t[order], (seen - basis.design(t) @ own)[order]

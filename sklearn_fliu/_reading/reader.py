@@ -89,8 +89,7 @@ class Reader(BaseEstimator):
         if not hasattr(self, "feature_names_in_"):
             return False
         if self._reading["version"] > 1:
-            # scikit-learn's conventions require it of its own placeholders, col_0, col_1,
-            # ….
+            # scikit-learn requires it of its own placeholders: col_0, col_1 and so on.
             names = [family[0] for family in self._reading["families"]]
             return names == ["col"] and not self._reading["scalars"]
         if holds_curves(X):

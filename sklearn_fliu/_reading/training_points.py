@@ -138,6 +138,12 @@ def calendar_of(argument: str) -> tuple[pd.Timestamp, pd.Timedelta] | None:
         return None
 
 
+def to_dates(t: Array, calendar: tuple[pd.Timestamp, pd.Timedelta]) -> Any:
+    """Return the date at each t, on an axis with this result of `calendar_of`."""
+    start, unit = calendar
+    return start + pd.to_timedelta(t * unit.total_seconds(), "s")
+
+
 def _share_a_grid(curves: Scattered, grid: Array) -> bool:
     counts = np.array(list(map(len, curves.points)))
     if curves.axis.kind in ("position", "index"):

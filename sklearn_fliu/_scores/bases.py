@@ -181,3 +181,8 @@ def basis_fields(basis: Basis) -> tuple[Any, ...]:
 def make_basis(kind: str, *values: Any) -> Basis:
     """Return the basis that `basis_fields` wrote, with its Gram matrix if that is known."""
     return (Fourier if kind == "fourier" else BSplines)(*values)
+
+
+def display_points(basis: Basis) -> Array:
+    """Return evenly spaced points, enough to show any function in the basis."""
+    return np.linspace(basis.start, basis.stop, max(201, 3 * basis.n_basis))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._algebra.linalg import Array
-from .._containers.curves import Curves, Expanded, Sampled, Scattered
+from .._containers.curves import Curves, Expanded, Sampled
 
 # So many rows are decomposed, and so many are looked at in all, whatever n is.
 _DECOMPOSED, _SAMPLED = 96, 384
@@ -92,18 +92,10 @@ def values_at(curves: Curves, rows: Array, points: Array) -> Array:
     else:
         values = np.full((len(rows), len(points)), np.nan)
     for i in np.flatnonzero(np.isnan(values).any(axis=1)):
-        own, seen = observed(curves, rows[i])
+        own, seen = curves.observed(rows[i])
         order = np.argsort(own)
         values[i] = np.interp(points, own[order], seen[order]) if len(own) else 0
     return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0)
-
-
-def observed(curves: Sampled | Scattered, row: int) -> tuple[Array, Array]:
-    """Return one row's points and values, without the missing ones."""
-    if isinstance(curves, Scattered):
-        return curves.observed(row)
-    seen = ~np.isnan(curves.values[row])
-    return curves.points[seen], curves.values[row, seen]
 
 
 def usual_length(curves: Curves) -> float:
@@ -111,7 +103,7 @@ def usual_length(curves: Curves) -> float:
     if isinstance(curves, Expanded):
         return np.inf
     rows = _evenly(len(curves), 50).tolist()
-    return float(np.median([len(observed(curves, row)[0]) for row in rows]))
+    return float(np.median([len(curves.observed(row)[0]) for row in rows]))
 
 
 def survey(curves: Curves, points: Array) -> Components:

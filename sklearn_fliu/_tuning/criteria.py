@@ -61,15 +61,10 @@ class REML(Criterion):
 
     def profile(self, lams: Array, alpha: float, d_bounds: Bounds) -> tuple[Array, Array]:
         spectrum, z = self.rotated(alpha)
-        values = self.from_shrinkage(spectrum, z, lams, spectrum.shrinkage(lams))
-        return values, np.full(len(lams), np.clip(0.0, *d_bounds))
-
-    def from_shrinkage(
-        self, spectrum: Spectrum, z: Array, lams: Array, shrinkage: Array
-    ) -> Array:
-        """Return the criterion for each λ, given its row of shrinkage factors."""
+        shrinkage = spectrum.shrinkage(lams)
         misfit = reml_misfit(self.problem, spectrum, self.penalised_rss(z, shrinkage))
-        return misfit + reml_log_det(self.problem, spectrum, lams, shrinkage)
+        values = misfit + reml_log_det(self.problem, spectrum, lams, shrinkage)
+        return values, np.full(len(lams), np.clip(0.0, *d_bounds))
 
     def gradient(self, lam: float, alpha: float, d: float) -> Array:
         spectrum, z = self.rotated(alpha)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 
 from .._algebra.estimate import Estimate
-from .._algebra.linalg import TINY, Array, squared_norms, triangular_factor
+from .._algebra.linalg import TINY, Array, squared_norms, triangular_factor, whiten
 from .._algebra.penalties import InverseRoot
 from .._algebra.problem import Problem
 from .averaging import T_FLOOR
@@ -43,7 +43,7 @@ class CurveREML:
         response = problem.responses[fit.response.target]
         factors, c = curve_factors(problem, alpha), response.c
         self.df, self.rss = problem.n - problem.p0, response.rss
-        self.dispersion, self.problem = problem.dispersion, problem
+        self.dispersion = problem.dispersion
         spectrum = problem.spectrum(alpha) if not alpha else None
         if spectrum and spectrum.n_free:
             rest = spectrum.A[:, spectrum.n_free :].T
@@ -123,11 +123,6 @@ class CurveREML:
                 break
             value, theta = new_value, weakest
         return theta
-
-
-def whiten(R: Array, columns: Array) -> Array:
-    """Return R′⁻¹ times the columns."""
-    return linalg.solve_triangular(R, columns, trans="T", check_finite=False)
 
 
 def without(theta: Array, j: int) -> Array:

@@ -67,11 +67,6 @@ class Laplace:
             self._last = spectrum.alpha, np.hstack([self._free, self._U @ spectrum.A])
         return self._last[1]
 
-    def _penalty(self, spectrum: Spectrum, lam: float) -> Array:
-        return np.append(
-            np.zeros(self.problem.p0), lam * spectrum.penalised / spectrum.sigma**2
-        )
-
     def _turned(self, coef: Array, A: Array) -> Array:
         p0 = self.problem.p0
         return np.hstack([coef[:, :p0], coef[:, p0:] @ A])
@@ -81,7 +76,7 @@ class Laplace:
     ) -> tuple[Mode, Array]:
         """Return the penalised fit, and its coefficients in the shared coordinates."""
         spectrum = self.problem.spectrum(alpha if lam else 1.0)
-        penalty, U = self._penalty(spectrum, lam), self._columns(spectrum)
+        penalty, U = self.problem.prior_precision(spectrum, lam), self._columns(spectrum)
         coef = self._turned(self._start if start is None else start, spectrum.A)
         p = int(np.sum(penalty * _KEPT <= self.information)) if rough else len(penalty)
         mode = find_mode(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import listed
-from .._reading.training_points import calendar_of
+from .._reading.training_points import calendar_of, to_dates
 
 _SPACER = "room for the legend"
 
@@ -85,9 +85,7 @@ def on_axis(axis: Any, t: Any, argument: str) -> Any:
         axis.set_label_text("date")
         if t.dtype.kind not in "iuf":
             return pd.to_datetime(t).to_numpy()
-        return (
-            calendar[0] + pd.to_timedelta(t * calendar[1].total_seconds(), "s")
-        ).to_numpy()
+        return to_dates(t, calendar).to_numpy()
     if argument == "hours since midnight":
         axis.set_major_locator(ticker.MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
         axis.set_major_formatter(
