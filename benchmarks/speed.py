@@ -31,7 +31,7 @@ from sklearn_fliu import (
     LeastSquaresRegressor,
     fit_distributed,
 )
-from sklearn_fliu._algebra import cache
+from sklearn_fliu._numerics import cache
 
 
 def seconds(*calls, budget=3.0):

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ._algebra.linalg import Array
-from ._algebra.moments import Moments
+from ._liu.moments import Moments
+from ._numerics.linalg import Array
 
 MAX_SIDE = 10_000
 

@@ -11,13 +11,13 @@ import pandas as pd
 from sklearn.base import clone
 
 from ._checks import check_size, held_warnings, warn
-from ._containers.targets import require_y
-from ._containers.values import as_pandas
-from ._estimators.base_regressor import BaseRegressor
-from ._estimators.doubts import doubt_lost_rows
-from ._estimators.gathering import Gathered, check_enough, join
 from ._inference.models import refuse, split_model, unboxed
-from ._reading.state import Reading, merge_readings
+from ._input.containers.targets import require_y
+from ._input.containers.values import as_pandas
+from ._input.reading.state import Reading, merge_readings
+from ._input.rows import Gathered, check_enough, join
+from ._regressors.base import BaseRegressor
+from ._regressors.warnings import doubt_lost_rows
 from ._transformers import BasisTransformer
 
 _FAN_IN = 8

@@ -10,20 +10,20 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._algebra.cache import cached
-from ._algebra.linalg import Array
+from ._bases.curves import Table
+from ._bases.feature_names import Layout, read_layout
+from ._bases.recipe import Recipe
 from ._checks import check_finite
-from ._containers.curves import Table
-from ._containers.tables import shape_of
-from ._containers.targets import check_same_rows
-from ._containers.values import as_pandas
-from ._reading.curves import basis_of, check_training, new_scores, training_scores
-from ._reading.functions import to_basis, to_fdata
-from ._reading.matrices import matrix_values
-from ._reading.reader import Reader, ReaderState
-from ._reading.state import FORMAT, curve_reading_v1
-from ._scores.feature_names import Layout, read_layout
-from ._scores.recipe import Recipe
+from ._input.containers.tables import shape_of
+from ._input.containers.targets import check_same_rows
+from ._input.containers.values import as_pandas
+from ._input.reading.curves import basis_of, check_training, new_scores, training_scores
+from ._input.reading.functions import to_basis, to_fdata
+from ._input.reading.matrices import matrix_values
+from ._input.reading.reader import Reader, ReaderState
+from ._input.reading.state import FORMAT, curve_reading_v1
+from ._numerics.cache import cached
+from ._numerics.linalg import Array
 
 Self = TypeVar("Self", bound="BasisTransformer")
 

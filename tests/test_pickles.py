@@ -30,7 +30,7 @@ from sklearn_fliu import (
     summary,
     window_effects,
 )
-from sklearn_fliu._reading.state import FORMAT
+from sklearn_fliu._input.reading.state import FORMAT
 
 FOLDER = Path(__file__).parent / "pickles"
 pytestmark = pytest.mark.filterwarnings(

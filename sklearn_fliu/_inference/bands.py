@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._algebra.linalg import Array
-from .._algebra.posterior import Posterior
+from .._base.fitted import Fitted
 from .._checks import check_level, require, warn
-from .._estimators.linear_fit import Fitted
+from .._liu.posterior import Posterior
+from .._numerics.linalg import Array
 from .models import fitted_estimator, refuse, regressor_input, stack_targets, unwrap
 from .surfaces import has_surface, surface_band
 from .traces import Trace, by_predictor, find_traces

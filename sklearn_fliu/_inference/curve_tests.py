@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import optimize, special
 
-from .._algebra.estimate import Estimate
-from .._algebra.linalg import Array, dense_svd, whiten
+from .._liu.estimate import Estimate
+from .._numerics.linalg import Array, dense_svd, whiten
 from .._tuning.curve_strengths import CurveREML, curve_factors, proper_alpha, without
 
 # The test looks at about so many directions of a curve: a few broad ones, and finer ones.

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._algebra.linalg import Array, squared_norms
-from .._algebra.moments import Moments, summarise
-from .._algebra.problem import Problem
-from .._algebra.risk import RiskCurve, risk
+from .._base.fitted import Fitted
 from .._checks import require
-from .._containers.targets import read_weights
-from .._estimators.linear_fit import Fitted
+from .._input.containers.targets import read_weights
+from .._liu.moments import Moments, summarise
+from .._liu.problem import Problem
+from .._liu.risk import RiskCurve, risk
+from .._numerics.linalg import Array, squared_norms
 from .._tuning.leave_one_out import Rows
 from .._tuning.tuner import Sample
 from .influence import Influence, row_influence

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._algebra.linalg import Array
-from .._reading.curves import basis_of
-from .._reading.state import Reading, recall_form
-from .._scores.feature_names import read_layout
-from .._scores.projector import projector_for
+from .._bases.feature_names import read_layout
+from .._bases.projector import projector_for
+from .._input.reading.curves import basis_of
+from .._input.reading.state import Reading, recall_form
+from .._numerics.linalg import Array
 from .models import fitted_estimator, refuse, split_model
 from .routes import Route, affine_map, find_routes
 from .surfaces import has_surface

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._algebra.estimate import Estimate
-from .._algebra.linalg import Array, ratio, squared_norms
-from .._algebra.moments import summarise
-from .._algebra.problem import Problem
+from .._liu.estimate import Estimate
+from .._liu.moments import summarise
+from .._liu.problem import Problem
+from .._numerics.linalg import Array, ratio, squared_norms
 from .._tuning.leave_one_out import LeaveOneOut, Rows
 
 

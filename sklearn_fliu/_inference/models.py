@@ -5,9 +5,9 @@ from typing import Any, NoReturn
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.base_regressor import BaseRegressor
-from .._estimators.linear_fit import Fitted
-from .._reading.reader import Reader
+from .._base.fitted import Fitted
+from .._input.reading.reader import Reader
+from .._regressors.base import BaseRegressor
 
 
 def unboxed(model: Any) -> Any:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._algebra.linalg import Array
+from .._bases.outliers import MIN_ROWS, Profile, limits, t2_and_q
+from .._bases.projection import check_values
 from .._checks import check_level
-from .._reading.curves import measured_values
-from .._reading.new_data import profile_points
-from .._scores.outliers import MIN_ROWS, Profile, limits, t2_and_q
-from .._scores.projection import check_values
+from .._input.reading.curves import measured_values
+from .._input.reading.new_data import profile_points
+from .._numerics.linalg import Array
 from .models import fitted_estimator
 from .routes import find_routes
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._algebra.linalg import Array
+from .._bases.feature_names import Layout
 from .._checks import held_warnings
-from .._reading.reader import Reader
-from .._scores.feature_names import Layout
+from .._input.reading.reader import Reader
+from .._numerics.linalg import Array
 from .models import flat_steps, split_model
 
 # A long stride loses least to rounding, where a step is linear at all.

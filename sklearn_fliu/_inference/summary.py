@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._algebra.estimate import Estimate
-from .._algebra.linalg import Array, ratio, squared_norms
-from .._algebra.posterior import Posterior
-from .._algebra.threads import threads_for
+from .._base.fitted import Fitted
+from .._bases.bases import basis_fields
+from .._bases.curves import span
 from .._checks import held_warnings, is_number
-from .._containers.curves import span
-from .._estimators.linear_fit import Fitted
-from .._reading.curves import basis_of
-from .._scores.bases import basis_fields
+from .._input.reading.curves import basis_of
+from .._liu.estimate import Estimate
+from .._liu.posterior import Posterior
+from .._numerics.linalg import Array, ratio, squared_norms
+from .._numerics.threads import threads_for
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
 from .bands import coefficient_table

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._algebra.linalg import Array
-from .._algebra.posterior import Posterior
-from .._estimators.linear_fit import Fitted
-from .._scores.response_components import smooth_components
-from .._tuning.surfaces import likely_fit
+from .._base.fitted import Fitted
+from .._function_on_function.components import smooth_components
+from .._function_on_function.tuning import likely_fit
+from .._liu.posterior import Posterior
+from .._numerics.linalg import Array
 from .traces import Trace
 
 

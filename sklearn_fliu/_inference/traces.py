@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._algebra.linalg import Array
+from .._base.fitted import Fitted
+from .._bases.bases import Basis, display_points, quadrature
+from .._bases.curves import TIMES, span
 from .._checks import held_warnings, listed, warn
-from .._containers.curves import TIMES, span
-from .._containers.header import guess_header
-from .._containers.tables import family_names
-from .._estimators.linear_fit import Fitted
-from .._reading.training_points import calendar_of, in_time_unit, to_dates
-from .._scores.bases import Basis, display_points, quadrature
+from .._input.containers.header import guess_header
+from .._input.containers.tables import family_names
+from .._input.reading.training_points import calendar_of, in_time_unit, to_dates
+from .._numerics.linalg import Array
 from .models import unwrap
 from .routes import score_gains
 

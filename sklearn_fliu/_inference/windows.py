@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._algebra.linalg import Array
-from .._algebra.posterior import Posterior
+from .._bases.curves import span
 from .._checks import check_level, is_count, require, warn
-from .._containers.curves import span
+from .._liu.posterior import Posterior
+from .._numerics.linalg import Array
 from .models import stack_targets, unwrap
 from .surfaces import along_response, has_surface
 from .traces import Trace, by_predictor, find_traces

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._algebra.estimate import Estimate
-from .._algebra.linalg import Array, squared_norms
-from .._algebra.problem import Problem, Response
-from .._algebra.spectrum import Spectrum
+from .._liu.estimate import Estimate
+from .._liu.problem import Problem, Response
+from .._liu.spectrum import Spectrum
+from .._numerics.linalg import Array, squared_norms
 from .criteria import reml_log_det, reml_misfit
 from .search import Point, Space
 

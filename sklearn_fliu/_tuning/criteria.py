@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._algebra.linalg import TINY, Array, ratio, squared_norms
-from .._algebra.problem import Problem, Response
-from .._algebra.spectrum import Spectrum
+from .._liu.problem import Problem, Response
+from .._liu.spectrum import Spectrum
+from .._numerics.linalg import TINY, Array, ratio, squared_norms
 
 Bounds = tuple[float, float]
 

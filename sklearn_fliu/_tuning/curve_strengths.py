@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize
 
-from .._algebra.estimate import Estimate
-from .._algebra.linalg import TINY, Array, squared_norms, triangular_factor, whiten
-from .._algebra.penalties import InverseRoot
-from .._algebra.problem import Problem
+from .._liu.estimate import Estimate
+from .._liu.penalties import InverseRoot
+from .._liu.problem import Problem
+from .._numerics.linalg import TINY, Array, squared_norms, triangular_factor, whiten
 from .averaging import T_FLOOR
 from .search import Space
 

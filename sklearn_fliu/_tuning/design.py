@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._algebra.linalg import Array
-from .._algebra.moments import Moments
-from .._algebra.penalties import (
+from .._bases.feature_names import Block, Layout
+from .._liu.moments import Moments
+from .._liu.penalties import (
     Penalty,
     block_diagonal,
     diagonal,
     from_matrix,
     second_differences,
 )
-from .._algebra.problem import Design, Projection
-from .._scores.feature_names import Block, Layout
+from .._liu.problem import Design, Projection
+from .._numerics.linalg import Array
 from .settings import Settings
 
 

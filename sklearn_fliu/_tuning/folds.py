@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._algebra.linalg import Array, squared_norms, triangular_factor
-from .._algebra.moments import summarise
-from .._algebra.problem import Design, Problem, Response
-from .._algebra.spectrum import Spectrum
+from .._liu.moments import summarise
+from .._liu.problem import Design, Problem, Response
+from .._liu.spectrum import Spectrum
+from .._numerics.linalg import Array, squared_norms, triangular_factor
 from .criteria import Bounds, Criterion
 from .leave_one_out import best_blend
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._algebra.linalg import EPS, Array, ratio, squared_norms
-from .._algebra.problem import Problem, Response
-from .._algebra.spectrum import Spectrum
+from .._liu.problem import Problem, Response
+from .._liu.spectrum import Spectrum
+from .._numerics.linalg import EPS, Array, ratio, squared_norms
 from .criteria import Bounds, Criterion
 
 # Values of λ are taken in batches, so that arrays of about this size stay in cache.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from .._algebra.linalg import Array
-from .._algebra.problem import Problem
+from .._liu.problem import Problem
+from .._numerics.linalg import Array
 from .criteria import Bounds, Criterion
 
 # The default range of λ reaches this factor beyond the spectrum of Z on both sides.

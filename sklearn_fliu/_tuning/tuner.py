@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._algebra.estimate import Estimate
-from .._algebra.linalg import Array
-from .._algebra.problem import Problem, Response
-from .._algebra.risk import plugin, plugin_published, projected
 from .._checks import listed
+from .._liu.estimate import Estimate
+from .._liu.problem import Problem, Response
+from .._liu.risk import plugin, plugin_published, projected
+from .._numerics.linalg import Array
 from .averaging import T_FLOOR, T_FLOOR_FOR_FEW, FitGrid
 from .criteria import GCV, REML, Bounds, Criterion
 from .curve_strengths import choose_divisors

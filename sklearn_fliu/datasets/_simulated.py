@@ -7,8 +7,8 @@ import numpy as np
 from scipy.integrate import trapezoid
 from sklearn.utils import check_random_state
 
-from .._algebra.linalg import Array
 from .._checks import is_count, is_number, is_one_of, require
+from .._numerics.linalg import Array
 
 if TYPE_CHECKING:
     from skfda import FDataGrid

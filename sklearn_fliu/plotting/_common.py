@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import listed
-from .._reading.training_points import calendar_of, to_dates
+from .._input.reading.training_points import calendar_of, to_dates
 
 _SPACER = "room for the legend"
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._algebra.estimate import Estimate
-from .._algebra.linalg import Array
+from .._base.fitted import Fitted
+from .._base.splits import folds_for_groups
 from .._checks import is_one_of, require, warn
-from .._estimators.gathering import gather, numbered_groups
-from .._estimators.linear_fit import Fitted
-from .._estimators.splits import folds_for_groups
 from .._inference.diagnostics import training_sample
 from .._inference.models import unwrap_regressor
+from .._input.rows import gather, numbered_groups
+from .._liu.estimate import Estimate
+from .._numerics.linalg import Array
 from .._tuning.settings import CRITERIA
 from .._tuning.tuner import Sample, Tuner
 from ._common import get_axes, legend_above, line_style, literal, target_position

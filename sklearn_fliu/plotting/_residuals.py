@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 
-from .._algebra.linalg import Array
-from .._containers.targets import read_targets, target_names
 from .._inference.models import flat_steps, refuse
+from .._input.containers.targets import read_targets, target_names
+from .._numerics.linalg import Array
 from ._common import get_axes, line_style, literal, target_position
 
 _GID = "residuals"

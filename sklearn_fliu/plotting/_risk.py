@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._algebra.linalg import Array
 from .._inference.diagnostics import risk_curve
 from .._inference.models import unwrap_regressor
+from .._numerics.linalg import Array
 from ._common import get_axes, legend_above, target_position
 
 

@@ -19,7 +19,7 @@ from sklearn_fliu import (
     summary,
     window_effects,
 )
-from sklearn_fliu._estimators.linear_fit import Fitted
+from sklearn_fliu._base.fitted import Fitted
 from sklearn_fliu._inference.curve_tests import _tail
 from sklearn_fliu._tuning.curve_strengths import CurveREML
 from sklearn_fliu.datasets import make_functional_regression

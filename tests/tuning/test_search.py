@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold
 
 from sklearn_fliu import FunctionalLiuRegressor, summary
-from sklearn_fliu._estimators.linear_fit import Fitted
+from sklearn_fliu._base.fitted import Fitted
 from sklearn_fliu._tuning import search as _search
 from sklearn_fliu._tuning.tuner import Sample, Tuner
 from sklearn_fliu.datasets import make_functional_regression

@@ -1,0 +1,116 @@
+"""What all estimators with a linear predictor share."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._bases.feature_names import Layout
+from .._checks import warn
+from .._input.reading.functions import to_fdata
+from .._input.reading.reader import Reader
+from .._liu.estimate import Estimate
+from .._numerics.linalg import Array, squared_norms
+from .._tuning.design import roughness
+from .._tuning.settings import Settings
+from .fitted import Fitted
+from .state import LinearState
+
+# Above this many columns, `penalty_` is too large to build just to list it.
+_MAX_LISTED = 1_000
+
+
+class LinearModel(Reader):
+    """An estimator of intercept + Σ ∫ Xβ + covariates, with `_fixed` held constant."""
+
+    _fixed: ClassVar[dict[str, Any]] = {}
+    _state: LinearState
+    coef_: Array
+    intercept_: Any
+    lam_: Any
+
+    @property
+    def coef_function_(self) -> Any:
+        """β(t) as an `FDataBasis` with a row per target; a dict for several curves."""
+        check_is_fitted(self)
+        fitted = Fitted(self._state)
+        functions = {
+            name: to_fdata(basis, self.coef_[..., columns], names._replace(value="β"))
+            for name, (names, basis, columns) in fitted.layout.curves.items()
+        }
+        if not functions:
+            raise AttributeError(
+                "coef_function_ needs a basis, but the model was fitted on a plain matrix. "
+                "Pass an FDataGrid, or put BSplineBasisTransformer or "
+                "FourierBasisTransformer directly in front; a ColumnTransformer needs "
+                'set_output(transform="pandas").'
+            )
+        if _are_standardised(fitted):
+            warn(
+                "The scores were standardised on their way to this estimator, so "
+                "coef_function_ is not β(t) of the curves. Take the scaler out, as none is "
+                "needed, or call coefficient_band on the whole pipeline."
+            )
+        return functions if len(functions) > 1 else functions.popitem()[1]
+
+    @property
+    def penalty_(self) -> Array:
+        """The m × m matrix R that was used, built when it is asked for."""
+        check_is_fitted(self)
+        fitted = Fitted(self._state)
+        return roughness(fitted.layout, fitted.settings).dense()
+
+    def __dir__(self) -> list[str]:
+        # scikit-learn evaluates all that is listed, and a notebook shows it.
+        names = set(object.__dir__(self))
+        if not hasattr(self, "coef_") or self.coef_.shape[-1] > _MAX_LISTED:
+            names.discard("penalty_")
+        return [name for name in names if hasattr(self, name)]
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coef_")
+
+    def _new_rows(self, X: Any) -> Array:
+        if not hasattr(self, "coef_"):
+            check_is_fitted(self)
+        return self._read_X(X)
+
+    def _settings(self) -> Settings:
+        given = {k: v for k, v in vars(self).items() if k in Settings.__dataclass_fields__}
+        has_cv = getattr(self, "cv", None) is not None
+        return Settings(**deepcopy(given) | self._fixed, has_cv=has_cv)
+
+    def _store_scales(
+        self, layout: Layout, fits: Sequence[Estimate], *, per_target: bool
+    ) -> None:
+        """Set `column_scales_`, and `selected_curves_` if curves may be dropped."""
+        self.__dict__.pop("selected_curves_", None)
+        scales = [score_scales(fits[0], layout)]
+        if isinstance(self._state["settings"]["scale_curves"], str):
+            self._state["scales"] = scales = [score_scales(fit, layout) for fit in fits]
+            kept = np.zeros(layout.n_features, dtype=bool)
+            kept[layout.scores] = np.isfinite(scales).any(axis=0)
+            blocks = {name: block.columns for name, block in layout.curves.items()}
+            self.selected_curves_ = [
+                name
+                for name, columns in (blocks or {"X": layout.scores}).items()
+                if kept[columns].any()
+            ]
+        self.column_scales_ = (
+            np.array(scales) if per_target and len(scales) > 1 else scales[0]
+        )
+
+
+def score_scales(fit: Estimate, layout: Layout) -> Array:
+    """Return what each score was divided by."""
+    return fit.problem.design.scale[-len(layout.scores) :]
+
+
+def _are_standardised(fitted: Fitted) -> bool:
+    if fitted.state["reading"]["curves"] or fitted.state["dispersion"] is not None:
+        return False
+    moments, scores = fitted.moments, fitted.layout.scores
+    variances = squared_norms(moments.factor[:, scores].T) / moments.weight
+    return len(scores) > 2 and bool(np.allclose(variances, 1, rtol=1e-9, atol=0))

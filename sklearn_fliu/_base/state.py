@@ -1,0 +1,95 @@
+"""What a fitted linear model keeps in `_state`. It is pickled, so it is plain data."""
+
+from typing import Any
+
+from .._input.reading.reader import ReaderState
+from .._input.reading.responses import ResponseForm
+from .._input.reading.state import FORMAT, plain_reading_v1
+from .._numerics.linalg import Array
+
+
+class LinearState(ReaderState):
+    """A summary of the rows and the chosen parameters, from which `Fitted` rebuilds all.
+
+    Attributes
+    ----------
+    targets : list or None
+        The names or numbers of the targets; None if y had one dimension.
+    settings, moments : dict
+        The fields of `Settings` and of `Moments`.
+    scans : dict or None
+        `between`, as the fields of `Moments`, and `within`; None without replicates.
+    marks : list of int
+        Hashes of the values of y in the first chunks, by which to notice them again.
+    points : list of (λ, α, d)
+    on_bound : list of dict
+    scales : list of ndarray, or None
+        What the scores were divided by for each target, if `moments` does not tell.
+    dispersion : float or None
+        σ² in the working problem of a generalized model.
+    contrasts : ndarray or None
+        For several classes, each one's mix of the copies of [1 X] in that problem.
+    seed : int or None
+        What a shuffling splitter without a seed was given.
+    """
+
+    targets: list[Any] | None
+    settings: dict[str, Any]
+    moments: dict[str, Any]
+    scans: dict[str, Any] | None
+    marks: list[int]
+    points: list[tuple[float, float, float]]
+    on_bound: list[dict[str, str]]
+    scales: list[Array] | None
+    dispersion: float | None
+    contrasts: Array | None
+    seed: int | None
+
+
+class RowState(LinearState):
+    """The state of a model that was fitted on its rows: `fit` is its row in `summary`."""
+
+    fit: dict[str, float]
+
+
+class SurfaceState(RowState):
+    """The state of a model whose targets are the components of a response curve.
+
+    `leading` are the components that vary most, and `noise` is the variance at each point.
+    """
+
+    response: ResponseForm
+    leading: list[int]
+    noise: Array
+    tunes_smoothing: bool
+
+
+def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:
+    """Return the state of a model that has read its first rows, and learnt nothing yet."""
+    return LinearState(
+        format=FORMAT,
+        reading=reader["reading"],
+        targets=targets,
+        settings={},
+        moments={},
+        scans=None,
+        marks=[],
+        points=[],
+        on_bound=[],
+        scales=None,
+        dispersion=None,
+        contrasts=None,
+        seed=None,
+    )
+
+
+def from_format_1(old: dict[str, Any]) -> LinearState:
+    """Migrate a regressor's state, whose transformer has migrated itself already."""
+    transformer = old["transformer"]
+    reading = (
+        plain_reading_v1(old) if transformer is None else transformer._state["reading"]
+    )
+    state = start_state(ReaderState(format=FORMAT, reading=reading), old["targets"])
+    state["settings"], state["moments"] = old["settings"], old["moments"]
+    state["points"], state["on_bound"] = old.get("points", []), old.get("on_bound", [])
+    return state

@@ -1,0 +1,112 @@
+"""The principal components of a few training curves, as they were measured."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.linalg import Array
+from .curves import Curves, Expanded, Sampled
+
+# So many rows are decomposed, and so many are looked at in all, whatever n is.
+_DECOMPOSED, _SAMPLED = 96, 384
+_MAX_NUMBERS = 2**22
+_LEADING = 8
+
+
+class Components(NamedTuple):
+    """The leading directions in which the rows vary.
+
+    Attributes
+    ----------
+    rows, others : ndarray
+        The rows that were decomposed, and some that were not; both less `mean`.
+    mean : ndarray
+    squares : ndarray
+        Every sum of squares along a component that is not zero, from the largest down.
+    loadings : ndarray
+        The first few components, as orthonormal rows.
+    """
+
+    rows: Array
+    others: Array
+    mean: Array
+    squares: Array
+    loadings: Array
+
+
+def spread_rows(n: int, n_points: int) -> Array:
+    """Choose rows from all over the data."""
+    return _evenly(n, min(_SAMPLED, max(20, _MAX_NUMBERS // n_points)))
+
+
+def _evenly(n: int, count: int) -> Array:
+    """Step by the golden ratio, which falls in with no period that the rows may have."""
+    if n <= count:
+        return np.arange(n)
+    return np.unique((np.arange(count) * (np.sqrt(5) - 1) / 2 % 1 * n).astype(int))
+
+
+def decompose(values: Array) -> Components:
+    """Find the components of rows without gaps."""
+    chosen, others = values, values[:0]
+    if len(values) > _DECOMPOSED:
+        places = _evenly(len(values), _DECOMPOSED)
+        chosen, others = values[places], np.delete(values, places, axis=0)
+    mean = chosen.mean(axis=0)
+    rows, others = chosen - mean, others - mean
+    return Components(rows, others, mean, *principal_axes(rows))
+
+
+def principal_axes(rows: Array, count: int = _LEADING) -> tuple[Array, Array]:
+    """Return the squared singular values above zero, and the first right vectors."""
+    if not 1e-200 < np.einsum("ij,ij->", rows, rows) < 1e200:
+        return np.zeros(0), rows[:0]
+    is_wide = len(rows) < rows.shape[1]
+    squares, vectors = np.linalg.eigh(rows @ rows.T if is_wide else rows.T @ rows)
+    squares = squares[squares > 1e-13 * squares[-1]][::-1]
+    vectors = vectors[:, ::-1][:, : min(count, len(squares))].T
+    if is_wide:
+        vectors = vectors @ rows / np.sqrt(squares[: len(vectors), None])
+    return squares, vectors
+
+
+def survey_points(curves: Curves, grid: Array | None) -> Array:
+    """Return the training grid, or else even points that show the curves' detail."""
+    if grid is not None:
+        return grid
+    if isinstance(curves, Expanded):
+        count = 4 * curves.coefficients.shape[1]
+    else:
+        count = int(np.median(list(map(len, curves.points))))
+    return np.linspace(*curves.domain, max(count, 100))
+
+
+def values_at(curves: Curves, rows: Array, points: Array) -> Array:
+    """Return these rows at the points, with straight lines between observed values."""
+    if isinstance(curves, Expanded):
+        return curves.coefficients[rows] @ curves.functions(np.clip(points, *curves.domain))
+    if isinstance(curves, Sampled) and np.array_equal(curves.points, points):
+        values = curves.values[rows]
+        if np.isfinite(values.sum()):
+            return values
+    else:
+        values = np.full((len(rows), len(points)), np.nan)
+    for i in np.flatnonzero(np.isnan(values).any(axis=1)):
+        own, seen = curves.observed(rows[i])
+        order = np.argsort(own)
+        values[i] = np.interp(points, own[order], seen[order]) if len(own) else 0
+    return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0)
+
+
+def usual_length(curves: Curves) -> float:
+    """Return how many points a typical curve was observed at."""
+    if isinstance(curves, Expanded):
+        return np.inf
+    rows = _evenly(len(curves), 50).tolist()
+    return float(np.median([len(curves.observed(row)[0]) for row in rows]))
+
+
+def survey(curves: Curves, points: Array) -> Components:
+    """Decompose a few of the curves."""
+    with np.errstate(all="ignore"):
+        return decompose(values_at(curves, spread_rows(len(curves), len(points)), points))

@@ -1,0 +1,106 @@
+"""Which columns form which curve, carried from step to step in the feature names.
+
+A score is called, for instance, ``temp__fourier(11;0.0;365.0;365.0;day;°C)_3``:
+the predictor, the fields of its basis, the names of its axes, and the number of
+the function. Any other column beside scores is a scalar covariate. Pickled
+models hold these names, so every later version must read them.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
+from urllib.parse import unquote
+
+import numpy as np
+
+from .._checks import listed
+from .._numerics.cache import cached
+from .._numerics.linalg import Array
+from .bases import Basis, BSplines, Fourier
+from .curves import Names
+
+_SCORE = re.compile(
+    r"(?:(.*)__)?(fourier|bspline)\(((?:[^;()]*;){5}[^;()]*)\)_(\d+)", re.DOTALL
+)
+# Ours, and those that gradient boosting libraries refuse in a feature name.
+_RESERVED = re.compile(r'[%;()\[\]<>,:"{}]')
+
+
+class Block(NamedTuple):
+    """One functional predictor, and the columns that hold its scores in order."""
+
+    names: Names
+    basis: Basis
+    columns: Array
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The curves and the scalar covariates among the columns of X.
+
+    With neither, X is a plain matrix.
+    """
+
+    n_features: int
+    curves: dict[str, Block]
+    scalars: dict[str, int]
+
+    @property
+    def scores(self) -> Array:
+        """The columns that form Z, curve by curve."""
+        blocks = [block.columns for block in self.curves.values()]
+        return np.concatenate(blocks) if blocks else np.arange(self.n_features)
+
+
+def score_names(names: Names, basis: Basis) -> list[str]:
+    """Return the feature names of one predictor's scores."""
+    axes = [_RESERVED.sub(lambda c: f"%{ord(c[0]):02X}", text) for text in names[1:3]]
+    fields = ";".join([*map(repr, astuple(basis)[:4]), *axes])
+    prefix = f"{names.predictor}__" if names.predictor else ""
+    return [f"{prefix}{basis.kind}({fields})_{k}" for k in range(basis.n_basis)]
+
+
+def read_layout(features: Sequence[str] | None, n_features: int) -> Layout:
+    """Recover the layout from feature names, whatever their order and prefixes."""
+    if features is None or not any(")_" in feature for feature in features):
+        return Layout(n_features, {}, {})
+    return _read_scores(tuple(features))
+
+
+@cached(size=lambda layout: 200 * layout.n_features)
+def _read_scores(features: tuple[str, ...]) -> Layout:
+    found: dict[tuple[str, ...], list[tuple[int, int]]] = {}
+    scalars = {}
+    for column, feature in enumerate(features):
+        if match := _SCORE.fullmatch(feature):
+            found.setdefault(match.groups("")[:3], []).append((int(match[4]), column))
+        else:  # a repeated name gets a number, so that no covariate is lost
+            scalars[f"{feature}_{column}" if feature in scalars else feature] = column
+
+    curves: dict[str, Block] = {}
+    for (prefix, kind, fields), scores in found.items():
+        block = _block(prefix, kind, fields, sorted(scores))
+        name = block.names.predictor or block.names.value or "curve"
+        curves[f"{name}_{len(curves)}" if name in curves else name] = block
+    return Layout(len(features), curves, scalars if curves else {})
+
+
+def _block(prefix: str, kind: str, fields: str, scores: list[tuple[int, int]]) -> Block:
+    size, start, stop, last, argument, value = fields.split(";")
+    common = int(size), float(start), float(stop)
+    basis = (
+        Fourier(*common, float(last)) if kind == "fourier" else BSplines(*common, int(last))
+    )
+    numbers, columns = zip(*scores, strict=True)
+    if numbers != tuple(range(basis.n_basis)):
+        raise ValueError(
+            f"X should hold each of the {size} scores of {prefix or 'the curve'} once, "
+            f"but holds the numbers {listed(numbers)}. Keep a curve's columns together, "
+            "or pass X.to_numpy() to treat them as a plain matrix."
+        )
+    # A ColumnTransformer step is often named after its column.
+    predictor = "__".join(dict.fromkeys(prefix.split("__")))
+    return Block(
+        Names(predictor, unquote(argument), unquote(value)), basis, np.array(columns)
+    )

@@ -1,7 +1,0 @@
-"""The one place that knows what users hold their data in.
-
-In: arrays, lists, data frames, xarray and scikit-fda objects. Out: the internal form in
-`curves`, where every value stands at its sampling point.
-
-It may import `_algebra` and `_checks`. `curves` itself needs numpy alone.
-"""

@@ -1,0 +1,321 @@
+"""The regressor for a curve as the response."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.integrate import trapezoid
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.fitted import Fitted
+from .._base.linear_model import LinearModel
+from .._base.state import SurfaceState, start_state
+from .._bases.bases import display_points
+from .._bases.projector import interpolation
+from .._checks import check_magnitudes, check_size, is_number, is_one_of, require
+from .._input.containers.tables import shape_of
+from .._input.containers.targets import read_weights
+from .._input.containers.values import as_pandas
+from .._input.reading.responses import (
+    learn_response,
+    like_response,
+    read_response,
+    response_grid,
+)
+from .._input.rows import Distinct, distinct_rows, gather
+from .._numerics.linalg import Array, ratio, squared_norms
+from .._numerics.threads import threads_for
+from .._tuning.curve_strengths import choose_divisors
+from .._tuning.settings import Settings
+from .components import cell_widths, fill_around, smooth_components
+from .tuning import Surface, tune_surface
+
+# Curves are selected and tested on so many components of y: those that vary most.
+_LEADING = 4
+
+
+class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
+    """Predict a curve from curves: y(t) = a(t) + ∫ X(s) β(s, t) ds.
+
+    y is split into cosines along t, and each gets a functional Liu estimate. The
+    k-th has the penalty λ(1 + smoothing·k²)², so β is smooth in both directions.
+    X is read as `FunctionalLiuRegressor` reads it.
+
+    Parameters
+    ----------
+    lam, alpha : float or "auto", default="auto"
+        λ and α for the mean of y over t. REML tunes them, summed over the cosines
+        with weights in proportion to their spread.
+    d : float, "auto", "plugin" or "projected", default="auto"
+        The share of least squares, the same for all cosines.
+    smoothing : float or "auto", default="auto"
+        How smooth β is along t. 0 fits every point of y with the same penalty.
+    penalty, penalty_scale, lam_bounds, d_bounds, fit_intercept, scale_curves, replicates
+        As in `FunctionalLiuRegressor`.
+
+    Attributes
+    ----------
+    coef_surface_ : FDataGrid or dict
+        β(s, t), with s along the predictor; a dict by name for several curves.
+    intercept_function_ : FDataGrid
+    coef_ : ndarray of shape (n_points, n_columns)
+    intercept_ : ndarray of shape (n_points,)
+        Both for each point of y.
+    lam_, alpha_, d_, smoothing_ : float
+    edf_ : float
+        The degrees of freedom of all cosines together.
+    penalty_, column_scales_, selected_curves_, n_features_in_, feature_names_in_
+        As in `FunctionalLiuRegressor`.
+
+    Examples
+    --------
+    >>> from sklearn_fliu.datasets import load_canadian_weather
+    >>> weather = load_canadian_weather()
+    >>> temperature, rain = weather.temperature, weather.precipitation
+    >>> model = FunctionOnFunctionRegressor().fit(temperature, rain)
+    >>> model.predict(temperature[:2]).data_matrix.shape
+    (2, 365, 1)
+    """
+
+    _state: SurfaceState
+
+    def __init__(
+        self,
+        lam: float | str = "auto",
+        alpha: float | str = "auto",
+        d: float | str = "auto",
+        *,
+        smoothing: float | str = "auto",
+        penalty: str | ArrayLike = "auto",
+        penalty_scale: float | str = "unit",
+        lam_bounds: tuple[float, float] | str = "auto",
+        d_bounds: tuple[float, float] = (0, 1),
+        fit_intercept: bool = True,
+        scale_curves: bool | str = True,
+        replicates: bool | str = "auto",
+    ) -> None:
+        self.lam = lam
+        self.alpha = alpha
+        self.d = d
+        self.smoothing = smoothing
+        self.penalty = penalty
+        self.penalty_scale = penalty_scale
+        self.lam_bounds = lam_bounds
+        self.d_bounds = d_bounds
+        self.fit_intercept = fit_intercept
+        self.scale_curves = scale_curves
+        self.replicates = replicates
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: ArrayLike | None = None
+    ) -> "FunctionOnFunctionRegressor":
+        """Tune the parameters that are left free, and fit.
+
+        Parameters
+        ----------
+        X : FData, data frame, xarray object or array
+            Curves, the output of a basis transformer, or a plain matrix.
+        y : FData, wide data frame or array of shape (n, n_points)
+            One curve for each row, on a grid of its own, with NaN for gaps.
+        sample_weight : array-like of shape (n,), optional
+
+        Returns
+        -------
+        self : object
+        """
+        settings = replace(self._settings(), criterion="reml")
+        settings.require_reml()
+        valid = is_one_of(self.smoothing, ["auto"]) or (
+            is_number(self.smoothing) and float(self.smoothing) >= 0
+        )
+        require(valid, "smoothing", self.smoothing, '"auto" or a number from 0 up')
+        with self._all_or_nothing():
+            Z = self._learn_X(X := as_pandas(X))
+            form, Y = learn_response(y, (len(Z), shape_of(X)[1]))
+            weights, points = read_weights(sample_weight, len(Z)), form["points"]
+            self._state = {
+                **start_state(self._state, None),
+                "fit": {},
+                "response": form,
+                "leading": [],
+                "noise": np.zeros(0),
+                "tunes_smoothing": isinstance(self.smoothing, str),
+            }
+            if weights is not None and 1 < np.count_nonzero(weights) < len(Z):
+                Z, Y, weights = Z[weights > 0], Y[weights > 0], weights[weights > 0]
+            if np.isnan(Y).any():  # a first fit says what to expect in the gaps
+                self._learn(settings, Z, fill_around(points, Y), weights)
+                Y = fill_around(points, Y, self._values(Z))
+            self._learn(settings, Z, Y, weights)
+        return self
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """Predict the response curves.
+
+        Parameters
+        ----------
+        X : FData, data frame, xarray object or array
+        return_std : bool, default=False
+            Whether to return the standard deviation of a new curve at each point too.
+
+        Returns
+        -------
+        y : FDataGrid, FDataBasis, data frame or ndarray
+            The kind of container that y was, at the same points.
+        std : the same
+            Only if `return_std` is true.
+        """
+        Z, form = self._new_rows(X), self._state["response"]
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        prediction = like_response(form, self._values(Z), index)
+        return (
+            (prediction, like_response(form, self._std(Z), index))
+            if return_std
+            else prediction
+        )
+
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Return R², with both sums of squares integrated over the grid of y.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `fit`. Gaps in y are left out.
+
+        Returns
+        -------
+        score : float
+        """
+        predicted, form = self._values(self._new_rows(X)), self._state["response"]
+        points, Y = read_response(form, y, len(predicted))
+        predicted = predicted @ interpolation(form["points"], points).T
+        weights = read_weights(sample_weight, len(Y))
+        seen = ~np.isnan(Y) * (1.0 if weights is None else weights[:, None])
+        Y, order = np.nan_to_num(Y), np.argsort(points)
+        mean = ratio(np.sum(seen * Y, axis=0), seen.sum(axis=0), 0.0)
+        squares = np.array(
+            [
+                np.sum(seen * (Y - centre) ** 2, axis=0)[order]
+                for centre in (predicted, mean)
+            ]
+        )
+        error, total = (
+            trapezoid(squares, points[order]) if len(points) > 1 else squares[:, 0]
+        )
+        return 1 - float(ratio(error, total, float(error > 0)))
+
+    @property
+    def coef_surface_(self) -> Any:
+        """β(s, t) as an `FDataGrid`; a dict by name for several curves."""
+        check_is_fitted(self)
+        from skfda import FDataGrid
+
+        curves, form = Fitted(self._state).layout.curves, self._state["response"]
+        if not curves:
+            raise AttributeError(
+                "coef_surface_ needs a basis, but the model was fitted on a plain "
+                "matrix. Pass an FDataGrid, or put a basis transformer in front."
+            )
+        order, surfaces = np.argsort(form["points"]), {}
+        for name, (names, basis, columns) in curves.items():
+            s = display_points(basis)
+            surfaces[name] = FDataGrid(
+                (basis.design(s) @ self.coef_[order][:, columns].T)[None, ..., None],
+                [s, form["points"][order]],
+                domain_range=[
+                    (basis.start, basis.stop),
+                    *self.intercept_function_.domain_range,
+                ],
+                dataset_name=names.predictor or None,
+                argument_names=(names.argument or "s", form["argument"] or "t"),
+                coordinate_names=("β",),
+            )
+        return surfaces if len(surfaces) > 1 else surfaces.popitem()[1]
+
+    @property
+    def intercept_function_(self) -> Any:
+        """a(t) as an `FDataGrid`."""
+        check_is_fitted(self)
+        return response_grid(self._state["response"], self.intercept_[None])
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+    def _values(self, Z: Array) -> Array:
+        return Z @ self.coef_.T + self.intercept_
+
+    def _std(self, Z: Array) -> Array:
+        components = smooth_components(self._state["response"]["points"])[1]
+        squares = np.array([p.std(Z, 1.0) ** 2 for p in Fitted(self._state).posteriors])
+        return np.sqrt(squares.T @ components**2 + self._state["noise"])
+
+    def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
+        Z = self._new_rows(X)
+        return self._values(Z), Fitted(self._state).posteriors[0].quantile(
+            level
+        ) * self._std(Z)
+
+    def _learn(self, settings: Settings, Z: Array, Y: Array, weights: Array | None) -> None:
+        state, points = self._state, self._state["response"]["points"]
+        layout, (roughness, components) = Fitted(state).layout, smooth_components(points)
+        check_size(len(Z), len(layout.scores))
+        rows = distinct_rows(Z, Y, weights, layout, settings.finds_replicates)
+        C = rows.Y * cell_widths(points) @ components.T
+        C[:, np.abs(C).max(axis=0) < 1e-14 * np.abs(C).max()] = 0
+        gathered = gather(rows.X, C, rows.weights, layout, False, rows.samples)[0]
+        check_magnitudes(gathered.moments, Z.shape[1])
+        state["settings"] = dict(vars(settings))
+        state["moments"], state["scans"] = gathered.fields()
+        spread = squared_norms(gathered.moments.factor[:, Z.shape[1] :].T)
+        state["leading"] = np.argsort(-spread, kind="stable")[:_LEADING].tolist()
+
+        problem = Fitted(state).problem
+        smoothing = None if isinstance(self.smoothing, str) else self.smoothing
+        with threads_for(min(Z.shape)):
+            if settings.selects_curves:
+                pilot = tune_surface(
+                    problem, replace(settings, lam="auto", d=0.0), roughness, smoothing
+                )
+                divisors = choose_divisors([pilot.fits[k] for k in state["leading"]])
+                problem = problem.with_design(problem.design.weakened(divisors))
+            self._store(
+                tune_surface(problem, settings, roughness, smoothing), components, rows
+            )
+        state["fit"]["n"] = len(Z)
+
+    def _store(self, surface: Surface, components: Array, rows: Distinct) -> None:
+        state, fits = self._state, surface.fits
+        state["points"] = [(fit.lam, fit.alpha, fit.d) for fit in fits]
+        state["on_bound"] = [surface.on_bound]
+        self._store_scales(Fitted(state).layout, fits[:1] * len(fits), per_target=False)
+        self.lam_, self.alpha_, self.d_ = state["points"][0]
+        self.smoothing_, self.edf_ = surface.smoothing, sum(fit.edf for fit in fits)
+        solutions = [fit.problem.coefficients(fit.b, fit.response.target) for fit in fits]
+        self.coef_ = components.T @ np.array([coef for _, coef in solutions])
+        average = rows.weights / rows.weights.sum()
+        self.intercept_ = average @ (rows.Y - rows.X @ self.coef_.T) * self.fit_intercept
+
+        # The noise may vary along t. The components say how much the fit has shrunk it.
+        widths = cell_widths(state["response"]["points"])
+        squares = average @ (rows.Y - self._values(rows.X)) ** 2
+        rss = sum(fit.rss for fit in fits)
+        total = average @ (rows.Y - average @ rows.Y) ** 2 @ widths
+        unbiased = sum(fit.sigma2 for fit in fits) * rows.n_samples
+        state["noise"] = (
+            squares * float(ratio(unbiased, rss, 0.0))
+            if np.isfinite(unbiased)
+            else squares + np.inf
+        )
+        state["fit"] = {
+            "n": len(rows.X),
+            "n_samples": rows.n_samples,
+            "edf": self.edf_,
+            "sigma": float(np.sqrt(state["noise"] @ widths)),
+            "r2": 1 - float(ratio(squares @ widths, total, 0.0)),
+        }

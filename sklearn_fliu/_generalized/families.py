@@ -1,0 +1,149 @@
+"""The distributions of a generalized model.
+
+y and the linear predictor η have a row for each observation. η has one column, or one
+fewer than there are classes.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from scipy import linalg, special
+
+from .._numerics.linalg import Array
+
+_MAX_LOG = 300.0
+
+
+class Family(ABC):
+    """A log-likelihood ℓ(η), with the derivatives for Newton's and Laplace's methods."""
+
+    link: ClassVar[str]
+    has_dispersion: ClassVar[bool] = False
+    # Whether the distribution itself has φ = 1, though real data may not.
+    has_unit_dispersion: ClassVar[bool] = True
+    # Each class's mix of the columns of η; None if η has just one.
+    contrasts: Array | None = None
+
+    @abstractmethod
+    def mean(self, eta: Array) -> Array:
+        """Return E y."""
+
+    @abstractmethod
+    def start(self, mean: Array) -> Array:
+        """Return the η that has this mean."""
+
+    @abstractmethod
+    def deviance(self, y: Array, eta: Array) -> Array:
+        """Return each row's −2ℓ, less its least value."""
+
+    @abstractmethod
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        """Return ∂ℓ/∂η and W = −∂²ℓ/∂η², of shapes (n, k) and (n, k, k)."""
+
+    @abstractmethod
+    def curvature_slope(self, y: Array, eta: Array, V: Array) -> Array:
+        """Return the derivative by η of each row's tr(WV), for a symmetric V."""
+
+    def information(self, eta: Array) -> Array:
+        """Return E W."""
+        return self.derivatives(self.mean(eta), eta)[1]
+
+
+class Binomial(Family):
+    """Two classes."""
+
+    link = "log odds of the second class"
+
+    def mean(self, eta: Array) -> Array:
+        return special.expit(eta)
+
+    def start(self, mean: Array) -> Array:
+        return special.logit(mean)
+
+    def deviance(self, y: Array, eta: Array) -> Array:
+        return 2 * np.logaddexp(0, (1 - 2 * y) * eta)[:, 0]
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        p, q = special.expit(eta), special.expit(-eta)
+        return y * q - (1 - y) * p, (p * q)[..., None]
+
+    def curvature_slope(self, y: Array, eta: Array, V: Array) -> Array:
+        p, q = special.expit(eta), special.expit(-eta)
+        return p * q * (q - p) * V[:, 0]
+
+
+class Multinomial(Family):
+    """Three or more classes, with one-hot y. The classes' predictors sum to zero."""
+
+    link = "log odds against the geometric mean of the classes"
+    contrasts: Array
+
+    def __init__(self, n_classes: int) -> None:
+        self.contrasts = linalg.helmert(n_classes).T
+        self._squares = np.einsum("ca,cb->cab", self.contrasts, self.contrasts)
+
+    def mean(self, eta: Array) -> Array:
+        p = eta @ self.contrasts.T
+        p = np.exp(p - p.max(axis=1, keepdims=True))
+        return p / p.sum(axis=1, keepdims=True)
+
+    def start(self, mean: Array) -> Array:
+        return np.log(mean) @ self.contrasts
+
+    def deviance(self, y: Array, eta: Array) -> Array:
+        logits: Array = eta @ self.contrasts.T
+        logits -= logits.max(axis=1, keepdims=True)
+        return 2 * (np.log(np.exp(logits).sum(axis=1)) - np.einsum("ic,ic->i", y, logits))
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        p = self.mean(eta)
+        centre = p @ self.contrasts
+        W = np.tensordot(p, self._squares, 1) - centre[:, :, None] * centre[:, None]
+        return y @ self.contrasts - centre, W
+
+    def curvature_slope(self, y: Array, eta: Array, V: Array) -> Array:
+        p, V = self.mean(eta), self.contrasts @ V @ self.contrasts.T
+        by_p = np.einsum("icc->ic", V) - 2 * np.einsum("icd,id->ic", V, p)
+        return p * (by_p - np.sum(p * by_p, axis=1, keepdims=True)) @ self.contrasts
+
+
+class _LogLink(Family):
+    link = "log of the mean"
+    has_dispersion = True
+
+    def mean(self, eta: Array) -> Array:
+        return np.exp(np.clip(eta, -_MAX_LOG, _MAX_LOG))
+
+    def start(self, mean: Array) -> Array:
+        return np.log(mean)
+
+
+class Poisson(_LogLink):
+    """Counts, whose variance is in proportion to their mean."""
+
+    def deviance(self, y: Array, eta: Array) -> Array:
+        return 2 * special.kl_div(y, self.mean(eta))[:, 0]
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        mean = self.mean(eta)
+        return y - mean, mean[..., None]
+
+    def curvature_slope(self, y: Array, eta: Array, V: Array) -> Array:
+        return self.mean(eta) * V[:, 0]
+
+
+class Gamma(_LogLink):
+    """Positive amounts, whose standard deviation is in proportion to their mean."""
+
+    has_unit_dispersion = False
+
+    def deviance(self, y: Array, eta: Array) -> Array:
+        return 2 * special.kl_div(1, y / self.mean(eta))[:, 0]
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        ratio = y / self.mean(eta)
+        return ratio - 1, ratio[..., None]
+
+    def curvature_slope(self, y: Array, eta: Array, V: Array) -> Array:
+        return -y / self.mean(eta) * V[:, 0]

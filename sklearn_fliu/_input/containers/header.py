@@ -1,0 +1,244 @@
+"""Deciding which columns of a table form which curve, and which are covariates."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._bases.curves import POSITIONS, TIMES, Axis, is_counter
+from ..._checks import check_points, listed, warn
+from ..._numerics.linalg import Array
+from .labels import Family, find_families, label_text
+from .labels_v1 import numeric_family
+from .number_labels import AXIS_WORDS
+
+# Beside another curve, a family of fewer columns is covariates, such as PC1 … PC3.
+_MIN_POINTS = 4
+# From this many on, taking a family for covariates is a guess worth mentioning.
+_MANY = 6
+_SAME_DIMENSION = [
+    {"nm", "µm", "μm", "um", "mm", "cm", "m", "km", "å"},
+    {"ns", "us", "µs", "ms", "s", "sec", "min", "h", "hr", "d", "day", "days"},
+    {"hz", "khz", "mhz", "ghz"},
+]
+_UNITS = {"cm-1", "1/cm", "ppm", "ev", "%", "°c", "k"}.union(*_SAME_DIMENSION)
+
+
+class Header(NamedTuple):
+    """The roles of a table's columns. Those not named here are covariates.
+
+    Attributes
+    ----------
+    labels : list
+    families : list of Family
+        The curves that have a column for each point.
+    cells : list of int
+        The columns that hold a whole curve in each cell.
+    """
+
+    labels: list[Any]
+    families: list[Family]
+    cells: list[int]
+
+    @property
+    def scalars(self) -> list[int]:
+        """The columns of the covariates."""
+        free = np.ones(len(self.labels), dtype=bool)
+        free[self.cells] = False
+        for family in self.families:
+            free[family.columns] = False
+        return np.flatnonzero(free).tolist()
+
+
+def guess_header(
+    labels: list[Any], cells: list[int], is_indicator: Callable[[Array], bool]
+) -> Header:
+    """Tell curves from covariates by their labels, and warn where that is a guess."""
+    others = {j: label for j, label in enumerate(labels) if j not in cells}
+    found = _merge_units(find_families(others), labels)
+    families = _curves_among(found, labels, bool(cells), is_indicator)
+    for family in families:
+        _doubt_far_points(family, labels)
+    return _header(labels, families, cells)
+
+
+def stated_header(labels: list[Any], cells: list[int], covariates: Sequence[Any]) -> Header:
+    """Take exactly these columns for covariates, and all others for curves."""
+    places = {label_text(label): j for j, label in enumerate(labels)}
+    places |= {label: j for j, label in enumerate(labels)}
+    if unknown := [name for name in covariates if name not in places]:
+        raise ValueError(
+            f"covariates names {listed(unknown)}, but X has no such column. Its labels are "
+            f"{listed(labels)}."
+        )
+    taken = {*cells, *(places[name] for name in covariates)}
+    if clash := [name for name in covariates if places[name] in cells]:
+        raise ValueError(
+            f"covariates names {listed(clash)}, which hold curves. Leave them out."
+        )
+    others = {j: label for j, label in enumerate(labels) if j not in taken}
+    found = _merge_units(find_families(others), labels)
+    families = [family for family in found if len(family.columns) > 1]
+    placed = {j for family in families for j in family.columns.tolist()}
+    if 2 * len(placed) < len(others):
+        return _header(labels, [in_column_order(list(others))], cells)
+    if left := [label for j, label in others.items() if j not in placed]:
+        raise ValueError(
+            f"The columns {listed(left)} are not in covariates, but their labels place "
+            "them on no curve. Add them to covariates, or drop them."
+        )
+    return _header(labels, families, cells)
+
+
+def recall_header(labels: list[Any], cells: list[int], trained: Header) -> Header:
+    """Give each label the role that it had in training, and read new ones alike."""
+    where = {label: j for j, label in enumerate(labels) if j not in cells}
+    if where.keys() <= set(trained.labels):
+        families = []
+        for family in trained.families:
+            columns = np.array([where.get(trained.labels[j], -1) for j in family.columns])
+            if (seen := columns >= 0).any():
+                families.append(
+                    family._replace(columns=columns[seen], points=family.points[seen])
+                )
+        return Header(labels, families, cells)
+
+    scalars = {label_text(trained.labels[j]) for j in trained.scalars}
+    others = {j: label for label, j in where.items() if label_text(label) not in scalars}
+    found = _merge_units(find_families(others, trained.families), labels)
+    largest = max((len(family.columns) for family in found), default=0)
+    least = max(2, min(_MIN_POINTS, largest))
+    return _header(labels, [f for f in found if len(f.columns) >= least], cells)
+
+
+def header_v1(labels: list[Any], cells: list[int]) -> Header:
+    """Read a header as release 0.1.0 did."""
+    family = numeric_family(labels, [j for j in range(len(labels)) if j not in cells])
+    if len(family.columns) >= (_MIN_POINTS if cells else 1):
+        return Header(labels, [family], cells)
+    return Header(labels, [] if cells else [in_column_order(range(len(labels)))], cells)
+
+
+def in_column_order(columns: Sequence[int], axis: Axis = POSITIONS) -> Family:
+    """Return one evenly spaced curve."""
+    return Family("", "", axis, np.array(columns), np.arange(len(columns), dtype=float))
+
+
+def _header(labels: list[Any], families: list[Family], cells: list[int]) -> Header:
+    for family in families:
+        if (
+            len(np.unique(family.points)) < len(family.points)
+            and family.axis.kind != "number"
+        ):
+            counts = Counter(family.points.tolist())
+            pairs = zip(family.columns, family.points.tolist(), strict=True)
+            raise ValueError(
+                f"X has duplicate sampling points: the labels "
+                f"{listed(labels[j] for j, point in pairs if counts[point] > 1)}. Average "
+                "the repeated measurements, or drop all but one."
+            )
+        check_points(family.points, "X")
+    return Header(labels, families, cells)
+
+
+def _merge_units(families: list[Family], labels: list[Any]) -> list[Family]:
+    """Let a few bare numbers share the unit of the others, and refuse mixed units."""
+    numeric = sorted(
+        (family for family in families if family.axis.kind == "number"),
+        key=lambda family: -len(family.columns),
+    )
+    if len(numeric) < 2:
+        return families
+    main, rest = numeric[0], [family for family in families if family is not numeric[0]]
+    for other in numeric[1:]:
+        units = {main.unit.lower(), other.unit.lower()}
+        is_small = len(other.columns) < _MIN_POINTS
+        if (is_small and other.unit.lower() in _UNITS) or any(
+            units <= dimension for dimension in _SAME_DIMENSION
+        ):
+            raise ValueError(
+                f"The columns {listed(labels[f.columns[0]] for f in (main, other))} read "
+                "as sampling points, but do not have the same unit. Use one unit for a "
+                "curve, give each curve a prefix, or name scalar columns in covariates=."
+            )
+        if not other.unit or (not main.unit and len(other.columns) == len(main.columns)):
+            rest = [family for family in rest if family is not other]
+            columns = np.concatenate([main.columns, other.columns])
+            points = np.concatenate([main.points, other.points])[np.argsort(columns)]
+            main = Family("", main.unit or other.unit, main.axis, np.sort(columns), points)
+    return sorted([main, *rest], key=lambda family: family.columns[0])
+
+
+def _curves_among(
+    families: list[Family],
+    labels: list[Any],
+    has_cells: bool,
+    is_indicator: Callable[[Array], bool],
+) -> list[Family]:
+    if not families:
+        return []
+    main = max(families, key=lambda family: _weight(family, is_indicator))
+    size = len(main.columns)
+    is_plain = main.axis.kind == "number"
+    if not has_cells and size < _MIN_POINTS:
+        return [main] if (is_plain and not main.unit) or 2 * size > len(labels) else []
+
+    curves = []
+    for family in families:
+        count, first = len(family.columns), labels[family.columns[0]]
+        may_be_covariates = _merely_counts(family) and (
+            has_cells or is_plain or count < min(size / 3, 2 * _MIN_POINTS)
+        )
+        if count < _MIN_POINTS:
+            if family.axis.kind == "number" and not family.unit and not has_cells:
+                warn(
+                    f"The column {first!r} is labelled with a number, but belongs to no "
+                    "curve, and is taken for a covariate. Confirm that with covariates=."
+                )
+        elif family is main and not has_cells:
+            curves.append(family)
+        elif family.axis.kind != "number" and is_indicator(family.columns):
+            continue
+        elif not may_be_covariates:
+            curves.append(family)
+        elif count >= _MANY and not has_cells:
+            warn(
+                f"The {count} columns like {first!r} are taken for covariates, which are "
+                "not penalised, but could be a curve. Settle it with covariates=."
+            )
+    return curves
+
+
+def _weight(family: Family, is_indicator: Callable[[Array], bool]) -> float:
+    """Rank families by size, with a head start for labels that must be sampling points."""
+    count = len(family.columns)
+    if family.axis.kind == "number":
+        return count * (np.inf if count >= _MIN_POINTS else 3.5)
+    return count / (1e6 if count >= _MIN_POINTS and is_indicator(family.columns) else 1)
+
+
+def _merely_counts(family: Family) -> bool:
+    last_word = re.split(r"[\W_]+", family.name.lower())[-1]
+    if family.axis.kind in (*TIMES, "number") or last_word in AXIS_WORDS or family.unit:
+        return False
+    return len(family.points) < 2 * _MIN_POINTS or is_counter(family.points)
+
+
+def _doubt_far_points(family: Family, labels: list[Any]) -> None:
+    order = np.argsort(family.points)
+    gaps = np.diff(family.points[order])
+    if len(gaps) < 8:
+        return
+    few = min(3, 1 + len(gaps) // 30)
+    wide = np.flatnonzero(gaps > 10 * gaps[few:-few].max())
+    low, high = wide[wide < few], wide[wide >= few]
+    far = [*order[: low.max(initial=-1) + 1], *order[high.min(initial=len(gaps)) + 1 :]]
+    if far:
+        names = [labels[j] for j in family.columns[far]]
+        warn(
+            f"The columns {listed(names)} are taken for sampling points, but lie far from "
+            f"all the others. If they are covariates, pass covariates={names!r}; if not, "
+            "list the real covariates there, or pass covariates=[]."
+        )

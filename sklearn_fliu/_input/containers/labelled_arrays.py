@@ -1,0 +1,93 @@
+"""Reading the DataArrays and Datasets of xarray by their coordinates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._bases.curves import POSITIONS, Curves, Names, Sampled, Table, span
+from ..._checks import check_points, listed
+from .arrays import channel_names, read_curves
+from .form import Form
+from .labels import read_axis
+from .values import array_values
+
+
+def in_training_order(X: Any, form: Form) -> Any:
+    """Order the dimensions by name as in training, or record them at fit."""
+    names = list(map(str, X.dims))
+    if not form.is_fitted:
+        form.dimensions = names
+    elif len(form.dimensions) > 1 and set(names) == set(form.dimensions[1:]):
+        X = X.expand_dims(form.dimensions[0])
+    if set(X.dims) == set(form.dimensions):
+        return X.transpose(*form.dimensions)
+    return X
+
+
+def to_frame(X: Any) -> pd.DataFrame:
+    """Return a 2-D DataArray as a table."""
+    return pd.DataFrame(X.to_numpy(), columns=X.indexes.get(X.dims[1]))
+
+
+def is_table(X: Any) -> bool:
+    """Tell whether this is a 2-D DataArray whose columns have text for labels."""
+    labels = X.indexes.get(X.dims[1]) if getattr(X, "ndim", 0) == 2 else None
+    return labels is not None and labels.inferred_type in ("string", "mixed")
+
+
+def from_xarray(X: Any, form: Form) -> Table:
+    """Read a DataArray's curves, or a Dataset's curves and covariates."""
+    if not hasattr(X, "data_vars"):
+        X = X.expand_dims("row") if X.ndim == 1 and form.takes_one_curve else X
+        return Table(_curves(X, "", form))
+    variables = {str(name): array for name, array in X.data_vars.items()}
+    first = next(iter(variables.values())).dims
+    shared = [d for d in first if all(d in array.dims for array in variables.values())]
+    if not shared or all(array.ndim < 2 for array in variables.values()):
+        raise ValueError(
+            f"The variables {listed(variables)} need one dimension of samples in common, "
+            "and at least one of them a dimension of points too."
+        )
+    sample = next((d for d in form.dimensions if d in shared), shared[0])
+    if not form.is_fitted:
+        form.dimensions = [sample := shared[0]]
+    curves, scalars = [], {}
+    for name, array in variables.items():
+        if array.ndim == 1:
+            scalars[name] = array_values(array.to_numpy(), ensure_2d=False)
+        else:
+            curves += _curves(array.transpose(sample, ...), name, form)
+    return Table(curves, scalars)
+
+
+def _curves(X: Any, name: str, form: Form) -> list[Curves]:
+    axes = {d: read_axis(X.indexes[d]) for d in X.dims[1:] if d in X.indexes}
+    if X.ndim not in (2, 3) or not axes:
+        return read_curves(X.to_numpy(), name, form)
+
+    def merit(dimension: Any) -> tuple[int, int]:
+        labels = X.indexes.get(dimension)
+        is_text = labels is not None and labels.inferred_type == "string"
+        return not is_text and X.sizes[dimension] > 3, X.sizes[dimension]
+
+    along = max(X.dims[1:], key=merit)
+    if X.ndim == 3 and form.channels != "auto":
+        along = X.dims[2 if form.channels == "first" else 1]
+    X = X.transpose(X.dims[0], along, ...)
+    values = array_values(X.to_numpy(), allow_nd=True).reshape(*X.shape[:2], -1)
+    points, axis, unit = axes.get(along) or (
+        np.arange(X.shape[1], dtype=float),
+        POSITIONS,
+        "",
+    )
+    unit = str(X[along].attrs.get("units", unit))
+    names = channel_names(name, values.shape[2])
+    if len(names) > 1 and X.dims[2] in X.indexes:
+        names = [f"{name}_{c}" if name else str(c) for c in X.indexes[X.dims[2]]]
+    quantity = "" if name else str(X.name or "")
+    check_points(points, name or "X")
+    return [
+        Sampled(Names(own, unit, "", quantity), span(points), points, values[..., j], axis)
+        for j, own in enumerate(names)
+    ]

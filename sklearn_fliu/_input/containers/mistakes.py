@@ -1,0 +1,144 @@
+"""Recognising what tends to go wrong on the way from a file to a table."""
+
+import re
+from collections.abc import Sequence
+from itertools import permutations
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import listed, warn
+from ..._numerics.linalg import Array
+
+_SAVED_INDEX = re.compile(
+    r"(Unnamed: \d+(\.\d+)?|level_\d|__index_level_\d__|index|\.{3}1|)"
+)
+_IDENTIFIER = re.compile(r"(?i)(.*[\W_])?id|sample|subject|row|x")
+_LONG_AXIS = re.compile(r"(?i)t|time\w*|date\w*|day|hour|wave\w*|wl|variable|argvals?")
+_DECIMAL_COMMA = re.compile(r"\s*[-+−]?\d[\d.\s]*,\d+(?:[eE][-+]?\d+)?\s*")
+
+
+def check_repeats(labels: Sequence[Any]) -> None:
+    """Catch repeated labels, also once read_csv has renamed them, as to "850.1"."""
+    index = pd.Index(labels, dtype=object, tupleize_cols=False)
+    if index.has_duplicates:
+        raise ValueError(
+            f"X has duplicate columns {listed(index[index.duplicated()])}. Rename them, or "
+            "average repeated measurements."
+        )
+    texts = {label for label in labels if isinstance(label, str)}
+    copies = [x for x in texts if x.endswith(".1") and x[:-2] in texts]
+    if copies and any(re.search(r"\d\.\d", x) for x in texts.difference(copies)):
+        copies = [copy for copy in copies if re.search(r"\d\.\d+\.1$", copy)]
+    copies += [x for x in texts if "_duplicated_" in x]  # as polars renames them
+    if not copies:
+        return
+    message = (
+        f"X seems to have duplicate sampling points: {listed(sorted(copies))} is how "
+        "read_csv renames a repeated label. Average or drop the repeats; or, if these are "
+        "columns of their own, rename them or convert the labels to floats."
+    )
+    if any(re.fullmatch(r"[-+]?\d+([.,]\d+)?(\s*[a-zµ%]+)?\.1", copy) for copy in copies):
+        raise ValueError(message)
+    warn(message)
+
+
+def doubt_saved_index(frame: pd.DataFrame, columns: Sequence[int]) -> None:
+    """Warn of columns among these that only number the rows."""
+    labels = frame.columns.tolist()
+    for j in columns:
+        if not isinstance(label := labels[j], str):
+            continue
+        if _SAVED_INDEX.fullmatch(label):
+            is_index = frame.iloc[:, j].notna().any()
+        elif _IDENTIFIER.fullmatch(label):
+            column = frame.iloc[:, j]
+            is_index = len(frame) > 9 and column.dtype.kind in "iu" and column.is_unique
+        else:
+            continue
+        if is_index:
+            warn(
+                f"The column {label!r} looks like a saved index or an id, but is used as a "
+                "predictor. Drop it, or read the file with index_col=0; or, if it is a "
+                "predictor, rename it or list it in covariates=."
+            )
+
+
+def doubt_empty(labels: Sequence[Any], values: Array, *, on_curve: bool) -> None:
+    """Warn of columns without any value, unless gaps abound in this curve anyway."""
+    if len(values) < 5 or not np.isnan(values[0]).any():
+        return
+    missing = np.isnan(values)
+    empty = missing.all(axis=0)
+    if empty.any() and not (on_curve and missing[:, ~empty].any()):
+        fate = "are filled in as a gap" if on_curve else "cannot be fitted"
+        warn(
+            f"The columns {listed(labels[j] for j in np.flatnonzero(empty).tolist())} are "
+            f'empty, and {fate}. Drop them with X.dropna(axis="columns", how="all").'
+        )
+
+
+def long_table_hint(frame: pd.DataFrame, *, by_name: bool = False) -> str:
+    """Return how to pivot the table if it has a row for each measurement, or else ""."""
+    if frame.index.nlevels == 2 and frame.shape[1] < 8 and frame.index.is_unique:
+        return "" if by_name else _long("X.unstack()")
+    if not 3 <= frame.shape[1] <= 12 or frame.columns.has_duplicates:
+        return ""
+    is_axis = {c: bool(_LONG_AXIS.fullmatch(str(c))) for c in frame.columns}
+    has_key = any(c == "value" or _IDENTIFIER.fullmatch(str(c)) for c in frame if c != "x")
+    if by_name and not (has_key and any(is_axis.values())):
+        return ""
+    try:
+        counts = frame.nunique()
+    except TypeError:
+        return ""
+    keys = [c for c in frame.columns if 1 < counts[c] <= len(frame) / 2]
+    for sample, axis in sorted(
+        permutations(keys, 2), key=lambda pair: not is_axis[pair[1]]
+    ):
+        is_dense = counts[sample] * counts[axis] <= 4 * len(frame)
+        if (is_dense or is_axis[axis]) and not frame.duplicated([sample, axis]).any():
+            value = counts.drop([sample, axis]).idxmax()
+            return _long(f"X.pivot(index={sample!r}, columns={axis!r}, values={value!r})")
+    return ""
+
+
+def _long(pivot: str) -> str:
+    return (
+        "X looks like a long table, with a row for each measurement, but a row must be a "
+        f"whole curve. Use {pivot}, with one y for each row of the result."
+    )
+
+
+def refuse_text(frame: pd.DataFrame, refused: Sequence[int], what: str) -> NoReturn:
+    """Explain why these columns are not numbers."""
+    for j in refused:
+        column, label = frame.iloc[:, j], frame.columns[j]
+        if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.CategoricalDtype):
+            continue
+        cells = column.astype(object).map(
+            lambda cell: None if pd.isna(cell) is True else str(cell)
+        )
+        is_bad = cells.notna() & pd.to_numeric(cells, errors="coerce").isna()
+        rows, bad = np.flatnonzero(is_bad), cells[is_bad]
+        if not len(rows):
+            continue
+        where = f"{what} has {bad.iloc[0]!r} in row {rows[0]}, column {listed([label])}"
+        if bad.map(_DECIMAL_COMMA.fullmatch).notna().mean() > 0.5:
+            raise ValueError(
+                f"{where}: text with a comma in it. Read the file with "
+                'read_csv(..., decimal=","), or with thousands="," if that is what it '
+                "marks."
+            )
+        if 2 * len(rows) <= len(frame) or bad.iloc[0].startswith("#"):
+            raise ValueError(
+                f"{where}, which is text and not a number. Correct such cells, or mark "
+                "them as missing with read_csv(..., "
+                f"na_values={list(bad.unique()[:4])!r})."
+            )
+    raise ValueError(
+        f"The columns {listed(frame.columns[list(refused)])} of {what} hold text or other "
+        "values that are not real numbers. Drop them, make an id the index, or encode "
+        "categories with OneHotEncoder."
+    )

@@ -1,0 +1,118 @@
+"""Reading y, the weights and the groups."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import column_or_1d
+from sklearn.utils.multiclass import type_of_target
+
+from ..._checks import check_finite, listed
+from ..._numerics.linalg import Array
+from .tables import holds_curves
+from .values import array_values, as_pandas, frame_values
+
+
+def require_y(y: Any) -> None:
+    """Refuse a missing y."""
+    if y is None:
+        raise ValueError(
+            "This estimator requires y to be passed, but the target y is None."
+        )
+
+
+def read_targets(y: Any, shape: tuple[int, ...]) -> Array:
+    """Read y, of shape (n,) or (n, targets), for an X of this shape."""
+    require_y(y)
+    if holds_curves(y := as_pandas(y)):
+        raise ValueError(
+            "y holds curves, but this estimator predicts numbers. For a functional "
+            "response, use FunctionOnFunctionRegressor."
+        )
+    if isinstance(y, pd.Series | pd.DataFrame):
+        y = frame_values(pd.DataFrame(y), "y").reshape(y.shape)
+    is_plain = type(y) is np.ndarray and y.dtype == float and y.ndim == 1 and y.size
+    values = y if is_plain else array_values(y, ensure_2d=False, input_name="y")
+    check_same_rows(shape, values.shape)
+    check_finite(values.reshape(len(values), -1), "y", "Drop those rows from X and y.")
+    return values
+
+
+def read_one_target(y: Any, shape: tuple[int, ...]) -> Array:
+    """Read a y that must have one number for each row."""
+    return column_or_1d(read_targets(y, shape), warn=True)
+
+
+def read_labels(y: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Return the classes in order, and the number of each row's class."""
+    require_y(y)
+    if holds_curves(y := as_pandas(y)):
+        raise ValueError("y holds curves, but a classifier needs one label for each row.")
+    labels = column_or_1d(np.asarray(y), warn=True)
+    check_same_rows(shape, labels.shape)
+    if labels.dtype.kind == "f":
+        check_finite(labels[:, None], "y", "Drop those rows from X and y.")
+    elif (missing := pd.isna(labels)).any():
+        raise ValueError(
+            f"y has missing labels in rows {listed(np.flatnonzero(missing))}. Drop those "
+            "rows from X and y."
+        )
+    if labels.dtype == object and isinstance(y, pd.Series):
+        labels = y.astype(object).infer_objects().to_numpy()
+    if (kind := type_of_target(labels, input_name="y")) not in ("binary", "multiclass"):
+        raise ValueError(
+            f"Unknown label type: {kind}. A classifier needs whole numbers or strings; for "
+            "other numbers, use FunctionalLiuRegressor."
+        )
+    return np.unique(labels, return_inverse=True)
+
+
+def target_names(y: Any) -> list[Any] | None:
+    """Return the labels of the columns of y, if it is a table."""
+    return y.columns.tolist() if isinstance(y := as_pandas(y), pd.DataFrame) else None
+
+
+def check_same_rows(shape: tuple[int, ...], y_shape: tuple[int, ...]) -> None:
+    """Refuse an X and a y of different lengths."""
+    if y_shape[0] == shape[0]:
+        return
+    hint = "Pass one row of y for each row of X."
+    if y_shape[0] in shape[1:]:
+        hint = "If the curves are in the columns of X, pass its transpose, X.T."
+    elif shape[0] in y_shape[1:]:
+        hint = "If the targets are in the rows of y, pass its transpose, y.T."
+    raise ValueError(
+        f"X and y have inconsistent numbers of samples: X has {shape[0]} rows "
+        f"(shape {shape}) and y has {y_shape[0]} (shape {y_shape}). {hint}"
+    )
+
+
+def read_weights(sample_weight: Any, n: int) -> Array | None:
+    """Read one finite weight, from 0 up, for each row."""
+    if sample_weight is None:
+        return None
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n, sample_weight)
+    weights = array_values(sample_weight, ensure_2d=False, input_name="sample_weight")
+    if weights.shape != (n,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, but must have shape {(n,)}: "
+            "one weight for each row of X."
+        )
+    check_finite(weights[:, None], "sample_weight", "Use 0 to leave a row out.")
+    if (weights < 0).any():
+        raise ValueError(
+            f"sample_weight is negative in rows {listed(np.flatnonzero(weights < 0))}. "
+            "Use 0 to leave a row out."
+        )
+    return weights
+
+
+def read_groups(groups: Any, n: int) -> Array:
+    """Number the groups from 0. A row without a label is a group of its own."""
+    labels = np.ravel(np.asarray(groups))
+    if len(labels) != n:
+        raise ValueError(f"groups has {len(labels)} labels, but X has {n} rows.")
+    codes = pd.factorize(labels)[0]
+    codes[codes < 0] = codes.max() + 1 + np.arange(np.sum(codes < 0))
+    return codes

@@ -1,0 +1,108 @@
+"""Turning any container's numbers into arrays of floats, and any data frame into pandas."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_array
+
+from ..._numerics.linalg import Array
+from .mistakes import refuse_text
+from .scikit_fda import is_fdata
+
+
+def as_pandas(X: Any) -> Any:
+    """Return another library's table or column as that of pandas, and else X itself."""
+    if isinstance(X, np.ndarray | pd.DataFrame | pd.Series) or is_fdata(X) or is_xarray(X):
+        return X
+    if isinstance(X, list | tuple):
+        return X
+    if type(X).__name__ == "RecordBatch":  # which narwhals does not take
+        return X.to_pandas()
+    import narwhals.stable.v1 as nw
+
+    other = nw.from_native(X, allow_series=True, pass_through=True)
+    if isinstance(other, nw.LazyFrame):
+        other = other.collect()
+
+    def column(series: Any) -> pd.Series:
+        if series.dtype.is_integer() and not series.null_count():
+            return pd.Series(series.to_numpy(), name=series.name)
+        if series.dtype.is_numeric():
+            return pd.Series(series.cast(nw.Float64).to_numpy(), name=series.name)
+        return pd.Series(series.to_list(), name=series.name)
+
+    if isinstance(other, nw.Series):
+        return column(other)
+    if isinstance(other, nw.DataFrame):
+        if all(dtype.is_float() for dtype in other.schema.values()):
+            return pd.DataFrame(other.to_numpy(), columns=other.columns)
+        return pd.DataFrame({name: column(other[name]) for name in other.columns})
+    if hasattr(X, "columns") and getattr(X, "ndim", 2) == 2:
+        return pd.DataFrame(np.asarray(X), columns=list(X.columns))
+    return X
+
+
+def is_xarray(X: Any) -> bool:
+    """Tell whether this is a DataArray or a Dataset."""
+    module = sys.modules.get("xarray")
+    return module is not None and isinstance(X, module.DataArray | module.Dataset)
+
+
+def frame_values(frame: pd.DataFrame, what: str = "X") -> Array:
+    """Return a DataFrame's numbers, with NaN for missing ones."""
+    if (values := frame.to_numpy()).dtype.kind in "biuf":
+        return values.astype(float, copy=False)
+    columns = [_column_values(column) for _, column in frame.items()]
+    if refused := [j for j, column in enumerate(columns) if column is None]:
+        refuse_text(frame, refused, what)
+    return np.array(columns).T.reshape(frame.shape)
+
+
+def _column_values(column: pd.Series) -> Array | None:
+    if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.CategoricalDtype):
+        return None
+    if is_plain_number(column.dtype):
+        return column.to_numpy(dtype=float)
+    try:
+        return column.astype(object).mask(column.isna(), np.nan).to_numpy(dtype=float)
+    except (TypeError, ValueError):
+        return None
+
+
+def array_values(X: Any, **options: Any) -> Array:
+    """Return an array's numbers, with NaN for masked ones."""
+    if type(X) is np.ndarray and X.dtype == float and X.ndim == 2 and X.size:
+        return X
+    X = unmasked(X)
+    try:
+        return np.asarray(
+            check_array(X, dtype=np.float64, ensure_all_finite=False, **options)
+        )
+    except ValueError as error:
+        if "convert string" not in str(error) or np.ndim(X) > 2:
+            raise
+        what = options.get("input_name", "X")
+        return frame_values(pd.DataFrame(X), what).reshape(np.shape(X))
+
+
+def unmasked(X: Any) -> Any:
+    """Put NaN in the place of masked values, also inside lists."""
+    if np.ma.isMaskedArray(X):
+        return np.ma.filled(X.astype(float), np.nan)
+    if isinstance(X, list | tuple) and not set(map(type, X)) <= {float, int}:
+        return [unmasked(item) for item in X]
+    return X
+
+
+def is_plain_number(dtype: Any) -> bool:
+    """Tell whether this is one of numpy's real types."""
+    return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
+
+
+def n_dimensions(X: Any) -> int:
+    """Count the dimensions of an array or of nested lists, without converting them."""
+    if isinstance(X, list | tuple):
+        return 1 + (n_dimensions(X[0]) if X else 0)
+    return getattr(X, "ndim", 0)

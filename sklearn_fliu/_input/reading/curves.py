@@ -1,0 +1,199 @@
+"""Reading curves into scores: learning how at fit, and doing the same ever after."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._bases.bases import MAX_BASIS, Basis, basis_fields, make_basis
+from ..._bases.basis_size import Detail
+from ..._bases.components import (
+    Components,
+    survey,
+    survey_points,
+    usual_length,
+    values_at,
+)
+from ..._bases.curves import Curves, Expanded, Sampled, Table
+from ..._bases.feature_names import score_names
+from ..._bases.outliers import learn_profile
+from ..._bases.projection import check_values, gappy_rows, scores
+from ..._bases.recipe import Recipe
+from ..._checks import listed, warn
+from ..._numerics.cache import cached
+from ..._numerics.linalg import Array
+from ..._numerics.threads import threads_for
+from ..containers.form import Form
+from ..containers.tables import read_table
+from .new_data import (
+    check_gaps,
+    check_names,
+    check_scalars,
+    in_training_order,
+    profile_points,
+    widest_gaps,
+)
+from .new_points import place_new
+from .state import CurveState, Reading, new_reading, recall_form
+from .training_points import place_training
+
+_score_names = cached()(score_names)
+
+
+def learn_curves(X: Any, recipe: Recipe) -> tuple[Reading, Table]:
+    """Choose each curve's basis. Return the record, and the curves in their domains."""
+    covariates = None if recipe.covariates is None else list(recipe.covariates)
+    form = Form(covariates, recipe.channels, recipe.grid_points is not None)
+    table = read_table(X, form)
+    predictors = [curves.names.predictor for curves in table.curves]
+    if not predictors:
+        raise ValueError(
+            "X has covariates, but no curve. Take its columns out of covariates."
+        )
+    if len(set(predictors)) < len(predictors):
+        raise ValueError(f"The curves {listed(predictors)} share names. Rename them.")
+    recipe.check_total(len(predictors))
+
+    placed, states, features = [], [], []
+    for given in table.curves:
+        curves, state = _learn_one(given, recipe, MAX_BASIS // len(predictors))
+        features += _score_names(curves.names, basis_of(state))
+        placed.append(curves)
+        states.append(state)
+    features += table.scalars
+    reading = new_reading(form, len(features), features)
+    reading["curves"], reading["scalars"] = states, list(table.scalars)
+    return reading, replace(table, curves=placed)
+
+
+def _learn_one(given: Curves, recipe: Recipe, most: int) -> tuple[Curves, CurveState]:
+    curves, place = place_training(given, recipe)
+    points = survey_points(curves, place["grid"])
+    with threads_for(0):
+        components = survey(curves, points)
+        detail = Detail(components, points) if recipe.is_auto else None
+        profile = learn_profile(components)
+        basis, patches = recipe.choose(curves, place["grid"], detail, most)
+    return curves, CurveState(
+        names=tuple(curves.names),
+        basis=basis_fields(basis),
+        place=place,
+        patches=patches,
+        is_auto=recipe.is_auto and basis.n_basis < most - 1,
+        widest_gap=0.0,
+        profile_points=None if place["grid"] is not None else points,
+        profile=profile,
+    )
+
+
+def basis_of(state: CurveState) -> Basis:
+    """Return a curve's basis."""
+    return make_basis(*state["basis"])
+
+
+def check_training(reading: Reading, table: Table) -> None:
+    """Refuse what `training_scores` would, and record the gaps, without the scores."""
+    for curves, state in zip(table.curves, reading["curves"], strict=True):
+        check_values(curves)
+        state["widest_gap"] = float(
+            widest_gaps(curves, state["place"], gappy_rows(curves)).max()
+        )
+
+
+def training_scores(reading: Reading, table: Table) -> Array:
+    """Return the scores and covariates of the training rows, and record their gaps."""
+    Z, gaps = _columns(reading, table)
+    for state, widest in zip(reading["curves"], gaps, strict=True):
+        state["widest_gap"] = float(widest.max())
+    return Z
+
+
+def place_curves(reading: Reading, X: Any, owner: str) -> Table:
+    """Read new curves as those of training were read, in their order and domains."""
+    table, states = read_table(X, recall_form(reading)), reading["curves"]
+    placed = []
+    ordered = in_training_order(table.curves, [state["names"][0] for state in states])
+    check_scalars(table.scalars, reading["scalars"])
+    for curves, state in zip(ordered, states, strict=True):
+        placed.append(place_new(curves, state["place"], basis_of(state), owner))
+        if reading["version"] > 1 and curves.names != state["names"]:
+            check_names(placed[-1], state)
+    return Table(placed, table.scalars, table.index)
+
+
+def new_scores(reading: Reading, table: Table) -> Array:
+    """Return the scores and covariates of new rows, and warn of gaps unlike training's."""
+    Z, gaps = _columns(reading, table)
+    for state, widest in zip(reading["curves"], gaps, strict=True):
+        check_gaps(widest, state)
+    return Z
+
+
+def chunk_scores(reading: Reading, table: Table) -> tuple[Reading, Array]:
+    """Return the record as one more chunk of training rows has it, and their scores."""
+    Z, gaps = _columns(reading, table)
+    states = []
+    for curves, state, widest in zip(table.curves, reading["curves"], gaps, strict=True):
+        state = state.copy()
+        state["widest_gap"] = float(widest.max())
+        if state["profile"] is not None and (points := profile_points(state)) is not None:
+            with threads_for(0):
+                components = survey(curves, points)
+                state["profile"] = learn_profile(components)
+                _doubt_basis(curves, components, points, state)
+        states.append(state)
+    return {**reading, "curves": states}, Z
+
+
+def _doubt_basis(
+    curves: Curves, components: Components, points: Array, state: CurveState
+) -> None:
+    basis = basis_of(state)
+    could_grow = state["is_auto"] and basis.n_basis < 0.7 * usual_length(curves)
+    if could_grow and Detail(components, points).is_lost(basis, state["patches"]):
+        warn(
+            f"The basis of {state['names'][0] or 'X'} is too coarse for the detail in this "
+            f"chunk: the first chunk chose {basis.n_basis} functions. Start with a larger "
+            "chunk of typical curves, or use a basis transformer with a larger n_basis."
+        )
+
+
+def _columns(reading: Reading, table: Table) -> tuple[Array, list[Array]]:
+    parts, gaps = [], []
+    for curves, state in zip(table.curves, reading["curves"], strict=True):
+        part, gappy = _scores(curves, state, reading["version"])
+        parts.append(part)
+        gaps.append(widest_gaps(curves, state["place"], gappy))
+    parts += [table.scalars[name] for name in reading["scalars"]]
+    return parts[0] if len(parts) == 1 else np.column_stack(parts), gaps
+
+
+def _scores(curves: Curves, state: CurveState, version: int) -> tuple[Array, Array]:
+    grid, patches = state["place"]["grid"], state["patches"]
+    if version == 1 and grid is not None and patches is not None:
+        # Release 0.1.0 filled the holes of a grid as it fills gaps.
+        grid, patches = np.concatenate([grid, patches]), None
+    return scores(curves, basis_of(state), grid, patches)
+
+
+def measured_values(curves: Curves, state: CurveState, points: Array) -> Array:
+    """Return the curves at the points: as measured, with gaps as the model fills them."""
+    rows = np.arange(len(curves))
+    if state["place"]["grid"] is None or isinstance(curves, Expanded):
+        return values_at(curves, rows, points)
+    is_on_grid = isinstance(curves, Sampled) and np.array_equal(curves.points, points)
+    values = (
+        np.array(curves.values) if is_on_grid else np.full((len(rows), len(points)), np.nan)
+    )
+    if len(rows := np.flatnonzero(~np.isfinite(values).all(axis=1))):
+        basis, found = basis_of(state), _scores(curves, state, 2)[0][rows]
+        coefficients = basis.coefficients(found)
+        for row, smooth, own in zip(
+            rows, (basis.design(points) @ coefficients.T).T, coefficients, strict=True
+        ):
+            t, seen = curves.observed(int(row))
+            order = np.argsort(t)
+            values[row] = smooth + np.interp(
+                points, t[order], (seen - basis.design(t) @ own)[order]
+            )
+    return values

@@ -1,0 +1,134 @@
+"""Reading a table whose columns are used as they are: scores, or a plain matrix."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._bases.components import decompose, spread_rows
+from ..._bases.feature_names import read_layout
+from ..._bases.outliers import Profile, learn_profile
+from ..._checks import check_finite, check_size, listed, warn
+from ..._numerics.linalg import Array
+from ..._numerics.threads import threads_for
+from ..containers import labelled_arrays
+from ..containers.form import Form
+from ..containers.mistakes import doubt_saved_index, long_table_hint
+from ..containers.tables import holds_curves, shape_of
+from ..containers.values import array_values, frame_values, is_xarray
+from .state import Reading, new_reading, recall_form
+
+
+def learn_matrix(X: Any) -> tuple[Reading, Array]:
+    """Return the record of a training matrix, and its values."""
+    form = Form()
+    X = _as_table(X, form)
+    check_size(*(shape := shape_of(X)))
+    labels = X.columns.tolist() if isinstance(X, pd.DataFrame) else None
+    reading = new_reading(
+        form, shape[1], None if labels is None else list(map(str, labels))
+    )
+    reading["labels"] = labels
+    is_plain = not read_layout(reading["features"], shape[1]).curves
+    if labels is not None and is_plain:
+        if hint := long_table_hint(X, by_name=True):
+            warn(hint)
+        doubt_saved_index(X, range(len(labels)))
+    Z = _finite_values(X, reading)
+    if is_plain:
+        reading["profile"] = _profile(Z)
+    return reading, Z
+
+
+def chunk_reading(reading: Reading, Z: Array) -> Reading:
+    """Return the record as one more chunk of training rows has it."""
+    if reading["profile"] is None:
+        return reading
+    return {**reading, "profile": _profile(Z)}
+
+
+def _profile(Z: Array) -> Profile:
+    with threads_for(0), np.errstate(all="ignore"):
+        return learn_profile(decompose(Z[spread_rows(*Z.shape)]))
+
+
+def as_trained(reading: Reading, X: Any) -> tuple[Any, bool]:
+    """Return new rows with their columns in order, and whether the labels are known."""
+    if type(X) is np.ndarray and X.ndim == 2:
+        return X, False
+    trained = reading["labels"]
+    if not isinstance(X, pd.DataFrame):
+        X = _as_table(X, recall_form(reading))
+    labels = X.columns.tolist() if isinstance(X, pd.DataFrame) else None
+    if labels is not None and labels == trained:
+        return X, True
+    if holds_curves(X):
+        raise ValueError(
+            "X holds curves, but the model was fitted on a table of numbers. Pass X "
+            "through the same basis transformer, or fit on curves."
+        )
+    counting = list(range(reading["n_features"]))
+    is_counted = (
+        labels is not None and X.columns.dtype.kind in "iu" and reading["version"] > 1
+    )
+    if is_counted and set(labels or ()) == set(counting) == set(trained or counting):
+        return X[trained or counting], False
+    return X, False
+
+
+def check_labels(reading: Reading, X: Any) -> None:
+    """Compare the labels that scikit-learn does not: those that are not all strings."""
+    features, labels = reading["features"], list(map(str, getattr(X, "columns", ())))
+    default = list(map(str, range(len(labels))))
+    if features and labels and labels != features and default not in (labels, features):
+        raise ValueError(
+            f"X has the columns {listed(labels)}, but training had "
+            f"{listed(features)}. Pass the same ones in the same order."
+        )
+
+
+def _as_table(X: Any, form: Form) -> Any:
+    """Give labels that xarray or a list of Series has to a DataFrame."""
+    if form.version == 1:
+        return X
+    if is_xarray(X) and not hasattr(X, "data_vars") and X.ndim == 2:
+        X = labelled_arrays.in_training_order(X, form)
+        frame = labelled_arrays.to_frame(X)
+        return frame if X.dims[1] in X.indexes else frame.to_numpy()
+    if isinstance(X, list | tuple) and X and all(isinstance(row, pd.Series) for row in X):
+        first = X[0].index
+        if first.is_unique and all(
+            len(row) == len(first) and first.isin(row.index).all() for row in X
+        ):
+            return pd.DataFrame([row[first] for row in X])
+        if len(set(map(len, X))) == 1:
+            warn(
+                "The Series in X have different labels, but are read by position, as a "
+                "plain matrix. To place them by label, put a basis transformer in front."
+            )
+    return X
+
+
+def matrix_values(X: Any) -> Array:
+    """Return the numbers of a table or a 2-D array."""
+    if isinstance(X, pd.DataFrame):
+        return array_values(frame_values(X))
+    return array_values(X)
+
+
+def _finite_values(X: Any, reading: Reading) -> Array:
+    values = matrix_values(X)
+    check_columns(values, reading, getattr(X, "columns", None))
+    return values
+
+
+def check_columns(Z: Array, reading: Reading, labels: Any = None) -> None:
+    """Refuse a missing value in the matrix, with the remedy that suits it."""
+    with np.errstate(all="ignore"):
+        if np.isfinite(Z.sum()):
+            return
+    remedy = "Drop or impute them. A basis transformer in front fills gaps in curves."
+    if read_layout(reading["features"], reading["n_features"]).curves:
+        remedy = "Covariates can have no gaps: impute them, or drop those rows or columns."
+    names = reading["features"] if labels is None else labels
+    check_finite(Z, "X", remedy, range(Z.shape[1]) if names is None else names)

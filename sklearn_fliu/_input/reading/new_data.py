@@ -1,0 +1,150 @@
+"""Holding new data to the predictors, names and gaps of the training data."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from ..._bases.components import values_at
+from ..._bases.curves import Curves, Expanded, Names, Sampled
+from ..._checks import listed, warn
+from ..._numerics.linalg import Array, squared_norms
+from ..containers.number_labels import QUANTITY_WORDS
+from .state import CurveState, Place
+
+_SYNONYMS = {
+    "um": "μm",
+    "µm": "μm",
+    "1/cm": "cm-1",
+    "cm^-1": "cm-1",
+    "cm⁻¹": "cm-1",
+    "sec": "s",
+}
+
+
+def in_training_order(curves: Sequence[Curves], expected: Sequence[str]) -> list[Curves]:
+    """Order predictors by name, or by position where either side has no names."""
+    by_name = {curve.names.predictor: curve for curve in curves}
+    if set(by_name) == set(expected):
+        return [by_name[name] for name in expected]
+    positional = [f"x{j}" for j in range(len(expected))]
+    unnamed = len(expected) == 1 or positional in (list(by_name), list(expected))
+    if len(curves) == len(expected) and unnamed:
+        return list(curves)
+    found = listed(curve.names.predictor or curve.names.quantity for curve in curves)
+    raise ValueError(
+        f"X has {len(curves)} functional predictors ({found}), but training "
+        f"had {len(expected)} ({listed(expected)}). Pass the same ones, and keep the axes "
+        "of an array in the same order."
+    )
+
+
+def check_scalars(found: Collection[str], expected: Collection[str]) -> None:
+    """Refuse scalar covariates other than those of training."""
+    if set(found) != set(expected):
+        raise ValueError(
+            f"X has the scalar covariates [{listed(found)}], but training had "
+            f"[{listed(expected)}]. Pass a DataFrame with the same columns."
+        )
+
+
+def check_names(curves: Curves, state: CurveState) -> None:
+    """Warn of another unit or name, and refuse what the values show to be another."""
+    new, old = curves.names, Names(*state["names"])
+    if new.argument != old.argument and not _same_unit(new.argument, old.argument):
+        warn(
+            f"The sampling points of {new.predictor or 'X'} are in {new.argument!r}, but "
+            f"in training they were in {old.argument!r}. Convert them, or use the same "
+            "name for the same unit."
+        )
+    pairs = [(new.predictor, old.predictor), (new.quantity, old.quantity)]
+    if not (new.predictor and old.predictor) and not (new.quantity and old.quantity):
+        pairs = [(new.predictor or new.quantity, old.predictor or old.quantity)] * (
+            not new.value and not old.value
+        )
+    for found, expected in pairs:
+        if _same_name(found, expected):
+            continue
+        message = f"X holds the curve {found!r}, but the model was fitted on {expected!r}"
+        if _is_out_of_reach(curves, state):
+            raise ValueError(
+                f"{message}, whose values were nothing like these. Pass {expected!r}."
+            )
+        warn(f"{message}. If it is the same quantity, give it the same name.")
+        return
+
+
+def _same_name(found: str, expected: str) -> bool:
+    """Let pass the prefixes, such as R's X and V, that name no quantity."""
+    names = {found.lower(), expected.lower()}
+    return len(names) == 1 or any(re.fullmatch(r"(?:[xv]\d*)?", name) for name in names)
+
+
+def _same_unit(found: str, expected: str) -> bool:
+    """Tell whether these agree as far as they go, as "nm" and "wavelength (nm)" do."""
+    if not found or not expected or " since " in expected:
+        return True
+    words = []
+    for text in (found, expected):
+        unit = re.search(r"[(\[](.+)[)\]]", text)
+        parts = (unit[1] if unit else text).lower().split()
+        words.append(
+            {_SYNONYMS.get(w, w.removesuffix("s") if len(w) > 3 else w) for w in parts}
+        )
+    return bool(words[0] & words[1]) or any(own <= QUANTITY_WORDS for own in words)
+
+
+def _is_out_of_reach(curves: Curves, state: CurveState) -> bool:
+    """Tell whether a curve lies twice as far from the training mean as any there did."""
+    profile, points = state["profile"], profile_points(state)
+    if profile is None or points is None or not profile["n_judged"]:
+        return False
+    values = values_at(curves, np.arange(min(len(curves), 1000)), points)
+    return bool(squared_norms(values - profile["mean"]).max() > 4 * profile["reach"])
+
+
+def profile_points(state: CurveState) -> Array | None:
+    """Return the points at which the curve's profile has its values."""
+    points = state["profile_points"]
+    return state["place"]["grid"] if points is None else points
+
+
+def widest_gaps(curves: Curves, place: Place, gappy: Array) -> Array:
+    """Return the largest share of the training grid that each row misses in one stretch.
+
+    Of curves on one grid, only the rows in `gappy` have missing values.
+    """
+    grid, (start, stop) = place["grid"], place["domain"]
+    widest = np.zeros(len(curves))
+    if isinstance(curves, Expanded) or (curves.points is grid and not len(gappy)):
+        return widest
+    ordered = None if grid is None else np.sort(grid)
+
+    def share(points: Array) -> float:
+        if ordered is None:
+            return float(np.diff(np.sort([start, *points, stop])).max() / (stop - start))
+        places = np.interp(np.sort(points), ordered, np.arange(len(ordered)))
+        missed = np.diff(places, prepend=-1, append=len(ordered)).max() - 1
+        return float(missed) / len(ordered)
+
+    if isinstance(curves, Sampled):
+        widest[:] = share(curves.points)
+        for rows, seen in curves.gaps(gappy):
+            widest[rows] = share(curves.points[seen])
+    else:
+        for rows, points, _ in curves.patterns():
+            widest[rows] = share(points)
+    return widest
+
+
+def check_gaps(widest: Array, state: CurveState) -> None:
+    """Warn of rows that miss a far longer stretch than any training curve did."""
+    grid = state["place"]["grid"]
+    slack = 0.12 if grid is None else min(max(0.12, 2.5 / len(grid)), 0.3)
+    if len(rows := np.flatnonzero(widest > 2 * state["widest_gap"] + slack)):
+        warn(
+            f"Rows {listed(rows)} of {state['names'][0] or 'X'} miss up to "
+            f"{widest.max():.0%} of the training points in one stretch, where no training "
+            f"curve missed more than {state['widest_gap']:.0%}. It is filled in, which "
+            "can ruin a prediction. Supply it, or fit the model without that stretch."
+        )

@@ -1,0 +1,176 @@
+"""Reading a y that holds curves, and returning predictions in the same container."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from importlib import import_module
+from typing import Any, TypedDict
+
+import numpy as np
+import pandas as pd
+
+from ..._bases.components import values_at
+from ..._bases.curves import Curves, Names, Sampled, Scattered
+from ..._bases.projection import check_values
+from ..._bases.recipe import Recipe
+from ..._checks import held_warnings, warn
+from ..._numerics.linalg import Array
+from ..containers.scikit_fda import is_fdata
+from ..containers.tables import holds_curves, shape_of
+from ..containers.targets import check_same_rows, read_targets, require_y
+from ..containers.values import as_pandas, is_xarray, n_dimensions
+from .curves import learn_curves, place_curves
+from .new_data import profile_points
+from .state import Reading
+
+
+class ResponseForm(TypedDict):
+    """How y was read.
+
+    Attributes
+    ----------
+    reading : Reading or None
+        None if y had a single column.
+    points : ndarray
+        The t of each predicted value.
+    argument : str
+    container : str
+        "vector", "array", "pandas", "grid", "basis", "xarray", or a data frame's library.
+    extra
+        What that container needs: its labels, its scikit-fda basis, or its coordinates.
+    """
+
+    reading: Reading | None
+    points: Array
+    argument: str
+    container: str
+    extra: Any
+
+
+def learn_response(y: Any, shape: tuple[int, ...]) -> tuple[ResponseForm, Array]:
+    """Return the form of y, and its values with NaN for the gaps."""
+    require_y(y)
+    table = as_pandas(y)
+    if not holds_curves(table) and (np.asarray(table).ndim < 2 or shape_of(table)[1] == 1):
+        values = read_targets(table, shape)
+        container, extra = _container(y, table) if values.ndim == 2 else ("vector", None)
+        form = ResponseForm(
+            reading=None, points=np.zeros(1), argument="", container=container, extra=extra
+        )
+        return form, values.reshape(-1, 1)
+    with _about_y():
+        reading, read = learn_curves(table, Recipe(n_basis=1, order=1, covariates=[]))
+        if len(read.curves) > 1 or read.scalars:
+            raise ValueError(
+                f"it holds {len(read.curves)} curves for each row, but must hold one. Fit "
+                "a model for each."
+            )
+        state = reading["curves"][0]
+        points, state["profile"] = profile_points(state), None
+        assert points is not None
+        values = _values(read.curves[0], points)
+    check_same_rows(shape, values.shape)
+    container, extra = _container(y, table)
+    argument = read.curves[0].names.argument
+    return ResponseForm(
+        reading=reading, points=points, argument=argument, container=container, extra=extra
+    ), values
+
+
+def read_response(form: ResponseForm, y: Any, n: int) -> tuple[Array, Array]:
+    """Return the points and values of a later y, which may be on another grid."""
+    if form["reading"] is None:
+        return form["points"], read_targets(y, (n,)).reshape(n, -1)
+    with _about_y():
+        curves = place_curves(form["reading"], as_pandas(y), "the model").curves[0]
+        points = curves.points if isinstance(curves, Sampled) else form["points"]
+        values = _values(curves, points)
+    check_same_rows((n,), values.shape)
+    return points, values
+
+
+@contextmanager
+def _about_y() -> Iterator[None]:
+    """Have the reader's messages, which speak of X, speak of y."""
+    try:
+        with held_warnings() as warnings:
+            yield
+    except ValueError as error:
+        raise ValueError("In y: " + re.sub(r"\bX\b(?! and y)", "y", str(error))) from error
+    for message in warnings:
+        warn("In y: " + re.sub(r"\bX\b", "y", str(message)))
+
+
+def _values(curves: Curves, points: Array) -> Array:
+    check_values(curves)
+    if isinstance(curves, Sampled):
+        return curves.values
+    values = values_at(curves, np.arange(len(curves)), points)
+    if isinstance(curves, Scattered):
+        for row in range(len(curves)):
+            own = curves.observed(row)[0]
+            is_seen = np.isin(points, own)
+            # Off the grid, the lines between its points stand in.
+            if is_seen.sum() < len(own):
+                is_seen = (own.min() <= points) & (points <= own.max())
+            values[row, ~is_seen & is_seen.any()] = np.nan
+    return values
+
+
+def _container(y: Any, table: Any) -> tuple[str, Any]:
+    if isinstance(table, pd.DataFrame) and holds_curves(table):
+        table = y = table.iloc[:, 0]
+    if isinstance(table, pd.Series | list | tuple) and len(table):
+        first = next(iter(table))
+        y = first if is_fdata(first) else y
+    if is_fdata(y):
+        return (
+            ("basis", deepcopy(y.basis)) if hasattr(y, "coefficients") else ("grid", None)
+        )
+    if is_xarray(y) and n_dimensions(y) == 2:
+        labels = y.indexes.get(y.dims[1])
+        return "xarray", (y.dims, None if labels is None else labels.tolist(), y.name)
+    if isinstance(table, pd.DataFrame):
+        library = type(y).__module__.split(".")[0]
+        library = library if library in ("polars", "pyarrow") else "pandas"
+        return library, table.columns.tolist()
+    return "array", None
+
+
+def like_response(form: ResponseForm, values: Array, index: Any = None) -> Any:
+    """Return these values, at the form's points, in the kind of container that y was."""
+    container, extra = form["container"], form["extra"]
+    if container in ("vector", "array"):
+        return values[:, 0] if container == "vector" else values
+    if container == "pandas":
+        return pd.DataFrame(values, index, pd.Index(extra))
+    if container == "xarray":
+        import xarray
+
+        dims, labels, name = extra
+        return xarray.DataArray(
+            values, {} if labels is None else {dims[1]: labels}, dims, name
+        )
+    if container in ("grid", "basis"):
+        curves = response_grid(form, values)
+        return curves.to_basis(extra) if container == "basis" else curves
+    import narwhals.stable.v1 as nw
+
+    columns = dict(zip(extra, values.T, strict=True))
+    return nw.from_dict(columns, backend=import_module(container)).to_native()
+
+
+def response_grid(form: ResponseForm, values: Array) -> Any:
+    """Return these values as an FDataGrid."""
+    from skfda import FDataGrid
+
+    order, reading = np.argsort(form["points"]), form["reading"]
+    names = Names(*reading["curves"][0]["names"]) if reading else Names()
+    return FDataGrid(
+        values[:, order],
+        form["points"][order],
+        domain_range=reading["curves"][0]["place"]["domain"] if reading else (0, 1),
+        argument_names=(names.argument or None,),
+        coordinate_names=(names.value or None,),
+    )

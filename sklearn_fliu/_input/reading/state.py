@@ -1,0 +1,208 @@
+"""What the reader remembers of the training data. It is pickled, so it is plain data."""
+
+from typing import Any, TypedDict
+
+import numpy as np
+
+from ..._bases.bases import Fourier, basis_fields
+from ..._bases.curves import Axis, Domain
+from ..._bases.feature_names import read_layout
+from ..._bases.outliers import Profile, merge_profiles
+from ..._numerics.linalg import Array
+from ..containers.form import Form
+from ..containers.header import Header
+from ..containers.labels import Family
+
+# Stored with each fit, so that a later version can tell what it has to migrate.
+FORMAT = 2
+
+
+class Place(TypedDict):
+    """Where one predictor's training curves lay.
+
+    Attributes
+    ----------
+    axis : tuple
+        The fields of the `Axis` that their points came on.
+    anchors : ndarray of shape (2, k), or None
+        Points on that axis, rising, over the t that each became. None if they are the same.
+    domain : (float, float)
+    grid : ndarray or None
+        The t of each point, in the order of the columns. None if the curves shared none.
+    takes_any_length : bool
+        Whether curves without labels may be shorter or longer than the grid.
+    from_own_start : bool
+        Whether each curve's points count from its first one.
+    """
+
+    axis: tuple[Any, ...]
+    anchors: Array | None
+    domain: Domain
+    grid: Array | None
+    takes_any_length: bool
+    from_own_start: bool
+
+
+class CurveState(TypedDict):
+    """One functional predictor.
+
+    Attributes
+    ----------
+    names, basis : tuple
+        The fields of its `Names`, and `basis_fields` of its basis.
+    place : Place
+    patches : ndarray or None
+        Points in the holes of the grid.
+    is_auto : bool
+        Whether the size of the basis was chosen from the data.
+    widest_gap : float
+        The largest share of the grid that any training curve missed in one stretch.
+    profile_points : ndarray or None
+        Where `profile` has its values, if that is not the grid.
+    profile : Profile or None
+    """
+
+    names: tuple[str, ...]
+    basis: tuple[Any, ...]
+    place: Place
+    patches: Array | None
+    is_auto: bool
+    widest_gap: float
+    profile_points: Array | None
+    profile: Profile | None
+
+
+class Reading(TypedDict):
+    """How X becomes the matrix that `coef_` multiplies.
+
+    Attributes
+    ----------
+    version : int
+        1 if release 0.1.0 read the training data, whose rules then still hold.
+    n_features : int
+    features : list of str, or None
+        The names of that matrix's columns.
+    curves : list of CurveState
+        Empty if X is that matrix itself.
+    scalars : list of str
+        The covariates that follow the scores.
+    labels : list or None
+        The column labels of a training table.
+    families, cells
+        The rest of its `Header`, with each `Family` and `Axis` as a tuple.
+    channels_first, dimensions
+        As in `Form`.
+    profile : Profile or None
+        That of a plain matrix.
+    """
+
+    version: int
+    n_features: int
+    features: list[str] | None
+    curves: list[CurveState]
+    scalars: list[str]
+    labels: list[Any] | None
+    families: list[tuple[Any, ...]]
+    cells: list[int]
+    channels_first: dict[str, bool]
+    dimensions: list[str]
+    profile: Profile | None
+
+
+def new_reading(form: Form, n_features: int, features: list[str] | None) -> Reading:
+    """Start the record with the form that X had."""
+    header = form.header
+    return Reading(
+        version=form.version,
+        n_features=n_features,
+        features=features,
+        curves=[],
+        scalars=[],
+        labels=header.labels if header else None,
+        families=[(*f[:2], tuple(f.axis), *f[3:]) for f in header.families]
+        if header
+        else [],
+        cells=header.cells if header else [],
+        channels_first=form.channels_first,
+        dimensions=form.dimensions,
+        profile=None,
+    )
+
+
+def recall_form(reading: Reading) -> Form:
+    """Return the form in which to read new data."""
+    header = None
+    if reading["labels"] is not None:
+        families = [Family(f[0], f[1], Axis(*f[2]), *f[3:]) for f in reading["families"]]
+        header = Header(reading["labels"], families, reading["cells"])
+    places = [curve["place"] for curve in reading["curves"]]
+    return Form(
+        channels="last" if reading["version"] == 1 else "auto",
+        is_fitted=True,
+        header=header,
+        channels_first=reading["channels_first"],
+        dimensions=reading["dimensions"],
+        takes_one_curve=any(
+            place["axis"][0] != "position" or place["anchors"] is None for place in places
+        ),
+        version=reading["version"],
+    )
+
+
+def merge_readings(first: Reading, second: Reading) -> Reading:
+    """Return the record of two chunks of training rows together."""
+
+    def both(one: Profile | None, other: Profile | None) -> Profile | None:
+        return merge_profiles(one, other) if one and other else None
+
+    curves: list[CurveState] = [
+        {
+            **one,
+            "widest_gap": max(one["widest_gap"], other["widest_gap"]),
+            "profile": both(one["profile"], other["profile"]),
+        }
+        for one, other in zip(first["curves"], second["curves"], strict=True)
+    ]
+    return {**first, "curves": curves, "profile": both(first["profile"], second["profile"])}
+
+
+def plain_reading_v1(old: dict[str, Any]) -> Reading:
+    """Migrate what a regressor of format 1 kept of a plain matrix."""
+    reading = new_reading(Form(version=1), old["n_features"], old["features"])
+    reading["labels"] = old["features"]
+    return reading
+
+
+def curve_reading_v1(old: dict[str, Any]) -> Reading:
+    """Migrate the state of a transformer of format 1."""
+    features = old["features"]
+    reading = new_reading(Form(version=1), len(features), features)
+    reading["scalars"] = old["scalars"]
+    blocks = read_layout(features, len(features)).curves.values()
+    for curve, (names, basis, _) in zip(old["curves"], blocks, strict=False):
+        fields, grid = basis_fields(basis), curve["grid"]
+        if isinstance(basis, Fourier):
+            short = 1 - basis.length / basis.period
+            fields = (*fields[:-1], -1e-9 <= short <= 1 / basis.n_basis + 1e-9)
+        is_patched = grid is not None and len(curve["support"]) > len(grid)
+        place = Place(
+            axis=tuple(Axis("number" if curve["labelled"] else "position")),
+            anchors=None if curve["labelled"] else np.array([np.arange(len(grid)), grid]),
+            domain=curve["domain"],
+            grid=grid,
+            takes_any_length=False,
+            from_own_start=False,
+        )
+        reading["curves"].append(
+            CurveState(
+                names=(curve["name"], *names[1:]),
+                basis=fields,
+                place=place,
+                patches=curve["support"][len(grid) :] if is_patched else None,
+                is_auto=False,
+                widest_gap=1.0,
+                profile_points=None,
+                profile=None,
+            )
+        )
+    return reading

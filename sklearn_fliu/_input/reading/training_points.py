@@ -1,0 +1,206 @@
+"""Settling where the training curves lie: their sampling points and their domain."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._bases.curves import (
+    TIMES,
+    Axis,
+    Curves,
+    Domain,
+    Expanded,
+    Sampled,
+    Scattered,
+    all_points,
+    is_counter,
+    is_monotone,
+    ranks,
+    span,
+)
+from ..._bases.recipe import Recipe
+from ..._checks import check_points, require, warn
+from ..._numerics.linalg import Array
+from .state import Place
+
+_UNITS = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
+# Irregular curves with more cells than this on their joint grid are taken to have none.
+_MAX_CELLS = 10**8
+
+
+def place_training(curves: Curves, recipe: Recipe) -> tuple[Curves, Place]:
+    """Turn the points into t, and return the curves in their domain."""
+    place = Place(
+        axis=tuple(curves.axis),
+        anchors=None,
+        domain=curves.domain,
+        grid=None,
+        takes_any_length=isinstance(curves, Scattered),
+        from_own_start=False,
+    )
+    if not isinstance(curves, Expanded):
+        if isinstance(curves, Scattered) and _have_own_starts(curves):
+            curves, place["from_own_start"] = from_own_start(curves), True
+            place["axis"] = tuple(curves.axis)
+        curves = _place_points(curves, recipe, place)
+    return _in_domain(curves, recipe.domain_range), place
+
+
+def _place_points(curves: Sampled | Scattered, recipe: Recipe, place: Place) -> Curves:
+    raw, kind = all_points(curves), curves.axis.kind
+    if len(raw) < 2:
+        raise ValueError(
+            "X has 1 feature(s) that could be a sampling point, but a curve needs "
+            "at least 2. Label a curve's columns all with numbers, or none."
+        )
+    has_grid = isinstance(curves, Sampled) or _share_a_grid(curves, raw)
+    given = None
+    if recipe.grid_points is not None and has_grid:
+        may_be_longer = isinstance(curves, Scattered) and kind in ("position", "index")
+        given = _given_grid(recipe.grid_points, len(raw), may_be_longer)
+        raw = np.arange(len(given), dtype=float) if may_be_longer else raw
+    if kind == "number":
+        apart = 0 if given is None else np.abs(np.sort(given) - np.sort(raw)).max()
+        if apart > 1e-4 * np.ptp(raw):
+            raise ValueError(
+                "grid_points differs from the sampling points that X itself has. "
+                "Leave grid_points unset, or pass X as a plain array."
+            )
+        place["grid"] = raw if has_grid else None
+        return curves
+
+    t, argument = _to_t(raw, curves, given, recipe.domain_range)
+    order = np.argsort(raw) if has_grid else np.array([0, -1])
+    anchors = place["anchors"] = np.array([raw[order], t[order]])
+    place["domain"] = span(t)
+    place["grid"] = t if has_grid else None
+    if given is not None and kind == "position":
+        place["axis"] = tuple(Axis("index"))
+    names = curves.names._replace(argument=argument)
+    if isinstance(curves, Sampled):
+        return Sampled(names, span(t), t, curves.values)
+    points = [np.interp(own, *anchors) for own in curves.points]
+    return Scattered(names, span(t), points, curves.values)
+
+
+def _to_t(
+    raw: Array, curves: Curves, given: Array | None, domain: Domain | None
+) -> tuple[Array, str]:
+    """Return the t of labels that are not plain numbers, and the name of that axis."""
+    axis, argument = curves.axis, curves.names.argument
+    if given is not None:
+        # Labels that were sorted as text take a sorted grid in their own order.
+        is_by_rank = is_monotone(given) and not is_monotone(raw)
+        return given[ranks(raw)] if is_by_rank else given, argument
+    if axis.kind in ("position", "index"):
+        domain = domain or (0.0, 1.0)
+    elif domain is None and axis.kind in TIMES:
+        return in_time_unit(raw, axis)
+    elif domain is None or (
+        axis.kind == "tagged"
+        and domain[0] <= raw.min()
+        and raw.max() <= domain[1]
+        and not is_counter(raw)
+    ):
+        return raw, argument
+    if is_counter(raw):
+        return np.linspace(*domain, len(raw))[ranks(raw)], argument
+    return np.interp(raw, span(raw), domain), argument
+
+
+def in_time_unit(seconds: Array, axis: Axis) -> tuple[Array, str]:
+    """Return times in the unit that suits their span, and the name of that axis."""
+    fitting = (unit for unit, size in _UNITS.items() if np.ptp(seconds) >= 3 * size)
+    unit = (
+        "hours"
+        if axis.kind == "clock" and np.ptp(seconds) > 600
+        else next(fitting, "seconds")
+    )
+    if axis.kind == "date":
+        local = pd.Timestamp(
+            np.datetime64(axis.origin // 1000 + 10**6 * (axis.zone or 0), "us")
+        )
+        start = local.isoformat(" ").removesuffix(" 00:00:00")
+        return seconds / _UNITS[unit], f"{unit} since {start}"
+    return seconds / _UNITS[unit], unit + " since midnight" * (axis.kind == "clock")
+
+
+def calendar_of(argument: str) -> tuple[pd.Timestamp, pd.Timedelta] | None:
+    """Return the date at t = 0 and the length of one t, if the axis holds dates."""
+    unit, _, start = argument.partition(" since ")
+    if unit not in _UNITS or not start[:4].isdigit():
+        return None
+    try:
+        return pd.Timestamp(start), pd.Timedelta(seconds=_UNITS[unit])
+    except ValueError:
+        return None
+
+
+def to_dates(t: Array, calendar: tuple[pd.Timestamp, pd.Timedelta]) -> Any:
+    """Return the date at each t, on an axis with this result of `calendar_of`."""
+    start, unit = calendar
+    return start + pd.to_timedelta(t * unit.total_seconds(), "s")
+
+
+def _share_a_grid(curves: Scattered, grid: Array) -> bool:
+    counts = np.array(list(map(len, curves.points)))
+    if curves.axis.kind in ("position", "index"):
+        return True
+    is_vast = len(grid) > 50 * counts.mean() and len(grid) * len(counts) > _MAX_CELLS
+    return len(grid) <= min(counts.sum() / 2, 50 * counts.max()) and not is_vast
+
+
+def _have_own_starts(curves: Scattered) -> bool:
+    """Tell whether Series are windows cut from one record, each with its own labels."""
+    spans = np.array([span(own) for own in curves.points if len(own) > 1])
+    if curves.axis.kind not in ("tagged", *TIMES) or len(spans) < 2:
+        return False
+    lengths = spans[:, 1] - spans[:, 0]
+    if lengths.max() < np.ptp(spans) / 2:
+        return True
+    if np.ptp(lengths) == 0 and len(np.unique(spans[:, 0])) > max(4, len(spans) / 2):
+        warn(
+            f"The Series in {curves.names.predictor or 'X'} have one length, but each its "
+            "own start. They are placed by their index. If they are windows that should "
+            "be lined up at their start, pass their values as arrays."
+        )
+    return False
+
+
+def from_own_start(curves: Scattered) -> Scattered:
+    """Count each curve's points from its first."""
+    points = [own - own.min(initial=np.inf) for own in curves.points]
+    axis = Axis("span" if curves.axis.kind in TIMES else "index")
+    return replace(curves, points=points, domain=span(np.concatenate(points)), axis=axis)
+
+
+def _given_grid(grid_points: Any, n_points: int, may_be_longer: bool) -> Array:
+    grid = np.squeeze(grid_points)
+    valid = grid.ndim == 1 and grid.dtype.kind in "iuf"
+    require(valid, "grid_points", grid_points, "None or a 1-D array of numbers")
+    if len(grid) < n_points or (len(grid) > n_points and not may_be_longer):
+        raise ValueError(
+            f"grid_points has {len(grid)} points, but the curves in X have "
+            f"{n_points}. Pass one for each column, with the curves in the rows."
+        )
+    return check_points(grid.astype(float), "grid_points")
+
+
+def _in_domain(curves: Curves, domain_range: Domain | None) -> Curves:
+    """Apply `domain_range`, which must hold all the points."""
+    low, high = map(float, curves.domain if domain_range is None else domain_range)
+    slack = 1e-6 * (high - low)
+    if isinstance(curves, Expanded):
+        first, last = curves.domain
+        fits = abs(first - low) <= slack >= abs(last - high)
+    else:
+        first, last = span(all_points(curves))
+        fits = low - slack <= first and last <= high + slack
+    if not fits or low == high:
+        raise ValueError(
+            f"The curves run from {first:g} to {last:g}, which does not fit the "
+            f"domain ({low:g}, {high:g}). Change domain_range, or cut the curves."
+        )
+    return replace(curves, domain=(low, high))

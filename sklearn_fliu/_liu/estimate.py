@@ -1,0 +1,106 @@
+"""The functional Liu estimate at given λ, α and d."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._numerics.linalg import Array, squared_norms
+from .problem import Problem, Response
+from .spectrum import Spectrum
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """b_d = (1−d)·b_R + d·b_LS for one target, and its smoother H_d."""
+
+    problem: Problem
+    response: Response
+    lam: float
+    alpha: float
+    d: float
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The decomposition; without a penalty, that of minimum-norm least squares."""
+        return self.problem.spectrum(self.alpha if self.lam else 1.0)
+
+    @cached_property
+    def z(self) -> Array:
+        """The response in the spectrum's coordinates."""
+        return self.response.c @ self.spectrum.A
+
+    @cached_property
+    def shrinkage(self) -> Array:
+        """The eigenvalues of H_LS − H_R."""
+        return self.spectrum.shrinkage(self.lam)
+
+    @property
+    def ridge_map(self) -> Array:
+        """The map from z to b_R = GZ'y."""
+        return self.spectrum.gain(self.lam)[:, None] * self.spectrum.directions
+
+    @property
+    def least_squares_map(self) -> Array:
+        """The map from z to b_LS = Z⁺y."""
+        return self.problem.least_squares_map(self.spectrum)
+
+    @property
+    def liu_map(self) -> Array:
+        """The map from z to b_LS − b_R = GQb_LS, without subtraction if S is regular."""
+        if self.problem.singular:
+            return self.least_squares_map - self.ridge_map
+        return self.shrinkage[:, None] * self.least_squares_map
+
+    @cached_property
+    def ridge(self) -> Array:
+        """b_R."""
+        return (self.z * self.spectrum.gain(self.lam)) @ self.spectrum.directions
+
+    @property
+    def b(self) -> Array:
+        """b_d."""
+        return self.ridge + self.d * (self.z @ self.liu_map) if self.d else self.ridge
+
+    @property
+    def eigenvalues(self) -> Array:
+        """The eigenvalues of H_d on the column space of Z."""
+        return 1 - (1 - self.d) * self.shrinkage
+
+    @property
+    def edf(self) -> float:
+        """The degrees of freedom, tr H_d."""
+        return self.problem.p0 + float(self.eigenvalues.sum())
+
+    @property
+    def residual_df(self) -> float:
+        """N − tr H_d, less what is left of the differences between scans."""
+        problem = self.problem
+        whole, part = problem.nu + problem.n_samples - problem.n, self.shrinkage.sum()
+        if within := problem.within(self.spectrum.alpha):
+            whole, part = whole + len(within.sigma), part - within.shrinkage(self.lam).sum()
+        return whole + (1 - self.d) * float(part)
+
+    @property
+    def rss(self) -> float:
+        """The residual sum of squares."""
+        lost = (1 - self.d) * self.shrinkage * self.z
+        return self.response.rss + float(squared_norms(lost))
+
+    @property
+    def sigma2(self) -> float:
+        """RSS/(n − tr H_d), or infinity where the fit leaves no residual to judge by."""
+        if self.problem.dispersion is not None:
+            return self.problem.dispersion
+        return self.rss / df if (df := self.residual_df) > 0 else np.inf
+
+    @property
+    def noise(self) -> float:
+        """The noise variance of one sample, of which `sigma2` counts every scan."""
+        return self.sigma2 * (self.problem.n_samples / self.problem.n)
+
+    def column_edf(self) -> Array:
+        """Return each column of Z's part of tr H_d."""
+        unrotate = self.problem.design.penalty.unrotate
+        estimator = unrotate(self.ridge_map + self.d * self.liu_map)
+        return np.sum(estimator * unrotate(self.spectrum.A.T @ self.problem.W), axis=0)

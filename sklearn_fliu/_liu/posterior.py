@@ -1,0 +1,129 @@
+"""The error of an estimate, shrinkage bias included."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from .._numerics.linalg import Array, ratio, squared_norms
+from .estimate import Estimate
+
+_BATCH_NUMBERS = 2**20
+_DRAWS = 10_000
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The mean square of b_d − b, when a penalty is read as the prior b ~ N(0, σ²Q⁻¹).
+
+    Under the fit's own penalty it is σ²G + d²·E[δδ'] with δ = b_LS − b_R: the usual
+    posterior covariance at d = 0, and the variance of least squares at d = 1.
+
+    Attributes
+    ----------
+    fit : Estimate
+    priors : sequence of (weight, Estimate)
+        The fits under other penalties to average over instead. Each adds its
+        squared distance from `fit`.
+    contrast : ndarray or None
+        In a model of several classes, one class's mix of the copies of [1 X].
+    """
+
+    fit: Estimate
+    priors: Sequence[tuple[float, Estimate]] = ()
+    contrast: Array | None = None
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether any residual is left to estimate σ from."""
+        return bool(np.isfinite(_noise_fit(self.fit).sigma2))
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom behind the estimate of σ."""
+        if self.fit.problem.dispersion == 1:
+            return 1e9
+        return max(_noise_fit(self.fit).residual_df, 1.0)
+
+    def root(self, X: Array, intercept: float = 0.0) -> Array:
+        """Return L, where LL' is the mean square of the errors of these linear forms."""
+        if self.contrast is not None:
+            X, intercept = np.kron(self.contrast, np.insert(X, 0, intercept, axis=1)), 0.0
+        Z, free = self.fit.problem.split(X, intercept)
+        return np.hstack(
+            [
+                np.sqrt(weight)
+                * np.column_stack([_root(fit, Z, free), Z @ (fit.b - self.fit.b)])
+                for weight, fit in self.priors or [(1.0, self.fit)]
+            ]
+        )
+
+    def std(self, X: Array, intercept: float = 0.0) -> Array:
+        """Return the standard error of each linear form."""
+        batches = np.array_split(X, 1 + X.size // _BATCH_NUMBERS)
+        squares = [squared_norms(self.root(batch, intercept)) for batch in batches]
+        return np.sqrt(np.concatenate(squares))
+
+    def prediction_std(self, X: Array) -> Array:
+        """Return the standard error for new rows that have the mean training weight."""
+        problem = self.fit.problem
+        return np.hypot(
+            self.std(X, 1.0), _sigma(self.fit) * np.sqrt(problem.n_samples / problem.weight)
+        )
+
+    def quantile(self, level: float) -> float:
+        """Return the multiple of the standard error that covers one value."""
+        return float(special.stdtrit(self.df, (1 + level) / 2))
+
+    def p_values(self, estimates: Array, std: Array) -> Array:
+        """Return two-sided p-values; 1 for an estimate that is exactly 0."""
+        return 2 * special.stdtr(self.df, -ratio(np.abs(estimates), std, 0.0))
+
+    def simultaneous_quantile(self, X: Array, level: float) -> float:
+        """Return the multiple that covers all these forms at once, by seeded simulation."""
+        root = self.root(X)
+        norms = np.sqrt(squared_norms(root))
+        if not norms.any():
+            return self.quantile(level)
+        unit = root[norms > 0] / norms[norms > 0, None]
+        values, vectors = np.linalg.eigh(unit @ unit.T)
+        kept = np.flatnonzero(values > 1e-8 * values[-1])[::-1]
+        # Fixing the signs makes the draws the same for the same covariance.
+        vectors *= np.sign(np.cos(np.arange(len(vectors))) @ vectors)
+        rng = np.random.default_rng(0)
+        noise = np.sqrt(rng.chisquare(self.df, _DRAWS) / self.df)
+        draws = (vectors[:, kept] * np.sqrt(values[kept])) @ rng.standard_normal(
+            (len(kept), _DRAWS)
+        )
+        return float(np.quantile(np.abs(draws).max(axis=0) / noise, level))
+
+
+def _root(fit: Estimate, Z: Array, free: Array) -> Array:
+    spectrum = fit.spectrum
+    parts = [
+        free,
+        Z @ spectrum.directions.T * np.sqrt(spectrum.gain(fit.lam) / spectrum.sigma),
+    ]
+    if fit.lam and fit.problem.singular:
+        parts.append(spectrum.unseen(Z) / np.sqrt(fit.lam))
+    if fit.d:
+        parts.append(fit.d * (Z @ fit.least_squares_map.T) * np.sqrt(fit.shrinkage))
+    lost = fit.d * Z @ fit.problem.null_part(fit.ridge)
+    return np.column_stack([_sigma(fit) * np.hstack(parts), lost])
+
+
+def _noise_fit(fit: Estimate) -> Estimate:
+    """Return the fit whose residuals measure σ. At ν = 0, d merely rescales them."""
+    is_own = fit.problem.nu and not fit.problem.scans and 0 <= fit.d <= 1
+    return fit if is_own or not fit.d else replace(fit, d=0.0)
+
+
+def _sigma(fit: Estimate) -> float:
+    variance = _noise_fit(fit).sigma2
+    if np.isinf(variance):
+        raise ValueError(
+            "The fit interpolates its training rows, which leaves nothing to estimate "
+            "the noise from. Use a penalty, or fewer basis functions."
+        )
+    return float(np.sqrt(variance))
