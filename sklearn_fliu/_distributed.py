@@ -17,7 +17,7 @@ from ._input.containers.values import as_pandas
 from ._input.reading.state import Reading, merge_readings
 from ._input.rows import Gathered, check_enough, join
 from ._regressors.base import BaseRegressor
-from ._regressors.warnings import doubt_lost_rows
+from ._regressors.warnings import warn_of_lost_rows
 from ._transformers import BasisTransformer
 
 _FAN_IN = 8
@@ -87,7 +87,7 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
     check_enough(rows.moments.n)
     reader._state["reading"] = reading
     regressor._learn(regressor._settings(), rows)
-    doubt_lost_rows(regressor, rows, "fit_distributed")
+    warn_of_lost_rows(regressor, rows, "fit_distributed")
     return model
 
 

@@ -10,9 +10,9 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from ._bases.basis_settings import BasisSettings
 from ._bases.curves import Table
 from ._bases.feature_names import Layout, read_layout
-from ._bases.recipe import Recipe
 from ._checks import check_finite
 from ._input.containers.tables import shape_of
 from ._input.containers.targets import check_same_rows
@@ -167,14 +167,14 @@ class BasisTransformer(TransformerMixin, Reader):
             )
 
     def _fit(self, X: Any, y: Any) -> Table:
-        recipe, X = Recipe(self._kind, **self._recipe_parameters()), as_pandas(X)
+        settings, X = BasisSettings(self._kind, **self._basis_parameters()), as_pandas(X)
         # Transposed curves must be caught here, as the next step sees only their scores.
         if hasattr(y, "__len__") and (shape := shape_of(X))[0] != len(y) == shape[1]:
             check_same_rows(shape, (len(y),))
-        return self._learn_curves(X, recipe)
+        return self._learn_curves(X, settings)
 
-    def _recipe_parameters(self) -> dict[str, Any]:
-        names = vars(Recipe()).keys() - {"kind"}
+    def _basis_parameters(self) -> dict[str, Any]:
+        names = vars(BasisSettings()).keys() - {"kind"}
         return {name: value for name, value in vars(self).items() if name in names}
 
     @property

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._input.reading.reader import ReaderState
-from .._input.reading.responses import ResponseForm
+from .._input.reading.responses import ResponseFormat
 from .._input.reading.state import FORMAT, plain_reading_v1
 from .._numerics.linalg import Array
 
@@ -58,7 +58,7 @@ class SurfaceState(RowState):
     `leading` are the components that vary most, and `noise` is the variance at each point.
     """
 
-    response: ResponseForm
+    response: ResponseFormat
     leading: list[int]
     noise: Array
     tunes_smoothing: bool

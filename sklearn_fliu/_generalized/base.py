@@ -59,7 +59,7 @@ class BaseGLM(LinearModel):
             tuner = Tuner(fit.problem, settings)
             fit = replace(fit, d=tuner.choose_d(fit) if fit.lam else _fixed_d(settings))
             self._store(settings, fit, X, data)
-        _doubt(tuned)
+        _warn_of_failure(tuned)
         self._state["scales"] = [score_scales(fit, layout), design.scale]
         self._state["on_bound"] = [tuner.on_bound(fit, space)]
         self._state["fit"] = {"n": counts[0], "n_samples": counts[1]} | self._state["fit"]
@@ -108,7 +108,7 @@ def _fixed_d(settings: Settings) -> float:
     return float(settings.d) if is_number(settings.d) else 0.0
 
 
-def _doubt(tuned: Tuned) -> None:
+def _warn_of_failure(tuned: Tuned) -> None:
     if not tuned.mode.converged:
         warn(
             ConvergenceWarning(

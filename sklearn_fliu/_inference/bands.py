@@ -11,9 +11,9 @@ from .._base.fitted import Fitted
 from .._checks import check_level, require, warn
 from .._liu.posterior import Posterior
 from .._numerics.linalg import Array
+from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
 from .models import fitted_estimator, refuse, regressor_input, stack_targets, unwrap
 from .surfaces import has_surface, surface_band
-from .traces import Trace, by_predictor, find_traces
 
 # Above this many points, simulation gives way to Šidák's bound.
 _MAX_SIMULATED = 1_500
@@ -55,7 +55,7 @@ def coefficient_table(
 ) -> pd.DataFrame:
     """Return the same, or just β(t) for a level of None, as not every fit has a band."""
     estimator, fitted = unwrap(model)
-    traces = find_traces(model)
+    betas = coefficient_functions(model)
     expected = "None for a plain matrix, which has no basis to evaluate"
     require(
         grid_points is None or bool(fitted.layout.curves),
@@ -64,9 +64,9 @@ def coefficient_table(
         expected,
     )
     grids = [
-        trace.points if given is None else trace.within(given, "grid_points")
-        for trace, given in zip(
-            traces, by_predictor(grid_points, traces, "grid_points"), strict=True
+        beta.points if given is None else beta.within(given, "grid_points")
+        for beta, given in zip(
+            betas, by_predictor(grid_points, betas, "grid_points"), strict=True
         )
     ]
     if level and fitted.problem.singular and not np.all(estimator.lam_):
@@ -75,40 +75,45 @@ def coefficient_table(
             "β that the data determine. Use a penalised regressor, or a smaller basis."
         )
     if has_surface(estimator):
-        return surface_band(estimator, fitted, traces, grids, level, simultaneous)
+        return surface_band(estimator, fitted, betas, grids, level, simultaneous)
 
-    def table(j: int, coef: Array, trace: Trace, t: Array) -> pd.DataFrame:
-        estimate = trace.evaluate(t, lambda forms: forms @ coef)
-        part = pd.DataFrame({"predictor": trace.predictor, "t": t, "estimate": estimate})
+    def table(j: int, coef: Array, beta: CoefficientFunction, t: Array) -> pd.DataFrame:
+        estimate = beta.evaluate(t, lambda forms: forms @ coef)
+        part = pd.DataFrame({"predictor": beta.predictor, "t": t, "estimate": estimate})
         if not level:
             return part
-        half = _half_width(fitted, j, trace, t, level, simultaneous)
+        half = _half_width(fitted, j, beta, t, level, simultaneous)
         return part.assign(lower=estimate - half, upper=estimate + half)
 
     tables = [
-        pd.concat(table(j, coef, *pair) for pair in zip(traces, grids, strict=True))
+        pd.concat(table(j, coef, *pair) for pair in zip(betas, grids, strict=True))
         for j, coef in enumerate(np.atleast_2d(estimator.coef_))
     ]
     if not fitted.layout.curves:  # in the order of `coef_`
-        order = np.argsort(np.concatenate([trace.columns for trace in traces]))
+        order = np.argsort(np.concatenate([beta.columns for beta in betas]))
         tables = [own.iloc[order].copy() for own in tables]
     return stack_targets(fitted, tables).reset_index(drop=True)
 
 
 def _half_width(
-    fitted: Fitted, j: int, trace: Trace, t: Array, level: float, simultaneous: bool
+    fitted: Fitted,
+    j: int,
+    beta: CoefficientFunction,
+    t: Array,
+    level: float,
+    simultaneous: bool,
 ) -> Array:
     local, whole = fitted.band_posteriors[j]
-    half = local.quantile(level) * trace.evaluate(t, local.std)
+    half = local.quantile(level) * beta.evaluate(t, local.std)
     if not simultaneous:
         return half
-    return np.maximum(half, _multiple(trace, whole, level) * trace.evaluate(t, whole.std))
+    return np.maximum(half, _multiple(beta, whole, level) * beta.evaluate(t, whole.std))
 
 
-def _multiple(trace: Trace, posterior: Posterior, level: float) -> float:
-    if len(trace.points) > _MAX_SIMULATED:
-        return posterior.quantile(level ** (1 / len(trace.points)))
-    return posterior.simultaneous_quantile(trace.forms(trace.points), level)
+def _multiple(beta: CoefficientFunction, posterior: Posterior, level: float) -> float:
+    if len(beta.points) > _MAX_SIMULATED:
+        return posterior.quantile(level ** (1 / len(beta.points)))
+    return posterior.simultaneous_quantile(beta.forms(beta.points), level)
 
 
 def prediction_interval(model: Any, X: Any, level: float = 0.95) -> Array:

@@ -8,10 +8,10 @@ import pandas as pd
 from .._bases.feature_names import read_layout
 from .._bases.projector import projector_for
 from .._input.reading.curves import basis_of
-from .._input.reading.state import Reading, recall_form
+from .._input.reading.state import Reading, recall_format
 from .._numerics.linalg import Array
+from .branches import Branch, affine_map, find_branches
 from .models import fitted_estimator, refuse, split_model
-from .routes import Route, affine_map, find_routes
 from .surfaces import has_surface
 
 
@@ -50,19 +50,19 @@ def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Arr
     estimator = fitted_estimator(model)
     if hasattr(estimator, "linear_"):
         refuse("grid_coefficients", estimator, "It is not linear in the curve.")
-    coef, routes = np.atleast_2d(estimator.coef_).T, find_routes(model)
-    if any(route.matrix is None for route in routes):
+    coef, branches = np.atleast_2d(estimator.coef_).T, find_branches(model)
+    if any(branch.matrix is None for branch in branches):
         raise ValueError(
             "A step between the basis transformer and the estimator is not linear, so no "
             "weights give these predictions. Take it out."
         )
     intercept = np.atleast_1d(estimator.intercept_) + sum(
-        route.offset @ coef for route in routes
+        branch.offset @ coef for branch in branches
     )
     parts = []
-    for route in routes:
+    for branch in branches:
         part, shift = _before_reader(
-            route, _at_reader(route, route.matrix @ coef, len(routes) > 1)
+            branch, _at_reader(branch, branch.matrix @ coef, len(branches) > 1)
         )
         parts.append(part)
         intercept = intercept + shift
@@ -85,7 +85,7 @@ def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Arr
 
 
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    """Stack the routes' weights, adding up those of a column that takes several routes."""
+    """Stack the weights, adding up those of a column that takes several branches."""
     totals: dict[Any, Array] = {}
     for part in parts:
         for label, row in zip(part.index, part.to_numpy(), strict=True):
@@ -93,11 +93,11 @@ def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(list(totals.values()), pd.Index(list(totals), tupleize_cols=False))
 
 
-def _at_reader(route: Route, coef: Array, is_one_of_many: bool) -> pd.DataFrame:
-    """Return the weights for what the route's reader is given."""
-    if route.reader is None:
-        return pd.DataFrame(coef, route.names)
-    reading = route.reader._reading
+def _at_reader(branch: Branch, coef: Array, is_one_of_many: bool) -> pd.DataFrame:
+    """Return the weights for what the branch's reader is given."""
+    if branch.reader is None:
+        return pd.DataFrame(coef, branch.names)
+    reading = branch.reader._reading
     if not reading["curves"]:
         if read_layout(reading["features"], reading["n_features"]).curves:
             raise ValueError(
@@ -107,7 +107,7 @@ def _at_reader(route: Route, coef: Array, is_one_of_many: bool) -> pd.DataFrame:
         return pd.DataFrame(coef, reading["labels"])
 
     blocks, scalars = _point_weights(reading, coef)
-    header, states = recall_form(reading).header, reading["curves"]
+    header, states = recall_format(reading).header, reading["curves"]
     if header is not None and not header.cells:
         weights = np.empty((len(header.labels), coef.shape[1]))
         for family, block in zip(header.families, blocks, strict=True):
@@ -118,7 +118,7 @@ def _at_reader(route: Route, coef: Array, is_one_of_many: bool) -> pd.DataFrame:
     if len(states) == 1 and not is_one_of_many:
         index = pd.Index([*grids[0], *reading["scalars"]])
     else:
-        chosen = next((step for step in route.before if isinstance(step, str)), "curve")
+        chosen = next((step for step in branch.before if isinstance(step, str)), "curve")
         labels = [
             (s["names"][0] or chosen, t)
             for s, grid in zip(states, grids, strict=True)
@@ -152,11 +152,11 @@ def _point_weights(reading: Reading, coef: Array) -> tuple[list[Array], Array]:
 
 
 def _before_reader(
-    route: Route, weights: pd.DataFrame
+    branch: Branch, weights: pd.DataFrame
 ) -> tuple[pd.DataFrame, Array | float]:
     """Carry the weights back through the steps in front, and return what those add."""
     shift: Array | float = 0.0
-    for step in reversed(route.before):
+    for step in reversed(branch.before):
         if not hasattr(step, "transform"):
             continue
         affine = affine_map(step)

@@ -12,8 +12,8 @@ from .._checks import check_level
 from .._input.reading.curves import measured_values
 from .._input.reading.new_data import profile_points
 from .._numerics.linalg import Array
+from .branches import find_branches
 from .models import fitted_estimator
-from .routes import find_routes
 
 
 def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
@@ -69,18 +69,18 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
 
 
 def _profiles_and_values(model: Any, X: Any) -> Iterator[tuple[Profile, Array]]:
-    for route in find_routes(model):
-        if (reader := route.reader) is None:
+    for branch in find_branches(model):
+        if (reader := branch.reader) is None:
             continue
         reading = reader._reading
         if not reading["curves"]:
             yield (
                 _usable(reading["profile"], reading["version"]),
-                reader._read_X(route.feed(X)),
+                reader._read_X(branch.feed(X)),
             )
             continue
         for curves, state in zip(
-            reader._place(route.feed(X)).curves, reading["curves"], strict=True
+            reader._place(branch.feed(X)).curves, reading["curves"], strict=True
         ):
             profile = _usable(state["profile"], reading["version"])
             points = profile_points(state)

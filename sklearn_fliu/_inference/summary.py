@@ -19,12 +19,12 @@ from .._numerics.threads import threads_for
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
 from .bands import coefficient_table
+from .branches import find_branches
+from .coefficient_functions import plain_coefficients
 from .curve_tests import curve_p_values
 from .models import fitted_estimator, stack_targets, unwrap
 from .report import Summary
-from .routes import find_routes
 from .surfaces import has_surface
-from .traces import plain_traces
 
 
 def summary(model: Any) -> Summary:
@@ -133,11 +133,11 @@ def _fit(fitted: Fitted, fit: Estimate, gcv: float) -> pd.DataFrame:
 def _what_was_read(model: Any, fitted: Fitted) -> pd.DataFrame:
     columns = ["basis", "n_basis", "domain", "unit", "n_points"]
     if not fitted.layout.curves:
-        trace, width = plain_traces(fitted)[0], fitted.layout.n_features
-        row = "none", width, span(trace.points), trace.argument, len(trace.points)
+        beta, width = plain_coefficients(fitted)[0], fitted.layout.n_features
+        row = "none", width, span(beta.points), beta.argument, len(beta.points)
         return pd.DataFrame([row], ["X"], columns)
     states = [
-        s for r in find_routes(model) if r.reader for s in r.reader._reading["curves"]
+        s for r in find_branches(model) if r.reader for s in r.reader._reading["curves"]
     ]
     rows = []
     for names, basis, _ in fitted.layout.curves.values():

@@ -12,7 +12,7 @@ from .._function_on_function.components import smooth_components
 from .._function_on_function.tuning import likely_fit
 from .._liu.posterior import Posterior
 from .._numerics.linalg import Array
-from .traces import Trace
+from .coefficient_functions import CoefficientFunction
 
 
 def has_surface(estimator: Any) -> bool:
@@ -42,18 +42,18 @@ def along_response(
 def surface_band(
     estimator: Any,
     fitted: Fitted,
-    traces: Sequence[Trace],
+    betas: Sequence[CoefficientFunction],
     grids: Sequence[Array],
     level: float | None,
     simultaneous: bool,
 ) -> pd.DataFrame:
     """Return β(s, t) with its band, with a row for each predictor, s and t."""
     t, parts = estimator._state["response"]["points"], []
-    for trace, s in zip(traces, grids, strict=True):
-        forms = trace.forms(s)
+    for beta, s in zip(betas, grids, strict=True):
+        forms = beta.forms(s)
         part = pd.DataFrame(
             {
-                "predictor": trace.predictor,
+                "predictor": beta.predictor,
                 "s": np.repeat(s, len(t)),
                 "t": np.tile(t, len(s)),
                 "estimate": np.ravel(forms @ estimator.coef_.T),
@@ -62,7 +62,7 @@ def surface_band(
         if level:
             _, std, posterior = along_response(estimator, fitted, forms)
             # Šidák's bound, since a surface has too many points to simulate.
-            each = level ** (1 / (len(trace.points) * len(t))) if simultaneous else level
+            each = level ** (1 / (len(beta.points) * len(t))) if simultaneous else level
             half = posterior.quantile(each) * std.ravel()
             part = part.assign(lower=part["estimate"] - half, upper=part["estimate"] + half)
         parts.append(part)

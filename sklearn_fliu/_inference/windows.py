@@ -11,9 +11,9 @@ from .._bases.curves import span
 from .._checks import check_level, is_count, require, warn
 from .._liu.posterior import Posterior
 from .._numerics.linalg import Array
+from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
 from .models import stack_targets, unwrap
 from .surfaces import along_response, has_surface
-from .traces import Trace, by_predictor, find_traces
 
 
 def window_effects(
@@ -53,13 +53,11 @@ def window_effects(
     """
     check_level(level)
     estimator, fitted = unwrap(model)
-    traces = find_traces(model, strict=True)
-    traces = [t for t in traces if t.basis or t.predictor != "covariates"]
-    options = by_predictor(windows, traces, "windows", 6)
-    edges = [_edges(trace, option) for trace, option in zip(traces, options, strict=True)]
-    forms = np.vstack(
-        [trace.integrals(own) for trace, own in zip(traces, edges, strict=True)]
-    )
+    betas = coefficient_functions(model, strict=True)
+    betas = [t for t in betas if t.basis or t.predictor != "covariates"]
+    options = by_predictor(windows, betas, "windows", 6)
+    edges = [_edges(beta, option) for beta, option in zip(betas, options, strict=True)]
+    forms = np.vstack([beta.integrals(own) for beta, own in zip(betas, edges, strict=True)])
     places = pd.concat(
         pd.DataFrame(
             {
@@ -68,7 +66,7 @@ def window_effects(
                 "stop": t.as_dates(e[1:]),
             }
         )
-        for t, e in zip(traces, edges, strict=True)
+        for t, e in zip(betas, edges, strict=True)
     ).reset_index(drop=True)
     if fitted.problem.singular and not np.all(estimator.lam_):
         warn(
@@ -90,13 +88,13 @@ def window_effects(
     return stack_targets(fitted, tables).reset_index(drop=True)
 
 
-def _edges(trace: Trace, windows: Any) -> Array:
+def _edges(beta: CoefficientFunction, windows: Any) -> Array:
     expected = "a number of windows from 1 up, or two or more rising edges"
     if is_count(windows):
-        count = windows if trace.basis else min(windows, len(trace.points))
-        return np.linspace(*span(trace.points), count + 1)
+        count = windows if beta.basis else min(windows, len(beta.points))
+        return np.linspace(*span(beta.points), count + 1)
     require(np.ndim(windows) == 1 and len(windows) > 1, "windows", windows, expected)
-    edges = trace.within(windows, "windows")
+    edges = beta.within(windows, "windows")
     require(bool((np.diff(edges) > 0).all()), "windows", windows, expected)
     return edges
 

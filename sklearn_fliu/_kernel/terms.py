@@ -255,12 +255,12 @@ def predict_term(
 ) -> Array:
     """Return its predictions, how far they are trusted, and with `part` their variances."""
     embed = _for_products(sparse.csr_array(term["embedding"][:3], term["embedding"][3]))
-    marks, result = landmarks @ embed, np.zeros((3, len(Z)))
-    nystroem = part and Nystroem(marks, term["length_scale"], term["amplitude"])
+    anchors, result = landmarks @ embed, np.zeros((3, len(Z)))
+    nystroem = part and Nystroem(anchors, term["length_scale"], term["amplitude"])
     for start in range(0, len(Z), _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)
         points = (Z[rows] - centre) @ embed
-        apart = distances(points, marks)
+        apart = distances(points, anchors)
         kernel = matern(apart / term["length_scale"])[0]
         result[0, rows] = term["intercept"] + Z[rows] @ term["coef"] + kernel @ term["dual"]
         beyond = ratio(apart.min(axis=1), term["reach"], 0.0) - 1

@@ -31,7 +31,7 @@ from .._numerics.threads import threads_for
 from .._tuning.criteria import GCV
 from .._tuning.settings import Settings
 from .._tuning.tuner import Choice, Sample, Tuner
-from .warnings import can_fool, doubt_lost_rows, doubt_replicates, doubts
+from .warnings import can_fool, tuning_warnings, warn_of_lost_rows, warn_of_replicates
 
 Self = TypeVar("Self", bound="BaseRegressor")
 
@@ -109,7 +109,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
                 rows = chunk = self._gather(settings, Z, Y, sample_weight)
             self._learn(settings, rows)
             if rows.moments.n:
-                doubt_lost_rows(self, chunk._replace(repeats=rows.repeats), "partial_fit")
+                warn_of_lost_rows(self, chunk._replace(repeats=rows.repeats), "partial_fit")
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
@@ -228,7 +228,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
                 'cv is ignored, because nothing is tuned on folds. Leave criterion="auto".'
             )
         if samples is not None and can_fool(rows, Z.shape[1]):
-            doubt_replicates(settings, sample, samples, cv)
+            warn_of_replicates(settings, sample, samples, cv)
         self._learn(settings, rows, sample)
 
     def _with_splits(
@@ -260,8 +260,8 @@ class BaseRegressor(RegressorMixin, LinearModel):
             choices = [tuner.tune(response) for response in fitted.problem.responses]
             self._store(fitted, choices)
         for choice in choices:
-            for doubt in doubts(tuner, choice):
-                warn(doubt)
+            for warning in tuning_warnings(tuner, choice):
+                warn(warning)
 
     def _store(self, fitted: Fitted, choices: list[Choice]) -> None:
         fits = [choice.fit for choice in choices]

@@ -19,7 +19,7 @@ _MIN_RESIDUAL_SHARE = 0.1
 _MIN_REPEATS = 0.1
 
 
-def doubts(tuner: Tuner, choice: Choice) -> Iterator[Warning]:
+def tuning_warnings(tuner: Tuner, choice: Choice) -> Iterator[Warning]:
     """Yield a warning for each reason to distrust this choice."""
     settings, problem, fit = tuner.settings, tuner.problem, choice.fit
     if choice.failure:
@@ -90,7 +90,7 @@ def can_fool(rows: Gathered, n_features: int) -> bool:
     return 4 * (n - n_samples) > n - min(n_samples, 1 + n_features)
 
 
-def doubt_replicates(settings: Settings, sample: Sample, samples: Array, cv: Any) -> None:
+def warn_of_replicates(settings: Settings, sample: Sample, samples: Array, cv: Any) -> None:
     """Warn if the rule judges a row by a fit that has seen another scan of its sample."""
     n, n_samples = len(samples), samples.max() + 1
     if not settings.tunes or n - n_samples < _MIN_REPEATS * n:
@@ -110,7 +110,7 @@ def doubt_replicates(settings: Settings, sample: Sample, samples: Array, cv: Any
         )
 
 
-def doubt_lost_rows(regressor: Any, new: Gathered, caller: str) -> None:
+def warn_of_lost_rows(regressor: Any, new: Gathered, caller: str) -> None:
     """Warn of replicates, which cannot be matched from one chunk to another."""
     state = regressor._state
     moments = state["moments"]

@@ -7,9 +7,9 @@ import pandas as pd
 
 from .._checks import check_level, held_warnings
 from .._inference.bands import coefficient_table
+from .._inference.coefficient_functions import coefficient_functions
 from .._inference.models import fitted_estimator, unwrap
 from .._inference.surfaces import has_surface
-from .._inference.traces import find_traces
 from ._common import chosen_rows, get_axes, legend_above, line_style, literal, on_axis
 from ._surfaces import draw_surface
 
@@ -159,4 +159,6 @@ class CoefficientFunctionDisplay:
 def axis_labels(model: Any) -> dict[str, tuple[str, str]]:
     """Return the name of the axis and the title for each predictor."""
     with held_warnings():
-        return {t.predictor: (t.argument or "t", t.value) for t in find_traces(model)}
+        return {
+            t.predictor: (t.argument or "t", t.value) for t in coefficient_functions(model)
+        }

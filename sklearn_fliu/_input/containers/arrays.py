@@ -9,13 +9,13 @@ import pandas as pd
 from ..._bases.curves import POSITIONS, Axis, Curves, Names, Sampled, Scattered, span
 from ..._checks import check_points, warn
 from ..._numerics.linalg import Array
-from .form import Form
+from .input_format import InputFormat
 from .labels import read_axis
 from .scikit_fda import from_fdata, from_fdata_list, is_fdata
 from .values import array_values, n_dimensions, unmasked
 
 
-def read_curves(X: Any, name: str, form: Form) -> list[Curves]:
+def read_curves(X: Any, name: str, form: InputFormat) -> list[Curves]:
     """Read all that is not a table: one predictor, or one for each channel."""
     if is_fdata(X):
         return from_fdata(X, name)
@@ -95,7 +95,7 @@ def _row(row: Any) -> Array:
         ) from error
 
 
-def _from_rows(rows: list[Array], name: str, form: Form) -> list[Curves]:
+def _from_rows(rows: list[Array], name: str, form: InputFormat) -> list[Curves]:
     """Line curves up at their start, so that the short ones miss their ends."""
     shapes = {row.shape for row in rows}
     if len(shapes) == 1 and rows[0].size:

@@ -60,7 +60,7 @@ def guess_header(
     found = _merge_units(find_families(others), labels)
     families = _curves_among(found, labels, bool(cells), is_indicator)
     for family in families:
-        _doubt_far_points(family, labels)
+        _warn_of_far_points(family, labels)
     return _header(labels, families, cells)
 
 
@@ -226,7 +226,7 @@ def _merely_counts(family: Family) -> bool:
     return len(family.points) < 2 * _MIN_POINTS or is_counter(family.points)
 
 
-def _doubt_far_points(family: Family, labels: list[Any]) -> None:
+def _warn_of_far_points(family: Family, labels: list[Any]) -> None:
     order = np.argsort(family.points)
     gaps = np.diff(family.points[order])
     if len(gaps) < 8:

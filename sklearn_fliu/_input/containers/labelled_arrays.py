@@ -8,12 +8,12 @@ import pandas as pd
 from ..._bases.curves import POSITIONS, Curves, Names, Sampled, Table, span
 from ..._checks import check_points, listed
 from .arrays import channel_names, read_curves
-from .form import Form
+from .input_format import InputFormat
 from .labels import read_axis
 from .values import array_values
 
 
-def in_training_order(X: Any, form: Form) -> Any:
+def in_training_order(X: Any, form: InputFormat) -> Any:
     """Order the dimensions by name as in training, or record them at fit."""
     names = list(map(str, X.dims))
     if not form.is_fitted:
@@ -36,7 +36,7 @@ def is_table(X: Any) -> bool:
     return labels is not None and labels.inferred_type in ("string", "mixed")
 
 
-def from_xarray(X: Any, form: Form) -> Table:
+def from_xarray(X: Any, form: InputFormat) -> Table:
     """Read a DataArray's curves, or a Dataset's curves and covariates."""
     if not hasattr(X, "data_vars"):
         X = X.expand_dims("row") if X.ndim == 1 and form.takes_one_curve else X
@@ -61,7 +61,7 @@ def from_xarray(X: Any, form: Form) -> Table:
     return Table(curves, scalars)
 
 
-def _curves(X: Any, name: str, form: Form) -> list[Curves]:
+def _curves(X: Any, name: str, form: InputFormat) -> list[Curves]:
     axes = {d: read_axis(X.indexes[d]) for d in X.dims[1:] if d in X.indexes}
     if X.ndim not in (2, 3) or not axes:
         return read_curves(X.to_numpy(), name, form)

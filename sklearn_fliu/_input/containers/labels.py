@@ -12,7 +12,7 @@ from ..._bases.curves import TIMES, Axis, is_counter
 from ..._checks import is_number
 from ..._numerics.linalg import Array
 from .dialects import standard_spelling
-from .number_labels import Mark, read_numbers
+from .number_labels import ParsedLabel, read_numbers
 from .time_labels import SECOND, past_midnight, read_time, read_times
 
 
@@ -25,7 +25,7 @@ class Family(NamedTuple):
     columns: Array
     points: Array
 
-    def marks(self) -> set[float]:
+    def label_values(self) -> set[float]:
         """Return the values that its labels were read as."""
         if self.axis.kind in TIMES:
             return {
@@ -39,15 +39,15 @@ def find_families(labels: Mapping[int, Any], known: Sequence[Family] = ()) -> li
 
     The families `known` from training settle spellings that could mean two things.
     """
-    seen = {mark for family in known for mark in family.marks()}
-    members: dict[tuple[str, str, str], dict[int, Mark]] = defaultdict(dict)
+    seen = {mark for family in known for mark in family.label_values()}
+    members: dict[tuple[str, str, str], dict[int, ParsedLabel]] = defaultdict(dict)
     for outer, inner in _by_outer_levels(labels).items():
-        for column, mark in sorted(_read_marks(inner, seen).items()):
+        for column, mark in sorted(_parse(inner, seen).items()):
             if outer and mark.kind == "number":
                 mark = mark._replace(kind="tagged")
             name = "_".join(filter(None, [outer, mark.prefix]))
             members[name, mark.suffix, mark.kind][column] = mark
-    families = [_family(name, unit, marks) for (name, unit, _), marks in members.items()]
+    families = [_family(name, unit, parsed) for (name, unit, _), parsed in members.items()]
     return sorted(families, key=lambda family: family.columns[0])
 
 
@@ -80,8 +80,8 @@ def _merit(level: set[Any]) -> tuple[bool, int]:
     return bare >= 4, len(level)
 
 
-def _read_marks(labels: Mapping[int, Any], known: set[float]) -> dict[int, Mark]:
-    marks, texts = {}, {}
+def _parse(labels: Mapping[int, Any], known: set[float]) -> dict[int, ParsedLabel]:
+    parsed, texts = {}, {}
     for column, label in labels.items():
         if isinstance(label, pd.Interval):
             label = label.mid
@@ -92,22 +92,22 @@ def _read_marks(labels: Mapping[int, Any], known: set[float]) -> dict[int, Mark]
         if isinstance(label, str):
             texts[column] = label.strip().strip("\ufeff\"'")
         elif mark := read_time(label):
-            marks[column] = mark
+            parsed[column] = mark
         elif isinstance(label, int | np.integer) and 10**7 <= label < 10**8:
             texts[column] = str(label)  # perhaps a date, such as 20240131
         elif is_number(label):
-            marks[column] = Mark("", "", "number", float(label))
+            parsed[column] = ParsedLabel("", "", "number", float(label))
     texts = standard_spelling(texts)
-    marks |= read_times(texts, known)
-    return marks | read_numbers(
-        {j: text for j, text in texts.items() if j not in marks}, known
+    parsed |= read_times(texts, known)
+    return parsed | read_numbers(
+        {j: text for j, text in texts.items() if j not in parsed}, known
     )
 
 
-def _family(name: str, unit: str, marks: dict[int, Mark]) -> Family:
-    first = min(marks.values(), key=lambda mark: mark.value)
+def _family(name: str, unit: str, parsed: dict[int, ParsedLabel]) -> Family:
+    first = min(parsed.values(), key=lambda mark: mark.value)
     origin = int(first.value) if first.kind == "date" else 0
-    points = np.array([mark.value - origin for mark in marks.values()], dtype=float)
+    points = np.array([mark.value - origin for mark in parsed.values()], dtype=float)
     if first.kind in TIMES:
         points /= SECOND
     if (name, unit, first.value) == ("x", "", 0) and is_counter(points):
@@ -115,7 +115,7 @@ def _family(name: str, unit: str, marks: dict[int, Mark]) -> Family:
     if first.kind == "clock":
         points = past_midnight(points)
     return Family(
-        name, unit, Axis(first.kind, origin, first.zone), np.array(list(marks)), points
+        name, unit, Axis(first.kind, origin, first.zone), np.array(list(parsed)), points
     )
 
 

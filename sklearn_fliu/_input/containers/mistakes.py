@@ -44,7 +44,7 @@ def check_repeats(labels: Sequence[Any]) -> None:
     warn(message)
 
 
-def doubt_saved_index(frame: pd.DataFrame, columns: Sequence[int]) -> None:
+def warn_of_saved_index(frame: pd.DataFrame, columns: Sequence[int]) -> None:
     """Warn of columns among these that only number the rows."""
     labels = frame.columns.tolist()
     for j in columns:
@@ -65,7 +65,7 @@ def doubt_saved_index(frame: pd.DataFrame, columns: Sequence[int]) -> None:
             )
 
 
-def doubt_empty(labels: Sequence[Any], values: Array, *, on_curve: bool) -> None:
+def warn_of_empty(labels: Sequence[Any], values: Array, *, on_curve: bool) -> None:
     """Warn of columns without any value, unless gaps abound in this curve anyway."""
     if len(values) < 5 or not np.isnan(values[0]).any():
         return

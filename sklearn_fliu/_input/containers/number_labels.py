@@ -31,7 +31,7 @@ _THOUSANDS = {
 }
 
 
-class Mark(NamedTuple):
+class ParsedLabel(NamedTuple):
     """A label taken apart. Times have their `value` in whole nanoseconds."""
 
     prefix: str
@@ -41,7 +41,7 @@ class Mark(NamedTuple):
     zone: int | None = None
 
 
-def read_numbers(texts: Mapping[int, str], known: set[float]) -> dict[int, Mark]:
+def read_numbers(texts: Mapping[int, str], known: set[float]) -> dict[int, ParsedLabel]:
     """Find the sampling point in each label that has one.
 
     Where "1,100" can be read in two ways, the points `known` from training decide.
@@ -59,15 +59,15 @@ def read_numbers(texts: Mapping[int, str], known: set[float]) -> dict[int, Mark]
         ):
             families[prefix, suffix][column] = number
 
-    marks = {}
+    parsed = {}
     for (prefix, suffix), numbers in families.items():
         values = _values([n.translate(_DROPPED) for n in numbers.values()], known)
         for column, value in zip(numbers, values, strict=True):
             if value is not None:
-                marks[column] = Mark(
+                parsed[column] = ParsedLabel(
                     prefix, suffix, "tagged" if prefix else "number", value
                 )
-    return marks
+    return parsed
 
 
 def tidy(text: str) -> str:

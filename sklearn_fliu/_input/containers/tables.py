@@ -11,7 +11,6 @@ from ..._checks import check_finite, listed, warn
 from ..._numerics.linalg import Array
 from . import labelled_arrays
 from .arrays import is_fdata_list, is_ragged, read_curves
-from .form import Form
 from .header import (
     Header,
     guess_header,
@@ -20,8 +19,9 @@ from .header import (
     recall_header,
     stated_header,
 )
+from .input_format import InputFormat
 from .labels import Family, label_text
-from .mistakes import check_repeats, doubt_empty, doubt_saved_index, long_table_hint
+from .mistakes import check_repeats, long_table_hint, warn_of_empty, warn_of_saved_index
 from .number_labels import AXIS_WORDS
 from .scikit_fda import is_fdata
 from .values import array_values, frame_values, is_plain_number, is_xarray, n_dimensions
@@ -52,7 +52,7 @@ def shape_of(X: Any) -> tuple[int, ...]:
     return (shape[0], int(np.prod(shape[1:]))) if shape else (0, 0)
 
 
-def read_table(X: Any, form: Form) -> Table:
+def read_table(X: Any, form: InputFormat) -> Table:
     """Read curves and scalar covariates, and at fit record in `form` how."""
     if is_xarray(X):
         if form.version == 1:
@@ -80,7 +80,7 @@ def read_table(X: Any, form: Form) -> Table:
     return Table(read_curves(X, "", form))
 
 
-def _read_frame(frame: pd.DataFrame, form: Form) -> Table:
+def _read_frame(frame: pd.DataFrame, form: InputFormat) -> Table:
     if 0 in frame.shape:
         raise ValueError(f"X has shape {frame.shape}, but needs a row and a column.")
     labels, trained = frame.columns.tolist(), form.header
@@ -98,7 +98,7 @@ def _read_frame(frame: pd.DataFrame, form: Form) -> Table:
     table = _from_values(values, header, frame.index)
     if not form.is_fitted:
         form.header = header
-        _doubt_columns(frame, values, header, form)
+        _warn_of_columns(frame, values, header, form)
     cells = [
         curves
         for j in header.cells
@@ -107,7 +107,7 @@ def _read_frame(frame: pd.DataFrame, form: Form) -> Table:
     return Table([*cells, *table.curves], table.scalars, frame.index)
 
 
-def _choose_header(frame: pd.DataFrame, labels: list[Any], form: Form) -> Header:
+def _choose_header(frame: pd.DataFrame, labels: list[Any], form: InputFormat) -> Header:
     cells, trained, columns = _curve_columns(frame), form.header, frame.columns
     everything = range(len(labels))
     is_default = isinstance(columns, pd.RangeIndex) and labels == list(everything)
@@ -131,11 +131,11 @@ def _choose_header(frame: pd.DataFrame, labels: list[Any], form: Form) -> Header
             f"{listed(trained.labels)}. Pass the same ones."
         )
     if not form.is_fitted:
-        _doubt_order(frame, form)
+        _warn_of_order(frame, form)
     return Header(labels, [in_column_order(everything)], [])
 
 
-def _default(labels: list[int], form: Form) -> Header | None:
+def _default(labels: list[int], form: InputFormat) -> Header | None:
     """Read the labels that pandas gives an array, unless training had those very ones."""
     trained = form.header
     if trained and set(trained.labels) == set(labels):
@@ -146,7 +146,7 @@ def _default(labels: list[int], form: Form) -> Header | None:
     return Header(labels, [in_column_order(labels, axis)], [])
 
 
-def _doubt_order(frame: pd.DataFrame, form: Form) -> None:
+def _warn_of_order(frame: pd.DataFrame, form: InputFormat) -> None:
     if hint := long_table_hint(frame):
         if frame.shape[1] == 1 or not all(map(pd.api.types.is_numeric_dtype, frame.dtypes)):
             raise ValueError(hint)
@@ -160,16 +160,20 @@ def _doubt_order(frame: pd.DataFrame, form: Form) -> None:
         )
 
 
-def _doubt_columns(frame: pd.DataFrame, values: Array, header: Header, form: Form) -> None:
+def _warn_of_columns(
+    frame: pd.DataFrame, values: Array, header: Header, form: InputFormat
+) -> None:
     scalars, labels = header.scalars, header.labels
     if form.covariates is None:
         unplaced = [f.columns for f in header.families if f.axis.kind == "position"]
-        doubt_saved_index(frame, np.concatenate([scalars, *unplaced]).astype(int).tolist())
-    doubt_empty([labels[j] for j in scalars], values[:, scalars], on_curve=False)
+        warn_of_saved_index(
+            frame, np.concatenate([scalars, *unplaced]).astype(int).tolist()
+        )
+    warn_of_empty([labels[j] for j in scalars], values[:, scalars], on_curve=False)
     for family in header.families:
         if np.isnan(values[0, family.columns]).any():
             own = [labels[j] for j in family.columns]
-            doubt_empty(own, values[:, family.columns], on_curve=True)
+            warn_of_empty(own, values[:, family.columns], on_curve=True)
 
 
 def _from_values(values: Array, header: Header, index: Any) -> Table:

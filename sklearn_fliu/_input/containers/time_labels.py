@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..._checks import listed, warn
 from ..._numerics.linalg import Array
-from .number_labels import Mark, tidy
+from .number_labels import ParsedLabel, tidy
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
@@ -57,7 +57,7 @@ _MAYBE_TIME = re.compile(
 )
 
 
-def read_time(label: Any) -> Mark | None:
+def read_time(label: Any) -> ParsedLabel | None:
     """Read a label that is a date, a period, a duration or a time of day."""
     if label is pd.NaT:
         return None
@@ -67,12 +67,12 @@ def read_time(label: Any) -> Mark | None:
         stamp = pd.Timestamp(label)
         offset = stamp.utcoffset()
         zone = None if offset is None else int(offset.total_seconds())
-        return Mark("", "", "date", _nanoseconds(stamp), zone)
+        return ParsedLabel("", "", "date", _nanoseconds(stamp), zone)
     if isinstance(label, dt.timedelta | np.timedelta64):
-        return Mark("", "", "span", _nanoseconds(pd.Timedelta(label)))
+        return ParsedLabel("", "", "span", _nanoseconds(pd.Timedelta(label)))
     if isinstance(label, dt.time):
         seconds = 3600 * label.hour + 60 * label.minute + label.second
-        return Mark("", "", "clock", seconds * SECOND + 1000 * label.microsecond)
+        return ParsedLabel("", "", "clock", seconds * SECOND + 1000 * label.microsecond)
     return None
 
 
@@ -85,10 +85,10 @@ def _nanoseconds(time: Any) -> int:
     )
 
 
-def read_times(texts: Mapping[int, str], known: set[float]) -> dict[int, Mark]:
+def read_times(texts: Mapping[int, str], known: set[float]) -> dict[int, ParsedLabel]:
     """Find the labels that spell times, judging those of one spelling together."""
     left = {column: text for column, text in texts.items() if _MAYBE_TIME.search(text)}
-    marks: dict[int, Mark] = {}
+    parsed: dict[int, ParsedLabel] = {}
     for pattern, read in _readers() if left else ():
         groups: dict[tuple[str, str], dict[int, re.Match[str]]] = defaultdict(dict)
         for column, text in left.items():
@@ -98,9 +98,9 @@ def read_times(texts: Mapping[int, str], known: set[float]) -> dict[int, Mark]:
         for (prefix, suffix), matches in groups.items():
             found = read(list(matches.values()), known) if len(matches) > 1 else []
             for column, mark in zip(matches, found, strict=False):
-                marks[column] = mark._replace(prefix=prefix, suffix=suffix or mark.suffix)
+                parsed[column] = mark._replace(prefix=prefix, suffix=suffix or mark.suffix)
                 del left[column]
-    return marks
+    return parsed
 
 
 @cache
@@ -123,7 +123,7 @@ def _readers() -> list[tuple[re.Pattern[str], Any]]:
 
 def _dates(
     matches: list[re.Match[str]], orders: list[str], known: set[float]
-) -> list[Mark]:
+) -> list[ParsedLabel]:
     readings = {}
     for order in orders:
         try:
@@ -133,10 +133,10 @@ def _dates(
     if not readings:
         return []
     days = {
-        order: np.unique([mark.value for mark in marks]).astype(float)
-        for order, marks in readings.items()
+        order: np.unique([mark.value for mark in parsed]).astype(float)
+        for order, parsed in readings.items()
     }
-    if seen := [o for o, marks in readings.items() if known >= {m.value for m in marks}]:
+    if seen := [o for o, parsed in readings.items() if known >= {m.value for m in parsed}]:
         return readings[seen[0]]
     steps = {
         order: np.diff(values) if len(values) > 1 else np.ones(1)
@@ -160,17 +160,17 @@ def _dates(
     return readings[best]
 
 
-def _reading(matches: Sequence[re.Match[str]], order: str) -> list[Mark]:
+def _reading(matches: Sequence[re.Match[str]], order: str) -> list[ParsedLabel]:
     """Read the dates with their numbers in this order, or raise ValueError."""
     if "y" in order:
         return [_date(match, order) for match in matches]
     dates = np.array([_date(match, order).value for match in matches])
     days = (dates - _nanoseconds(pd.Timestamp(1999, 12, 31))) / DAY
     days -= (days >= 61) * (60 not in np.floor(days))  # no 29 February
-    return [Mark("", "day of the year", "tagged", day) for day in days]
+    return [ParsedLabel("", "day of the year", "tagged", day) for day in days]
 
 
-def _date(match: re.Match[str], order: str) -> Mark:
+def _date(match: re.Match[str], order: str) -> ParsedLabel:
     fields = {
         letter: int(text) if text.isdigit() else _MONTHS.index(text[:3].lower()) + 1
         for letter, text in zip(order, match.groups(), strict=False)
@@ -189,7 +189,9 @@ def _date(match: re.Match[str], order: str) -> Mark:
         )
     zone = _zone(match["zone"])
     midnight = (date - dt.date(1970, 1, 1)).days * DAY - (zone or 0) * SECOND
-    return Mark("", "", "date", midnight + (_clock(match) if match["h"] else 0), zone)
+    return ParsedLabel(
+        "", "", "date", midnight + (_clock(match) if match["h"] else 0), zone
+    )
 
 
 def _zone(text: str | None) -> int | None:
@@ -206,18 +208,20 @@ def _clock(match: re.Match[str]) -> int:
     return (3600 * hour + 60 * int(match["min"])) * SECOND + round(seconds * SECOND)
 
 
-def _clocks(matches: list[re.Match[str]], known: set[float]) -> list[Mark]:
+def _clocks(matches: list[re.Match[str]], known: set[float]) -> list[ParsedLabel]:
     times = [int(match["days"] or 0) * DAY + _clock(match) for match in matches]
     is_span = any(match["days"] for match in matches) or max(times) > DAY
-    return [Mark("", "", "span" if is_span else "clock", time) for time in times]
+    return [ParsedLabel("", "", "span" if is_span else "clock", time) for time in times]
 
 
-def _names(matches: list[re.Match[str]], order: list[str]) -> list[Mark]:
+def _names(matches: list[re.Match[str]], order: list[str]) -> list[ParsedLabel]:
     """Count months or weekdays, from the first column if they go round from there."""
     places = np.array([order.index(match[0][:3].lower()) for match in matches])
     turned = (places - places[0]) % len(order)
     places = turned if (np.diff(turned) > 0).all() else places - places.min()
-    return [Mark("", "", "index", place) for place in places] if len(places) > 2 else []
+    return (
+        [ParsedLabel("", "", "index", place) for place in places] if len(places) > 2 else []
+    )
 
 
 def past_midnight(seconds: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._bases.bases import MAX_BASIS, Basis, basis_fields, make_basis
+from ..._bases.basis_settings import BasisSettings
 from ..._bases.basis_size import Detail
 from ..._bases.components import (
     Components,
@@ -18,12 +19,11 @@ from ..._bases.curves import Curves, Expanded, Sampled, Table
 from ..._bases.feature_names import score_names
 from ..._bases.outliers import learn_profile
 from ..._bases.projection import check_values, gappy_rows, scores
-from ..._bases.recipe import Recipe
 from ..._checks import listed, warn
 from ..._numerics.cache import cached
 from ..._numerics.linalg import Array
 from ..._numerics.threads import threads_for
-from ..containers.form import Form
+from ..containers.input_format import InputFormat
 from ..containers.tables import read_table
 from .new_data import (
     check_gaps,
@@ -34,16 +34,16 @@ from .new_data import (
     widest_gaps,
 )
 from .new_points import place_new
-from .state import CurveState, Reading, new_reading, recall_form
+from .state import CurveState, Reading, new_reading, recall_format
 from .training_points import place_training
 
 _score_names = cached()(score_names)
 
 
-def learn_curves(X: Any, recipe: Recipe) -> tuple[Reading, Table]:
+def learn_curves(X: Any, settings: BasisSettings) -> tuple[Reading, Table]:
     """Choose each curve's basis. Return the record, and the curves in their domains."""
-    covariates = None if recipe.covariates is None else list(recipe.covariates)
-    form = Form(covariates, recipe.channels, recipe.grid_points is not None)
+    covariates = None if settings.covariates is None else list(settings.covariates)
+    form = InputFormat(covariates, settings.channels, settings.grid_points is not None)
     table = read_table(X, form)
     predictors = [curves.names.predictor for curves in table.curves]
     if not predictors:
@@ -52,11 +52,11 @@ def learn_curves(X: Any, recipe: Recipe) -> tuple[Reading, Table]:
         )
     if len(set(predictors)) < len(predictors):
         raise ValueError(f"The curves {listed(predictors)} share names. Rename them.")
-    recipe.check_total(len(predictors))
+    settings.check_total(len(predictors))
 
     placed, states, features = [], [], []
     for given in table.curves:
-        curves, state = _learn_one(given, recipe, MAX_BASIS // len(predictors))
+        curves, state = _learn_one(given, settings, MAX_BASIS // len(predictors))
         features += _score_names(curves.names, basis_of(state))
         placed.append(curves)
         states.append(state)
@@ -66,20 +66,22 @@ def learn_curves(X: Any, recipe: Recipe) -> tuple[Reading, Table]:
     return reading, replace(table, curves=placed)
 
 
-def _learn_one(given: Curves, recipe: Recipe, most: int) -> tuple[Curves, CurveState]:
-    curves, place = place_training(given, recipe)
+def _learn_one(
+    given: Curves, settings: BasisSettings, most: int
+) -> tuple[Curves, CurveState]:
+    curves, place = place_training(given, settings)
     points = survey_points(curves, place["grid"])
     with threads_for(0):
         components = survey(curves, points)
-        detail = Detail(components, points) if recipe.is_auto else None
+        detail = Detail(components, points) if settings.is_auto else None
         profile = learn_profile(components)
-        basis, patches = recipe.choose(curves, place["grid"], detail, most)
+        basis, patches = settings.choose(curves, place["grid"], detail, most)
     return curves, CurveState(
         names=tuple(curves.names),
         basis=basis_fields(basis),
         place=place,
         patches=patches,
-        is_auto=recipe.is_auto and basis.n_basis < most - 1,
+        is_auto=settings.is_auto and basis.n_basis < most - 1,
         widest_gap=0.0,
         profile_points=None if place["grid"] is not None else points,
         profile=profile,
@@ -110,7 +112,7 @@ def training_scores(reading: Reading, table: Table) -> Array:
 
 def place_curves(reading: Reading, X: Any, owner: str) -> Table:
     """Read new curves as those of training were read, in their order and domains."""
-    table, states = read_table(X, recall_form(reading)), reading["curves"]
+    table, states = read_table(X, recall_format(reading)), reading["curves"]
     placed = []
     ordered = in_training_order(table.curves, [state["names"][0] for state in states])
     check_scalars(table.scalars, reading["scalars"])
@@ -140,12 +142,12 @@ def chunk_scores(reading: Reading, table: Table) -> tuple[Reading, Array]:
             with threads_for(0):
                 components = survey(curves, points)
                 state["profile"] = learn_profile(components)
-                _doubt_basis(curves, components, points, state)
+                _warn_of_basis(curves, components, points, state)
         states.append(state)
     return {**reading, "curves": states}, Z
 
 
-def _doubt_basis(
+def _warn_of_basis(
     curves: Curves, components: Components, points: Array, state: CurveState
 ) -> None:
     basis = basis_of(state)

@@ -12,16 +12,16 @@ from ..._checks import check_finite, check_size, listed, warn
 from ..._numerics.linalg import Array
 from ..._numerics.threads import threads_for
 from ..containers import labelled_arrays
-from ..containers.form import Form
-from ..containers.mistakes import doubt_saved_index, long_table_hint
+from ..containers.input_format import InputFormat
+from ..containers.mistakes import long_table_hint, warn_of_saved_index
 from ..containers.tables import holds_curves, shape_of
 from ..containers.values import array_values, frame_values, is_xarray
-from .state import Reading, new_reading, recall_form
+from .state import Reading, new_reading, recall_format
 
 
 def learn_matrix(X: Any) -> tuple[Reading, Array]:
     """Return the record of a training matrix, and its values."""
-    form = Form()
+    form = InputFormat()
     X = _as_table(X, form)
     check_size(*(shape := shape_of(X)))
     labels = X.columns.tolist() if isinstance(X, pd.DataFrame) else None
@@ -33,7 +33,7 @@ def learn_matrix(X: Any) -> tuple[Reading, Array]:
     if labels is not None and is_plain:
         if hint := long_table_hint(X, by_name=True):
             warn(hint)
-        doubt_saved_index(X, range(len(labels)))
+        warn_of_saved_index(X, range(len(labels)))
     Z = _finite_values(X, reading)
     if is_plain:
         reading["profile"] = _profile(Z)
@@ -58,7 +58,7 @@ def as_trained(reading: Reading, X: Any) -> tuple[Any, bool]:
         return X, False
     trained = reading["labels"]
     if not isinstance(X, pd.DataFrame):
-        X = _as_table(X, recall_form(reading))
+        X = _as_table(X, recall_format(reading))
     labels = X.columns.tolist() if isinstance(X, pd.DataFrame) else None
     if labels is not None and labels == trained:
         return X, True
@@ -87,7 +87,7 @@ def check_labels(reading: Reading, X: Any) -> None:
         )
 
 
-def _as_table(X: Any, form: Form) -> Any:
+def _as_table(X: Any, form: InputFormat) -> Any:
     """Give labels that xarray or a list of Series has to a DataFrame."""
     if form.version == 1:
         return X

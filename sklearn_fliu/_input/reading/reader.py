@@ -9,8 +9,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
+from ..._bases.basis_settings import BasisSettings
 from ..._bases.curves import Table
-from ..._bases.recipe import Recipe
 from ..._numerics.linalg import Array
 from ..containers.header import header_v1
 from ..containers.tables import holds_curves, shape_of
@@ -36,7 +36,7 @@ class Reader(BaseEstimator):
         """Start `_state` with how to read X. Curves get the default basis."""
         X = as_pandas(X)
         if holds_curves(X):
-            table = self._learn_curves(X, Recipe())
+            table = self._learn_curves(X, BasisSettings())
             Z = training_scores(self._reading, table)
             matrices.check_columns(Z, self._reading)
             return Z
@@ -44,8 +44,8 @@ class Reader(BaseEstimator):
         self._remember(X, reading)
         return Z
 
-    def _learn_curves(self, X: Any, recipe: Recipe) -> Table:
-        reading, table = learn_curves(X, recipe)
+    def _learn_curves(self, X: Any, settings: BasisSettings) -> Table:
+        reading, table = learn_curves(X, settings)
         self._remember(X, reading)
         return table
 

@@ -10,10 +10,10 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
+from ..._bases.basis_settings import BasisSettings
 from ..._bases.components import values_at
 from ..._bases.curves import Curves, Names, Sampled, Scattered
 from ..._bases.projection import check_values
-from ..._bases.recipe import Recipe
 from ..._checks import held_warnings, warn
 from ..._numerics.linalg import Array
 from ..containers.scikit_fda import is_fdata
@@ -25,7 +25,7 @@ from .new_data import profile_points
 from .state import Reading
 
 
-class ResponseForm(TypedDict):
+class ResponseFormat(TypedDict):
     """How y was read.
 
     Attributes
@@ -48,19 +48,21 @@ class ResponseForm(TypedDict):
     extra: Any
 
 
-def learn_response(y: Any, shape: tuple[int, ...]) -> tuple[ResponseForm, Array]:
+def learn_response(y: Any, shape: tuple[int, ...]) -> tuple[ResponseFormat, Array]:
     """Return the form of y, and its values with NaN for the gaps."""
     require_y(y)
     table = as_pandas(y)
     if not holds_curves(table) and (np.asarray(table).ndim < 2 or shape_of(table)[1] == 1):
         values = read_targets(table, shape)
         container, extra = _container(y, table) if values.ndim == 2 else ("vector", None)
-        form = ResponseForm(
+        form = ResponseFormat(
             reading=None, points=np.zeros(1), argument="", container=container, extra=extra
         )
         return form, values.reshape(-1, 1)
     with _about_y():
-        reading, read = learn_curves(table, Recipe(n_basis=1, order=1, covariates=[]))
+        reading, read = learn_curves(
+            table, BasisSettings(n_basis=1, order=1, covariates=[])
+        )
         if len(read.curves) > 1 or read.scalars:
             raise ValueError(
                 f"it holds {len(read.curves)} curves for each row, but must hold one. Fit "
@@ -73,12 +75,12 @@ def learn_response(y: Any, shape: tuple[int, ...]) -> tuple[ResponseForm, Array]
     check_same_rows(shape, values.shape)
     container, extra = _container(y, table)
     argument = read.curves[0].names.argument
-    return ResponseForm(
+    return ResponseFormat(
         reading=reading, points=points, argument=argument, container=container, extra=extra
     ), values
 
 
-def read_response(form: ResponseForm, y: Any, n: int) -> tuple[Array, Array]:
+def read_response(form: ResponseFormat, y: Any, n: int) -> tuple[Array, Array]:
     """Return the points and values of a later y, which may be on another grid."""
     if form["reading"] is None:
         return form["points"], read_targets(y, (n,)).reshape(n, -1)
@@ -138,7 +140,7 @@ def _container(y: Any, table: Any) -> tuple[str, Any]:
     return "array", None
 
 
-def like_response(form: ResponseForm, values: Array, index: Any = None) -> Any:
+def like_response(form: ResponseFormat, values: Array, index: Any = None) -> Any:
     """Return these values, at the form's points, in the kind of container that y was."""
     container, extra = form["container"], form["extra"]
     if container in ("vector", "array"):
@@ -161,7 +163,7 @@ def like_response(form: ResponseForm, values: Array, index: Any = None) -> Any:
     return nw.from_dict(columns, backend=import_module(container)).to_native()
 
 
-def response_grid(form: ResponseForm, values: Array) -> Any:
+def response_grid(form: ResponseFormat, values: Array) -> Any:
     """Return these values as an FDataGrid."""
     from skfda import FDataGrid
 

@@ -9,8 +9,8 @@ from ..._bases.curves import Axis, Domain
 from ..._bases.feature_names import read_layout
 from ..._bases.outliers import Profile, merge_profiles
 from ..._numerics.linalg import Array
-from ..containers.form import Form
 from ..containers.header import Header
+from ..containers.input_format import InputFormat
 from ..containers.labels import Family
 
 # Stored with each fit, so that a later version can tell what it has to migrate.
@@ -91,7 +91,7 @@ class Reading(TypedDict):
     families, cells
         The rest of its `Header`, with each `Family` and `Axis` as a tuple.
     channels_first, dimensions
-        As in `Form`.
+        As in `InputFormat`.
     profile : Profile or None
         That of a plain matrix.
     """
@@ -109,7 +109,7 @@ class Reading(TypedDict):
     profile: Profile | None
 
 
-def new_reading(form: Form, n_features: int, features: list[str] | None) -> Reading:
+def new_reading(form: InputFormat, n_features: int, features: list[str] | None) -> Reading:
     """Start the record with the form that X had."""
     header = form.header
     return Reading(
@@ -129,14 +129,14 @@ def new_reading(form: Form, n_features: int, features: list[str] | None) -> Read
     )
 
 
-def recall_form(reading: Reading) -> Form:
+def recall_format(reading: Reading) -> InputFormat:
     """Return the form in which to read new data."""
     header = None
     if reading["labels"] is not None:
         families = [Family(f[0], f[1], Axis(*f[2]), *f[3:]) for f in reading["families"]]
         header = Header(reading["labels"], families, reading["cells"])
     places = [curve["place"] for curve in reading["curves"]]
-    return Form(
+    return InputFormat(
         channels="last" if reading["version"] == 1 else "auto",
         is_fitted=True,
         header=header,
@@ -168,7 +168,7 @@ def merge_readings(first: Reading, second: Reading) -> Reading:
 
 def plain_reading_v1(old: dict[str, Any]) -> Reading:
     """Migrate what a regressor of format 1 kept of a plain matrix."""
-    reading = new_reading(Form(version=1), old["n_features"], old["features"])
+    reading = new_reading(InputFormat(version=1), old["n_features"], old["features"])
     reading["labels"] = old["features"]
     return reading
 
@@ -176,7 +176,7 @@ def plain_reading_v1(old: dict[str, Any]) -> Reading:
 def curve_reading_v1(old: dict[str, Any]) -> Reading:
     """Migrate the state of a transformer of format 1."""
     features = old["features"]
-    reading = new_reading(Form(version=1), len(features), features)
+    reading = new_reading(InputFormat(version=1), len(features), features)
     reading["scalars"] = old["scalars"]
     blocks = read_layout(features, len(features)).curves.values()
     for curve, (names, basis, _) in zip(old["curves"], blocks, strict=False):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._bases.basis_settings import BasisSettings
 from ..._bases.curves import (
     TIMES,
     Axis,
@@ -20,7 +21,6 @@ from ..._bases.curves import (
     ranks,
     span,
 )
-from ..._bases.recipe import Recipe
 from ..._checks import check_points, require, warn
 from ..._numerics.linalg import Array
 from .state import Place
@@ -30,7 +30,7 @@ _UNITS = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
 _MAX_CELLS = 10**8
 
 
-def place_training(curves: Curves, recipe: Recipe) -> tuple[Curves, Place]:
+def place_training(curves: Curves, settings: BasisSettings) -> tuple[Curves, Place]:
     """Turn the points into t, and return the curves in their domain."""
     place = Place(
         axis=tuple(curves.axis),
@@ -44,11 +44,13 @@ def place_training(curves: Curves, recipe: Recipe) -> tuple[Curves, Place]:
         if isinstance(curves, Scattered) and _have_own_starts(curves):
             curves, place["from_own_start"] = from_own_start(curves), True
             place["axis"] = tuple(curves.axis)
-        curves = _place_points(curves, recipe, place)
-    return _in_domain(curves, recipe.domain_range), place
+        curves = _place_points(curves, settings, place)
+    return _in_domain(curves, settings.domain_range), place
 
 
-def _place_points(curves: Sampled | Scattered, recipe: Recipe, place: Place) -> Curves:
+def _place_points(
+    curves: Sampled | Scattered, settings: BasisSettings, place: Place
+) -> Curves:
     raw, kind = all_points(curves), curves.axis.kind
     if len(raw) < 2:
         raise ValueError(
@@ -57,9 +59,9 @@ def _place_points(curves: Sampled | Scattered, recipe: Recipe, place: Place) -> 
         )
     has_grid = isinstance(curves, Sampled) or _share_a_grid(curves, raw)
     given = None
-    if recipe.grid_points is not None and has_grid:
+    if settings.grid_points is not None and has_grid:
         may_be_longer = isinstance(curves, Scattered) and kind in ("position", "index")
-        given = _given_grid(recipe.grid_points, len(raw), may_be_longer)
+        given = _given_grid(settings.grid_points, len(raw), may_be_longer)
         raw = np.arange(len(given), dtype=float) if may_be_longer else raw
     if kind == "number":
         apart = 0 if given is None else np.abs(np.sort(given) - np.sort(raw)).max()
@@ -71,7 +73,7 @@ def _place_points(curves: Sampled | Scattered, recipe: Recipe, place: Place) -> 
         place["grid"] = raw if has_grid else None
         return curves
 
-    t, argument = _to_t(raw, curves, given, recipe.domain_range)
+    t, argument = _to_t(raw, curves, given, settings.domain_range)
     order = np.argsort(raw) if has_grid else np.array([0, -1])
     anchors = place["anchors"] = np.array([raw[order], t[order]])
     place["domain"] = span(t)

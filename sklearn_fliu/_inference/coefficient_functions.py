@@ -15,12 +15,12 @@ from .._input.containers.header import guess_header
 from .._input.containers.tables import family_names
 from .._input.reading.training_points import calendar_of, in_time_unit, to_dates
 from .._numerics.linalg import Array
+from .branches import score_gains
 from .models import unwrap
-from .routes import score_gains
 
 
 @dataclass(frozen=True)
-class Trace:
+class CoefficientFunction:
     """One coefficient function, or the coefficients of some columns of a plain matrix.
 
     Attributes
@@ -91,12 +91,12 @@ class Trace:
         return rows
 
 
-def find_traces(model: Any, *, strict: bool = False) -> list[Trace]:
-    """Return a trace for each curve, on the scale of the curves that the pipeline reads."""
+def coefficient_functions(model: Any, *, strict: bool = False) -> list[CoefficientFunction]:
+    """Return β for each curve, on the scale of the curves that the pipeline reads."""
     fitted = unwrap(model)[1]
     layout = fitted.layout
     if not layout.curves:
-        return plain_traces(fitted)
+        return plain_coefficients(fitted)
     if (gains := score_gains(model, layout)) is None:
         message = (
             "A step between the basis transformer and the estimator does more than rescale "
@@ -108,7 +108,7 @@ def find_traces(model: Any, *, strict: bool = False) -> list[Trace]:
         warn(message)
         gains = np.ones(layout.n_features)
     return [
-        Trace(
+        CoefficientFunction(
             name,
             names.argument,
             names.value
@@ -124,7 +124,7 @@ def find_traces(model: Any, *, strict: bool = False) -> list[Trace]:
     ]
 
 
-def plain_traces(fitted: Fitted) -> list[Trace]:
+def plain_coefficients(fitted: Fitted) -> list[CoefficientFunction]:
     """Return the columns of a plain matrix along their labels, then the others."""
     labels, width = fitted.state["reading"]["labels"], fitted.layout.n_features
     try:
@@ -133,31 +133,33 @@ def plain_traces(fitted: Fitted) -> list[Trace]:
     except ValueError:
         header = guess_header([], [], lambda _: False)
 
-    def trace(name: str, argument: str, columns: Array, points: Array) -> Trace:
-        return Trace(
+    def beta(
+        name: str, argument: str, columns: Array, points: Array
+    ) -> CoefficientFunction:
+        return CoefficientFunction(
             name, argument, name * (name != "X"), width, columns, np.ones(1), None, points
         )
 
-    traces = []
+    betas = []
     for family, names in zip(header.families, family_names(header.families), strict=True):
         points, argument = family.points, names.argument or "t"
         if family.axis.kind in TIMES:
             points, argument = in_time_unit(points, family.axis)
-        traces.append(trace(names.predictor or "X", argument, family.columns, points))
-    is_bare = traces and traces[0].argument == "t"
-    if not traces or (is_bare and np.array_equal(traces[0].points, np.arange(width))):
-        return [trace("X", "column", np.arange(width), np.arange(width))]
+        betas.append(beta(names.predictor or "X", argument, family.columns, points))
+    is_bare = betas and betas[0].argument == "t"
+    if not betas or (is_bare and np.array_equal(betas[0].points, np.arange(width))):
+        return [beta("X", "column", np.arange(width), np.arange(width))]
     rest = np.array(header.scalars, dtype=int)
-    return traces + [trace("covariates", "column", rest, rest)] * bool(len(rest))
+    return betas + [beta("covariates", "column", rest, rest)] * bool(len(rest))
 
 
 def by_predictor(
-    option: Any, traces: list[Trace], name: str, default: Any = None
+    option: Any, betas: list[CoefficientFunction], name: str, default: Any = None
 ) -> list[Any]:
-    """Return an option for each trace, from one for all or from a dict by predictor."""
-    names = [trace.predictor for trace in traces]
+    """Return an option for each β, from one for all or from a dict by predictor."""
+    names = [beta.predictor for beta in betas]
     if not isinstance(option, Mapping):
-        return [option] * len(traces)
+        return [option] * len(betas)
     if unknown := set(option) - set(names):
         raise ValueError(
             f"{name} names {listed(unknown)}, but the predictors are {listed(names)}."

@@ -8,7 +8,7 @@ from .header import Header
 
 
 @dataclass
-class Form:
+class InputFormat:
     """The choices that a container leaves open. Reading at fit fills them in.
 
     Attributes

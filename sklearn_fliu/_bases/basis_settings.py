@@ -14,7 +14,7 @@ from .curves import Curves, Domain, Expanded, Scattered, all_points, span
 
 
 @dataclass(frozen=True)
-class Recipe:
+class BasisSettings:
     """The parameters of either transformer, checked; by default, the default basis."""
 
     kind: str = "bspline"

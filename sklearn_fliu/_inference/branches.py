@@ -19,7 +19,7 @@ _STRIDE = 2.0**20
 
 
 @dataclass(frozen=True)
-class Route:
+class Branch:
     """The way of some columns to the estimator.
 
     Attributes
@@ -55,88 +55,88 @@ class Route:
         return X
 
 
-def find_routes(model: Any) -> list[Route]:
-    """Return a route for each basis transformer, or else the one into the estimator."""
+def find_branches(model: Any) -> list[Branch]:
+    """Return a branch for each basis transformer, or else the one into the estimator."""
     front, estimator = split_model(model)
     return _through(front, ()) or [
         _start(estimator, tuple(front), estimator._reading["n_features"])
     ]
 
 
-def _start(reader: Reader | None, before: tuple[Any, ...], width: int) -> Route:
-    return Route(reader, before, [], sparse.identity(width, format="csr"), np.zeros(width))
+def _start(reader: Reader | None, before: tuple[Any, ...], width: int) -> Branch:
+    return Branch(reader, before, [], sparse.identity(width, format="csr"), np.zeros(width))
 
 
-def _through(steps: list[Any], before: tuple[Any, ...]) -> list[Route]:
-    routes: list[Route] = []
+def _through(steps: list[Any], before: tuple[Any, ...]) -> list[Branch]:
+    branches: list[Branch] = []
     for step in steps:
-        if routes:
-            routes = _after(routes, step)
+        if branches:
+            branches = _after(branches, step)
         elif isinstance(step, Reader):
-            routes = [_start(step, before, step._reading["n_features"])]
-        elif not (routes := _side_by_side(step, before)):
+            branches = [_start(step, before, step._reading["n_features"])]
+        elif not (branches := _side_by_side(step, before)):
             before = (*before, step)
-    return routes
+    return branches
 
 
-def _after(routes: list[Route], step: Any) -> list[Route]:
+def _after(branches: list[Branch], step: Any) -> list[Branch]:
     if (affine := affine_map(step)) is None:
-        return [replace(route, matrix=None) for route in routes]
+        return [replace(branch, matrix=None) for branch in branches]
     A, shift = sparse.csr_array(affine[0]), affine[1]
     return [
-        route
-        if route.matrix is None
+        branch
+        if branch.matrix is None
         else replace(
-            route, matrix=route.matrix @ A, offset=route.offset @ A + shift * (i == 0)
+            branch, matrix=branch.matrix @ A, offset=branch.offset @ A + shift * (i == 0)
         )
-        for i, route in enumerate(routes)
+        for i, branch in enumerate(branches)
     ]
 
 
-def _side_by_side(step: Any, before: tuple[Any, ...]) -> list[Route]:
-    """Return the routes through a ColumnTransformer or a FeatureUnion that reads curves."""
-    branches = [
+def _side_by_side(step: Any, before: tuple[Any, ...]) -> list[Branch]:
+    """Return the branches of a ColumnTransformer or a FeatureUnion that reads curves."""
+    members = [
         (_through(flat_steps(part), (*before, *chosen)), part, chosen, name)
-        for name, part, chosen in _branches(step)
+        for name, part, chosen in _members(step)
     ]
-    if not any(routes for routes, *_ in branches):
+    if not any(branches for branches, *_ in members):
         return []
     parts = []
-    for routes, part, chosen, name in branches:
-        if routes and routes[0].matrix is not None:
-            parts.append((routes, len(routes[0].offset)))
+    for branches, part, chosen, name in members:
+        if branches and branches[0].matrix is not None:
+            parts.append((branches, len(branches[0].offset)))
         else:
-            plain = _plain_route(part, _output_names(step, name, part, chosen), before)
-            parts.append((routes or [plain], len(plain.offset)))
+            plain = _plain_branch(part, _output_names(step, name, part, chosen), before)
+            parts.append((branches or [plain], len(plain.offset)))
     total, start, result = sum(width for _, width in parts), 0, []
-    for (routes, width), (*_, name) in zip(parts, branches, strict=True):
+    for (branches, width), (*_, name) in zip(parts, members, strict=True):
         weight = (step.transformer_weights or {}).get(name, 1.0)
         shift = weight * sparse.eye(width, total, start, format="csr")
         result += [
             r
             if r.matrix is None
             else replace(r, matrix=r.matrix @ shift, offset=r.offset @ shift)
-            for r in routes
+            for r in branches
         ]
         start += width
     return result
 
 
-def _plain_route(part: Any, outputs: list[Any], before: tuple[Any, ...]) -> Route:
+def _plain_branch(part: Any, outputs: list[Any], before: tuple[Any, ...]) -> Branch:
     """Start at the columns of X if the branch is linear, and else at what it returns."""
-    route, inputs = (
+    branch, inputs = (
         _start(None, before, len(outputs)),
         getattr(part, "feature_names_in_", None),
     )
     affine = None if inputs is None else affine_map(part)
     if inputs is None or affine is None or not affine[0].any(axis=0).all():
-        return replace(route, names=outputs)
+        return replace(branch, names=outputs)
     return replace(
-        route, names=list(inputs), matrix=sparse.csr_array(affine[0]), offset=affine[1]
+        branch, names=list(inputs), matrix=sparse.csr_array(affine[0]), offset=affine[1]
     )
 
 
-def _branches(step: Any) -> Iterator[tuple[str, Any, tuple[Any, ...]]]:
+def _members(step: Any) -> Iterator[tuple[str, Any, tuple[Any, ...]]]:
     for name, part, columns in getattr(step, "transformers_", ()):
         if step.output_indices_[name].stop > step.output_indices_[name].start:
             yield name, part, (columns,)
@@ -180,13 +180,13 @@ def affine_map(step: Any) -> tuple[Array, Array] | None:
 
 def score_gains(model: Any, layout: Layout) -> Array | None:
     """Return what each score was multiplied by on its way, or None if more was done."""
-    routes = [route for route in find_routes(model) if route.reader is not None]
+    branches = [branch for branch in find_branches(model) if branch.reader is not None]
     gains = np.ones(layout.n_features)
     if not layout.curves:
         return gains
-    if any(route.matrix is None for route in routes):
+    if any(branch.matrix is None for branch in branches):
         return None
-    matrix = sparse.vstack([route.matrix for route in routes], format="csc")[
+    matrix = sparse.vstack([branch.matrix for branch in branches], format="csc")[
         :, layout.scores
     ]
     if (np.diff(matrix.indptr) > 1).any():
