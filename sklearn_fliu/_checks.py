@@ -136,3 +136,17 @@ def check_magnitudes(moments: Moments, n_features: int) -> None:
                 f"{what}, times the root of any weights, has the magnitude {size:.1e}, "
                 "outside 1e-60 to 1e60. Change its units."
             )
+
+
+def position_of_target(targets: Sequence[Any] | None, target: Any) -> int:
+    """Return which target is meant, given its name or its position."""
+    names = [0] if targets is None else list(targets)
+    if target is None and len(names) == 1:
+        return 0
+    if target in names:
+        return names.index(target)
+    if target in range(len(names)):
+        return int(target)
+    raise ValueError(
+        f"Choose one of the targets {listed(names)} with target=; got {target!r}."
+    )

@@ -11,11 +11,12 @@ import pandas as pd
 from sklearn.base import clone
 
 from ._checks import check_size, held_warnings, warn
-from ._inference.models import refuse, split_model, unboxed
+from ._inference.models import split_model, unboxed
 from ._input.containers.targets import require_y
 from ._input.containers.values import as_pandas
 from ._input.reading.state import Reading, merge_readings
-from ._input.rows import Gathered, check_enough, join
+from ._input.summaries import RowSummary, join
+from ._input.training import check_enough
 from ._regressors.base import BaseRegressor
 from ._regressors.warnings import warn_of_lost_rows
 from ._transformers import BasisTransformer
@@ -27,7 +28,7 @@ _ROWS_IN_MEMORY = 100_000
 class _Part(NamedTuple):
     """What is left of some chunks: their summary, their record, and their warnings."""
 
-    rows: Gathered
+    rows: RowSummary
     reading: Reading
     warnings: list[str]
 
@@ -86,7 +87,7 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
         warn(message)
     check_enough(rows.moments.n)
     reader._state["reading"] = reading
-    regressor._learn(regressor._settings(), rows)
+    regressor._learn_summary(regressor._settings(), rows)
     warn_of_lost_rows(regressor, rows, "fit_distributed")
     return model
 
@@ -102,7 +103,7 @@ def _fresh_copy(model: Any) -> Any:
 def _check_steps(model: Any, shape: tuple[int, ...]) -> tuple[BaseRegressor, Any]:
     front, regressor = split_model(model)
     if not isinstance(regressor, BaseRegressor):
-        refuse("fit_distributed", regressor, "Its fit needs all the rows at once.")
+        regressor._refuse("fit_distributed", "Its fit needs all the rows at once.")
     if len(front) > 1 or not all(isinstance(step, BasisTransformer) for step in front):
         raise ValueError(
             "fit_distributed makes one pass, so only a basis transformer may come before "
@@ -138,7 +139,8 @@ def _row_blocks(data: list[Any]) -> list[tuple[Any, ...]]:
     if any(isinstance(a, da.Array) and np.isnan(a.shape).any() for a in data):
         raise ValueError("The chunk sizes are unknown. Call compute_chunk_sizes() first.")
     is_frame = [hasattr(a, "map_partitions") for a in data]
-    if all(is_frame) and len({a.divisions for a in data}) == 1:
+    # Unknown divisions are all equal, however the frames are cut.
+    if all(is_frame) and data[0].known_divisions and len({a.divisions for a in data}) == 1:
         return list(zip(*(a.to_delayed(optimize_graph=False) for a in data), strict=True))
 
     sizes = [_chunk_sizes(a) for a in data]
@@ -190,9 +192,8 @@ def _start(model: Any, X: Any, y: Any, weights: Any = None) -> _Part:
         if front:
             X = front[0].fit_transform(X) if reader is front[0] else front[0].transform(X)
         Z = regressor._learn_X(X)
-        rows = regressor._gather(
-            regressor._settings(), Z, regressor._learn_y(y, Z.shape), weights
-        )
+        regressor._learn_y(y, Z.shape)
+        rows = regressor._summarise_chunk(Z, y, weights)
     return _Part(rows, reader._reading, [])
 
 
@@ -206,9 +207,7 @@ def _reduce_chunk(
         reading, Z = reader._read_chunk(
             front[0].transform(X) if front and reader is regressor else X
         )
-        rows = regressor._gather(
-            regressor._settings(), Z, regressor._read_y(y, Z.shape), weights
-        )
+        rows = regressor._summarise_chunk(Z, y, weights)
     return _Part(rows, reading, list(map(str, warnings)))
 
 

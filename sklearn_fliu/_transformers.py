@@ -160,7 +160,7 @@ class BasisTransformer(TransformerMixin, Reader):
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"covariates": None, "channels": "auto"} | state)
+        super().__setstate__(state)
         if "_state" in state and state["_state"]["format"] == 1:
             self._state = ReaderState(
                 format=FORMAT, reading=curve_reading_v1(state["_state"])
@@ -183,7 +183,7 @@ class BasisTransformer(TransformerMixin, Reader):
 
     def _frame(self, values: Array, table: Table) -> pd.DataFrame:
         return pd.DataFrame(
-            values, table.index, _index(tuple(self._features)).view(), copy=False
+            values, table.index, _index(tuple(self._features)).copy(deep=True), copy=False
         )
 
     def _layout(self) -> Layout:

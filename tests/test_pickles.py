@@ -90,7 +90,7 @@ def load(name):
     return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+@pytest.mark.parametrize("version", range(1, FORMAT))
 def test_an_old_model_predicts_the_same(version):
     inputs, _ = data()
     for name, (model, expected) in load(f"format_{version}").items():

@@ -1,33 +1,59 @@
 """The numerical objects behind a fitted linear model, rebuilt from its plain state."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._bases.feature_names import Layout, read_layout
+from .._checks import is_number, position_of_target
+from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
-from .._liu.moments import Moments, Scans
+from .._liu.moments import Moments
 from .._liu.posterior import Posterior
-from .._liu.problem import Problem
-from .._numerics.linalg import Array
+from .._liu.problem import Design, Problem
+from .._numerics.linalg import Array, ratio, squared_norms
 from .._tuning.averaging import T_FLOOR, likely_fits, median_fit
+from .._tuning.curve_tests import curve_p_values
 from .._tuning.design import build_design
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
-from .state import LinearState
 
-# REML on the working problem of a generalized model overstates λ, since that problem is
-# taken at a shrunken fit. In simulation, bands cover with about this share of it.
-_WORKING = 0.5
+
+class Errors(NamedTuple):
+    """Standard errors, of shape (forms, outputs), and each output's degrees of freedom."""
+
+    std: Array
+    df: Array
+
+
+class BandPosteriors(NamedTuple):
+    """The error of β at one point, and of β as a whole or over a window.
+
+    The data say little about α, on which the width depends. The median α covers the
+    curve on average; holding all of it, or one window, takes every likely α.
+    """
+
+    pointwise: Posterior
+    joint: Posterior
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """A view of the dict of arrays, numbers and strings that a linear model keeps."""
+    """What inference asks of a linear model; as it stands, of one with squared error.
 
-    state: LinearState
+    An *output* is a row of `coef_`: a target, a class, or a point of a response curve.
+    A method that returns a list has an entry for each output, or one for them all.
+    """
+
+    state: Any
+    model: Any = None
+
+    # What tables call a point of the predictor.
+    argument: ClassVar[str] = "t"
 
     @cached_property
     def settings(self) -> Settings:
@@ -41,33 +67,30 @@ class Fitted:
         return read_layout(reading["features"], reading["n_features"])
 
     @property
-    def moments(self) -> Moments:
+    def summary(self) -> RowSummary:
         """The summary of the training rows."""
-        return Moments(**self.state["moments"])
+        return RowSummary.from_state(self.state)
 
     @property
-    def scans(self) -> Scans | None:
-        """The summary of the replicates among them."""
-        scans = self.state["scans"]
-        return Scans(Moments(**scans["between"]), scans["within"]) if scans else None
+    def moments(self) -> Moments:
+        """Their mean and scatter."""
+        return self.summary.moments
 
     @cached_property
     def problem(self) -> Problem:
         """The reduced problem with every curve in it, before any gets its own strength."""
-        scales = self.state["scales"]
-        if self.state["dispersion"] is None or scales is None:
-            return self._problem(self.moments)
-        return self._problem(scales[-1])
+        return self._problem(self.moments)
 
-    def _problem(self, rows: Moments | Array) -> Problem:
-        design = build_design(self.layout, self.settings, rows)
-        if (contrasts := self.state["contrasts"]) is not None:
-            design = design.repeated(contrasts.shape[1])
-        return Problem(self.moments, design, self.scans, self.state["dispersion"])
+    def _problem(self, scales: Moments | Array) -> Problem:
+        design = self._design(scales)
+        return Problem(self.moments, design, self.summary.scans, self.state["dispersion"])
+
+    def _design(self, scales: Moments | Array) -> Design:
+        return build_design(self.layout, self.settings, scales)
 
     @cached_property
     def estimates(self) -> list[Estimate]:
-        """The estimate for each target. Several classes share one."""
+        """The estimate for each target of `problem`."""
         fits, scales = [], self.state["scales"]
         for j, point in enumerate(self.state["points"]):
             if not (scales and self.settings.selects_curves):
@@ -79,39 +102,167 @@ class Fitted:
 
     @cached_property
     def posteriors(self) -> list[Posterior]:
-        """The uncertainty for each target or class."""
-        if (contrasts := self.state["contrasts"]) is not None:
-            return [Posterior(self.estimates[0], contrast=row) for row in contrasts]
+        """The uncertainty of each output, at the parameters that were chosen."""
         return [Posterior(estimate) for estimate in self.estimates]
 
     @cached_property
-    def band_posteriors(self) -> list[tuple[Posterior, Posterior]]:
-        """The errors for a pointwise and for a simultaneous band, for each target or class.
-
-        The data say little about α, on which the width depends. The median α covers
-        the curve on average; holding all of it, or one window, takes every likely α.
-        """
-        settings, pairs, fits = self.settings, [], None
+    def band_posteriors(self) -> list[BandPosteriors]:
+        """The same, allowing for the choice of the parameters."""
+        settings, result = self.settings, []
         is_by_reml = settings.tunes_penalty and settings.uses("reml", "reml_average")
+        likely: dict[int, list[tuple[float, Estimate]]] = {}
         for own in self.posteriors:
             if not is_by_reml or not own.fit.response.c.any():
-                pairs.append((own, own))
+                result.append(BandPosteriors(own, own))
                 continue
-            if fits is None or own.contrast is None:
-                space = Tuner(own.fit.problem, settings).space
-                fits = likely_fits(own.fit, replace(space, t_floor=T_FLOOR))
-                if self.state["dispersion"] is not None:
-                    fits = [(p, replace(fit, lam=fit.lam * _WORKING)) for p, fit in fits]
-            pairs.append(
-                (replace(own, priors=[(1.0, median_fit(fits))]), replace(own, priors=fits))
-            )
-        return pairs
+            if (target := own.fit.response.target) not in likely:
+                likely[target] = self._likely_fits(own.fit)
+            pointwise = replace(own, priors=[(1.0, median_fit(likely[target]))])
+            result.append(BandPosteriors(pointwise, replace(own, priors=likely[target])))
+        return result
+
+    def _likely_fits(self, fit: Estimate) -> list[tuple[float, Estimate]]:
+        space = Tuner(fit.problem, self.settings).space
+        return likely_fits(fit, replace(space, t_floor=T_FLOOR))
+
+    # The outputs
 
     @property
-    def targets(self) -> list[Any] | None:
-        """The names or numbers of the targets; None if y had one dimension."""
+    def coefs(self) -> Array:
+        """The coefficients, with a row for each output."""
+        return np.atleast_2d(self.model.coef_)
+
+    @property
+    def intercepts(self) -> Array:
+        """The intercept of each output."""
+        return np.atleast_1d(self.model.intercept_)
+
+    @property
+    def targets(self) -> Any:
+        """The labels of the outputs; None if y had one dimension."""
         return self.state["targets"]
+
+    @property
+    def response_axis(self) -> str | None:
+        """The name of the axis along which the outputs lie, if they form a curve."""
+        return None
 
     def like_y(self, values: Any, axis: int = 0) -> Array:
         """Stack one value for each target, or return the only one if y was 1-D."""
         return values[0] if self.targets is None else np.stack(values, axis)
+
+    def stack(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        """Join tables, adding a column `target` if they are those of several outputs."""
+        if self.targets is None or len(tables) != len(self.targets):
+            return tables[0]
+        pairs = zip(tables, self.targets, strict=True)
+        return pd.concat(table.assign(target=[name] * len(table)) for table, name in pairs)
+
+    def tabulate(self, places: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
+        """Return a long table of values that have the shape (places, outputs)."""
+        tables = [
+            places.assign(**{name: values[:, j] for name, values in columns.items()})
+            for j in range(len(self.coefs))
+        ]
+        return self.stack(tables).reset_index(drop=True)
+
+    def rows_about(self, table: pd.DataFrame, target: Any) -> tuple[pd.DataFrame, str]:
+        """Return the rows of such a table that one plot shows, and what they are about."""
+        if "target" not in table:
+            position_of_target(None, target)
+            return table, ""
+        wanted = self.targets[position_of_target(self.targets, target)]
+        return table[[own == wanted for own in table["target"]]], str(wanted)
+
+    # Bands and windows
+
+    def errors(self, forms: Array, *, joint: bool) -> Errors:
+        """Return the errors of these linear forms in the coefficients."""
+        chosen = [own.joint if joint else own.pointwise for own in self.band_posteriors]
+        std = np.transpose([posterior.std(forms) for posterior in chosen])
+        return Errors(std, np.array([posterior.df for posterior in chosen]))
+
+    def simultaneous_quantiles(self, forms: Array, level: float) -> Array:
+        """Return the multiples of the joint errors that hold all these forms at once."""
+        joint = [own.joint for own in self.band_posteriors]
+        return np.array([own.simultaneous_quantile(forms, level) for own in joint])
+
+    # The summary
+
+    def parameters(self) -> list[dict[str, tuple[float, str, str]]]:
+        """Return each parameter's value, what chose it, and any bound that it is on."""
+        settings = self.settings
+        rules = {
+            "lam": "fixed" if is_number(settings.lam) else settings.criterion_name,
+            "alpha": "fixed" if is_number(settings.alpha) else settings.criterion_name,
+            "d": settings.d_rule.replace("bounded_plugin", "plugin, in d_bounds"),
+        }
+        return [
+            {
+                name: (getattr(fit, name), rule, on_bound.get(name, "none"))
+                for name, rule in rules.items()
+            }
+            for fit, on_bound in zip(self.estimates, self.state["on_bound"], strict=False)
+        ]
+
+    def statistics(self) -> list[dict[str, float]]:
+        """Return the counts, and the measures of the fit."""
+        if self.state["fit"]:
+            return [self.state["fit"]]
+        pairs = zip(self.estimates, np.atleast_1d(self.model.gcv_), strict=True)
+        return [_least_squares_statistics(fit, gcv) for fit, gcv in pairs]
+
+    def curve_edf(self) -> list[Array]:
+        """Return each curve's degrees of freedom."""
+        return [
+            np.bincount(1 + fit.problem.design.curve, fit.column_edf())[1:]
+            for fit in self.estimates
+        ]
+
+    def curve_p_values(self) -> list[Array]:
+        """Return each curve's p-value."""
+        return [self._p_values(fit) for fit in self.estimates]
+
+    def _p_values(self, fit: Estimate) -> Array:
+        if not fit.lam or self.settings.selects_curves:
+            response = self.problem.responses[fit.response.target]
+            fit = Tuner(self.problem, Settings(d=0.0)).tune(response).fit
+        return curve_p_values(replace(fit, d=0.0))
+
+    def terms(self) -> list[tuple[Posterior, Array]]:
+        """Return the uncertainty and the values of [intercept, coefficients]."""
+        values = np.column_stack([self.intercepts, self.coefs])
+        return list(zip(self.posteriors, values, strict=True))
+
+    def notes(self) -> Iterator[str]:
+        """Yield what a reader of the summary should know."""
+        counts = self.statistics()[0]
+        if counts["n_samples"] < counts["n"]:
+            yield (
+                f"The {counts['n']} rows are copies or replicates of {counts['n_samples']} "
+                "samples. The tuning and the intervals count samples."
+            )
+        if self.settings.selects_curves:
+            names = self.layout.curves or ["X"]
+            dropped = [name for name in names if name not in self.model.selected_curves_]
+            yield (
+                f"Curves dropped: {', '.join(dropped) or 'none'}. The p-values come from a "
+                "model with all the curves, so selection does not alter them. Bands take "
+                "it as given."
+            )
+
+
+def _least_squares_statistics(fit: Estimate, gcv: float) -> dict[str, float]:
+    problem = fit.problem
+    y = problem.moments.factor[:, problem.design.n_features + fit.response.target]
+    return {
+        "n": problem.n,
+        "edf": fit.edf,
+        "residual_df": fit.residual_df,
+        "sigma": np.sqrt(fit.noise),
+        "r2": 1 - float(ratio(fit.rss, squared_norms(y), float(fit.rss > 0))),
+        "gcv": gcv,
+        "rank": len(problem.s),
+        "condition_number": problem.s[0] / problem.s[-1] if len(problem.s) else np.inf,
+        "n_samples": problem.n_samples,
+    }

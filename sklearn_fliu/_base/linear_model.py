@@ -1,8 +1,7 @@
 """What all estimators with a linear predictor share."""
 
 from collections.abc import Sequence
-from copy import deepcopy
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -10,22 +9,20 @@ from sklearn.utils.validation import check_is_fitted
 from .._bases.feature_names import Layout
 from .._checks import warn
 from .._input.reading.functions import to_fdata
-from .._input.reading.reader import Reader
 from .._liu.estimate import Estimate
 from .._numerics.linalg import Array, squared_norms
 from .._tuning.design import roughness
-from .._tuning.settings import Settings
 from .fitted import Fitted
-from .state import LinearState
+from .model import Model
+from .state import LinearState, migrated
 
 # Above this many columns, `penalty_` is too large to build just to list it.
 _MAX_LISTED = 1_000
 
 
-class LinearModel(Reader):
-    """An estimator of intercept + Σ ∫ Xβ + covariates, with `_fixed` held constant."""
+class LinearModel(Model):
+    """An estimator of intercept + Σ ∫ Xβ + covariates."""
 
-    _fixed: ClassVar[dict[str, Any]] = {}
     _state: LinearState
     coef_: Array
     intercept_: Any
@@ -35,7 +32,7 @@ class LinearModel(Reader):
     def coef_function_(self) -> Any:
         """β(t) as an `FDataBasis` with a row per target; a dict for several curves."""
         check_is_fitted(self)
-        fitted = Fitted(self._state)
+        fitted = self._linear_fit()
         functions = {
             name: to_fdata(basis, self.coef_[..., columns], names._replace(value="β"))
             for name, (names, basis, columns) in fitted.layout.curves.items()
@@ -59,7 +56,7 @@ class LinearModel(Reader):
     def penalty_(self) -> Array:
         """The m × m matrix R that was used, built when it is asked for."""
         check_is_fitted(self)
-        fitted = Fitted(self._state)
+        fitted = self._linear_fit()
         return roughness(fitted.layout, fitted.settings).dense()
 
     def __dir__(self) -> list[str]:
@@ -77,10 +74,13 @@ class LinearModel(Reader):
             check_is_fitted(self)
         return self._read_X(X)
 
-    def _settings(self) -> Settings:
-        given = {k: v for k, v in vars(self).items() if k in Settings.__dataclass_fields__}
-        has_cv = getattr(self, "cv", None) is not None
-        return Settings(**deepcopy(given) | self._fixed, has_cv=has_cv)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_state" in state:
+            state = state | {"_state": migrated(state["_state"])}
+        super().__setstate__(state)
+
+    def _linear_fit(self) -> Fitted:
+        return Fitted(self._state, self)
 
     def _store_scales(
         self, layout: Layout, fits: Sequence[Estimate], *, per_target: bool

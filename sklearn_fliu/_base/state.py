@@ -3,7 +3,6 @@
 from typing import Any
 
 from .._input.reading.reader import ReaderState
-from .._input.reading.responses import ResponseFormat
 from .._input.reading.state import FORMAT, plain_reading_v1
 from .._numerics.linalg import Array
 
@@ -19,7 +18,7 @@ class LinearState(ReaderState):
         The fields of `Settings` and of `Moments`.
     scans : dict or None
         `between`, as the fields of `Moments`, and `within`; None without replicates.
-    marks : list of int
+    hashes : list of int
         Hashes of the values of y in the first chunks, by which to notice them again.
     points : list of (λ, α, d)
     on_bound : list of dict
@@ -31,37 +30,22 @@ class LinearState(ReaderState):
         For several classes, each one's mix of the copies of [1 X] in that problem.
     seed : int or None
         What a shuffling splitter without a seed was given.
+    fit : dict
+        The model's row in `summary`, where `moments` does not tell it.
     """
 
     targets: list[Any] | None
     settings: dict[str, Any]
     moments: dict[str, Any]
     scans: dict[str, Any] | None
-    marks: list[int]
+    hashes: list[int]
     points: list[tuple[float, float, float]]
     on_bound: list[dict[str, str]]
     scales: list[Array] | None
     dispersion: float | None
     contrasts: Array | None
     seed: int | None
-
-
-class RowState(LinearState):
-    """The state of a model that was fitted on its rows: `fit` is its row in `summary`."""
-
     fit: dict[str, float]
-
-
-class SurfaceState(RowState):
-    """The state of a model whose targets are the components of a response curve.
-
-    `leading` are the components that vary most, and `noise` is the variance at each point.
-    """
-
-    response: ResponseFormat
-    leading: list[int]
-    noise: Array
-    tunes_smoothing: bool
 
 
 def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:
@@ -73,17 +57,28 @@ def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:
         settings={},
         moments={},
         scans=None,
-        marks=[],
+        hashes=[],
         points=[],
         on_bound=[],
         scales=None,
         dispersion=None,
         contrasts=None,
         seed=None,
+        fit={},
     )
 
 
-def from_format_1(old: dict[str, Any]) -> LinearState:
+def migrated(old: Any) -> Any:
+    """Return the state of a linear model in today's format."""
+    if old["format"] == 1:
+        return _from_format_1(old)
+    if old["format"] == 2:
+        kept = {key: value for key, value in old.items() if key != "marks"}
+        return start_state(old, None) | kept | {"format": FORMAT, "hashes": old["marks"]}
+    return old
+
+
+def _from_format_1(old: dict[str, Any]) -> LinearState:
     """Migrate a regressor's state, whose transformer has migrated itself already."""
     transformer = old["transformer"]
     reading = (

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics.linalg import Array
-from .curves import Curves, Expanded, Sampled
+from .._numerics.sampling import evenly, representative_rows
+from .curves import Curves, Expanded, Sampled, Scattered
 
 # So many rows are decomposed, and so many are looked at in all, whatever n is.
 _DECOMPOSED, _SAMPLED = 96, 384
@@ -34,23 +35,23 @@ class Components(NamedTuple):
     loadings: Array
 
 
-def spread_rows(n: int, n_points: int) -> Array:
-    """Choose rows from all over the data."""
-    return _evenly(n, min(_SAMPLED, max(20, _MAX_NUMBERS // n_points)))
+def spread_rows(values: Array, n_points: int) -> Array:
+    """Choose rows from all over the data, whatever their order."""
+    return representative_rows(values, min(_SAMPLED, max(20, _MAX_NUMBERS // n_points)))
 
 
-def _evenly(n: int, count: int) -> Array:
-    """Step by the golden ratio, which falls in with no period that the rows may have."""
-    if n <= count:
-        return np.arange(n)
-    return np.unique((np.arange(count) * (np.sqrt(5) - 1) / 2 % 1 * n).astype(int))
+def _contents(curves: Curves) -> Array:
+    """Return some numbers for each curve that tell it from the others."""
+    if isinstance(curves, Scattered):
+        return np.array([[np.nansum(own), len(own)] for own in curves.values])
+    return curves.coefficients if isinstance(curves, Expanded) else curves.values
 
 
 def decompose(values: Array) -> Components:
     """Find the components of rows without gaps."""
     chosen, others = values, values[:0]
     if len(values) > _DECOMPOSED:
-        places = _evenly(len(values), _DECOMPOSED)
+        places = evenly(len(values), _DECOMPOSED)
         chosen, others = values[places], np.delete(values, places, axis=0)
     mean = chosen.mean(axis=0)
     rows, others = chosen - mean, others - mean
@@ -67,7 +68,9 @@ def principal_axes(rows: Array, count: int = _LEADING) -> tuple[Array, Array]:
     vectors = vectors[:, ::-1][:, : min(count, len(squares))].T
     if is_wide:
         vectors = vectors @ rows / np.sqrt(squares[: len(vectors), None])
-    return squares, vectors
+    # Their signs would otherwise depend on the order of the rows.
+    signs = np.where(vectors @ np.cos(np.arange(rows.shape[1])) < 0, -1, 1)
+    return squares, vectors * signs[:, None]
 
 
 def survey_points(curves: Curves, grid: Array | None) -> Array:
@@ -102,11 +105,12 @@ def usual_length(curves: Curves) -> float:
     """Return how many points a typical curve was observed at."""
     if isinstance(curves, Expanded):
         return np.inf
-    rows = _evenly(len(curves), 50).tolist()
+    rows = representative_rows(_contents(curves), 50).tolist()
     return float(np.median([len(curves.observed(row)[0]) for row in rows]))
 
 
 def survey(curves: Curves, points: Array) -> Components:
     """Decompose a few of the curves."""
     with np.errstate(all="ignore"):
-        return decompose(values_at(curves, spread_rows(len(curves), len(points)), points))
+        rows = spread_rows(_contents(curves), len(points))
+        return decompose(values_at(curves, rows, points))

@@ -1,7 +1,7 @@
 """The internal form of functional data, whatever container it came in."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -180,3 +180,13 @@ def equal_keys(keys: Iterable[bytes]) -> list[Array]:
     for position, key in enumerate(keys):
         groups.setdefault(key, []).append(position)
     return [np.array(group) for group in groups.values()]
+
+
+def some_rows(curves: Curves, rows: Array) -> Curves:
+    """Return these rows alone."""
+    if isinstance(curves, Sampled):
+        return replace(curves, values=curves.values[rows])
+    if isinstance(curves, Expanded):
+        return replace(curves, coefficients=curves.coefficients[rows])
+    points, values = [curves.points[i] for i in rows], [curves.values[i] for i in rows]
+    return replace(curves, points=points, values=values)

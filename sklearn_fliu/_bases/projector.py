@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._numerics.cache import cached
-from .._numerics.linalg import Array, upper_bands
+from .._numerics.linalg import Array, pseudo_inverse, singular_values, upper_bands
 from .bases import Basis, BSplines
 
 # Up to this many numbers, the basis at its points is held as a dense matrix.
@@ -31,7 +31,7 @@ def extreme_singular_values(basis: Basis, points: Array) -> tuple[float, float]:
             or len(points) * basis.n_basis > 16 * _DENSE_NUMBERS
         ):
             return float(low) * (low * 1e7 > high), float(high)
-    values = np.linalg.svd(basis(points), compute_uv=False)
+    values = singular_values(basis(points))
     return float(values[-1]), float(values[0])
 
 
@@ -88,7 +88,7 @@ class Projector:
             )
             self._design = sparse.csr_array(carry.T @ design)
         else:
-            inverse = np.linalg.pinv(root[:, None] * basis(points))
+            inverse = pseudo_inverse(root[:, None] * basis(points))
             self.matrix = np.ascontiguousarray(carry.T @ (basis.gram @ inverse).T)
 
     @property

@@ -1,7 +1,7 @@
 """The regressor for a curve as the response."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,27 +11,29 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.fitted import Fitted
 from .._base.linear_model import LinearModel
-from .._base.state import SurfaceState, start_state
+from .._base.model import holding_out_batches
+from .._base.state import start_state
 from .._bases.bases import display_points
 from .._bases.projector import interpolation
 from .._checks import check_magnitudes, check_size, is_number, is_one_of, require
-from .._input.containers.tables import shape_of
 from .._input.containers.targets import read_weights
-from .._input.containers.values import as_pandas
 from .._input.reading.responses import (
     learn_response,
     like_response,
     read_response,
     response_grid,
 )
-from .._input.rows import Distinct, distinct_rows, gather
+from .._input.summaries import RowSummary
+from .._liu.estimate import Estimate
+from .._liu.problem import Problem
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._numerics.threads import threads_for
-from .._tuning.curve_strengths import choose_divisors
+from .._rows import TrainingRows
+from .._tuning.curve_strengths import select_curves
 from .._tuning.settings import Settings
 from .components import cell_widths, fill_around, smooth_components
+from .fitted import FittedSurface, SurfaceState
 from .tuning import Surface, tune_surface
 
 # Curves are selected and tested on so many components of y: those that vary most.
@@ -66,6 +68,8 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
     intercept_ : ndarray of shape (n_points,)
         Both for each point of y.
     lam_, alpha_, d_, smoothing_ : float
+    criterion_ : str
+        "reml", or "cv" if batches were held out.
     edf_ : float
         The degrees of freedom of all cosines together.
     penalty_, column_scales_, selected_curves_, n_features_in_, feature_names_in_
@@ -81,6 +85,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
     (2, 365, 1)
     """
 
+    _fixed: ClassVar[dict[str, Any]] = {"is_least_squares": False}
     _state: SurfaceState
 
     def __init__(
@@ -111,7 +116,11 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         self.replicates = replicates
 
     def fit(
-        self, X: Any, y: Any, sample_weight: ArrayLike | None = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> "FunctionOnFunctionRegressor":
         """Tune the parameters that are left free, and fit.
 
@@ -122,36 +131,14 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         y : FData, wide data frame or array of shape (n, n_points)
             One curve for each row, on a grid of its own, with NaN for gaps.
         sample_weight : array-like of shape (n,), optional
+        groups : array-like of shape (n,), optional
+            As in `FunctionalLiuRegressor.fit`: the sample or the batch of each row.
 
         Returns
         -------
         self : object
         """
-        settings = replace(self._settings(), criterion="reml")
-        settings.require_reml()
-        valid = is_one_of(self.smoothing, ["auto"]) or (
-            is_number(self.smoothing) and float(self.smoothing) >= 0
-        )
-        require(valid, "smoothing", self.smoothing, '"auto" or a number from 0 up')
-        with self._all_or_nothing():
-            Z = self._learn_X(X := as_pandas(X))
-            form, Y = learn_response(y, (len(Z), shape_of(X)[1]))
-            weights, points = read_weights(sample_weight, len(Z)), form["points"]
-            self._state = {
-                **start_state(self._state, None),
-                "fit": {},
-                "response": form,
-                "leading": [],
-                "noise": np.zeros(0),
-                "tunes_smoothing": isinstance(self.smoothing, str),
-            }
-            if weights is not None and 1 < np.count_nonzero(weights) < len(Z):
-                Z, Y, weights = Z[weights > 0], Y[weights > 0], weights[weights > 0]
-            if np.isnan(Y).any():  # a first fit says what to expect in the gaps
-                self._learn(settings, Z, fill_around(points, Y), weights)
-                Y = fill_around(points, Y, self._values(Z))
-            self._learn(settings, Z, Y, weights)
-        return self
+        return self._fit(X, y, sample_weight, groups)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the response curves.
@@ -214,7 +201,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         check_is_fitted(self)
         from skfda import FDataGrid
 
-        curves, form = Fitted(self._state).layout.curves, self._state["response"]
+        curves, form = self._linear_fit().layout.curves, self._state["response"]
         if not curves:
             raise AttributeError(
                 "coef_surface_ needs a basis, but the model was fitted on a plain "
@@ -252,49 +239,83 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
 
     def _std(self, Z: Array) -> Array:
         components = smooth_components(self._state["response"]["points"])[1]
-        squares = np.array([p.std(Z, 1.0) ** 2 for p in Fitted(self._state).posteriors])
+        squares = np.array([p.std(Z, 1.0) ** 2 for p in self._linear_fit().posteriors])
         return np.sqrt(squares.T @ components**2 + self._state["noise"])
 
     def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
         Z = self._new_rows(X)
-        return self._values(Z), Fitted(self._state).posteriors[0].quantile(
-            level
-        ) * self._std(Z)
+        half = self._linear_fit().posteriors[0].quantile(level) * self._std(Z)
+        return self._values(Z) - half, self._values(Z) + half
 
-    def _learn(self, settings: Settings, Z: Array, Y: Array, weights: Array | None) -> None:
+    def _linear_fit(self) -> FittedSurface:
+        return FittedSurface(self._state, self)
+
+    def _settings(self) -> Settings:
+        settings, smoothing = super()._settings(), self.smoothing
+        settings.require_reml()
+        valid = is_one_of(smoothing, ["auto"]) or (
+            is_number(smoothing) and float(smoothing) >= 0
+        )
+        require(valid, "smoothing", smoothing, '"auto" or a number from 0 up')
+        return settings
+
+    def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
+        response, Y = learn_response(y, shape)
+        self._state = {
+            **start_state(self._state, None),
+            "response": response,
+            "leading": [],
+            "noise": np.zeros(0),
+            "tunes_smoothing": isinstance(self.smoothing, str),
+        }
+        return Y
+
+    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
+        settings = holding_out_batches(settings, rows)
+        if not settings.has_cv:
+            settings = replace(settings, criterion="reml")
+        check_size(len(rows), len(self._layout.scores))
+        points, n, rows = self._state["response"]["points"], len(rows), rows.sorted()
+        Y = rows.Y
+        if np.isnan(Y).any():  # a first fit says what to expect in the gaps
+            self._learn_whole(settings, replace(rows, Y=fill_around(points, Y)))
+            Y = fill_around(points, Y, self._values(rows.X))
+        self._learn_whole(settings, replace(rows, Y=Y))
+        self._state["fit"]["n"] = n
+
+    def _learn_whole(self, settings: Settings, rows: TrainingRows) -> None:
+        """Fit curves that have no gaps."""
         state, points = self._state, self._state["response"]["points"]
-        layout, (roughness, components) = Fitted(state).layout, smooth_components(points)
-        check_size(len(Z), len(layout.scores))
-        rows = distinct_rows(Z, Y, weights, layout, settings.finds_replicates)
+        roughness, components = smooth_components(points)
         C = rows.Y * cell_widths(points) @ components.T
         C[:, np.abs(C).max(axis=0) < 1e-14 * np.abs(C).max()] = 0
-        gathered = gather(rows.X, C, rows.weights, layout, False, rows.samples)[0]
-        check_magnitudes(gathered.moments, Z.shape[1])
+        split = replace(rows, Y=C)
+        check_magnitudes(split.moments, rows.X.shape[1])
         state["settings"] = dict(vars(settings))
-        state["moments"], state["scans"] = gathered.fields()
-        spread = squared_norms(gathered.moments.factor[:, Z.shape[1] :].T)
+        state.update(RowSummary(split.moments, split.scans).to_state())
+        spread = squared_norms(split.moments.factor[:, rows.X.shape[1] :].T)
         state["leading"] = np.argsort(-spread, kind="stable")[:_LEADING].tolist()
-
-        problem = Fitted(state).problem
         smoothing = None if isinstance(self.smoothing, str) else self.smoothing
-        with threads_for(min(Z.shape)):
-            if settings.selects_curves:
-                pilot = tune_surface(
-                    problem, replace(settings, lam="auto", d=0.0), roughness, smoothing
-                )
-                divisors = choose_divisors([pilot.fits[k] for k in state["leading"]])
-                problem = problem.with_design(problem.design.weakened(divisors))
-            self._store(
-                tune_surface(problem, settings, roughness, smoothing), components, rows
-            )
-        state["fit"]["n"] = len(Z)
 
-    def _store(self, surface: Surface, components: Array, rows: Distinct) -> None:
+        def pilot(problem: Problem) -> list[Estimate]:
+            by_reml = replace(settings, lam="auto", d=0.0, has_cv=False)
+            fits = tune_surface(problem, by_reml, roughness, smoothing, split).fits
+            return [fits[k] for k in state["leading"]]
+
+        with threads_for(min(rows.X.shape)):
+            problem = self._linear_fit().problem
+            if settings.selects_curves:
+                problem = select_curves(problem, pilot)
+            surface = tune_surface(problem, settings, roughness, smoothing, split)
+            self._store(surface, components, rows)
+
+    def _store(self, surface: Surface, components: Array, rows: TrainingRows) -> None:
         state, fits = self._state, surface.fits
         state["points"] = [(fit.lam, fit.alpha, fit.d) for fit in fits]
         state["on_bound"] = [surface.on_bound]
-        self._store_scales(Fitted(state).layout, fits[:1] * len(fits), per_target=False)
+        self._store_scales(self._layout, fits[:1] * len(fits), per_target=False)
         self.lam_, self.alpha_, self.d_ = state["points"][0]
+        self.criterion_ = self._linear_fit().settings.criterion_name
         self.smoothing_, self.edf_ = surface.smoothing, sum(fit.edf for fit in fits)
         solutions = [fit.problem.coefficients(fit.b, fit.response.target) for fit in fits]
         self.coef_ = components.T @ np.array([coef for _, coef in solutions])

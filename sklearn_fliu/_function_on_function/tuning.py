@@ -1,6 +1,6 @@
 """Choosing λ, α and the smoothing along a response curve, by summed REML."""
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +8,14 @@ from scipy import special
 
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
-from .._liu.risk import RiskCurve, risk
-from .._numerics.linalg import Array, ratio
+from .._numerics.linalg import TINY, Array, ratio
+from .._rows import TrainingRows
 from .._tuning.averaging import LAM_STEP, RIDGE_TILT, TEMPERATURE, FitGrid
 from .._tuning.criteria import REML
+from .._tuning.folds import Fold
 from .._tuning.search import Space
 from .._tuning.settings import Settings
-from .._tuning.tuner import Tuner
+from .._tuning.tuner import Tuner, with_shared_d
 
 _SMOOTHINGS = np.append(0, np.logspace(-4, 1, 16))
 _BATCH = 64
@@ -31,29 +32,34 @@ class Surface(NamedTuple):
 
 
 def tune_surface(
-    problem: Problem, settings: Settings, roughness: Array, smoothing: float | None
+    problem: Problem,
+    settings: Settings,
+    roughness: Array,
+    smoothing: float | None,
+    rows: TrainingRows,
 ) -> Surface:
-    """Choose whatever is free. A smoothing of None is."""
-    tuner = Tuner(problem, replace(settings, criterion="reml_average"))
+    """Choose whatever is free, which includes the smoothing if it is None."""
+    tuner = Tuner(problem, replace(settings, criterion="reml_average"), rows)
     space = tuner.space
     options = _SMOOTHINGS if smoothing is None else np.array([smoothing])
     lam = space.lam_bounds[1] * bool(settings.lam)
     alpha = space.alpha_bounds[1]
     smoothing = options[0]
     if settings.lam and (settings.tunes_penalty or len(options) > 1):
-        lam, alpha, smoothing = _least_reml(problem, space, roughness, options)
+        folds = tuner.folds if settings.has_cv else []
+        lam, alpha, smoothing = _least_total(problem, space, roughness, options, folds)
     fits = [
         Estimate(problem, response, float(lam * (1 + smoothing * rho) ** 2), alpha, 0.0)
         for response, rho in zip(problem.responses, roughness, strict=True)
     ]
-    if d := _shared_d(fits, settings):
-        fits = [replace(fit, d=d) for fit in fits]
+    fits = with_shared_d(fits, settings)
     return Surface(fits, float(smoothing), tuner.on_bound(fits[0], space))
 
 
-def _least_reml(
-    problem: Problem, space: Space, roughness: Array, options: Array
+def _least_total(
+    problem: Problem, space: Space, roughness: Array, options: Array, folds: list[Fold]
 ) -> tuple[float, float, float]:
+    """Minimise the sum of the components' REML, or else of their errors on the folds."""
     low, high = space.lam_bounds
     # The rough components need larger λ than the range that the first one has.
     top = max(high, Space.around(problem, None, space.fixed_alpha).lam_bounds[1])
@@ -63,15 +69,21 @@ def _least_reml(
     shifts = np.rint(2 * np.log1p(np.outer(options, roughness)) / LAM_STEP).astype(int)
 
     total = np.zeros((len(options), len(grid.ts), len(rows)))
-    weights = _importance(problem)
+    weights = np.ones(len(roughness)) if folds else _importance(problem)
     for start in range(0, len(weights), _BATCH):
         batch = slice(start, start + _BATCH)
         responses = problem.responses[batch]
-        reml = grid.reml(responses, grid.rotated(responses))
+        if folds:
+            values = grid.held_out_errors(folds, batch)
+        else:
+            values = grid.reml(responses, grid.rotated(responses))
         for own, shift in zip(total, shifts[:, batch], strict=True):
             places = np.maximum(rows[:, None] - shift, 0)
-            own += reml[:, places, np.arange(len(shift))] @ weights[batch]
-    total = total / TEMPERATURE - RIDGE_TILT * grid.ts[:, None]
+            own += values[:, places, np.arange(len(shift))] @ weights[batch]
+    if folds:
+        total = np.log(np.maximum(total, TINY))
+    else:
+        total = total / TEMPERATURE - RIDGE_TILT * grid.ts[:, None]
     # Of values that tie, the first has the least smoothing and the strongest penalty.
     i, j, k = np.unravel_index(np.argmax(total <= total.min() + 1e-6), total.shape)
     return (
@@ -90,15 +102,6 @@ def _importance(problem: Problem) -> Array:
         [response.rss + response.c @ response.c for response in problem.responses]
     )
     return spread * ratio(spread.sum(), spread @ spread, 0.0)
-
-
-def _shared_d(fits: list[Estimate], settings: Settings) -> float:
-    if settings.d_rule == "fixed":
-        return float(settings.d)
-    risks = [astuple(risk(fit)) for fit in fits if fit.shrinkage.any()]
-    best = float(RiskCurve(*np.sum(risks, axis=0)).d_opt) if risks else 0.0
-    bounds = {"bounded_plugin": settings.d_bounds, "projected": (0, 1)}
-    return float(np.clip(best, *bounds.get(settings.d_rule, (-np.inf, np.inf))))
 
 
 def likely_fit(fit: Estimate) -> Estimate:

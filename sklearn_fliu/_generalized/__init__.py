@@ -1,5 +1,6 @@
 """Linear models for classes, counts and positive amounts. Pickles name this module."""
 
-from .estimators import FunctionalLiuClassifier, FunctionalLiuGLM
+from .classifier import FunctionalLiuClassifier
+from .glm import FunctionalLiuGLM
 
 __all__ = ["FunctionalLiuClassifier", "FunctionalLiuGLM"]

@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import linalg, special
 
+from .._checks import listed
 from .._numerics.linalg import Array
 
 _MAX_LOG = 300.0
@@ -20,8 +21,8 @@ class Family(ABC):
 
     link: ClassVar[str]
     has_dispersion: ClassVar[bool] = False
-    # Whether the distribution itself has φ = 1, though real data may not.
-    has_unit_dispersion: ClassVar[bool] = True
+    # Classes and counts have φ = 1 in theory, and an equal y says little about two rows.
+    is_discrete: ClassVar[bool] = True
     # Each class's mix of the columns of η; None if η has just one.
     contrasts: Array | None = None
 
@@ -53,7 +54,7 @@ class Family(ABC):
 class Binomial(Family):
     """Two classes."""
 
-    link = "log odds of the second class"
+    link = "log odds"
 
     def mean(self, eta: Array) -> Array:
         return special.expit(eta)
@@ -108,7 +109,10 @@ class Multinomial(Family):
         return p * (by_p - np.sum(p * by_p, axis=1, keepdims=True)) @ self.contrasts
 
 
-class _LogLink(Family):
+class LogLink(Family):
+    """A response whose variance is φ·mean^power."""
+
+    power: ClassVar[int]
     link = "log of the mean"
     has_dispersion = True
 
@@ -118,9 +122,19 @@ class _LogLink(Family):
     def start(self, mean: Array) -> Array:
         return np.log(mean)
 
+    def check(self, y: Array) -> None:
+        """Refuse a y that the distribution cannot have."""
+        if (y < 0).any():
+            raise ValueError(
+                f"y is negative in rows {listed(np.flatnonzero(y < 0))}, which a log link "
+                "does not allow. Correct them, or use FunctionalLiuRegressor."
+            )
 
-class Poisson(_LogLink):
+
+class Poisson(LogLink):
     """Counts, whose variance is in proportion to their mean."""
+
+    power = 1
 
     def deviance(self, y: Array, eta: Array) -> Array:
         return 2 * special.kl_div(y, self.mean(eta))[:, 0]
@@ -133,10 +147,11 @@ class Poisson(_LogLink):
         return self.mean(eta) * V[:, 0]
 
 
-class Gamma(_LogLink):
+class Gamma(LogLink):
     """Positive amounts, whose standard deviation is in proportion to their mean."""
 
-    has_unit_dispersion = False
+    is_discrete = False
+    power = 2
 
     def deviance(self, y: Array, eta: Array) -> Array:
         return 2 * special.kl_div(1, y / self.mean(eta))[:, 0]
@@ -147,3 +162,14 @@ class Gamma(_LogLink):
 
     def curvature_slope(self, y: Array, eta: Array, V: Array) -> Array:
         return -y / self.mean(eta) * V[:, 0]
+
+    def check(self, y: Array) -> None:
+        super().check(y)
+        if not y.all():
+            raise ValueError(
+                f'y is zero in rows {listed(np.flatnonzero(y == 0))}, but family="gamma" '
+                'needs amounts above 0. Use family="poisson", which allows zeros.'
+            )
+
+
+FAMILIES: dict[str, LogLink] = {"poisson": Poisson(), "gamma": Gamma()}

@@ -1,44 +1,15 @@
-"""Choosing λ and α for a generalized model, by Laplace's approximation to REML."""
-
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+"""Laplace's approximation to REML, for a generalized model."""
 
 import numpy as np
-from scipy import optimize, special
 
-from .._bases.components import spread_rows
 from .._liu.problem import Problem
 from .._liu.spectrum import Spectrum
 from .._numerics.linalg import Array
-from .._tuning.averaging import RIDGE_TILT, T_FLOOR
-from .._tuning.search import Point, Space
-from .._tuning.settings import Settings
-from .newton import Mode, Observations, find_mode
+from .newton import Likelihood, Mode, find_mode
 
-_N_ALPHAS = 5
-_LAM_STEP = 1.0
-_TEMPERATURE = 4.0
-_SEPARATION = 3.0
-_ROWS_FOR_AIC = 3.0
-# A path of λ ends where its fits have lost this much log weight.
-_NEGLIGIBLE = 4.0
-# Along a path, directions that keep less than this share of themselves are left out.
+# A rough fit leaves out the directions that keep less than this share of themselves.
 _KEPT = 3e-3
-# The weakest penalty is this factor below the smallest eigenvalue.
-_REACH = 1e4
 _ROUGHLY, _EXACTLY = 1e-3, 1e-14
-
-
-class Step(NamedTuple):
-    """One fit of a path: `coef` in coordinates that all α share, and some rows' means."""
-
-    lam: float
-    t: float
-    value: float
-    log_weight: float
-    coef: Array
-    means: Array
 
 
 class Laplace:
@@ -49,7 +20,7 @@ class Laplace:
     """
 
     def __init__(
-        self, problem: Problem, X: Array, data: Observations, n_samples: int
+        self, problem: Problem, X: Array, data: Likelihood, n_samples: int
     ) -> None:
         self.problem, self.data, self.n_samples = problem, data, n_samples
         Z, self._free = problem.split(X)
@@ -59,7 +30,8 @@ class Laplace:
         self._start = np.outer(
             null, np.append(data.weights @ self._free, np.zeros(len(problem.s)))
         )
-        self.information = float(data.family.information(data.null_eta()[None])[0, 0, 0])
+        at_null = data.family.information(data.null_eta()[None])[0]
+        self.information = float(np.trace(at_null)) / len(at_null)
         self._last: tuple[float, Array] | None = None
 
     def _columns(self, spectrum: Spectrum) -> Array:
@@ -121,152 +93,12 @@ class Laplace:
         )
         return np.array([np.diag(by_Q) @ mode.penalty, np.vdot(by_Q, by_alpha)])
 
-    def path(
-        self, space: Space, t: float, dispersion: float | None, best: float = -np.inf
-    ) -> Iterator[Step]:
-        """Yield fits from a strong penalty down, warm-started, while they matter."""
-        alpha, coef, own_best, earlier = space.alpha(t), None, -np.inf, None
-        for lam in self._lams(space, alpha):
-            start = coef if earlier is None or coef is None else coef + (coef - earlier) / 2
-            earlier, (mode, coef) = coef, self.mode(lam, alpha, start, rough=True)
-            value = self.value(mode, dispersion)
-            rows = spread_rows(len(mode.eta), 1)
-            means = self.data.family.mean(mode.eta[rows]) * np.sqrt(
-                self.data.weights[rows, None]
-            )
-            log_weight = self._log_weight(mode, value, dispersion) + RIDGE_TILT * t
-            step = Step(lam, t, value, log_weight, coef, means.ravel())
-            yield step
-            own_best = max(own_best, step.log_weight)
-            is_past = step.log_weight < own_best - 1 and mode.kept.sum() > 0.5 * len(
-                mode.coef
-            )
-            if is_past and step.log_weight < max(best, own_best) - _NEGLIGIBLE:
-                return
-
-    def _log_weight(self, mode: Mode, value: float, dispersion: float | None) -> float:
-        """Return the fit's weight in the default's average."""
-        edf = mode.kept.sum()
-        deviance = mode.objective - np.sum(mode.penalty * mode.coef**2)
-        # Like Jeffreys' prior, this vanishes where λ has no effect.
-        log_prior = np.log(mode.kept @ (1 - mode.kept) + 1e-12) / 2
-        if not self.data.family.has_dispersion:
-            # Once classes are separated, the criterion barely resists more confidence.
-            log_prior += _SEPARATION * np.log(
-                max(deviance / (deviance + edf + 1e-300), 1e-300)
-            )
-        elif dispersion is not None:
-            # With many rows to a coefficient, AIC needs no prior to be right.
-            share = self.n_samples / (self.n_samples + _ROWS_FOR_AIC * len(self.problem.s))
-            value += share * (deviance / dispersion + 2 * edf - value)
-        return float(log_prior - value / _TEMPERATURE)
-
-    def _lams(self, space: Space, alpha: float) -> Array:
-        low, high = space.lam_bounds
-        spectrum = self.problem.spectrum(alpha)
-        squares = self.information * spectrum.sigma[spectrum.n_free :] ** 2
-        if low == high or not len(squares):
-            return np.array([high])
-        top = np.clip(30 * squares[0], low, high)
-        bottom = np.clip(squares[-1] / _REACH, low, top)
-        return top * np.exp(-np.arange(0, np.log(top / bottom) + 1e-9, _LAM_STEP))
-
-
-class Tuned(NamedTuple):
-    """The chosen penalty, the fit there, and the criterion's value."""
-
-    point: Point
-    mode: Mode
-    value: float
-
-
-@dataclass(frozen=True)
-class LaplaceTuner:
-    """Applies the settings to a generalized model."""
-
-    laplace: Laplace
-    settings: Settings
-
-    @property
-    def space(self) -> Space:
-        """The region in which λ and α are sought."""
-        settings, bounds = self.settings, self.settings.lam_bounds
-        if settings.lam not in ("auto", 0):
-            bounds = (settings.lam, settings.lam)
-        alpha = None if settings.alpha == "auto" else float(settings.alpha)
-        problem, scale = self.laplace.problem, self.laplace.information
-        given = None if isinstance(bounds, str) else (bounds[0] / scale, bounds[1] / scale)
-        space = Space.around(problem, given, alpha)
-        low, high = map(float, bounds if given else np.multiply(space.lam_bounds, scale))
-        return replace(space, lam_bounds=(low, high), t_floor=T_FLOOR)
-
-    def tune(self) -> Tuned:
-        """Choose whatever of λ and α is free, and fit there."""
-        laplace, space, start, dispersion = self.laplace, self.space, None, 1.0
-        point = Point(
-            space.lam_bounds[1] if self.settings.lam else 0.0, space.alpha_bounds[1], 0.0
-        )
-        if self.settings.tunes_penalty and len(laplace.problem.s):
-            dispersion = self._dispersion(space)
-            steps: list[Step] = []
-            count = (
-                _N_ALPHAS if space.lam_bounds[0] < space.lam_bounds[1] else _N_ALPHAS + 1
-            )
-            ts = np.maximum(space.ts(count), 0)
-            for t in np.unique(ts)[::-1]:
-                best = max((step.log_weight for step in steps), default=-np.inf)
-                steps += laplace.path(space, t, dispersion, best)
-            if self.settings.criterion_name == "reml":
-                point, start = self._polish(
-                    min(steps, key=lambda s: s.value), space, dispersion
-                )
-            else:
-                point, start = _nearest_to_average(steps, space)
-        mode = laplace.mode(point.lam, point.alpha, start)[0]
-        return Tuned(
-            point, mode, laplace.value(mode, dispersion) if point.lam else mode.objective
-        )
-
-    def _dispersion(self, space: Space) -> float:
-        """Return Pearson's φ at a pilot fit; for counts 1, unless the data reject that."""
-        laplace, data = self.laplace, self.laplace.data
-        if not data.family.has_dispersion:
-            return 1.0
-        step = min(
-            laplace.path(space, space.t_bounds[1], None), key=lambda step: step.value
-        )
-        mode = laplace.mode(step.lam, space.alpha(step.t), step.coef, rough=True)[0]
-        chi2, df = data.pearson(mode.eta), max(laplace.n_samples - mode.edf, 1.0)
-        if data.family.has_unit_dispersion and 0.001 < special.chdtr(df, chi2) < 0.999:
-            return 1.0
-        return max(chi2 / df, 1e-300)
-
-    def _polish(self, step: Step, space: Space, dispersion: float) -> tuple[Point, Array]:
-        laplace, coef = self.laplace, step.coef
-
-        def objective(x: Array) -> tuple[float, Array]:
-            nonlocal coef
-            lam, alpha = space.lam(x[0]), space.alpha(x[1])
-            mode, coef = laplace.mode(lam, alpha, coef)
-            slope = 0.0 if space.fixed_alpha is not None else space.alpha_slope(x[1])
-            gradient = laplace.gradient(mode, lam, alpha, dispersion) * [1, slope]
-            return laplace.value(mode, dispersion) - step.value, gradient
-
-        result = optimize.minimize(
-            objective,
-            [np.log(step.lam), step.t],
-            jac=True,
-            method="SLSQP",
-            bounds=[tuple(np.log(space.lam_bounds)), space.t_bounds],
-            options={"ftol": 1e-10},
-        )
-        failure = None if result.success else result.message
-        return Point(space.lam(result.x[0]), space.alpha(result.x[1]), 0.0, failure), coef
-
-
-def _nearest_to_average(steps: list[Step], space: Space) -> tuple[Point, Array]:
-    """Return the fit whose means are closest to the weighted average."""
-    weights = special.softmax([step.log_weight for step in steps])
-    means = np.array([step.means for step in steps])
-    step = steps[int(np.argmin(np.sum((means - weights @ means) ** 2, axis=1)))]
-    return Point(float(step.lam), space.alpha(step.t), 0.0), step.coef
+    def held_out(self, mode: Mode, alpha: float, folds: Array) -> Array:
+        """Return each row's η from a refit without its fold, at the mode's penalty."""
+        U = self._columns(self.problem.spectrum(alpha))[:, : len(mode.penalty)]
+        eta = np.empty_like(mode.eta)
+        for fold in range(folds.max() + 1):
+            others = self.data._replace(weights=self.data.weights * (folds != fold))
+            refit = find_mode(others, U, mode.penalty, mode.coef, _ROUGHLY)
+            eta[folds == fold] = refit.eta[folds == fold]
+        return eta

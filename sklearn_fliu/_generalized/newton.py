@@ -18,8 +18,8 @@ _SETTLED = 0.01
 _BLOCK_NUMBERS = 2**21
 
 
-class Observations(NamedTuple):
-    """The response of a generalized model, with weights above zero."""
+class Likelihood(NamedTuple):
+    """The weighted likelihood of a response, as a function of η."""
 
     family: Family
     y: Array
@@ -84,7 +84,7 @@ class Mode:
 
 
 def find_mode(
-    data: Observations, U: Array, penalty: Array, coef: Array, tolerance: float
+    data: Likelihood, U: Array, penalty: Array, coef: Array, tolerance: float
 ) -> Mode:
     """Take damped Newton steps from `coef`, until one would gain less than this share."""
 
@@ -142,7 +142,7 @@ def _cholesky(H: Array, penalty: Array) -> Array:
         jitter = max(100 * jitter, 1e-14 * size)
 
 
-def working_moments(data: Observations, X: Array, eta: Array) -> Moments:
+def working_moments(data: Likelihood, X: Array, eta: Array) -> Moments:
     """Summarise the weighted least squares that one more step of Fisher scoring solves.
 
     Its columns are those of X; or, for several classes, a copy of [1 X] for each column

@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 
 from .._base.fitted import Fitted
 from .._checks import check_level, require, warn
-from .._liu.posterior import Posterior
+from .._liu.posterior import t_quantile
 from .._numerics.linalg import Array
 from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
-from .models import fitted_estimator, refuse, regressor_input, stack_targets, unwrap
-from .surfaces import has_surface, surface_band
+from .models import (
+    fitted_estimator,
+    linear_fit,
+    regressor_input,
+)
 
 # Above this many points, simulation gives way to Šidák's bound.
 _MAX_SIMULATED = 1_500
@@ -54,8 +57,7 @@ def coefficient_table(
     model: Any, level: float | None, simultaneous: bool = False, grid_points: Any = None
 ) -> pd.DataFrame:
     """Return the same, or just β(t) for a level of None, as not every fit has a band."""
-    estimator, fitted = unwrap(model)
-    betas = coefficient_functions(model)
+    fitted, betas = linear_fit(model), coefficient_functions(model)
     expected = "None for a plain matrix, which has no basis to evaluate"
     require(
         grid_points is None or bool(fitted.layout.curves),
@@ -69,51 +71,47 @@ def coefficient_table(
             betas, by_predictor(grid_points, betas, "grid_points"), strict=True
         )
     ]
-    if level and fitted.problem.singular and not np.all(estimator.lam_):
+    if level and fitted.problem.singular and not np.all(fitted.model.lam_):
         warn(
             "Z is rank deficient, so without a penalty the band holds only the part of "
             "β that the data determine. Use a penalised regressor, or a smaller basis."
         )
-    if has_surface(estimator):
-        return surface_band(estimator, fitted, betas, grids, level, simultaneous)
-
-    def table(j: int, coef: Array, beta: CoefficientFunction, t: Array) -> pd.DataFrame:
-        estimate = beta.evaluate(t, lambda forms: forms @ coef)
-        part = pd.DataFrame({"predictor": beta.predictor, "t": t, "estimate": estimate})
-        if not level:
-            return part
-        half = _half_width(fitted, j, beta, t, level, simultaneous)
-        return part.assign(lower=estimate - half, upper=estimate + half)
-
-    tables = [
-        pd.concat(table(j, coef, *pair) for pair in zip(betas, grids, strict=True))
-        for j, coef in enumerate(np.atleast_2d(estimator.coef_))
-    ]
+    pairs = list(zip(betas, grids, strict=True))
+    places = pd.concat(
+        pd.DataFrame({"predictor": beta.predictor, fitted.argument: t}) for beta, t in pairs
+    )
+    estimate = np.vstack(
+        [beta.evaluate(t, lambda f: f @ fitted.coefs.T) for beta, t in pairs]
+    )
+    columns = {"estimate": estimate}
+    if level:
+        half = np.vstack(
+            [_half_width(fitted, *pair, level, simultaneous) for pair in pairs]
+        )
+        columns |= {"lower": estimate - half, "upper": estimate + half}
     if not fitted.layout.curves:  # in the order of `coef_`
         order = np.argsort(np.concatenate([beta.columns for beta in betas]))
-        tables = [own.iloc[order].copy() for own in tables]
-    return stack_targets(fitted, tables).reset_index(drop=True)
+        places = places.iloc[order]
+        columns = {name: values[order] for name, values in columns.items()}
+    return fitted.tabulate(places, columns)
 
 
 def _half_width(
-    fitted: Fitted,
-    j: int,
-    beta: CoefficientFunction,
-    t: Array,
-    level: float,
-    simultaneous: bool,
+    fitted: Fitted, beta: CoefficientFunction, t: Array, level: float, simultaneous: bool
 ) -> Array:
-    local, whole = fitted.band_posteriors[j]
-    half = local.quantile(level) * beta.evaluate(t, local.std)
+    """Return half the width of the band, by point and output."""
+    df = fitted.errors(beta.forms(t[:1]), joint=False).df
+    half = t_quantile(df, level) * beta.evaluate(
+        t, lambda f: fitted.errors(f, joint=False).std
+    )
     if not simultaneous:
         return half
-    return np.maximum(half, _multiple(beta, whole, level) * beta.evaluate(t, whole.std))
-
-
-def _multiple(beta: CoefficientFunction, posterior: Posterior, level: float) -> float:
     if len(beta.points) > _MAX_SIMULATED:
-        return posterior.quantile(level ** (1 / len(beta.points)))
-    return posterior.simultaneous_quantile(beta.forms(beta.points), level)
+        multiple = t_quantile(df, level ** (1 / (len(beta.points) * len(df))))
+    else:
+        multiple = fitted.simultaneous_quantiles(beta.forms(beta.points), level)
+    joint = beta.evaluate(t, lambda forms: fitted.errors(forms, joint=True).std)
+    return np.maximum(half, multiple * joint)
 
 
 def prediction_interval(model: Any, X: Any, level: float = 0.95) -> Array:
@@ -137,11 +135,5 @@ def prediction_interval(model: Any, X: Any, level: float = 0.95) -> Array:
         runs over its points.
     """
     check_level(level)
-    estimator = fitted_estimator(model)
-    if not hasattr(estimator, "_interval"):
-        reason = (
-            "It needs a response with squared error; coefficient_band gives bands for β(t)."
-        )
-        refuse("prediction_interval", estimator, reason)
-    prediction, half = estimator._interval(regressor_input(model, X), level)
-    return np.stack([prediction - half, prediction + half], axis=-1)
+    ends = fitted_estimator(model)._interval(regressor_input(model, X), level)
+    return np.stack(ends, axis=-1)

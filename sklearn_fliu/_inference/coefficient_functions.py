@@ -16,7 +16,7 @@ from .._input.containers.tables import family_names
 from .._input.reading.training_points import calendar_of, in_time_unit, to_dates
 from .._numerics.linalg import Array
 from .branches import score_gains
-from .models import unwrap
+from .models import linear_fit
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class CoefficientFunction:
 
 def coefficient_functions(model: Any, *, strict: bool = False) -> list[CoefficientFunction]:
     """Return β for each curve, on the scale of the curves that the pipeline reads."""
-    fitted = unwrap(model)[1]
+    fitted = linear_fit(model)
     layout = fitted.layout
     if not layout.curves:
         return plain_coefficients(fitted)

@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike
 from .._base.fitted import Fitted
 from .._checks import require
 from .._input.containers.targets import read_weights
-from .._liu.moments import Moments, summarise
+from .._input.training import RowOptions, training_rows
+from .._liu.moments import Moments
 from .._liu.problem import Problem
 from .._liu.risk import RiskCurve, risk
 from .._numerics.linalg import Array, squared_norms
-from .._tuning.leave_one_out import Rows
-from .._tuning.tuner import Sample
+from .._rows import TrainingRows
+from .._tuning.leave_one_out import Leverages
 from .influence import Influence, row_influence
-from .models import regressor_input, stack_targets, unwrap_regressor
+from .models import regressor_input, unwrap_regressor
 
 
 def risk_curve(
@@ -105,36 +106,43 @@ def influence(
         all fitted values over ``edf_ * sigma2_``; NaN if the fit interpolates.
         With several targets the tables are stacked, with a column `target`.
     """
-    regressor, fitted = unwrap_regressor(model, "influence")
-    sample = training_sample(model, X, y, sample_weight)
-    present, data = sample.weights > 0, sample.present()
-    rows: dict[Problem, Rows] = {}
-    predictions = sample.X @ np.atleast_2d(regressor.coef_).T + regressor.intercept_
+    _, fitted = unwrap_regressor(model, "influence")
+    Z, Y, rows = read_training_again(model, X, y, sample_weight)
+    leverages: dict[Problem, Leverages] = {}
+    residuals = Y - (Z @ fitted.coefs.T + fitted.intercepts)
     index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
 
     tables = []
-    for fit, residual in zip(fitted.estimates, (sample.Y - predictions).T, strict=True):
+    for fit, residual in zip(fitted.estimates, residuals.T, strict=True):
         columns = np.array([np.zeros_like(residual), residual, np.zeros_like(residual)])
-        if fit.problem not in rows:
-            rows[fit.problem] = Rows(fit.problem, *data)
-        columns[:, present] = row_influence(fit, rows[fit.problem], *data)
+        if fit.problem not in leverages:
+            leverages[fit.problem] = Leverages(fit.problem, rows)
+        columns[:, rows.positions] = row_influence(fit, leverages[fit.problem], rows)
         table = pd.DataFrame(columns.T, index, Influence._fields)
         table.insert(1, "residual", residual)
         tables.append(table)
-    return stack_targets(fitted, tables)
+    return fitted.stack(tables)
 
 
-def training_sample(model: Any, X: Any, y: Any, sample_weight: Any) -> Sample:
-    """Read the training rows again, and refuse any others."""
+def read_training_again(
+    model: Any, X: Any, y: Any, sample_weight: Any, groups: Any = None, cv: Any = None
+) -> tuple[Array, Array, TrainingRows]:
+    """Return Z, Y and the rows as `fit` had them, and refuse any other data."""
     regressor, fitted = unwrap_regressor(model, "influence")
     Z = regressor._read_X(regressor_input(model, X))
     Y, weights = regressor._read_y(y, Z.shape), read_weights(sample_weight, len(Z))
-    if not _agree(summarise(Z, Y, weights), fitted.moments, Z.shape[1]):
+    settings = fitted.settings
+
+    options = RowOptions(
+        settings.tunes, settings.finds_replicates, cv=cv, seed=fitted.state["seed"]
+    )
+    rows = training_rows(Z, Y, weights, fitted.layout, options, groups)
+    if not _agree(rows.moments, fitted.moments, Z.shape[1]):
         raise ValueError(
             "These are not the rows that the model was fitted on. Pass the training X "
             "and y, and the same sample_weight if there was one."
         )
-    return Sample(Z, Y, np.ones(len(Z)) if weights is None else weights)
+    return Z, Y, rows
 
 
 def _agree(new: Moments, old: Moments, n_features: int) -> bool:

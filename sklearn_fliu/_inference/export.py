@@ -11,8 +11,7 @@ from .._input.reading.curves import basis_of
 from .._input.reading.state import Reading, recall_format
 from .._numerics.linalg import Array
 from .branches import Branch, affine_map, find_branches
-from .models import fitted_estimator, refuse, split_model
-from .surfaces import has_surface
+from .models import fitted_estimator, split_model
 
 
 def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Array]:
@@ -48,17 +47,16 @@ def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Arr
     True
     """
     estimator = fitted_estimator(model)
-    if hasattr(estimator, "linear_"):
-        refuse("grid_coefficients", estimator, "It is not linear in the curve.")
-    coef, branches = np.atleast_2d(estimator.coef_).T, find_branches(model)
+    if not estimator._is_linear:
+        estimator._refuse("grid_coefficients", "It is not linear in the curve.")
+    fitted = estimator._linear_fit()
+    coef, branches = fitted.coefs.T, find_branches(model)
     if any(branch.matrix is None for branch in branches):
         raise ValueError(
             "A step between the basis transformer and the estimator is not linear, so no "
             "weights give these predictions. Take it out."
         )
-    intercept = np.atleast_1d(estimator.intercept_) + sum(
-        branch.offset @ coef for branch in branches
-    )
+    intercept = fitted.intercepts + sum(branch.offset @ coef for branch in branches)
     parts = []
     for branch in branches:
         part, shift = _before_reader(
@@ -74,14 +72,9 @@ def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Arr
     if len(labels) and weights.index.isin(labels).all():
         weights = weights.reindex(labels, fill_value=0.0)
 
-    targets = (
-        estimator._state["response"]["points"]
-        if has_surface(estimator)
-        else estimator._state["targets"]
-    )
-    if targets is None:
+    if fitted.targets is None:
         return weights[0].rename("weight"), float(intercept[0])
-    return weights.set_axis(targets, axis=1), intercept
+    return weights.set_axis(fitted.targets, axis=1), intercept
 
 
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:

@@ -9,7 +9,8 @@ from .._liu.estimate import Estimate
 from .._liu.moments import summarise
 from .._liu.problem import Problem
 from .._numerics.linalg import Array, ratio, squared_norms
-from .._tuning.leave_one_out import LeaveOneOut, Rows
+from .._rows import TrainingRows
+from .._tuning.leave_one_out import LeaveOneOut, Leverages
 
 
 class Influence(NamedTuple):
@@ -20,27 +21,26 @@ class Influence(NamedTuple):
     cooks_distance: Array
 
 
-def row_influence(
-    fit: Estimate, rows: Rows, X: Array, Y: Array, weights: Array
-) -> Influence:
+def row_influence(fit: Estimate, leverages: Leverages, rows: TrainingRows) -> Influence:
     """Return what n refits at the same λ, α and d would give."""
-    U, shrinkage, d = rows.rotated(fit.spectrum), fit.shrinkage, fit.d
-    criterion = LeaveOneOut(fit.problem, fit.response, rows)
+    X, Y, weights = rows.X, rows.Y, rows.weights
+    U, shrinkage, d = leverages.rotated(fit.spectrum), fit.shrinkage, fit.d
+    criterion = LeaveOneOut(fit.problem, fit.response, leverages)
     ridge = (1 - d) * criterion.ridge_errors(U @ (shrinkage * fit.z), U**2 @ shrinkage)
-    least_squares = d * rows.loo[fit.response.target]
+    least_squares = d * leverages.loo[fit.response.target]
 
     # Without row i, each smoother's fit moves by its column i times that row's error.
     change = U * (np.outer(ridge, 1 - shrinkage) + least_squares[:, None])
-    moved = squared_norms(change) + rows.free_leverage * (ridge + least_squares) ** 2
+    moved = squared_norms(change) + leverages.free_leverage * (ridge + least_squares) ** 2
     loo = (ridge + least_squares) / np.sqrt(weights)
-    for i in np.flatnonzero(rows.unpredictable(fit.spectrum)).tolist():
+    for i in np.flatnonzero(leverages.unpredictable(fit.spectrum)).tolist():
         refitted = _fitted_values(_without(i, fit, X, Y, weights), X)
         loo[i] = Y[i, fit.response.target] - refitted[i]
         moved[i] = weights @ (refitted - _fitted_values(fit, X)) ** 2
 
     scale = fit.edf * fit.sigma2 if np.isfinite(fit.sigma2) else np.nan
     return Influence(
-        rows.free_leverage + U**2 @ fit.eigenvalues, loo, ratio(moved, scale, 0.0)
+        leverages.free_leverage + U**2 @ fit.eigenvalues, loo, ratio(moved, scale, 0.0)
     )
 
 

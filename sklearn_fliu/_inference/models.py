@@ -1,12 +1,11 @@
 """Finding the estimator in the model that a user passes."""
 
-from typing import Any, NoReturn
+from typing import Any
 
-import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.fitted import Fitted
-from .._input.reading.reader import Reader
+from .._base.model import Model
 from .._regressors.base import BaseRegressor
 
 
@@ -32,7 +31,7 @@ def flat_steps(model: Any) -> list[Any]:
 def split_model(model: Any) -> tuple[list[Any], Any]:
     """Return the transformers in front, and the estimator at the end."""
     *front, last = flat_steps(model) or [model]
-    if isinstance(last, Reader) and hasattr(last, "predict"):
+    if isinstance(last, Model):
         return front, last
     hint = ""
     if hasattr(last, "regressor_"):
@@ -52,27 +51,17 @@ def fitted_estimator(model: Any) -> Any:
     return estimator
 
 
-def unwrap(model: Any) -> tuple[Any, Fitted]:
-    """Return the fitted linear model, or linear part, and its numerical objects."""
-    estimator = fitted_estimator(model)
-    linear = getattr(estimator, "linear_", estimator)
-    return linear, Fitted(linear._state)
+def linear_fit(model: Any) -> Fitted:
+    """Return the numerical objects of the fitted linear model, or linear part."""
+    return fitted_estimator(model)._linear_fit()
 
 
 def unwrap_regressor(model: Any, caller: str) -> tuple[BaseRegressor, Fitted]:
-    """Return the same for what needs a linear fit of numbers with squared error."""
+    """Return the regressor too, for what needs a linear fit with squared error."""
     estimator = fitted_estimator(model)
     if not isinstance(estimator, BaseRegressor):
-        refuse(caller, estimator, "It needs a linear fit of numbers with squared error.")
-    return estimator, Fitted(estimator._state)
-
-
-def refuse(caller: str, estimator: Any, reason: str) -> NoReturn:
-    """Say that this function is not for this estimator."""
-    hint = " For the linear part alone, pass its linear_." * hasattr(estimator, "linear_")
-    raise TypeError(
-        f"{caller} does not apply to {type(estimator).__name__}. {reason}{hint}"
-    )
+        estimator._refuse(caller, "It needs a linear fit of numbers with squared error.")
+    return estimator, estimator._linear_fit()
 
 
 def regressor_input(model: Any, X: Any) -> Any:
@@ -80,12 +69,3 @@ def regressor_input(model: Any, X: Any) -> Any:
     for step in split_model(model)[0]:
         X = step.transform(X)
     return X
-
-
-def stack_targets(fitted: Fitted, tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """Join one table for each target, adding a column `target` if y was 2-D."""
-    if fitted.targets is None:
-        return tables[0]
-    for table, target in zip(tables, fitted.targets, strict=True):
-        table["target"] = [target] * len(table)
-    return pd.concat(tables)

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._bases.curves import span
 from .._checks import check_level, is_count, require, warn
-from .._liu.posterior import Posterior
+from .._liu.posterior import p_values, t_quantile
 from .._numerics.linalg import Array
 from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
-from .models import stack_targets, unwrap
-from .surfaces import along_response, has_surface
+from .models import linear_fit
 
 
 def window_effects(
@@ -52,7 +51,7 @@ def window_effects(
     [273.75]
     """
     check_level(level)
-    estimator, fitted = unwrap(model)
+    fitted = linear_fit(model)
     betas = coefficient_functions(model, strict=True)
     betas = [t for t in betas if t.basis or t.predictor != "covariates"]
     options = by_predictor(windows, betas, "windows", 6)
@@ -68,24 +67,21 @@ def window_effects(
         )
         for t, e in zip(betas, edges, strict=True)
     ).reset_index(drop=True)
-    if fitted.problem.singular and not np.all(estimator.lam_):
+    if fitted.problem.singular and not np.all(fitted.model.lam_):
         warn(
             "Z is rank deficient, so without a penalty the intervals are too narrow. Use "
             "one."
         )
 
-    if has_surface(estimator):
-        t = estimator._state["response"]["points"]
-        places = places.loc[places.index.repeat(len(t))].assign(t=np.tile(t, len(places)))
-        estimate, std, posterior = along_response(estimator, fitted, forms)
-        return _table(
-            places.reset_index(drop=True), estimate.ravel(), std.ravel(), posterior, level
-        )
-    pairs = zip(np.atleast_2d(estimator.coef_), fitted.band_posteriors, strict=True)
-    tables = [
-        _table(places, forms @ coef, own.std(forms), own, level) for coef, (_, own) in pairs
-    ]
-    return stack_targets(fitted, tables).reset_index(drop=True)
+    estimate, (std, df) = forms @ fitted.coefs.T, fitted.errors(forms, joint=True)
+    half = t_quantile(df, level) * std
+    columns = {
+        "estimate": estimate,
+        "lower": estimate - half,
+        "upper": estimate + half,
+        "p_value": p_values(estimate, std, df),
+    }
+    return fitted.tabulate(places, columns)
 
 
 def _edges(beta: CoefficientFunction, windows: Any) -> Array:
@@ -97,15 +93,3 @@ def _edges(beta: CoefficientFunction, windows: Any) -> Array:
     edges = beta.within(windows, "windows")
     require(bool((np.diff(edges) > 0).all()), "windows", windows, expected)
     return edges
-
-
-def _table(
-    places: pd.DataFrame, estimate: Array, std: Array, posterior: Posterior, level: float
-) -> pd.DataFrame:
-    half = posterior.quantile(level) * std
-    return places.assign(
-        estimate=estimate,
-        lower=estimate - half,
-        upper=estimate + half,
-        p_value=posterior.p_values(estimate, std),
-    )

@@ -1,6 +1,6 @@
 """The regressor for a response that is not linear in the curve."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,17 @@ from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.fitted import Fitted
-from .._base.state import start_state
-from .._checks import is_count, is_number, is_one_of, require
+from .._base.model import Model
+from .._checks import held_warnings, is_count, is_number, is_one_of, require
 from .._input.containers.tables import shape_of
-from .._input.containers.targets import read_one_target, read_weights
+from .._input.containers.targets import read_one_target
 from .._input.containers.values import as_pandas
-from .._input.reading.reader import Reader, ReaderState
-from .._input.rows import Distinct, distinct_rows
+from .._input.reading.reader import ReaderState
+from .._input.training import RowOptions
 from .._numerics.linalg import Array, ratio
-from .._numerics.threads import threads_for
 from .._regressors.estimators import FunctionalLiuRegressor
+from .._rows import TrainingRows
+from .._tuning.settings import Settings
 from .ridge import RidgeFit
 from .scales import stacking_weights
 from .terms import METRICS, LinearPart, Term, TermFitter, predict_term
@@ -42,7 +43,7 @@ class KernelState(ReaderState):
     spread: float
 
 
-class FunctionalKernelRegressor(RegressorMixin, Reader):
+class FunctionalKernelRegressor(RegressorMixin, Model):
     """Predict a number from curves with a functional Liu fit plus a smooth nonlinear term.
 
     A Matérn 5/2 kernel is added to the linear model's prior, on each of three
@@ -93,6 +94,7 @@ class FunctionalKernelRegressor(RegressorMixin, Reader):
     True
     """
 
+    _is_linear = False
     _state: KernelState
 
     def __init__(
@@ -125,7 +127,11 @@ class FunctionalKernelRegressor(RegressorMixin, Reader):
         self.replicates = replicates
 
     def fit(
-        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> "FunctionalKernelRegressor":
         """Tune the parameters that are left free, and fit.
 
@@ -136,28 +142,22 @@ class FunctionalKernelRegressor(RegressorMixin, Reader):
         y : array-like of shape (n,)
         sample_weight : array-like of shape (n,), optional
             Weights of the squared errors. A row of weight 0 counts as absent.
+        groups : array-like of shape (n,), optional
+            As in `FunctionalLiuRegressor.fit`: the sample or the batch of each row.
 
         Returns
         -------
         self : object
         """
-        self._check_parameters()
         shared = {
             k: v for k, v in self.get_params(False).items() if k not in _OWN_PARAMETERS
         }
-        linear = FunctionalLiuRegressor(**shared)
         with self._all_or_nothing():
-            Z = self._learn_X(X := as_pandas(X))
-            Y = read_one_target(y, (len(Z), shape_of(X)[1]))[:, None]
-            linear._remember(X, self._reading)
-            rows = self._fit_linear(linear, Z, Y, read_weights(sample_weight, len(Z)))
-            self.linear_ = linear
-            self.__dict__.pop("selected_curves_", None)
-            if hasattr(linear, "selected_curves_"):
-                self.selected_curves_ = linear.selected_curves_
-            with threads_for(len(rows.X) // 10):
-                self._learn(rows)
-        return self
+            self._check_parameters()
+            y = None if y is None else read_one_target(y, shape_of(X := as_pandas(X)))
+            self.linear_ = FunctionalLiuRegressor(**shared).fit(X, y, sample_weight, groups)
+            with held_warnings():
+                return self._fit(X, y, sample_weight, groups)
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
         """Predict the response.
@@ -175,7 +175,7 @@ class FunctionalKernelRegressor(RegressorMixin, Reader):
             Only if `return_std` is true.
         """
         check_is_fitted(self)
-        Z, state, fitted = self._read_X(X), self._state, Fitted(self.linear_._state)
+        Z, state, fitted = self._read_X(X), self._state, self._linear_fit()
         linear = Z @ self.linear_.coef_ + self.linear_.intercept_
         part = LinearPart(fitted.estimates[0]) if return_std else None
         rest = 1 - sum(term["weight"] for term in state["terms"])
@@ -196,7 +196,8 @@ class FunctionalKernelRegressor(RegressorMixin, Reader):
 
     def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
         prediction, std = self.predict(X, return_std=True)
-        return prediction, Fitted(self.linear_._state).posteriors[0].quantile(level) * std
+        half = self._linear_fit().posteriors[0].quantile(level) * std
+        return prediction - half, prediction + half
 
     def _kernel_table(self) -> pd.DataFrame:
         terms = self._state["terms"]
@@ -225,19 +226,29 @@ class FunctionalKernelRegressor(RegressorMixin, Reader):
     def _is_fixed(self) -> bool:
         return "auto" not in (self.metric, self.length_scale, self.amplitude)
 
-    def _fit_linear(
-        self, linear: FunctionalLiuRegressor, Z: Array, Y: Array, weights: Array | None
-    ) -> Distinct:
-        """Fit the linear model to the rows that the kernel will see, and return those."""
-        settings, linear._state = linear._settings(), start_state(linear._state, None)
-        find = bool(self.replicates) and (settings.tunes or not self._is_fixed)
-        rows = distinct_rows(Z, Y, weights, Fitted(linear._state).layout, find)
-        scans = rows.samples if rows.n_samples < len(rows.X) and settings.tunes else None
-        linear._fit_rows(replace(settings, replicates=False), *rows[:3], scans)
-        return rows
+    def _row_options(self, settings: Settings) -> RowOptions:
+        tunes = settings.tunes or not self._is_fixed
+        return RowOptions(tunes, tunes and bool(self.replicates))
 
-    def _learn(self, rows: Distinct) -> None:
-        fitted = Fitted(self.linear_._state)
+    def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
+        return y[:, None]
+
+    def _linear_fit(self) -> Fitted:
+        return self.linear_._linear_fit()
+
+    def _notes(self) -> Iterator[str]:
+        yield from super()._notes()
+        yield (
+            f"The nonlinear terms make up {self.nonlinear_share_:.0%} of the fit. The "
+            "other tables describe the linear model alone."
+        )
+
+    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
+        rows = rows.sorted()
+        self.__dict__.pop("selected_curves_", None)
+        if hasattr(self.linear_, "selected_curves_"):
+            self.selected_curves_ = self.linear_.selected_curves_
+        fitted = self._linear_fit()
         fitter = TermFitter(
             LinearPart(fitted.estimates[0]), fitted.layout, rows, self.n_landmarks
         )

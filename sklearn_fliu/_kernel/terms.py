@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from .._bases.bases import Fourier
-from .._bases.components import spread_rows
 from .._bases.feature_names import Layout
-from .._input.rows import Distinct
 from .._liu.estimate import Estimate
 from .._numerics.linalg import Array, ratio, squared_norms, whiten
+from .._numerics.sampling import evenly
+from .._rows import TrainingRows
 from .ridge import Nystroem, RidgeFit, distances, fit_ridge, matern
 from .scales import KernelREML, Scales
 
@@ -164,7 +164,7 @@ class TermFitter:
     """Fits terms to one set of rows, with the same landmarks for all."""
 
     def __init__(
-        self, part: LinearPart, layout: Layout, rows: Distinct, n_landmarks: int
+        self, part: LinearPart, layout: Layout, rows: TrainingRows, n_landmarks: int
     ) -> None:
         self.part, self.layout, self.rows = part, layout, rows
         self.weights = rows.weights / rows.weights.mean()
@@ -226,7 +226,7 @@ class TermFitter:
         penalty = np.append(self.part.penalty / scales.linear, np.ones(len(self.chosen)))
         ridge = fit_ridge(features, penalty, self.y, self.weights, self.rows.samples)
         at_centre, forms = self.part.affine(self.centre)
-        coef, some = forms @ ridge.coef[:p], spread_rows(len(X), 1)
+        coef, some = forms @ ridge.coef[:p], evenly(len(X), 384)
         apart = distances((X[some] - self.centre) @ dense, nystroem.landmarks)
         apart[self.rows.samples[some, None] == self.rows.samples[self.chosen]] = np.inf
         term = Term(

@@ -99,6 +99,14 @@ class Estimate:
         """The noise variance of one sample, of which `sigma2` counts every scan."""
         return self.sigma2 * (self.problem.n_samples / self.problem.n)
 
+    def columns(self, X: Array) -> Array:
+        """Return the rows in the coordinates where H is diagonal, the free terms first.
+
+        On the training rows, the columns are orthonormal under the weights.
+        """
+        Z, free = self.problem.split(X)
+        return np.hstack([free, Z @ self.spectrum.directions.T / self.spectrum.sigma])
+
     def column_edf(self) -> Array:
         """Return each column of Z's part of tr H_d."""
         unrotate = self.problem.design.penalty.unrotate

@@ -28,11 +28,17 @@ class Posterior:
         squared distance from `fit`.
     contrast : ndarray or None
         In a model of several classes, one class's mix of the copies of [1 X].
+    known_df : float or None
+        The degrees of freedom behind σ, if the fit's residuals do not measure it.
+    shift : ndarray or None
+        How far the coefficients that are reported lie from those of `fit`.
     """
 
     fit: Estimate
     priors: Sequence[tuple[float, Estimate]] = ()
     contrast: Array | None = None
+    known_df: float | None = None
+    shift: Array | None = None
 
     @property
     def has_noise(self) -> bool:
@@ -42,22 +48,25 @@ class Posterior:
     @property
     def df(self) -> float:
         """The degrees of freedom behind the estimate of σ."""
-        if self.fit.problem.dispersion == 1:
-            return 1e9
+        if self.known_df is not None:
+            return self.known_df
         return max(_noise_fit(self.fit).residual_df, 1.0)
 
     def root(self, X: Array, intercept: float = 0.0) -> Array:
         """Return L, where LL' is the mean square of the errors of these linear forms."""
+        apart = np.zeros((len(X), 0))
+        if self.shift is not None:
+            centre = self.fit.problem.moments.mean[: X.shape[1]]
+            apart = (X - intercept * centre) @ self.shift[:, None]
         if self.contrast is not None:
             X, intercept = np.kron(self.contrast, np.insert(X, 0, intercept, axis=1)), 0.0
         Z, free = self.fit.problem.split(X, intercept)
-        return np.hstack(
-            [
-                np.sqrt(weight)
-                * np.column_stack([_root(fit, Z, free), Z @ (fit.b - self.fit.b)])
-                for weight, fit in self.priors or [(1.0, self.fit)]
-            ]
-        )
+        parts = [
+            np.sqrt(weight)
+            * np.column_stack([_root(fit, Z, free), Z @ (fit.b - self.fit.b)])
+            for weight, fit in self.priors or [(1.0, self.fit)]
+        ]
+        return np.hstack([*parts, apart])
 
     def std(self, X: Array, intercept: float = 0.0) -> Array:
         """Return the standard error of each linear form."""
@@ -74,11 +83,13 @@ class Posterior:
 
     def quantile(self, level: float) -> float:
         """Return the multiple of the standard error that covers one value."""
-        return float(special.stdtrit(self.df, (1 + level) / 2))
+        return float(t_quantile(self.df, level))
 
-    def p_values(self, estimates: Array, std: Array) -> Array:
-        """Return two-sided p-values; 1 for an estimate that is exactly 0."""
-        return 2 * special.stdtr(self.df, -ratio(np.abs(estimates), std, 0.0))
+    def identifies(self, column: int) -> bool:
+        """Tell whether this column of [1 X] is not collinear with the other free ones."""
+        problem = self.fit.problem
+        collinear = problem.design.free[~problem.projection.identified]
+        return column + (self.contrast is not None) not in collinear
 
     def simultaneous_quantile(self, X: Array, level: float) -> float:
         """Return the multiple that covers all these forms at once, by seeded simulation."""
@@ -97,6 +108,16 @@ class Posterior:
             (len(kept), _DRAWS)
         )
         return float(np.quantile(np.abs(draws).max(axis=0) / noise, level))
+
+
+def t_quantile(df: Array | float, level: float) -> Array:
+    """Return the multiple of a standard error that covers one value."""
+    return special.stdtrit(df, (1 + level) / 2)
+
+
+def p_values(estimates: Array, std: Array, df: Array | float) -> Array:
+    """Return two-sided p-values; 1 for an estimate that is exactly 0."""
+    return 2 * special.stdtr(df, -ratio(np.abs(estimates), std, 0.0))
 
 
 def _root(fit: Estimate, Z: Array, free: Array) -> Array:

@@ -166,6 +166,12 @@ class Problem:
         rss = squared_norms(Y - C @ U.T) * bool(self.nu)
         return [Response(j, c, float(rss[j])) for j, c in enumerate(C)]
 
+    def residual_products(self) -> Array:
+        """Return RSS_LS as a matrix, for moments that keep the products of the targets."""
+        Y = self.projection.residual[:, 1 + self.design.n_features :]
+        C = np.array([response.c for response in self.responses])
+        return (Y.T @ Y - C @ C.T) * bool(self.nu)
+
     def with_design(self, design: Design) -> "Problem":
         """Return the problem of the same rows under another design."""
         return Problem(self.moments, design, self.scans, self.dispersion)

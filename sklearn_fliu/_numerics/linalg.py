@@ -51,6 +51,21 @@ def dense_svd(matrix: Array, *, full: bool = False) -> tuple[Array, Array, Array
         return linalg.svd(matrix, full_matrices=full, lapack_driver="gesvd")
 
 
+def singular_values(matrix: Array) -> Array:
+    """Return s alone, with the same fallback."""
+    try:
+        return np.linalg.svd(matrix, compute_uv=False)
+    except np.linalg.LinAlgError:
+        return dense_svd(matrix)[1]
+
+
+def pseudo_inverse(matrix: Array) -> Array:
+    """Return the Moore–Penrose inverse, with the same fallback."""
+    left, values, right = dense_svd(matrix)
+    kept = values > 1e-15 * values.max(initial=0)
+    return right[kept].T / values[kept] @ left[:, kept].T
+
+
 def svd(matrix: Array, *, lazy: bool = False) -> tuple[Array, Array, Callable[[], Array]]:
     """Return the thin SVD as U, s and a function that gives V'.
 

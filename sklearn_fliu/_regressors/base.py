@@ -1,36 +1,32 @@
 """What the five regressors share: validating, calling the numerics, storing."""
 
-from dataclasses import replace
 from typing import Any, TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
 from .._base.fitted import Fitted
 from .._base.linear_model import LinearModel
-from .._base.splits import draw_seed, folds_for_groups, list_splits
-from .._base.state import from_format_1, start_state
+from .._base.model import holding_out_batches
+from .._base.state import start_state
 from .._checks import check_magnitudes, check_size, listed, warn
 from .._input.containers.tables import shape_of
 from .._input.containers.targets import read_targets, read_weights, target_names
 from .._input.containers.values import as_pandas
 from .._input.reading.state import merge_readings
-from .._input.rows import (
-    Gathered,
-    check_enough,
-    gather,
+from .._input.splits import draw_seed
+from .._input.summaries import (
+    RowSummary,
     join,
-    marks_of,
-    numbered_groups,
-    share_targets,
 )
+from .._input.training import RowOptions, training_rows
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
+from .._rows import TrainingRows
 from .._tuning.criteria import GCV
 from .._tuning.settings import Settings
-from .._tuning.tuner import Choice, Sample, Tuner
+from .._tuning.tuner import Choice, Tuner
 from .warnings import can_fool, tuning_warnings, warn_of_lost_rows, warn_of_replicates
 
 Self = TypeVar("Self", bound="BaseRegressor")
@@ -38,6 +34,8 @@ Self = TypeVar("Self", bound="BaseRegressor")
 
 class BaseRegressor(RegressorMixin, LinearModel):
     """The functional Liu estimator with squared error."""
+
+    cv: Any = None
 
     def fit(
         self: Self,
@@ -65,13 +63,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
         -------
         self : object
         """
-        settings = self._settings()
-        shape = shape_of(X := as_pandas(X))
-        with self._all_or_nothing(), threads_for(shape[0]):
-            Z = self._learn_X(X)
-            Y = self._learn_y(y, (len(Z), shape[1]))
-            self._fit_rows(settings, Z, Y, read_weights(sample_weight, len(Z)), groups)
-        return self
+        return self._fit(X, y, sample_weight, groups)
 
     def partial_fit(
         self: Self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
@@ -95,21 +87,20 @@ class BaseRegressor(RegressorMixin, LinearModel):
         settings.refuse_rules_that_need_rows("partial_fit")
         with self._all_or_nothing():
             if hasattr(self, "_state"):
-                fitted, (reading, Z) = Fitted(self._state), self._read_chunk(X)
-                chunk = self._gather(settings, Z, self._read_y(y, Z.shape), sample_weight)
+                reading, Z = self._read_chunk(X)
+                chunk = self._summarise_chunk(Z, y, sample_weight)
+                summary = join(RowSummary.from_state(self._state), chunk, Z.shape[1])
                 self._state = self._state.copy()
                 self._state["reading"] = merge_readings(self._reading, reading)
-                marks = frozenset(self._state["marks"])
-                rows = join(
-                    Gathered(fitted.moments, fitted.scans, marks), chunk, Z.shape[1]
-                )
             else:
                 Z = self._learn_X(X := as_pandas(X))
-                Y = self._learn_y(y, (len(Z), shape_of(X)[1]))
-                rows = chunk = self._gather(settings, Z, Y, sample_weight)
-            self._learn(settings, rows)
-            if rows.moments.n:
-                warn_of_lost_rows(self, chunk._replace(repeats=rows.repeats), "partial_fit")
+                self._learn_y(y, (len(Z), shape_of(X)[1]))
+                summary = chunk = self._summarise_chunk(Z, y, sample_weight)
+            self._learn_summary(settings, summary)
+            if summary.moments.n:
+                warn_of_lost_rows(
+                    self, chunk._replace(repeats=summary.repeats), "partial_fit"
+                )
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
@@ -133,40 +124,21 @@ class BaseRegressor(RegressorMixin, LinearModel):
         prediction = Z @ self.coef_.T + self.intercept_
         if not return_std:
             return prediction
-        fitted = Fitted(self._state)
+        fitted = self._linear_fit()
         return prediction, fitted.like_y(
             [p.prediction_std(Z) for p in fitted.posteriors], 1
         )
 
     def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
-        """Return the predictions, and half the width of their intervals."""
-        Z, fitted = self._new_rows(X), Fitted(self._state)
+        Z, fitted = self._new_rows(X), self._linear_fit()
         halves = [p.quantile(level) * p.prediction_std(Z) for p in fitted.posteriors]
-        return Z @ self.coef_.T + self.intercept_, fitted.like_y(halves, 1)
-
-    def get_metadata_routing(self) -> Any:
-        """Return the routing, in which `groups` is requested by default.
-
-        Returns
-        -------
-        routing : MetadataRequest
-        """
-        routing = super().get_metadata_routing()
-        if routing.fit.requests.get("groups") is None:
-            routing.fit.add_request(param="groups", alias=hasattr(self, "cv"))
-        return routing
+        prediction, half = Z @ self.coef_.T + self.intercept_, fitted.like_y(halves, 1)
+        return prediction - half, prediction + half
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "cv" in state:
-            state = {"replicates": "auto"} | state
-        if "_state" in state and state["_state"]["format"] == 1:
-            state = state | {"_state": from_format_1(state["_state"])}
-        super().__setstate__(state)
 
     def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
         """Return the targets as a matrix, and complete the new state with their names."""
@@ -191,72 +163,49 @@ class BaseRegressor(RegressorMixin, LinearModel):
             )
         return Y
 
-    def _gather(
-        self, settings: Settings, Z: Array, Y: Array, sample_weight: Any
-    ) -> Gathered:
-        weights, find = read_weights(sample_weight, len(Z)), settings.finds_replicates
-        rows = gather(Z, Y, weights, Fitted(self._state).layout, find)[0]
-        return rows._replace(marks=marks_of(Y, weights)) if find else rows
+    def _row_options(self, settings: Settings) -> RowOptions:
+        options = super()._row_options(settings)
+        if not settings.uses("cv"):
+            return options
+        self._state["seed"] = seed = draw_seed(self.cv)
+        return options._replace(cv=self.cv, seed=seed)
 
-    def _fit_rows(
-        self, settings: Settings, Z: Array, Y: Array, weights: Array | None, groups: Any
-    ) -> None:
-        present = slice(None) if weights is None else weights > 0
-        check_enough(len(Y[present]))
-        cv, samples = getattr(self, "cv", None), None
-        if groups is not None:
-            numbers = numbered_groups(groups, len(Z), weights)
-            if settings.tunes and numbers.max() > 0 and share_targets(numbers, Y[present]):
-                samples = numbers
-            elif not settings.uses("cv"):
-                if cv := folds_for_groups(settings, numbers):
-                    settings = replace(settings, has_cv=True)
-                elif not settings.has_cv:
-                    warn(
-                        "groups is ignored: nothing is tuned on folds, and the groups are "
-                        'not scans with one y. Leave criterion and lam at "auto" to use '
-                        "them."
-                    )
-        layout = Fitted(self._state).layout
-        rows, samples = gather(Z, Y, weights, layout, settings.finds_replicates, samples)
-        sample = Sample(Z, Y, np.ones(len(Z)) if weights is None else weights)
-        if settings.uses("cv"):
-            self._state["seed"] = draw_seed(cv)
-            sample = self._with_splits(sample, cv, groups, samples)
-        elif settings.has_cv:
+    def _summarise_chunk(self, Z: Array, y: Any, sample_weight: Any) -> RowSummary:
+        options = self._row_options(self._settings())
+        Y, weights = self._read_y(y, Z.shape), read_weights(sample_weight, len(Z))
+        rows = training_rows(Z, Y, weights, self._layout, options)
+        return RowSummary.of_chunk(rows, with_hashes=options.finds_replicates)
+
+    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
+        if settings.has_cv and not settings.uses("cv"):
             warn(
                 'cv is ignored, because nothing is tuned on folds. Leave criterion="auto".'
             )
-        if samples is not None and can_fool(rows, Z.shape[1]):
-            warn_of_replicates(settings, sample, samples, cv)
-        self._learn(settings, rows, sample)
+        settings = holding_out_batches(settings, rows)
+        summary = RowSummary(rows.moments, rows.scans)
+        if can_fool(summary, rows.X.shape[1]):
+            warn_of_replicates(settings, rows, self.cv)
+        self._learn_summary(settings, summary, rows)
 
-    def _with_splits(
-        self, sample: Sample, cv: Any, groups: Any, samples: Array | None
-    ) -> Sample:
-        y = sample.Y[:, 0] if self._state["targets"] is None else sample.Y
-        splits = list_splits(
-            cv, sample.X, y, sample.weights, groups, samples, self._state["seed"]
-        )
-        return sample._replace(splits=splits)
-
-    def _learn(
-        self, settings: Settings, rows: Gathered, sample: Sample | None = None
+    def _learn_summary(
+        self, settings: Settings, summary: RowSummary, rows: TrainingRows | None = None
     ) -> None:
-        state = self._state
+        state, layout = self._state, self._layout
         is_named = settings.criterion_name not in ("reml_average", "cv")
-        if is_named and not can_fool(rows, state["reading"]["n_features"]):
-            rows = rows._replace(scans=None)  # the rule keeps to its published formula
+        if is_named and not can_fool(summary, layout.n_features):
+            summary = summary._replace(
+                scans=None
+            )  # the rule keeps to its published formula
         state["settings"], state["scales"] = dict(vars(settings)), None
-        state["moments"], state["scans"] = rows.fields()
-        state["marks"] = sorted(rows.marks)
-        if rows.moments.n == 0:
+        state.update(summary.to_state())
+        if summary.moments.n == 0:
             return
-        fitted = Fitted(state)
-        check_size(rows.moments.n, len(fitted.layout.scores))
-        check_magnitudes(rows.moments, fitted.layout.n_features)
-        with threads_for(min(rows.moments.factor.shape)):
-            tuner = Tuner(fitted.problem, settings, sample)
+
+        check_size(summary.moments.n, len(layout.scores))
+        check_magnitudes(summary.moments, layout.n_features)
+        fitted = self._linear_fit()
+        with threads_for(min(summary.moments.factor.shape)):
+            tuner = Tuner(fitted.problem, settings, rows)
             choices = [tuner.tune(response) for response in fitted.problem.responses]
             self._store(fitted, choices)
         for choice in choices:

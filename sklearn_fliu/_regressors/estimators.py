@@ -254,7 +254,7 @@ class LeastSquaresRegressor(BaseRegressor):
 
     Parameters
     ----------
-    fit_intercept, scale_curves
+    fit_intercept, scale_curves, replicates
         As in `FunctionalLiuRegressor`, which also lists the attributes. Here
         `lam_` is 0, and `alpha_` and `d_` are 1.
     penalize_intercept : bool, default=False
@@ -274,7 +274,9 @@ class LeastSquaresRegressor(BaseRegressor):
         fit_intercept: bool = True,
         penalize_intercept: bool = False,
         scale_curves: bool | str = True,
+        replicates: bool | str = "auto",
     ) -> None:
         self.fit_intercept = fit_intercept
         self.penalize_intercept = penalize_intercept
         self.scale_curves = scale_curves
+        self.replicates = replicates

@@ -7,11 +7,12 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import warn
-from .._input.rows import Gathered
+from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
-from .._numerics.linalg import Array, squared_norms
+from .._numerics.linalg import squared_norms
+from .._rows import TrainingRows
 from .._tuning.settings import D_CRITERIA, Settings
-from .._tuning.tuner import Choice, Sample, Tuner
+from .._tuning.tuner import Choice, Tuner
 
 # GCV and PRESS judge the noise from the residuals, so they need some left.
 _MIN_RESIDUAL_SHARE = 0.1
@@ -27,8 +28,8 @@ def tuning_warnings(tuner: Tuner, choice: Choice) -> Iterator[Warning]:
             f"The search for lam and alpha did not converge ({choice.failure}), so the "
             "best point seen is used. Narrow lam_bounds, or fix alpha."
         )
-    # A small first chunk of partial_fit, which has no sample, is no cause for alarm.
-    if problem.p0 == problem.n and tuner.sample is not None:
+    # A small first chunk of partial_fit, which has no rows, is no cause for alarm.
+    if problem.p0 == problem.n and tuner.rows is not None:
         yield UserWarning(
             f"The scalar covariates alone fit all {problem.n} rows exactly, since they are "
             "not penalised. Drop some, or pass them as a curve of their own."
@@ -84,22 +85,20 @@ def _misled(rule: str, choice: Choice) -> Iterator[Warning]:
         )
 
 
-def can_fool(rows: Gathered, n_features: int) -> bool:
+def can_fool(rows: RowSummary, n_features: int) -> bool:
     """Tell whether repeats make up much of the residual degrees of freedom."""
-    n, n_samples = rows.moments.n, rows.scans.between.n if rows.scans else rows.moments.n
+    n, n_samples = rows.moments.n, rows.n_samples
     return 4 * (n - n_samples) > n - min(n_samples, 1 + n_features)
 
 
-def warn_of_replicates(settings: Settings, sample: Sample, samples: Array, cv: Any) -> None:
+def warn_of_replicates(settings: Settings, rows: TrainingRows, cv: Any) -> None:
     """Warn if the rule judges a row by a fit that has seen another scan of its sample."""
-    n, n_samples = len(samples), samples.max() + 1
+    n, n_samples, samples = len(rows), rows.n_samples, rows.samples
     if not settings.tunes or n - n_samples < _MIN_REPEATS * n:
         return
     fooled = [rule for rule in ("gcv", "press", "loo") if settings.uses(rule)]
-    number = np.full(len(sample.X), -1)
-    number[sample.weights > 0] = samples
-    splits = sample.splits if hasattr(cv, "split") else ()  # a list of them is deliberate
-    if any(np.intersect1d(number[a], number[b]).max(initial=-1) >= 0 for a, b in splits):
+    splits = rows.cv_splits if hasattr(cv, "split") else ()  # a list is deliberate
+    if any(np.isin(samples[test], samples[train]).any() for train, test in splits):
         fooled.append("cv")
     if fooled:
         warn(
@@ -110,7 +109,7 @@ def warn_of_replicates(settings: Settings, sample: Sample, samples: Array, cv: A
         )
 
 
-def warn_of_lost_rows(regressor: Any, new: Gathered, caller: str) -> None:
+def warn_of_lost_rows(regressor: Any, new: RowSummary, caller: str) -> None:
     """Warn of replicates, which cannot be matched from one chunk to another."""
     state = regressor._state
     moments = state["moments"]

@@ -14,6 +14,7 @@ from .._liu.problem import Problem, Response
 from .._liu.spectrum import Spectrum
 from .._numerics.linalg import Array, squared_norms
 from .criteria import reml_log_det, reml_misfit
+from .folds import Fold
 from .search import Point, Space
 
 # Fits change slowly with α, so few values tune it. The width of a band changes faster.
@@ -76,6 +77,18 @@ class FitGrid:
         ]
         return np.array(misfit) + self.log_det[..., None]
 
+    def held_out_errors(self, folds: Sequence[Fold], targets: slice) -> Array:
+        """Return the sum of squared errors on the folds, by α, λ and response."""
+        return np.array(
+            [
+                sum(
+                    fold.squared_errors(self.lams, spectrum.alpha, targets)
+                    for fold in folds
+                )
+                for spectrum in self.spectra
+            ]
+        )
+
     def weights(self, reml: Array, temperature: float, tilt: float) -> Array:
         """Return weights ∝ prior × exp(−REML/temperature), with sum 1 for each response."""
         logs = (self.log_prior + tilt * self.ts[:, None])[..., None] - reml / temperature
@@ -85,25 +98,30 @@ class FitGrid:
 
     def nearest_to_averages(self, responses: Sequence[Response]) -> list[Point]:
         """Return for each the grid point whose fitted values are nearest the average."""
-        step, points = max(1, _BATCH_NUMBERS // self.log_det.size), []
+        step, points = max(1, _BATCH_NUMBERS // self.log_det.size), list[Point]()
         for start in range(0, len(responses), step):
-            points += self._nearest(responses[start : start + step])
+            batch = responses[start : start + step]
+            zs = self.rotated(batch)
+            distances = self.distances(zs, self.reml(batch, zs))
+            points += map(self.point, distances.argmin(axis=0))
         return points
 
-    def _nearest(self, responses: Sequence[Response]) -> list[Point]:
-        zs = self.rotated(responses)
-        weights = self.weights(self.reml(responses, zs), TEMPERATURE, RIDGE_TILT)
+    def distances(self, zs: Sequence[Array], reml: Array) -> Array:
+        """Return how far each fit is from the average, by grid point and response."""
+        weights = self.weights(reml, TEMPERATURE, RIDGE_TILT)
         grid = list(zip(self.spectra, self.shrinkage, zs, strict=True))
         average = sum(
             s.A @ (f.T @ w * z) for (s, f, z), w in zip(grid, weights, strict=True)
         )
         # ‖fz − a‖², less the ‖a‖² that all fits share.
-        distances = [f**2 @ z**2 - f @ (2 * z * (s.A.T @ average)) for s, f, z in grid]
-        best = np.argmin(np.reshape(distances, (-1, len(responses))), axis=0)
-        return [
-            Point(float(self.lams[j]), self.spectra[i].alpha, 0.0)
-            for i, j in zip(*divmod(best, len(self.lams)), strict=True)
-        ]
+        return np.vstack(
+            [f**2 @ z**2 - f @ (2 * z * (s.A.T @ average)) for s, f, z in grid]
+        )
+
+    def point(self, number: int) -> Point:
+        """Return the parameters at this grid point."""
+        i, j = divmod(number, len(self.lams))
+        return Point(float(self.lams[j]), self.spectra[i].alpha, 0.0)
 
 
 def likely_fits(fit: Estimate, space: Space) -> list[tuple[float, Estimate]]:

@@ -1,6 +1,6 @@
 """A strength of penalty for each curve, by REML, and the rule that drops a curve."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import optimize
 from .._liu.estimate import Estimate
 from .._liu.penalties import InverseRoot
 from .._liu.problem import Problem
-from .._numerics.linalg import TINY, Array, squared_norms, triangular_factor, whiten
+from .._numerics.linalg import TINY, Array, triangular_factor, whiten
 from .averaging import T_FLOOR
 from .search import Space
 
@@ -35,14 +35,16 @@ def curve_factors(problem: Problem, alpha: float) -> list[Array]:
 class CurveREML:
     """REML for the covariance σ²(I + Σ exp(θⱼ)FⱼFⱼ′) of c, with each Fⱼ of norm 1.
 
-    A θ of −∞ leaves its curve out. Replicates count through their means.
+    A θ of −∞ leaves its curve out. Replicates count through their means. With
+    `joint`, c has a column for each response, and σ² is their covariance matrix.
     """
 
-    def __init__(self, fit: Estimate, alpha: float) -> None:
+    def __init__(self, fit: Estimate, alpha: float, *, joint: bool = False) -> None:
         problem = fit.problem.of_samples()
-        response = problem.responses[fit.response.target]
-        factors, c = curve_factors(problem, alpha), response.c
-        self.df, self.rss = problem.n - problem.p0, response.rss
+        responses = problem.responses if joint else [problem.responses[fit.response.target]]
+        factors, c = curve_factors(problem, alpha), np.transpose([r.c for r in responses])
+        self.df = problem.n - problem.p0
+        self.rss = problem.residual_products() if joint else np.array([[responses[0].rss]])
         self.dispersion = problem.dispersion
         spectrum = problem.spectrum(alpha) if not alpha else None
         if spectrum and spectrum.n_free:
@@ -76,19 +78,27 @@ class CurveREML:
         ]
         return triangular_factor(np.vstack([*parts, self._fixed, np.eye(len(self.c))]))
 
+    def standardise(self, a: Array) -> tuple[Array, float]:
+        """Divide the whitened responses by σ, and return the term of REML that holds y."""
+        products = self.rss + a.T @ a
+        if self.dispersion:
+            return a / np.sqrt(self.dispersion), float(np.trace(products)) / self.dispersion
+        squares, vectors = np.linalg.eigh(products)
+        squares = np.maximum(squares, max(1e-14 * squares[-1], TINY))
+        return a @ vectors * np.sqrt(self.df / squares), self.df * np.log(squares).sum()
+
     def evaluate(self, theta: Array) -> tuple[float, Array]:
         """Return the criterion, and its derivatives by θ."""
         R, gradient = self.root(theta), np.zeros(len(theta))
-        a = whiten(R, self.c)
-        rss = max(self.rss + float(a @ a), TINY)
-        variance = self.dispersion or rss / self.df
+        a, misfit = self.standardise(whiten(R, self.c))
+        n_responses = a.shape[1]
         for j in np.flatnonzero(theta > -np.inf):
             F = whiten(R, self.factors[j])
-            gradient[j] = np.exp(theta[j]) * (
-                np.vdot(F, F) - squared_norms(a @ F) / variance
-            )
-        misfit = rss / self.dispersion if self.dispersion else self.df * np.log(rss)
-        return float(misfit + 2 * np.log(np.abs(np.diag(R))).sum()), gradient
+            along = a.T @ F
+            slope = n_responses * np.vdot(F, F) - np.vdot(along, along)
+            gradient[j] = np.exp(theta[j]) * slope
+        log_det = 2 * np.log(np.abs(np.diag(R))).sum()
+        return float(misfit + n_responses * log_det), gradient
 
     def minimise(self, theta: Array) -> tuple[float, Array]:
         """Return the least value from this start, and θ there. Curves at the bound go."""
@@ -136,7 +146,22 @@ def proper_alpha(fit: Estimate) -> float:
     return max(fit.alpha, space.alpha_bounds[0])
 
 
-def choose_divisors(fits: Sequence[Estimate]) -> Array:
+def select_curves(
+    problem: Problem, pilot: Callable[[Problem], Sequence[Estimate]], *, joint: bool = False
+) -> Problem:
+    """Return the problem with a strength for each curve, and the idle ones dropped.
+
+    `pilot` fits a problem with one penalty for all its curves. `joint` is as in
+    `CurveREML`, and then one fit stands for all the responses.
+    """
+    # The second round has an α that the idle curves had no part in.
+    for _ in range(2):
+        divisors = _divisors(pilot(problem), joint)
+        problem = problem.with_design(problem.design.weakened(divisors))
+    return problem
+
+
+def _divisors(fits: Sequence[Estimate], joint: bool) -> Array:
     """Return what to divide each curve by, starting from fits with one shared penalty.
 
     The fits are of one target, or of the components of one. An idle curve gets infinity,
@@ -144,7 +169,10 @@ def choose_divisors(fits: Sequence[Estimate]) -> Array:
     """
     keep = _KEEP + 2 * np.log(len(fits))
     variances = np.sum(
-        [_variances(fit, keep) * (fit.sigma2 if len(fits) > 1 else 1) for fit in fits],
+        [
+            _variances(fit, keep, joint) * (fit.sigma2 if len(fits) > 1 else 1)
+            for fit in fits
+        ],
         axis=0,
     )
     logs, kept = np.full(len(variances), np.inf), variances > 0
@@ -152,15 +180,16 @@ def choose_divisors(fits: Sequence[Estimate]) -> Array:
     return np.exp(logs - (logs[kept].mean() if kept.any() else 0))
 
 
-def _variances(fit: Estimate, keep: float) -> Array:
+def _variances(fit: Estimate, keep: float, joint: bool) -> Array:
     """Return each curve's prior variance over σ², which is 0 for an idle one."""
     if not len(fit.problem.s) or not fit.response.c.any():
         return np.zeros(fit.problem.design.curve.max() + 1)
-    reml = CurveREML(fit, proper_alpha(fit))
+    reml = CurveREML(fit, proper_alpha(fit), joint=joint)
     theta = reml.select(keep)
     if fit.alpha == 0 and (kept := theta > -np.inf).sum() > 1:
         design = fit.problem.design.weakened(np.where(kept, 1, np.inf))
-        reml = CurveREML(replace(fit, problem=fit.problem.with_design(design)), 0.0)
+        fit = replace(fit, problem=fit.problem.with_design(design))
+        reml = CurveREML(fit, 0.0, joint=joint)
         theta = np.where(
             kept, np.maximum(reml.minimise(reml.start)[1], _BOUNDS[0]), -np.inf
         )

@@ -8,6 +8,7 @@ from .._liu.moments import summarise
 from .._liu.problem import Design, Problem, Response
 from .._liu.spectrum import Spectrum
 from .._numerics.linalg import Array, squared_norms, triangular_factor
+from .._rows import TrainingRows
 from .criteria import Bounds, Criterion
 from .leave_one_out import best_blend
 
@@ -19,8 +20,9 @@ class Fold:
     """
 
     def __init__(
-        self, design: Design, X: Array, Y: Array, weights: Array, train: Array, test: Array
+        self, design: Design, training: TrainingRows, train: Array, test: Array
     ) -> None:
+        X, Y, weights = training.X, training.Y, training.weights
         self.problem = Problem(summarise(X[train], Y[train], weights[train]), design)
         Z, free = self.problem.split(X[test])
         rows = np.hstack([Z, self.problem.residualise(Y[test], free)])
@@ -42,6 +44,13 @@ class Fold:
         spectrum, z = self.rotated(alpha, target)
         fitted = (spectrum.gain(lams) * z) @ (spectrum.directions @ self.Z.T)
         return self.Y[:, target] - fitted
+
+    def squared_errors(self, lams: Array, alpha: float, targets: slice) -> Array:
+        """Return the sums of their squares, by λ and target."""
+        numbers = range(len(self.problem.responses))[targets]
+        return np.transpose(
+            [squared_norms(self.ridge_errors(lams, alpha, j)) for j in numbers]
+        )
 
     def least_squares_errors(self, target: int) -> Array:
         """Return the held-out errors of b_LS."""

@@ -8,13 +8,14 @@ import numpy as np
 from .._liu.problem import Problem, Response
 from .._liu.spectrum import Spectrum
 from .._numerics.linalg import EPS, Array, ratio, squared_norms
+from .._rows import TrainingRows
 from .criteria import Bounds, Criterion
 
 # Values of λ are taken in batches, so that arrays of about this size stay in cache.
 _CACHED_NUMBERS = 2**14
 
 
-class Rows:
+class Leverages:
     """What least squares does to each training row, all times √weight.
 
     Attributes
@@ -29,9 +30,9 @@ class Rows:
         The residuals and the leave-one-out residuals of least squares.
     """
 
-    def __init__(self, problem: Problem, X: Array, Y: Array, weights: Array) -> None:
-        Z, free = problem.split(X)
-        root = np.sqrt(weights)[:, None]
+    def __init__(self, problem: Problem, rows: TrainingRows) -> None:
+        Z, free = problem.split(rows.X)
+        root = np.sqrt(rows.weights)[:, None]
         # Dividing by small singular values costs orthogonality, which QR restores.
         Q, triangle = np.linalg.qr(root * np.hstack([free, Z @ problem.pseudo_inverse.T]))
         Q *= np.sign(np.diag(triangle))
@@ -45,7 +46,7 @@ class Rows:
         slack = _slack(Q) if problem.nu else np.zeros(len(Q))
         self.slack = slack * (slack > floor)
 
-        residuals = (root * problem.residualise(Y, free)).T
+        residuals = (root * problem.residualise(rows.Y, free)).T
         for _ in range(2):  # once more, for the small residuals of influential rows
             residuals = residuals - residuals @ Q @ Q.T
         self.residuals = residuals * (self.slack > 0)
@@ -96,10 +97,10 @@ class _RowCriterion(Criterion):
 
     scan_step = 0.5
 
-    def __init__(self, problem: Problem, response: Response, rows: Rows) -> None:
+    def __init__(self, problem: Problem, response: Response, leverages: Leverages) -> None:
         super().__init__(problem, response)
-        self.rows = rows
-        self.residual = rows.residuals[response.target]
+        self.leverages = leverages
+        self.residual = leverages.residuals[response.target]
 
     @abstractmethod
     def _best_d(self, r: Array, t: Array, d_bounds: Bounds, exact: bool) -> Array:
@@ -116,9 +117,9 @@ class _RowCriterion(Criterion):
     def profile(self, lams: Array, alpha: float, d_bounds: Bounds) -> tuple[Array, Array]:
         spectrum, z = self.rotated(alpha)
         values, d = np.full(len(lams), np.inf), np.full(len(lams), d_bounds[0], float)
-        if self.rows.unpredictable(spectrum).any():
+        if self.leverages.unpredictable(spectrum).any():
             return values, d
-        U = self.rows.rotated(spectrum)
+        U = self.leverages.rotated(spectrum)
         for batch, r, t in _differences(U, z, spectrum.shrinkage(lams)):
             if d_bounds[0] < d_bounds[1]:
                 # A scan over many λ only needs to rank them.
@@ -128,7 +129,7 @@ class _RowCriterion(Criterion):
 
     def gradient(self, lam: float, alpha: float, d: float) -> Array:
         spectrum, z = self.rotated(alpha)
-        U, shrinkage = self.rows.rotated(spectrum), spectrum.shrinkage(lam)
+        U, shrinkage = self.leverages.rotated(spectrum), spectrum.shrinkage(lam)
         r, t = U @ (shrinkage * z), U**2 @ shrinkage
         by_r, by_t = 2 * self._errors(r, t, d) * self._slopes(r, t, d) / len(U)
         by_smoother = -np.outer(by_r @ U, z) - (U.T * by_t) @ U
@@ -140,15 +141,15 @@ class PRESS(_RowCriterion):
 
     def _u(self, d: Array | float) -> Array:
         # u = 1 − d cancels in an interpolated row, which gives its limit at d = 1.
-        return np.where(self.rows.slack > 0, 1 - d, 1.0)
+        return np.where(self.leverages.slack > 0, 1 - d, 1.0)
 
     def _errors(self, r: Array, t: Array, d: Array | float) -> Array:
         u = self._u(d)
-        return ratio(self.residual + u * r, self.rows.slack + u * t, np.inf)
+        return ratio(self.residual + u * r, self.leverages.slack + u * t, np.inf)
 
     def _slopes(self, r: Array, t: Array, d: float) -> tuple[Array, Array]:
         u = self._u(d)
-        by_r = u / (self.rows.slack + u * t)
+        by_r = u / (self.leverages.slack + u * t)
         return by_r, -by_r * self._errors(r, t, d)
 
     def _best_d(self, r: Array, t: Array, d_bounds: Bounds, exact: bool) -> Array:
@@ -157,7 +158,7 @@ class PRESS(_RowCriterion):
         count = 3 + int(low - high)
         grid = np.clip(1 - np.sinh(np.linspace(low, high, count)) / 8, *d_bounds)
         grid[[0, -1]] = d_bounds
-        e, slack = self.residual, self.rows.slack
+        e, slack = self.residual, self.leverages.slack
         if not (kept := slack > 0).all():
             e, slack, r, t = e[kept], slack[kept], r[:, kept], t[:, kept]
         with np.errstate(divide="ignore"):  # above d = 1, a row's H_d,ii can pass 1
@@ -185,19 +186,21 @@ class LeaveOneOut(_RowCriterion):
 
     def ridge_errors(self, r: Array, t: Array) -> Array:
         """Return e_R, which is e_LS where λ = 0 leaves 0/0."""
-        slack = self.rows.slack + t
-        least_squares = self.rows.loo[self.response.target]
+        slack = self.leverages.slack + t
+        least_squares = self.leverages.loo[self.response.target]
         return np.where(slack > 0, ratio(self.residual + r, slack, 0.0), least_squares)
 
     def _errors(self, r: Array, t: Array, d: Array | float) -> Array:
-        return (1 - d) * self.ridge_errors(r, t) + d * self.rows.loo[self.response.target]
+        return (1 - d) * self.ridge_errors(r, t) + d * self.leverages.loo[
+            self.response.target
+        ]
 
     def _slopes(self, r: Array, t: Array, d: float) -> tuple[Array, Array]:
-        by_r = (1 - d) / (self.rows.slack + t)
+        by_r = (1 - d) / (self.leverages.slack + t)
         return by_r, -by_r * self.ridge_errors(r, t)
 
     def _best_d(self, r: Array, t: Array, d_bounds: Bounds, exact: bool) -> Array:
-        least_squares = self.rows.loo[self.response.target]
+        least_squares = self.leverages.loo[self.response.target]
         return best_blend(self.ridge_errors(r, t), least_squares, d_bounds)
 
 

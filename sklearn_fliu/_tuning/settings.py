@@ -18,6 +18,7 @@ class Settings:
     """The parameters of `FunctionalLiuRegressor`, with `cv` reduced to a flag.
 
     `has_roughness` is False for the regressors that fix α = 1 and so have no R.
+    `is_least_squares` is False for the models that choose d by a formula alone.
     """
 
     lam: Any = "auto"
@@ -34,6 +35,7 @@ class Settings:
     scale_curves: Any = True
     replicates: Any = False
     has_roughness: bool = True
+    is_least_squares: bool = True
 
     def __post_init__(self) -> None:
         lam, alpha, scale = self.lam, self.alpha, self.penalty_scale
@@ -71,7 +73,9 @@ class Settings:
     ) -> None:
         value = getattr(self, name)
         if not (valid or is_one_of(value, words)):
-            options = [f'"{word}"' for word in words] + [other] * bool(other)
+            options = [f'"{word}"' for word in words]
+            if other:
+                options.append(other)
             require(False, name, value, " or ".join(options))
 
     @property
@@ -95,6 +99,11 @@ class Settings:
         return bool(self.replicates) and self.tunes
 
     @property
+    def has_default_rule(self) -> bool:
+        """Whether λ or α is tuned, and the user named no rule for that."""
+        return self.criterion == "auto" and self.criterion_name == "reml_average"
+
+    @property
     def criterion_name(self) -> str:
         """What tunes λ and α, or merely scores them if both are fixed."""
         if self.criterion != "auto":
@@ -111,7 +120,7 @@ class Settings:
     def d_rule(self) -> str:
         """What chooses d: a criterion, a formula, "fixed" or "bounded_plugin"."""
         if self.d == "auto":
-            return "cv" if self.has_cv else "bounded_plugin"
+            return "cv" if self.has_cv and self.is_least_squares else "bounded_plugin"
         return self.d if isinstance(self.d, str) else "fixed"
 
     def uses(self, *rules: str) -> bool:

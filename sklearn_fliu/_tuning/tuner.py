@@ -1,7 +1,6 @@
 """Applying the rules that choose λ, α and d."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,31 +9,17 @@ import numpy as np
 from .._checks import listed
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem, Response
-from .._liu.risk import plugin, plugin_published, projected
-from .._numerics.linalg import Array
+from .._liu.risk import RiskCurve, plugin, plugin_published, projected, risk
+from .._rows import TrainingRows
 from .averaging import T_FLOOR, T_FLOOR_FOR_FEW, FitGrid
 from .criteria import GCV, REML, Bounds, Criterion
-from .curve_strengths import choose_divisors
+from .curve_strengths import select_curves
 from .folds import CrossValidation, Fold
-from .leave_one_out import PRESS, LeaveOneOut, Rows
-from .search import Point, Space, search
+from .leave_one_out import PRESS, LeaveOneOut, Leverages
+from .search import Point, Space, search, search_space
 from .settings import D_CRITERIA, Settings
 
 _FORMULAS = {"plugin": plugin, "projected": projected, "plugin_published": plugin_published}
-
-
-class Sample(NamedTuple):
-    """The rows themselves, for the rules that need more than their summary."""
-
-    X: Array
-    Y: Array
-    weights: Array
-    splits: Sequence[tuple[Array, Array]] = ()
-
-    def present(self) -> tuple[Array, Array, Array]:
-        """Return X, Y and the weights without the rows of weight 0."""
-        kept = slice(None) if self.weights.all() else self.weights > 0
-        return self.X[kept], self.Y[kept], self.weights[kept]
 
 
 class Choice(NamedTuple):
@@ -52,33 +37,26 @@ class Tuner:
 
     problem: Problem
     settings: Settings
-    sample: Sample | None = None
+    rows: TrainingRows | None = None
 
     def criterion(self, name: str, response: Response) -> Criterion:
         """Return the criterion of this name."""
         if name == "cv":
-            return CrossValidation(self.problem, response, self._folds)
+            return CrossValidation(self.problem, response, self.folds)
         if name in ("press", "loo"):
             kind = PRESS if name == "press" else LeaveOneOut
-            return kind(self.problem, response, self._rows)
+            return kind(self.problem, response, self._leverages)
         return (GCV if name == "gcv" else REML)(self.problem, response)
 
     @cached_property
     def space(self) -> Space:
         """The region in which λ and α are sought."""
-        lam = self.settings.lam
-        bounds = self.settings.lam_bounds
-        alpha = self.settings.alpha
-        if lam not in ("auto", 0):
-            bounds = (lam, lam)
-        space = Space.around(
-            self.problem,
-            None if isinstance(bounds, str) else (float(bounds[0]), float(bounds[1])),
-            None if alpha == "auto" else float(alpha),
-        )
+        space = search_space(self.problem, self.settings)
         if self.settings.criterion_name != "reml_average":
             return space
-        return replace(space, t_floor=T_FLOOR_FOR_FEW if lam == "auto" else T_FLOOR)
+        return replace(
+            space, t_floor=T_FLOOR_FOR_FEW if self.settings.lam == "auto" else T_FLOOR
+        )
 
     @property
     def cannot_choose_d(self) -> bool:
@@ -91,13 +69,11 @@ class Tuner:
             return self._tune(response)
         shared = replace(self.settings, scale_curves=True)
         pilot = replace(shared, lam="auto", d=0.0, criterion="auto", has_cv=False)
-        problem = self.problem
-        # The second round has an α that the idle curves had no part in.
-        for _ in range(2):
-            own = problem.responses[response.target]
-            fit = Tuner(problem, pilot)._tune(own).fit
-            problem = problem.with_design(problem.design.weakened(choose_divisors([fit])))
-        return Tuner(problem, shared, self.sample)._tune(problem.responses[response.target])
+        problem = select_curves(
+            self.problem,
+            lambda own: [Tuner(own, pilot)._tune(own.responses[response.target]).fit],
+        )
+        return Tuner(problem, shared, self.rows)._tune(problem.responses[response.target])
 
     def _tune(self, response: Response) -> Choice:
         criterion = self.criterion(self.settings.criterion_name, response)
@@ -162,20 +138,32 @@ class Tuner:
         return FitGrid(self.problem, self.space).nearest_to_averages(self.problem.responses)
 
     @cached_property
-    def _rows(self) -> Rows:
-        assert self.sample is not None
-        rows = Rows(self.problem, *self.sample.present())
-        stuck = rows.unpredictable(self.problem.spectrum(self.space.alpha_bounds[1]))
+    def _leverages(self) -> Leverages:
+        assert self.rows is not None
+        leverages = Leverages(self.problem, self.rows)
+        stuck = leverages.unpredictable(self.problem.spectrum(self.space.alpha_bounds[1]))
         if stuck.any():
             raise ValueError(
-                f"Rows {listed(np.flatnonzero(self.sample.weights)[stuck])} have "
+                f"Rows {listed(self.rows.positions[stuck])} have "
                 "leverage 1 from unpenalised terms alone, so their leave-one-out error is "
                 "undefined. Drop the covariate that singles them out, or use the defaults."
             )
-        return rows
+        return leverages
 
     @cached_property
-    def _folds(self) -> list[Fold]:
-        assert self.sample is not None
-        X, Y, weights, splits = self.sample
-        return [Fold(self.problem.design, X, Y, weights, *split) for split in splits]
+    def folds(self) -> list[Fold]:
+        """The problem on each split of the rows."""
+        assert self.rows is not None
+        return [Fold(self.problem.design, self.rows, *split) for split in self.rows.splits]
+
+
+def with_shared_d(fits: list[Estimate], settings: Settings) -> list[Estimate]:
+    """Give the fits of several responses one d, by the sum of their risks."""
+    if settings.d_rule == "fixed":
+        d = float(settings.d)
+    else:
+        risks = [astuple(risk(fit)) for fit in fits if fit.shrinkage.any()]
+        best = float(RiskCurve(*np.sum(risks, axis=0)).d_opt) if risks else 0.0
+        bounds = {"bounded_plugin": settings.d_bounds, "projected": (0, 1)}
+        d = float(np.clip(best, *bounds.get(settings.d_rule, (-np.inf, np.inf))))
+    return [replace(fit, d=d) for fit in fits] if d else fits

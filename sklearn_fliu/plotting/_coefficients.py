@@ -8,9 +8,15 @@ import pandas as pd
 from .._checks import check_level, held_warnings
 from .._inference.bands import coefficient_table
 from .._inference.coefficient_functions import coefficient_functions
-from .._inference.models import fitted_estimator, unwrap
-from .._inference.surfaces import has_surface
-from ._common import chosen_rows, get_axes, legend_above, line_style, literal, on_axis
+from .._inference.models import fitted_estimator, linear_fit
+from ._common import (
+    get_axes,
+    legend_above,
+    line_style,
+    literal,
+    of_predictor,
+    on_axis,
+)
 from ._surfaces import draw_surface
 
 
@@ -92,20 +98,20 @@ class CoefficientFunctionDisplay:
         -------
         display : CoefficientFunctionDisplay
         """
-        linear, fitted = unwrap(estimator)
+        fitted = linear_fit(estimator)
         if level is not None:
             check_level(level)
         band = coefficient_table(estimator, level, simultaneous)
-        band = chosen_rows(band, fitted.targets, target, predictor)
+        band, subject = fitted.rows_about(of_predictor(band, predictor), target)
         if not fitted.layout.curves and predictor is None:
             band = band[band["predictor"] != "covariates"]
         kind = "simultaneous" if simultaneous else "pointwise"
         display = cls(
             band,
-            labels=axis_labels(estimator),
+            labels=axis_labels(estimator, subject),
             name=name or type(fitted_estimator(estimator)).__name__,
             band_name=None if level is None else f"{100 * level:g}% {kind} band",
-            response=linear._state["response"]["argument"] if has_surface(linear) else "",
+            response=fitted.response_axis or "",
         )
         return display.plot(ax, **kwargs)
 
@@ -156,9 +162,13 @@ class CoefficientFunctionDisplay:
         return line
 
 
-def axis_labels(model: Any) -> dict[str, tuple[str, str]]:
+def axis_labels(model: Any, subject: str) -> dict[str, tuple[str, str]]:
     """Return the name of the axis and the title for each predictor."""
     with held_warnings():
         return {
-            t.predictor: (t.argument or "t", t.value) for t in coefficient_functions(model)
+            beta.predictor: (
+                beta.argument or "t",
+                " → ".join(filter(None, [beta.value, subject])),
+            )
+            for beta in coefficient_functions(model)
         }

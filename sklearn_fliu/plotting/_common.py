@@ -31,20 +31,6 @@ def get_axes(ax: Any, count: int = 1) -> list[Any]:
     return axes
 
 
-def target_position(targets: Sequence[Any] | None, target: Any) -> int:
-    """Return which target to draw, given its name or its position."""
-    names = list(targets or [0])
-    if target is None and len(names) == 1:
-        return 0
-    if target in names:
-        return names.index(target)
-    if target in range(len(names)):
-        return int(target)
-    raise ValueError(
-        f"Choose one of the targets {listed(names)} with target=; got {target!r}."
-    )
-
-
 def literal(text: Any) -> str:
     """Keep Matplotlib from reading a user's name as mathematics."""
     return str(text).replace("$", r"\$")
@@ -58,15 +44,8 @@ def line_style(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any
     return defaults | normalize_kwargs(given, Line2D)
 
 
-def chosen_rows(
-    table: pd.DataFrame, targets: Sequence[Any] | None, target: Any, predictor: str | None
-) -> pd.DataFrame:
-    """Keep the rows of one target, and of one predictor if it is named."""
-    if "target" in table and targets is not None:
-        wanted = targets[target_position(targets, target)]
-        table = table[[own == wanted for own in table["target"]]]
-    else:
-        target_position(None, target)
+def of_predictor(table: pd.DataFrame, predictor: str | None) -> pd.DataFrame:
+    """Keep the rows of one predictor, if it is named."""
     if predictor is None:
         return table
     if predictor not in (names := list(table["predictor"].unique())):

@@ -1,22 +1,19 @@
 """A criterion, against a tuning parameter."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.fitted import Fitted
-from .._base.splits import folds_for_groups
-from .._checks import is_one_of, require, warn
-from .._inference.diagnostics import training_sample
+from .._checks import is_one_of, position_of_target, require, warn
+from .._inference.diagnostics import read_training_again
 from .._inference.models import unwrap_regressor
-from .._input.rows import gather, numbered_groups
 from .._liu.estimate import Estimate
 from .._numerics.linalg import Array
 from .._tuning.settings import CRITERIA
-from .._tuning.tuner import Sample, Tuner
-from ._common import get_axes, legend_above, line_style, literal, target_position
+from .._tuning.tuner import Tuner
+from ._common import get_axes, legend_above, line_style, literal
 
 
 class CriterionDisplay:
@@ -107,22 +104,23 @@ class CriterionDisplay:
         """
         require(is_one_of(parameter, ["d", "lam"]), "parameter", parameter, '"d" or "lam"')
         regressor, fitted = unwrap_regressor(estimator, "CriterionDisplay")
-        fit = fitted.estimates[target_position(fitted.targets, target)]
+        fit = fitted.estimates[position_of_target(fitted.targets, target)]
         criterion = _criterion_name(fitted, parameter, criterion)
 
-        sample = None
+        rows = None
         if criterion in ("press", "loo", "cv"):
             if X is None or y is None:
                 raise ValueError(
                     f"{criterion!r} needs the rows. Pass the training X and y."
                 )
-            sample = training_sample(estimator, X, y, sample_weight)
-            if criterion == "cv":
-                sample = _with_splits(regressor, fitted, sample, groups)
-        score = Tuner(fit.problem, fitted.settings, sample).criterion(
-            criterion, fit.response
-        )
-
+            cv = regressor.cv if criterion == "cv" else None
+            rows = read_training_again(estimator, X, y, sample_weight, groups, cv)[-1]
+            if criterion == "cv" and cv is None and rows.batches is None:
+                raise ValueError(
+                    '"cv" needs folds. Pass the groups that the model was tuned on, or fit '
+                    "it with cv=."
+                )
+        score = Tuner(fit.problem, fitted.settings, rows).criterion(criterion, fit.response)
         if values is None:
             values = _d_values(fitted, fit.d) if parameter == "d" else _lam_values(fit)
         point = {"lam": fit.lam, "alpha": fit.alpha, "d": fit.d}
@@ -195,22 +193,6 @@ def _other_rule(fitted: Fitted, parameter: str, criterion: str) -> str | None:
     rule = settings.d_rule if parameter == "d" else rule
     words = {"reml_average": "REML average", "bounded_plugin": "plug-in rule"}
     return None if rule == criterion else words.get(rule, rule)
-
-
-def _with_splits(regressor: Any, fitted: Fitted, sample: Sample, groups: Any) -> Sample:
-    """Split the rows again as `fit` did."""
-    X, Y, weights, _ = sample
-    cv, find = getattr(regressor, "cv", None), fitted.settings.finds_replicates
-    if cv is None and groups is not None:
-        settings = replace(
-            fitted.settings, has_cv=False, criterion="auto", d="auto", lam="auto"
-        )
-        cv = folds_for_groups(settings, numbered_groups(groups, len(X), weights))
-    if cv is None and fitted.settings.has_cv:
-        raise ValueError("The model was tuned on groups. Pass the same groups.")
-    return regressor._with_splits(
-        sample, cv, groups, gather(X, Y, weights, fitted.layout, find)[1]
-    )
 
 
 def _d_values(fitted: Fitted, chosen: float) -> Array:

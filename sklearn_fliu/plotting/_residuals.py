@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 
-from .._inference.models import flat_steps, refuse
+from .._checks import position_of_target
+from .._function_on_function import FunctionOnFunctionRegressor
+from .._inference.models import flat_steps
 from .._input.containers.targets import read_targets, target_names
 from .._numerics.linalg import Array
-from ._common import get_axes, line_style, literal, target_position
+from ._common import get_axes, line_style, literal
 
 _GID = "residuals"
 
@@ -73,8 +75,11 @@ class ResidualDisplay:
         display : ResidualDisplay
         """
         last = flat_steps(estimator)[-1]
-        if is_classifier(last) or "response" in getattr(last, "_state", ()):
-            refuse("ResidualDisplay", last, "It draws residuals that are numbers.")
+        if is_classifier(last) or isinstance(last, FunctionOnFunctionRegressor):
+            raise TypeError(
+                f"ResidualDisplay does not apply to {type(last).__name__}. It draws "
+                "residuals that are numbers."
+            )
         predicted = np.asarray(estimator.predict(X))
         observed = read_targets(y, (len(predicted),)).reshape(len(predicted), -1)
         predicted = predicted.reshape(len(observed), -1)
@@ -83,9 +88,9 @@ class ResidualDisplay:
         is_named = names[0] is not None and trained not in ([], list(range(len(trained))))
         if names[0] is None and len(trained) == len(names):
             names = [None if name == k else name for k, name in enumerate(trained)]
-        j = target_position([k if n is None else n for k, n in enumerate(names)], target)
+        j = position_of_target([k if n is None else n for k, n in enumerate(names)], target)
         if is_named and (len(trained) > 1 or names[j] in trained):
-            column = target_position(trained, names[j])
+            column = position_of_target(trained, names[j])
         elif predicted.shape == observed.shape:
             column = j
         else:

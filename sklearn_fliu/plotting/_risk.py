@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks import position_of_target
 from .._inference.diagnostics import risk_curve
 from .._inference.models import unwrap_regressor
 from .._numerics.linalg import Array
-from ._common import get_axes, legend_above, target_position
+from ._common import get_axes, legend_above
 
 
 class RiskDisplay:
@@ -67,7 +68,7 @@ class RiskDisplay:
         display : RiskDisplay
         """
         _, fitted = unwrap_regressor(estimator, "RiskDisplay")
-        j = target_position(fitted.targets, target)
+        j = position_of_target(fitted.targets, target)
         risk, chosen = risk_curve(estimator, coef, sigma2), fitted.estimates[j].d
         d_opt = float(np.ravel(risk.d_opt)[j])
         if values is None:

@@ -6,11 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inference.models import refuse, unwrap
-from .._inference.surfaces import has_surface
+from .._inference.models import linear_fit
 from .._inference.windows import window_effects
 from ._coefficients import axis_labels
-from ._common import chosen_rows, get_axes, legend_above, line_style, literal, on_axis
+from ._common import (
+    get_axes,
+    legend_above,
+    line_style,
+    literal,
+    of_predictor,
+    on_axis,
+)
 
 
 class WindowEffectsDisplay:
@@ -75,13 +81,15 @@ class WindowEffectsDisplay:
         -------
         display : WindowEffectsDisplay
         """
-        linear, fitted = unwrap(estimator)
-        if has_surface(linear):
-            refuse(cls.__name__, linear, "CoefficientFunctionDisplay draws its β(s, t).")
-        effects = chosen_rows(
-            window_effects(estimator, windows, level), fitted.targets, target, predictor
-        )
-        return cls(effects, level=level, labels=axis_labels(estimator)).plot(ax, **kwargs)
+        fitted = linear_fit(estimator)
+        if fitted.response_axis is not None:
+            fitted.model._refuse(
+                cls.__name__, "CoefficientFunctionDisplay draws its β(s, t)."
+            )
+        effects = of_predictor(window_effects(estimator, windows, level), predictor)
+        effects, subject = fitted.rows_about(effects, target)
+        labels = axis_labels(estimator, subject)
+        return cls(effects, level=level, labels=labels).plot(ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> "WindowEffectsDisplay":
         """Draw the display.

@@ -150,7 +150,7 @@ def test_the_gradient_agrees_with_finite_differences(kind, m):
     Y = np.eye(3)[y] if kind == "classes" else 1.0 * y[:, None]
     moments = summarise(Z, Y[:, :1], w)
     reduced = Problem(moments, build_design(Layout(m, {}, {}), Settings(), moments))
-    laplace, h = Laplace(reduced, Z, newton.Observations(family, Y, w), 40), 1e-5
+    laplace, h = Laplace(reduced, Z, newton.Likelihood(family, Y, w), 40), 1e-5
 
     def value(lam, alpha):
         return laplace.value(laplace.mode(lam, alpha)[0], 1.5)

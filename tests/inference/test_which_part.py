@@ -19,9 +19,8 @@ from sklearn_fliu import (
     summary,
     window_effects,
 )
-from sklearn_fliu._base.fitted import Fitted
-from sklearn_fliu._inference.curve_tests import _tail
 from sklearn_fliu._tuning.curve_strengths import CurveREML
+from sklearn_fliu._tuning.curve_tests import _tail
 from sklearn_fliu.datasets import make_functional_regression
 
 
@@ -81,7 +80,7 @@ def test_strengths_agree_with_mgcv():
 
 @pytest.mark.parametrize("n", [25, 150])
 def test_the_gradient_agrees_with_finite_differences(n):
-    fit = Fitted(FunctionalLiuRegressor().fit(*several(n, 3, 2))._state).estimates[0]
+    fit = FunctionalLiuRegressor().fit(*several(n, 3, 2))._linear_fit().estimates[0]
     reml, theta = CurveREML(fit, 0.01), np.array([3.0, 1.0, -1.0])
     steps = [
         reml.evaluate(theta + h)[0] - reml.evaluate(theta - h)[0] for h in 1e-5 * np.eye(3)

@@ -17,7 +17,6 @@ from sklearn_fliu import (
     prediction_interval,
     summary,
 )
-from sklearn_fliu._base.fitted import Fitted
 from sklearn_fliu._tuning.criteria import REML
 
 
@@ -93,7 +92,7 @@ def test_the_gradient_of_reml_with_scans_agrees_with_finite_differences():
     Z, y = problem(15, 12)
     scans = np.repeat(Z, 2, axis=0) + 0.05 * problem(30, 12, seed=1)[0]
     model = FunctionalLiuRegressor().fit(scans, np.repeat(y, 2), groups=np.arange(30) // 2)
-    reduced = Fitted(model._state).problem
+    reduced = model._linear_fit().problem
     reml, h = REML(reduced, reduced.responses[0]), 1e-5
     by_lam = reml.value(0.3 * np.exp(h), 0.2, 0) - reml.value(0.3 * np.exp(-h), 0.2, 0)
     by_alpha = reml.value(0.3, 0.2 + h, 0) - reml.value(0.3, 0.2 - h, 0)

@@ -12,9 +12,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold
 
 from sklearn_fliu import FunctionalLiuRegressor, summary
-from sklearn_fliu._base.fitted import Fitted
+from sklearn_fliu._rows import TrainingRows
 from sklearn_fliu._tuning import search as _search
-from sklearn_fliu._tuning.tuner import Sample, Tuner
+from sklearn_fliu._tuning.tuner import Tuner
 from sklearn_fliu.datasets import make_functional_regression
 
 distrusted = pytest.mark.filterwarnings("ignore:(GCV|PRESS|LOO) c")
@@ -22,8 +22,10 @@ distrusted = pytest.mark.filterwarnings("ignore:(GCV|PRESS|LOO) c")
 
 def criterion(name, Z, y, w=None):
     w = np.ones(len(y)) if w is None else w
-    fitted = Fitted(FunctionalLiuRegressor(1, 1, 0).fit(Z, y, w)._state)
-    sample = Sample(Z, y[:, None], w, list(KFold(3).split(Z)))
+    fitted = FunctionalLiuRegressor(1, 1, 0).fit(Z, y, w)._linear_fit()
+    sample = TrainingRows(
+        Z, y[:, None], w, np.arange(len(Z)), cv_splits=list(KFold(3).split(Z))
+    )
     return Tuner(fitted.problem, fitted.settings, sample).criterion(
         name, fitted.problem.responses[0]
     )

@@ -43,12 +43,19 @@ def read_one_target(y: Any, shape: tuple[int, ...]) -> Array:
     return column_or_1d(read_targets(y, shape), warn=True)
 
 
+def label_values(y: Any) -> Array:
+    """Return labels as an array, of numbers if a column of objects holds those."""
+    if isinstance(y := as_pandas(y), pd.Series) and np.asarray(y).dtype == object:
+        return y.astype(object).infer_objects().to_numpy()
+    return np.asarray(y)
+
+
 def read_labels(y: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Return the classes in order, and the number of each row's class."""
     require_y(y)
     if holds_curves(y := as_pandas(y)):
         raise ValueError("y holds curves, but a classifier needs one label for each row.")
-    labels = column_or_1d(np.asarray(y), warn=True)
+    labels = column_or_1d(label_values(y), warn=True)
     check_same_rows(shape, labels.shape)
     if labels.dtype.kind == "f":
         check_finite(labels[:, None], "y", "Drop those rows from X and y.")
@@ -57,8 +64,7 @@ def read_labels(y: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
             f"y has missing labels in rows {listed(np.flatnonzero(missing))}. Drop those "
             "rows from X and y."
         )
-    if labels.dtype == object and isinstance(y, pd.Series):
-        labels = y.astype(object).infer_objects().to_numpy()
+
     if (kind := type_of_target(labels, input_name="y")) not in ("binary", "multiclass"):
         raise ValueError(
             f"Unknown label type: {kind}. A classifier needs whole numbers or strings; for "
@@ -109,10 +115,8 @@ def read_weights(sample_weight: Any, n: int) -> Array | None:
 
 
 def read_groups(groups: Any, n: int) -> Array:
-    """Number the groups from 0. A row without a label is a group of its own."""
+    """Number the groups from 0 in the order of their labels; −1 is a missing label."""
     labels = np.ravel(np.asarray(groups))
     if len(labels) != n:
         raise ValueError(f"groups has {len(labels)} labels, but X has {n} rows.")
-    codes = pd.factorize(labels)[0]
-    codes[codes < 0] = codes.max() + 1 + np.arange(np.sum(codes < 0))
-    return codes
+    return pd.factorize(labels, sort=True)[0]

@@ -15,7 +15,7 @@ from ..._bases.components import (
     usual_length,
     values_at,
 )
-from ..._bases.curves import Curves, Expanded, Sampled, Table
+from ..._bases.curves import Curves, Expanded, Sampled, Table, some_rows
 from ..._bases.feature_names import score_names
 from ..._bases.outliers import learn_profile
 from ..._bases.projection import check_values, gappy_rows, scores
@@ -40,8 +40,13 @@ from .training_points import place_training
 _score_names = cached()(score_names)
 
 
-def learn_curves(X: Any, settings: BasisSettings) -> tuple[Reading, Table]:
-    """Choose each curve's basis. Return the record, and the curves in their domains."""
+def learn_curves(
+    X: Any, settings: BasisSettings, present: Array | None = None
+) -> tuple[Reading, Table]:
+    """Choose each curve's basis, from the rows that are `present` if some are not.
+
+    Return the record, and the curves in their domains.
+    """
     covariates = None if settings.covariates is None else list(settings.covariates)
     form = InputFormat(covariates, settings.channels, settings.grid_points is not None)
     table = read_table(X, form)
@@ -56,7 +61,7 @@ def learn_curves(X: Any, settings: BasisSettings) -> tuple[Reading, Table]:
 
     placed, states, features = [], [], []
     for given in table.curves:
-        curves, state = _learn_one(given, settings, MAX_BASIS // len(predictors))
+        curves, state = _learn_one(given, settings, MAX_BASIS // len(predictors), present)
         features += _score_names(curves.names, basis_of(state))
         placed.append(curves)
         states.append(state)
@@ -67,15 +72,16 @@ def learn_curves(X: Any, settings: BasisSettings) -> tuple[Reading, Table]:
 
 
 def _learn_one(
-    given: Curves, settings: BasisSettings, most: int
+    given: Curves, settings: BasisSettings, most: int, present: Array | None
 ) -> tuple[Curves, CurveState]:
     curves, place = place_training(given, settings)
-    points = survey_points(curves, place["grid"])
+    counted = curves if present is None else some_rows(curves, present)
+    points = survey_points(counted, place["grid"])
     with threads_for(0):
-        components = survey(curves, points)
+        components = survey(counted, points)
         detail = Detail(components, points) if settings.is_auto else None
         profile = learn_profile(components)
-        basis, patches = settings.choose(curves, place["grid"], detail, most)
+        basis, patches = settings.choose(counted, place["grid"], detail, most)
     return curves, CurveState(
         names=tuple(curves.names),
         basis=basis_fields(basis),

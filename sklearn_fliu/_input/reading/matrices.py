@@ -19,7 +19,7 @@ from ..containers.values import array_values, frame_values, is_xarray
 from .state import Reading, new_reading, recall_format
 
 
-def learn_matrix(X: Any) -> tuple[Reading, Array]:
+def learn_matrix(X: Any, present: Array | None) -> tuple[Reading, Array]:
     """Return the record of a training matrix, and its values."""
     form = InputFormat()
     X = _as_table(X, form)
@@ -36,7 +36,7 @@ def learn_matrix(X: Any) -> tuple[Reading, Array]:
         warn_of_saved_index(X, range(len(labels)))
     Z = _finite_values(X, reading)
     if is_plain:
-        reading["profile"] = _profile(Z)
+        reading["profile"] = _profile(Z if present is None else Z[present])
     return reading, Z
 
 
@@ -49,7 +49,7 @@ def chunk_reading(reading: Reading, Z: Array) -> Reading:
 
 def _profile(Z: Array) -> Profile:
     with threads_for(0), np.errstate(all="ignore"):
-        return learn_profile(decompose(Z[spread_rows(*Z.shape)]))
+        return learn_profile(decompose(Z[spread_rows(Z, Z.shape[1])]))
 
 
 def as_trained(reading: Reading, X: Any) -> tuple[Any, bool]:

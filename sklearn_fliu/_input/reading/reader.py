@@ -1,5 +1,6 @@
 """The base of every estimator: it reads X at fit, and holds later data to the same form."""
 
+import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TypedDict
@@ -32,20 +33,30 @@ class Reader(BaseEstimator):
 
     _state: Any
 
-    def _learn_X(self, X: Any) -> Array:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An older release did not have all of today's parameters.
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        super().__setstate__(defaults | state)
+
+    def _learn_X(self, X: Any, weights: Array | None = None) -> Array:
         """Start `_state` with how to read X. Curves get the default basis."""
-        X = as_pandas(X)
+        X, present = as_pandas(X), None
+        if weights is not None and weights.any() and not weights.all():
+            present = np.flatnonzero(weights)
         if holds_curves(X):
-            table = self._learn_curves(X, BasisSettings())
+            table = self._learn_curves(X, BasisSettings(), present)
             Z = training_scores(self._reading, table)
             matrices.check_columns(Z, self._reading)
             return Z
-        reading, Z = matrices.learn_matrix(X)
+        reading, Z = matrices.learn_matrix(X, present)
         self._remember(X, reading)
         return Z
 
-    def _learn_curves(self, X: Any, settings: BasisSettings) -> Table:
-        reading, table = learn_curves(X, settings)
+    def _learn_curves(
+        self, X: Any, settings: BasisSettings, present: Array | None = None
+    ) -> Table:
+        reading, table = learn_curves(X, settings, present)
         self._remember(X, reading)
         return table
 

@@ -14,7 +14,7 @@ from ..containers.input_format import InputFormat
 from ..containers.labels import Family
 
 # Stored with each fit, so that a later version can tell what it has to migrate.
-FORMAT = 2
+FORMAT = 3
 
 
 class Place(TypedDict):

@@ -4,25 +4,30 @@ import numpy as np
 from scipy import optimize, special
 
 from .._liu.estimate import Estimate
-from .._numerics.linalg import Array, dense_svd, whiten
-from .._tuning.curve_strengths import CurveREML, curve_factors, proper_alpha, without
+from .._numerics.linalg import Array, dense_svd, squared_norms, whiten
+from .curve_strengths import CurveREML, curve_factors, proper_alpha, without
 
 # The test looks at about so many directions of a curve: a few broad ones, and finer ones.
 _SCALES = (3.0, 20.0)
 
 
-def curve_p_values(fit: Estimate) -> Array:
+def curve_p_values(
+    fit: Estimate, *, joint: bool = False, design_effect: float = 1.0
+) -> Array:
     """Return each curve's p-value, from a fit on the problem with all the curves in it.
 
     The other curves, with strengths tuned by REML, join the noise. The statistic is the
     weighted share of what they leave that lies along this curve's own directions. Its
     weights depend on X alone, so under the null it is a known ratio of χ² sums.
+
+    With `joint` the shares of all responses are added, as in Pillai's trace. The
+    `design_effect` is the number of samples over the number that they are worth.
     """
     count = fit.problem.design.curve.max() + 1
     problem = fit.problem.of_samples()
     if not len(problem.s) or not problem.responses[fit.response.target].c.any():
         return np.ones(count)
-    reml = CurveREML(fit, proper_alpha(fit))
+    reml = CurveREML(fit, proper_alpha(fit), joint=joint)
     theta = reml.minimise(reml.start)[1] if count > 1 else np.array([-np.inf])
     p_values = np.ones(count)
     for j, factor in enumerate(curve_factors(problem, 1.0)):
@@ -32,14 +37,16 @@ def curve_p_values(fit: Estimate) -> Array:
         R = reml.root(null)
         U, s, _ = dense_svd(whiten(R, factor))
         rank = int(np.sum(s > 1e-9 * s[0]))
-        weights, left = _weights(s[:rank] ** 2, reml.df), whiten(R, reml.c)
-        statistic = weights @ (left @ U[:, :rank]) ** 2
+        weights = _weights(s[:rank] ** 2, reml.df)
+        left = reml.standardise(whiten(R, reml.c))[0]
+        statistic = float(weights @ squared_norms(U[:, :rank].T @ left))
         if reml.dispersion:
-            p_values[j] = _tail(weights, np.ones(rank), statistic / reml.dispersion)
-        else:
-            share = statistic / (reml.rss + left @ left)
-            dfs = np.append(np.ones(rank), reml.df - rank)
-            p_values[j] = _tail((np.append(weights, 0) - share)[dfs > 0], dfs[dfs > 0], 0.0)
+            p_values[j] = _tail(weights, np.ones(rank), statistic)
+            continue
+        n_responses = left.shape[1]
+        share = statistic / (n_responses * reml.df * max(design_effect, 1))
+        dfs = n_responses * np.append(np.ones(rank), reml.df / min(design_effect, 1) - rank)
+        p_values[j] = _tail((np.append(weights, 0) - share)[dfs > 0], dfs[dfs > 0], 0.0)
     return p_values
 
 

@@ -1,4 +1,4 @@
-"""Finding the rows that are copies or scans of one sample.
+"""Finding the copies and scans of a sample, where y is a measured number.
 
 Such rows have the same y, and curves that are far closer than chance would make them.
 Closeness is judged on the leading principal components, each scaled to variance 1, since
@@ -8,37 +8,39 @@ scans often differ most in the largest ones: the baseline and the gain.
 import numpy as np
 from scipy import sparse, special
 
-from .._bases.components import principal_axes, spread_rows
+from .._bases.components import principal_axes
 from .._bases.feature_names import Layout
 from .._liu.moments import Moments
 from .._numerics.linalg import Array, squared_norms
+from .._numerics.sampling import representative_rows
+from .._rows import TrainingRows
 
 # Scans may differ in all but the first few components, or in just those.
-_DIMENSIONS = (20, 8, 3)
+DIMENSIONS = (20, 8, 3)
 # The expected number of pairs of different samples that pass for replicates.
 _FALSE_PAIRS = 0.01
 # A row is compared with so many that follow it in order: more if there are few rows.
 _MIN_NEIGHBOURS, _MAX_PAIRS = 3, 30_000
-_MAX_SCANS = 12
+MAX_SCANS = 12
 # Of very many rows, so many are searched first. If they hold no replicates, few rows do.
 _SCREENED = 4_000
+# So many rows stand for all, in judging how close different samples come.
+_COMPARED = 384
 
 
-def find_samples(
-    X: Array, Y: Array, weights: Array | None, moments: Moments, layout: Layout
-) -> Array | None:
-    """Number the sample of each row of weight above zero, or return None if all differ."""
-    present = slice(None) if weights is None or weights.all() else weights > 0
-    first = np.sort(Y[present, 0])
+def find_tied_samples(rows: TrainingRows, layout: Layout) -> Array | None:
+    """Number the sample of each row, or return None if all differ."""
+    X, Y = rows.X, rows.Y
+    first = np.sort(Y[:, 0])
     if len(first) < 4 or not (first[1:] == first[:-1]).any():
         return None
-    X, Y = X[present], Y[present]
+
     values = np.einsum("ij,j->i", Y, np.cos(np.arange(Y.shape[1])))
     _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
-    axes = _axes(moments, layout, min(_DIMENSIONS[0], max(3, len(X) // 4)))
+    axes = leading_axes(rows.moments, layout)
     if not 1 < len(counts) < len(X) or not len(axes):
         return None
-    centre = moments.mean[: X.shape[1]] @ axes.T
+    centre = rows.moments.mean[: X.shape[1]] @ axes.T
     # Rows that might be replicates are near one another in this order.
     key = level + 0.5 + np.arctan(X @ axes[0] - centre[0]) / 4
     if len(X) > 4 * _SCREENED:
@@ -50,20 +52,24 @@ def find_samples(
     pairs, linked = _links(X @ axes.T - centre, level, key)
     if not linked.any():
         return None
+    return connected(pairs[:, linked], len(X))
+
+
+def connected(pairs: Array, n: int) -> Array:
+    """Number the sets of rows that these pairs, of shape (2, n_pairs), tie together."""
     from scipy.sparse.csgraph import connected_components
 
-    links = sparse.coo_array(
-        (np.ones(linked.sum()), tuple(pairs[:, linked])), (len(X),) * 2
-    )
+    links = sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (n, n))
     return connected_components(links, directed=False)[1]
 
 
-def _axes(moments: Moments, layout: Layout, count: int) -> Array:
+def leading_axes(moments: Moments, layout: Layout) -> Array:
     """Return the forms that give the leading components; all predictors count alike."""
     factor, unit = moments.factor[:, : layout.n_features], np.ones(layout.n_features)
     blocks = [block.columns for block in layout.curves.values()]
     for columns in [*blocks, *(np.array([j]) for j in layout.scalars.values())]:
         unit[columns] = 1 / (np.linalg.norm(factor[:, columns]) or np.inf)
+    count = min(DIMENSIONS[0], max(3, moments.n // 4))
     squares, axes = principal_axes(factor * unit, count)
     return axes * unit * np.sqrt(moments.weight / squares[: len(axes), None])
 
@@ -93,7 +99,7 @@ def _linked(points: Array, level: Array, counts: Array, pairs: Array) -> Array:
     chance = _FALSE_PAIRS / np.sum(counts * (counts - 1.0) / 2)
     linked, is_by_design = np.zeros(pairs.shape[1], dtype=bool), False
     apart = points[pairs[0]] - points[pairs[1]]
-    for k in sorted({min(k, points.shape[1]) for k in _DIMENSIONS}, reverse=True):
+    for k in sorted({min(k, points.shape[1]) for k in DIMENSIONS}, reverse=True):
         own, squares = points[:, :k], squared_norms(apart[:, :k])
         # One dimension may just follow y, and so be the same in any two such rows.
         limit = 4 * special.gammaincinv((k - 1) / 2, chance) if k > 1 else 0.0
@@ -101,14 +107,14 @@ def _linked(points: Array, level: Array, counts: Array, pairs: Array) -> Array:
         if len(close):  # where curves crowd, as many with another y are as close
             others = _nearest_other(own, level, pairs[0, close])
             linked[close] = (4 * squares[close] < others) & (others > 1e-12)
-        if k >= _DIMENSIONS[1]:
+        if k >= DIMENSIONS[1]:
             is_by_design = is_by_design or _is_by_design(own, level, counts, pairs, squares)
     if is_by_design:
         is_alone = np.ones(len(points), dtype=bool)
         is_alone[pairs[:, linked]] = False
         # Where every row with some y has found its partners, they may be several samples.
         is_open = np.bincount(level, is_alone) > 0
-        linked |= (is_open & (counts <= _MAX_SCANS))[level[pairs[0]]]
+        linked |= (is_open & (counts <= MAX_SCANS))[level[pairs[0]]]
     return linked
 
 
@@ -116,7 +122,7 @@ def _is_by_design(
     points: Array, level: Array, counts: Array, pairs: Array, squares: Array
 ) -> bool:
     """Tell whether most rows have a partner that is nearer than any row with another y."""
-    is_few = (counts > 1) & (counts <= min(_MAX_SCANS, len(points) / 8))
+    is_few = (counts > 1) & (counts <= min(MAX_SCANS, len(points) / 8))
     rows = np.flatnonzero(is_few[level])
     if 2 * len(rows) < len(points):
         return False
@@ -124,13 +130,13 @@ def _is_by_design(
     np.minimum.at(nearest, pairs.ravel(), np.tile(squares, 2))
     if np.median(squares[is_few[level[pairs[0]]]]) > 0.4 * 2 * points.shape[1]:
         return False
-    rows = rows[spread_rows(len(rows), 1)]
+    rows = rows[representative_rows(points[rows], _COMPARED)]
     return bool(np.mean(nearest[rows] < _nearest_other(points, level, rows)) > 0.6)
 
 
 def _nearest_other(points: Array, level: Array, rows: Array) -> Array:
     """Return the squared distance from each of these rows to the nearest with another y."""
-    others = spread_rows(len(points), 1 if len(rows) < 4_000 else 2**16)
+    others = representative_rows(points, _COMPARED if len(rows) < 4_000 else 64)
     norms, squares = squared_norms(points[others]), np.empty(len(rows))
     for start in range(0, len(rows), 1024):
         own = rows[start : start + 1024]

@@ -1,0 +1,121 @@
+"""What the classifiers share: their labels, class weights and probabilities."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from sklearn.base import ClassifierMixin
+
+from .._checks import is_number, is_one_of, listed, require
+from .._input.containers.targets import label_values, read_labels
+from .._input.training import RowOptions
+from .._numerics.linalg import Array, ratio
+from .._tuning.settings import Settings
+from .model import Model
+
+# The log odds of a class that has no weight, against the others.
+ABSENT = -30.0
+
+
+class Classifier(ClassifierMixin, Model):
+    """A model whose `decision_function` gives log odds."""
+
+    class_weight: Mapping[Any, float] | str | None
+    classes_: Array
+
+    def decision_function(self, X: Any) -> Array:
+        raise NotImplementedError
+
+    def predict_log_proba(self, X: Any) -> Array:
+        """Return the logarithm of each class's probability.
+
+        Parameters
+        ----------
+        X : FData, data frame, xarray object or array
+
+        Returns
+        -------
+        logs : ndarray of shape (n, n_classes)
+        """
+        scores = self.decision_function(X)
+        if scores.ndim == 1:
+            return special.log_expit(np.column_stack([-scores, scores]))
+        return special.log_softmax(scores, axis=1)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return each class's probability.
+
+        Parameters
+        ----------
+        X : FData, data frame, xarray object or array
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n, n_classes)
+        """
+        return np.exp(self.predict_log_proba(X))
+
+    def predict(self, X: Any) -> Array:
+        """Return the most probable class.
+
+        Parameters
+        ----------
+        X : FData, data frame, xarray object or array
+
+        Returns
+        -------
+        labels : ndarray of shape (n,)
+        """
+        best = self.predict_log_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return the share of rows that are classified correctly.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `fit`.
+
+        Returns
+        -------
+        score : float
+        """
+        return super().score(X, label_values(y), sample_weight)
+
+    def _row_options(self, settings: Settings) -> RowOptions:
+        return super()._row_options(settings)._replace(is_discrete=True)
+
+    def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
+        classes, codes = read_labels(y, shape)
+        self._set_classes(classes)
+        return np.eye(len(classes))[codes]
+
+    def _set_classes(self, classes: Array) -> None:
+        if len(classes) < 2:
+            raise ValueError(
+                f"y has only 1 class, {listed(classes)}, but a classifier needs 2."
+            )
+        self.classes_ = classes
+
+    def _class_weights(self, Y: Array, weights: Array | None) -> Array:
+        return self._weigh_classes(Y.sum(axis=0) if weights is None else weights @ Y)
+
+    def _weigh_classes(self, totals: Array) -> Array:
+        """Return what `class_weight` says of classes whose rows weigh so much in all."""
+        option, labels = self.class_weight, self.classes_.tolist()
+        if option is None:
+            return np.ones(len(labels))
+        if is_one_of(option, ["balanced"]):
+            return ratio(totals.sum() / max(np.count_nonzero(totals), 1), totals, 0.0)
+        expected = f'None, "balanced", or a dict from {listed(labels)} to numbers from 0 up'
+        require(isinstance(option, Mapping), "class_weight", option, expected)
+        assert isinstance(option, Mapping)
+        factors = [option.get(label, 1.0) for label in labels]
+        # A fold may lack a class, so unknown keys count only beside classes without one.
+        is_mistyped = set(option) - set(labels) and set(labels) - set(option)
+        valid = not is_mistyped and all(is_number(f) and f >= 0 for f in factors)
+        require(valid, "class_weight", option, expected)
+        return np.array(factors, dtype=float)

@@ -1,0 +1,131 @@
+"""The base of every estimator that predicts: one way from `fit` to the training rows."""
+
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any, ClassVar, NoReturn, TypeVar
+
+import pandas as pd
+
+from .._bases.feature_names import Layout, read_layout
+from .._checks import warn
+from .._input.containers.tables import shape_of
+from .._input.containers.targets import read_weights
+from .._input.containers.values import as_pandas
+from .._input.reading.reader import Reader
+from .._input.training import RowOptions, check_enough, training_rows
+from .._numerics.linalg import Array
+from .._numerics.threads import threads_for
+from .._rows import TrainingRows
+from .._tuning.settings import Settings
+from .fitted import Fitted
+
+Self = TypeVar("Self", bound="Model")
+
+
+class Model(Reader):
+    """An estimator of y from curves, with the settings in `_fixed` held constant.
+
+    A model supplies `_learn_y` and `_learn`, and so gets the rules about rows. The
+    functions that question it use only the methods under "For inference".
+    """
+
+    _fixed: ClassVar[dict[str, Any]] = {}
+    _is_linear: ClassVar[bool] = True
+
+    def get_metadata_routing(self) -> Any:
+        """Return the routing, in which `groups` is requested by default.
+
+        Returns
+        -------
+        routing : MetadataRequest
+        """
+        routing = super().get_metadata_routing()
+        if routing.fit.requests.get("groups") is None:
+            routing.fit.add_request(param="groups", alias=self._fixed.get("lam") != 0)
+        return routing
+
+    def _fit(self: Self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Self:
+        settings, X = self._settings(), as_pandas(X)
+        with self._all_or_nothing(), threads_for(shape_of(X)[0]):
+            rows = self._training_rows(settings, X, y, sample_weight, groups)
+            check_enough(len(rows))
+            self._learn(settings, rows)
+        return self
+
+    def _training_rows(
+        self, settings: Settings, X: Any, y: Any, sample_weight: Any, groups: Any = None
+    ) -> TrainingRows:
+        """Learn how to read X and y, and return their rows."""
+        shape = shape_of(X)
+        weights = read_weights(sample_weight, shape[0])
+        Z = self._learn_X(X, weights)
+        Y = self._learn_y(y, (len(Z), shape[1]))
+        return training_rows(
+            Z,
+            Y,
+            weights,
+            self._layout,
+            self._row_options(settings),
+            groups,
+            self._class_weights(Y, weights),
+        )
+
+    def _settings(self) -> Settings:
+        """Check the parameters, and return those that concern the linear fit."""
+        given = {k: v for k, v in vars(self).items() if k in Settings.__dataclass_fields__}
+        has_cv = getattr(self, "cv", None) is not None
+        return Settings(**deepcopy(given) | self._fixed, has_cv=has_cv)
+
+    def _row_options(self, settings: Settings) -> RowOptions:
+        return RowOptions(settings.tunes, settings.finds_replicates)
+
+    def _class_weights(self, Y: Array, weights: Array | None) -> Array | None:
+        return None
+
+    def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
+        """Return y as a matrix, and add to the new state how it was read."""
+        raise NotImplementedError
+
+    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
+        """Fit the rows, and store the model."""
+        raise NotImplementedError
+
+    @property
+    def _layout(self) -> Layout:
+        return read_layout(self._reading["features"], self._reading["n_features"])
+
+    # For inference
+
+    def _linear_fit(self) -> Fitted:
+        """Return the numerical objects behind the linear model, or the linear part."""
+        raise NotImplementedError
+
+    def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
+        """Return the lower and the upper ends of intervals for new responses."""
+        self._refuse("prediction_interval", "Classes have predict_proba instead.")
+
+    def _kernel_table(self) -> pd.DataFrame:
+        return pd.DataFrame()
+
+    def _notes(self) -> Iterator[str]:
+        """Yield what a reader of the summary should know."""
+        return self._linear_fit().notes()
+
+    def _refuse(self, caller: str, reason: str) -> NoReturn:
+        if not self._is_linear:
+            reason += " For the linear part alone, pass its linear_."
+        raise TypeError(f"{caller} does not apply to {type(self).__name__}. {reason}")
+
+
+def holding_out_batches(settings: Settings, rows: TrainingRows) -> Settings:
+    """Have the default rule tune on any batches, and warn if nothing will."""
+    if rows.batches is None or settings.has_cv:
+        return settings
+    if settings.has_default_rule and rows.has_batches:
+        return replace(settings, has_cv=True)
+    warn(
+        "groups is ignored: nothing is tuned on folds, and the groups are not scans with "
+        'one y. Leave criterion and lam at "auto" to use them.'
+    )
+    return settings

@@ -1,0 +1,95 @@
+"""Inference for β(s, t), which is a sum over the components of the response."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.fitted import Errors, Fitted
+from .._base.state import LinearState
+from .._checks import position_of_target
+from .._input.reading.responses import ResponseFormat
+from .._liu.posterior import Posterior, t_quantile
+from .._numerics.linalg import Array
+from .components import smooth_components
+from .tuning import likely_fit
+
+
+class SurfaceState(LinearState):
+    """The state of a model whose targets are the components of a response curve.
+
+    `leading` are the components that vary most, and `noise` is the variance at each point.
+    """
+
+    response: ResponseFormat
+    leading: list[int]
+    noise: Array
+    tunes_smoothing: bool
+
+
+class FittedSurface(Fitted):
+    """The outputs are the points of the response, but the estimates its components."""
+
+    argument = "s"
+
+    @property
+    def targets(self) -> Array:
+        return self.state["response"]["points"]
+
+    @property
+    def response_axis(self) -> str:
+        return self.state["response"]["argument"]
+
+    def stack(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        return tables[0]
+
+    def tabulate(self, places: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
+        repeated = places.iloc[np.repeat(np.arange(len(places)), len(self.targets))]
+        flat = {name: values.ravel() for name, values in columns.items()}
+        table = repeated.assign(t=np.tile(self.targets, len(places)), **flat)
+        return table.reset_index(drop=True)
+
+    def rows_about(self, table: pd.DataFrame, target: Any) -> tuple[pd.DataFrame, str]:
+        position_of_target(None, target)
+        return table, ""
+
+    def errors(self, forms: Array, *, joint: bool) -> Errors:
+        """Return the errors at each point. Those of the components are independent."""
+        squares = np.array([own.std(forms) ** 2 for own in self._component_posteriors])
+        std = np.sqrt(squares.T @ smooth_components(self.targets)[1] ** 2)
+        return Errors(std, np.full(len(self.targets), self.posteriors[0].df))
+
+    @cached_property
+    def _component_posteriors(self) -> list[Posterior]:
+        if self.settings.lam != "auto":
+            return self.posteriors
+        return [replace(p, priors=[(1.0, likely_fit(p.fit))]) for p in self.posteriors]
+
+    def simultaneous_quantiles(self, forms: Array, level: float) -> Array:
+        """Return Šidák's bound, since a surface has too many points to simulate."""
+        count = len(forms) * len(self.targets)
+        return t_quantile(self.posteriors[0].df, level ** (1 / count))
+
+    def parameters(self) -> list[dict[str, tuple[float, str, str]]]:
+        rule = self.settings.criterion_name if self.state["tunes_smoothing"] else "fixed"
+        smoothing = (self.model.smoothing_, rule, "none")
+        return [super().parameters()[0] | {"smoothing": smoothing}]
+
+    def curve_edf(self) -> list[Array]:
+        return [np.sum(super().curve_edf(), axis=0)]
+
+    def curve_p_values(self) -> list[Array]:
+        """Test the leading components, with Bonferroni's correction."""
+        tested = [self._p_values(self.estimates[k]) for k in self.state["leading"]]
+        return [np.minimum(len(tested) * np.min(tested, axis=0), 1)]
+
+    def terms(self) -> list[tuple[Posterior, Array]]:
+        mean = self.estimates[0]
+        return [(self.posteriors[0], np.append(*mean.problem.coefficients(mean.b, 0)))]
+
+    def notes(self) -> Iterator[str]:
+        yield from super().notes()
+        yield "The intercept and covariates are shown for the mean of the response curve."

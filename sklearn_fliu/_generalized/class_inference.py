@@ -1,0 +1,179 @@
+"""Tests and bands for a classifier, which hold also where its classes are separated.
+
+A Wald test at a separated fit says nothing. The regression on the contrasts of the
+classes has no such trouble, so every classifier keeps its summary.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.fitted import BandPosteriors, Fitted
+from .._base.state import LinearState
+from .._checks import position_of_target
+from .._liu.posterior import Posterior
+from .._numerics.linalg import Array, squared_norms
+from .._tuning.curve_tests import curve_p_values
+from .._tuning.joint import tune_jointly
+from .._tuning.settings import Settings
+from .base import FittedLikelihood
+from .discriminant import regression_coefficients
+from .log_odds import class_contrasts
+
+# A logistic fit that explains more of the deviance is too near separation for Wald.
+_SEPARATED = 0.6
+
+
+class ClassState(LinearState):
+    """The state of the linear classifier.
+
+    `classes` is None for a model of release 0.2.0. Otherwise it has `contrasts`, the
+    summary of their regression; `is_present`, for the classes that have any weight;
+    their `shares`; and the `design_effect` of the weights.
+    """
+
+    classes: dict[str, Any] | None
+
+
+class FittedClasses(Fitted):
+    """The classifier with the squared loss, and what both losses share."""
+
+    @staticmethod
+    def of(state: ClassState, model: Any) -> "FittedClasses":
+        """Return the view that suits the model's loss."""
+        return (FittedLogistic if model.loss_ == "log" else FittedClasses)(state, model)
+
+    @cached_property
+    def _regression(self) -> Fitted:
+        """The regression on the contrasts."""
+        return Fitted(self.state)
+
+    @cached_property
+    def _scores(self) -> tuple[Fitted, Array]:
+        """The regressions whose coefficients are nearest to the classes', and what is left.
+
+        Each mixes the contrasts. For the squared loss, nothing is left unless the signal
+        is so weak that the log odds were scaled down.
+        """
+        regression, p = self._regression, self.layout.n_features
+        B, factor = (
+            regression_coefficients(regression.estimates)[1:],
+            regression.moments.factor,
+        )
+        mix = np.linalg.lstsq(factor[:, :p] @ B, factor[:, :p] @ self.coefs.T, rcond=1e-6)[
+            0
+        ]
+
+        # Where the curves explain little, log odds are the regression on these scores.
+        classes = self.state["classes"]
+        least = class_contrasts(classes["shares"])
+        least = np.eye(len(classes["is_present"]))[:, classes["is_present"]] @ (
+            least - least.mean(axis=0)
+        )
+        least = np.diff(least, axis=0) if len(least) == 2 else least
+        mix = np.where(squared_norms(mix.T) < squared_norms(least), least.T, mix)
+
+        state = regression.state | regression.summary.mixed(mix).to_state()
+        for key in ("points", "scales"):
+            state[key] = state[key] and state[key][:1] * len(self.coefs)
+        return Fitted(state), self.coefs - (B @ mix).T
+
+    @cached_property
+    def posteriors(self) -> list[Posterior]:
+        scores, shifts = self._scores
+        return [
+            replace(own, shift=shift)
+            for own, shift in zip(scores.posteriors, shifts, strict=True)
+        ]
+
+    @cached_property
+    def band_posteriors(self) -> list[BandPosteriors]:
+        scores, shifts = self._scores
+        return [
+            BandPosteriors(*(replace(own, shift=shift) for own in pair))
+            for pair, shift in zip(scores.band_posteriors, shifts, strict=True)
+        ]
+
+    def curve_edf(self) -> list[Array]:
+        return [np.sum(super().curve_edf(), axis=0)]
+
+    def curve_p_values(self) -> list[Array]:
+        fit = tune_jointly(self._regression.problem, Settings(d=0.0)).fits[0]
+        effect = self.state["classes"]["design_effect"]
+        return [curve_p_values(fit, joint=True, design_effect=effect)]
+
+    def rows_about(self, table: pd.DataFrame, target: Any) -> tuple[pd.DataFrame, str]:
+        classes = self.model.classes_.tolist()
+        if len(classes) > 2:
+            table, name = super().rows_about(table, target)
+            return table, f"log odds of {name}"
+        # 0 has always meant the only row of `coef_`, unless it is a class's label.
+        is_second = target is None or (target == 0 and target not in classes)
+        if is_second or position_of_target(classes, target):
+            return table, f"log odds of {classes[1]}"
+        flipped = {"estimate": "estimate", "lower": "upper", "upper": "lower"}
+        table = table.assign(
+            **{new: -table[old] for new, old in flipped.items() if old in table}
+        )
+        return table, f"log odds of {classes[0]}"
+
+    def notes(self) -> Iterator[str]:
+        yield from Fitted.notes(self)
+        first, *others = self.model.classes_.tolist()
+        scale = "each class against the geometric mean of all"
+        if len(others) == 1:
+            scale = f"{others[0]!r} against {first!r}"
+        methods = {"log": "logistic regression", "squared": "discriminant analysis"}
+        yield (
+            f"The model is penalised {methods[self.model.loss_]}. Estimates are the log "
+            f"odds of {scale}."
+        )
+
+
+class FittedLogistic(FittedClasses, FittedLikelihood):
+    """The classifier with the log loss."""
+
+    @cached_property
+    def _regression(self) -> Fitted:
+        settings = replace(
+            self.settings,
+            lam="auto",
+            lam_bounds="auto",
+            d=0.0,
+            criterion="auto",
+            has_cv=False,
+        )
+        state = self.state | self.state["classes"]["contrasts"]
+        state |= {"settings": vars(settings), "dispersion": None, "contrasts": None}
+        problem = Fitted(state)._problem(self.state["scales"][0])
+        fits = tune_jointly(problem, settings).fits
+        points = [(fit.lam, fit.alpha, fit.d) for fit in fits]
+        return Fitted(state | {"points": points, "scales": state["scales"][:1] * len(fits)})
+
+    @property
+    def _trusts_wald(self) -> bool:
+        if (classes := self.state["classes"]) is None:
+            return True
+        has_all_outputs = classes["is_present"].all() or classes["is_present"].sum() > 2
+        return has_all_outputs and self.state["fit"]["deviance_explained"] < _SEPARATED
+
+    @cached_property
+    def _wald(self) -> FittedLikelihood:
+        return FittedLikelihood(self.state, self.model)
+
+    @cached_property
+    def posteriors(self) -> list[Posterior]:
+        return self._wald.posteriors if self._trusts_wald else super().posteriors
+
+    @cached_property
+    def band_posteriors(self) -> list[BandPosteriors]:
+        return self._wald.band_posteriors if self._trusts_wald else super().band_posteriors
+
+    def curve_p_values(self) -> list[Array]:
+        if self.state["classes"] is None:
+            return self._wald.curve_p_values()
+        return super().curve_p_values()

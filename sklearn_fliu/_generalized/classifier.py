@@ -1,0 +1,370 @@
+"""The linear classifier."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._base.classifier import ABSENT, Classifier
+from .._base.model import holding_out_batches
+from .._base.state import start_state
+from .._checks import check_magnitudes, check_size, is_one_of, require
+from .._input.summaries import RowSummary
+from .._input.training import RowOptions
+from .._liu.problem import Problem
+from .._numerics.linalg import Array, ratio
+from .._numerics.threads import threads_for
+from .._rows import TrainingRows
+from .._tuning.design import build_design
+from .._tuning.settings import Settings
+from .base import GeneralizedModel
+from .class_inference import ClassState, FittedClasses
+from .discriminant import DiscriminantFit, fit_discriminant, summary_of_contrasts
+from .families import Binomial, Family, Multinomial
+from .likelihood_fit import LikelihoodFit, fit_likelihood
+from .log_odds import HeldOutLoss
+from .newton import Likelihood
+
+# Newton's method takes time cubic in its coefficients. With more, "auto" does not try it.
+_MAX_COEFFICIENTS = 250
+
+
+class FunctionalLiuClassifier(Classifier, GeneralizedModel):
+    """Predict classes from curves, with log odds that are linear in the curve.
+
+    With ``loss="log"`` it is logistic regression: b_R minimises the deviance plus b'Qb,
+    with Q = λ(αI + (1−α)R), and ``alpha=1, d=0`` is scikit-learn's
+    ``LogisticRegression(C=1/lam)``. With ``loss="squared"`` it is penalised
+    discriminant analysis, which often suits spectra better. X is read as
+    `FunctionalLiuRegressor` reads it.
+
+    Parameters
+    ----------
+    lam : float or "auto", default="auto"
+        λ, the strength of the penalty. 0 is no penalty.
+    alpha : float in [0, 1] or "auto", default="auto"
+        α, from pure roughness (0) to pure ridge (1).
+    d : float, "auto", "plugin" or "projected", default="auto"
+        The estimate is (1−d)·b_R + d·b_LS. For the log loss, b_LS is one unpenalised
+        step of Fisher scoring from b_R. The rules minimise the estimated error; "auto"
+        keeps d within `d_bounds`.
+    loss : {"auto", "log", "squared"}, default="auto"
+        "auto" takes whichever predicts held-out samples better, and "squared" where
+        many classes would make the other slow. It takes "log" if you set `lam`,
+        `lam_bounds`, ``criterion="reml"`` or ``fit_intercept=False``.
+    criterion : {"auto", "reml_average", "reml"}, default="auto"
+        What tunes λ and α. "reml" is the maximum of the restricted likelihood. The
+        default is the fit nearest to an average of fits, weighted by that likelihood.
+    class_weight : dict or "balanced", optional
+        Multiplies the odds of each class. That moves the boundary, and adds no evidence.
+        With a number for `lam`, it weighs the rows, as in `LogisticRegression`.
+    penalty, penalty_scale, lam_bounds, d_bounds, fit_intercept, scale_curves
+        As in `FunctionalLiuRegressor`.
+    replicates : "auto" or False, default="auto"
+        "auto" finds the copies and scans of a sample by their curves, and counts each
+        sample once. With False, a row of weight 3 is three observations.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        Every label in y, also those whose rows have no weight.
+    loss_ : {"log", "squared"}
+    coef_ : ndarray of shape (1, n_columns) or (n_classes, n_columns)
+        For two classes, the log odds of the second. Otherwise they sum to zero.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+    coef_function_, lam_, alpha_, d_, edf_, criterion_, criterion_value_
+        As in `FunctionalLiuRegressor`, on the scale of log odds.
+    penalty_, column_scales_, selected_curves_, n_features_in_, feature_names_in_
+        As in `FunctionalLiuRegressor`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_fliu.datasets import load_tecator
+    >>> spectra, fat = load_tecator(return_X_y=True)
+    >>> kind = np.where(fat > 20, "fatty", "lean")
+    >>> model = FunctionalLiuClassifier().fit(spectra[:172], kind[:172])
+    >>> model.predict(spectra[172:175]).tolist()
+    ['fatty', 'fatty', 'lean']
+    """
+
+    _state: ClassState
+
+    def __init__(
+        self,
+        lam: float | str = "auto",
+        alpha: float | str = "auto",
+        d: float | str = "auto",
+        *,
+        loss: str = "auto",
+        criterion: str = "auto",
+        class_weight: Mapping[Any, float] | str | None = None,
+        penalty: str | ArrayLike = "auto",
+        penalty_scale: float | str = "unit",
+        lam_bounds: tuple[float, float] | str = "auto",
+        d_bounds: tuple[float, float] = (0, 1),
+        fit_intercept: bool = True,
+        scale_curves: bool | str = True,
+        replicates: bool | str = "auto",
+    ) -> None:
+        self.lam = lam
+        self.alpha = alpha
+        self.d = d
+        self.loss = loss
+        self.criterion = criterion
+        self.class_weight = class_weight
+        self.penalty = penalty
+        self.penalty_scale = penalty_scale
+        self.lam_bounds = lam_bounds
+        self.d_bounds = d_bounds
+        self.fit_intercept = fit_intercept
+        self.scale_curves = scale_curves
+        self.replicates = replicates
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> "FunctionalLiuClassifier":
+        """Tune the parameters that are left free, and fit.
+
+        Parameters
+        ----------
+        X : FData, data frame, xarray object or array
+            Curves, the output of a basis transformer, or a plain matrix.
+        y : array-like of shape (n,)
+            The labels.
+        sample_weight : array-like of shape (n,), optional
+            How much each row counts beside the others. 0 leaves it out.
+        groups : array-like of shape (n,), optional
+            As in `FunctionalLiuRegressor.fit`: the sample or the batch of each row.
+
+        Returns
+        -------
+        self : object
+        """
+        return self._fit(X, y, sample_weight, groups)
+
+    def decision_function(self, X: Any) -> Array:
+        """Return the linear predictor.
+
+        Parameters
+        ----------
+        X : FData, data frame, xarray object or array
+
+        Returns
+        -------
+        scores : ndarray of shape (n,) or (n, n_classes)
+            For two classes, the log odds of the second.
+        """
+        scores = self._new_rows(X) @ self.coef_.T + self.intercept_
+        return scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_state" in state and state["_state"]["format"] == 2:
+            state = state | {"loss_": "log", "_state": state["_state"] | {"classes": None}}
+        super().__setstate__(state)
+
+    @property
+    def _family(self) -> Family:
+        return _family(len(self.classes_))
+
+    def _settings(self) -> Settings:
+        valid = is_one_of(self.loss, ["auto", "log", "squared"])
+        require(valid, "loss", self.loss, '"auto", "log" or "squared"')
+        if self.loss == "squared" and not self.fit_intercept:
+            raise ValueError('loss="squared" needs fit_intercept=True. Use loss="log".')
+        return super()._settings()
+
+    def _is_fixed_logistic(self, settings: Settings) -> bool:
+        """Tell whether the user's λ goes with weights that count observations."""
+        return settings.lam != "auto" and self.loss != "squared"
+
+    def _row_options(self, settings: Settings) -> RowOptions:
+        if self._is_fixed_logistic(settings):
+            return RowOptions(is_discrete=True)
+        # The discriminant is always fitted to held-out values.
+        return RowOptions(True, bool(settings.replicates), is_discrete=True)
+
+    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
+        assert rows.class_weights is not None
+        if self._is_fixed_logistic(settings):
+            holding_out_batches(replace(settings, criterion="reml"), rows)
+        elif settings.has_default_rule:
+            settings = holding_out_batches(settings, rows)
+        n, is_present = len(rows), rows.Y.sum(axis=0) > 0
+        rows = replace(
+            rows, Y=rows.Y[:, is_present], class_weights=rows.class_weights[is_present]
+        )
+        rows = rows.sorted()
+        self._learn_summary(
+            settings, RowSummary(rows.moments, rows.scans), rows, is_present
+        )
+        self._state["fit"]["n"] = n
+
+    def _learn_summary(
+        self,
+        settings: Settings,
+        indicators: RowSummary,
+        rows: TrainingRows,
+        is_present: Array,
+    ) -> None:
+        """Fit the classes that are present. For the squared loss, some rows will do."""
+        layout = self._layout
+        check_size(indicators.moments.n, len(layout.scores))
+        check_magnitudes(indicators.moments, layout.n_features)
+        contrasts = summary_of_contrasts(indicators, layout.n_features)
+        self._state = {
+            **start_state(
+                self._state, None if len(is_present) == 2 else self.classes_.tolist()
+            ),
+            "classes": {
+                "contrasts": contrasts.to_state(),
+                "is_present": is_present,
+                "shares": indicators.moments.mean[layout.n_features :],
+            },
+        }
+        result = self._best_fit(settings, contrasts, rows)
+        assert rows.class_weights is not None
+        shift = np.log(rows.class_weights)
+        if isinstance(result, LikelihoodFit):
+            self.loss_, coefficients = "log", _by_class(result.coefficients.T).T
+            self._store_likelihood_fit(result)
+            self._store_contrasts(is_present)
+            if self._weighs_rows_by_class(settings):
+                shift[:] = 0
+        else:
+            self.loss_, coefficients = "squared", result.coefficients
+            self._store_discriminant(settings, contrasts, result)
+        self._store_statistics(settings, indicators, rows, coefficients)
+        self._store_coefficients(coefficients, shift, is_present)
+
+    def _best_fit(
+        self, settings: Settings, contrasts: RowSummary, rows: TrainingRows
+    ) -> LikelihoodFit | DiscriminantFit:
+        n_classes, layout = rows.Y.shape[1], self._layout
+        is_meant_for_log = (
+            settings.lam != "auto"
+            or not isinstance(settings.lam_bounds, str)
+            or settings.criterion == "reml"
+            or not self.fit_intercept
+        )
+        wants_log = self.loss == "log" or (self.loss == "auto" and is_meant_for_log)
+        if wants_log and n_classes > 1:
+            return self._fit_logistic(settings, rows)
+
+        design = build_design(layout, settings, contrasts.moments)
+        with threads_for(min(rows.X.shape)):
+            problem = Problem(contrasts.moments, design, contrasts.scans)
+            discriminant = fit_discriminant(problem, settings, rows)
+        is_slow = n_classes > 2 and (n_classes - 1) * len(problem.s) > _MAX_COEFFICIENTS
+        if self.loss == "squared" or n_classes == 1 or is_slow:
+            return discriminant
+        logistic, loss = self._fit_logistic(settings, rows), HeldOutLoss(rows)
+        is_better = loss(_by_class(logistic.held_out())) < loss(discriminant.held_out)
+        return logistic if is_better and logistic.tuned.mode.converged else discriminant
+
+    def _weighs_rows_by_class(self, settings: Settings) -> bool:
+        """Tell whether class weights join the likelihood, and not the intercept."""
+        return self._is_fixed_logistic(settings) or not self.fit_intercept
+
+    def _unit(self, settings: Settings, weights: Array) -> float:
+        """Return the weight of one observation: Kish's, unless weights are counts."""
+        if self._is_fixed_logistic(settings) or not settings.replicates:
+            return 1.0
+        return float(weights @ weights / weights.sum())
+
+    def _fit_logistic(self, settings: Settings, rows: TrainingRows) -> LikelihoodFit:
+        n_classes, weights = rows.Y.shape[1], rows.weights
+        unit = self._unit(settings, rows.sample_weights)
+        if self._weighs_rows_by_class(settings):
+            weights = weights * (rows.Y @ rows.class_weights)
+            if settings.lam == "auto":
+                unit *= _inflation(rows)
+        y = rows.Y[:, 1:] if n_classes == 2 else rows.Y
+        data = Likelihood(_family(n_classes), y, weights)
+        return fit_likelihood(rows, data, self._layout, settings, unit)
+
+    def _store_contrasts(self, is_present: Array) -> None:
+        contrasts = _family(int(is_present.sum())).contrasts
+        if contrasts is not None:
+            self._state["contrasts"] = np.eye(len(is_present))[:, is_present] @ contrasts
+
+    def _store_discriminant(
+        self, settings: Settings, contrasts: RowSummary, result: DiscriminantFit
+    ) -> None:
+        state, (fits, value, on_bound) = self._state, result.choice
+        state.update(contrasts.to_state())
+        state["settings"], state["on_bound"] = dict(vars(settings)), [on_bound]
+        state["points"] = [(fit.lam, fit.alpha, fit.d) for fit in fits]
+        self._store_scales(self._layout, fits, per_target=False)
+        self.lam_, self.alpha_, self.d_ = state["points"][0]
+        self.edf_ = sum(fit.edf for fit in fits)
+        self.criterion_, self.criterion_value_ = settings.criterion_name, value
+
+    def _store_statistics(
+        self,
+        settings: Settings,
+        indicators: RowSummary,
+        rows: TrainingRows,
+        coefficients: Array,
+    ) -> None:
+        logs = special.log_softmax(
+            coefficients[:, 0] + rows.X @ coefficients[:, 1:].T, axis=1
+        )
+        totals = rows.weights @ rows.Y
+        deviance = -rows.weights @ np.sum(rows.Y * logs, axis=1)
+        null = -totals @ np.log(totals / totals.sum())
+        self._state["fit"] = {
+            "n": indicators.moments.n,
+            "n_samples": indicators.n_samples,
+            "edf": self.edf_,
+            "dispersion": 1.0,
+            "deviance_explained": 1 - float(ratio(deviance, null, 1.0)),
+        }
+        # The tests weigh a sample by the mean of its rows' weights.
+        weights = rows.sample_weights / np.bincount(rows.samples)
+        worth = weights.sum() / self._unit(settings, weights)
+        is_whole = len(rows) == indicators.moments.n
+        assert self._state["classes"] is not None
+        self._state["classes"]["design_effect"] = len(weights) / worth if is_whole else 1.0
+        if self.loss_ == "log" and self._is_fixed_logistic(settings):
+            self._state["dispersion"] = _inflation(rows)
+
+    def _store_coefficients(
+        self, coefficients: Array, shift: Array, is_present: Array
+    ) -> None:
+        """Add the shift to the intercepts, and give the absent classes next to no odds."""
+        present = coefficients.copy()
+        present[:, 0] += shift
+        every = np.zeros((len(is_present), present.shape[1]))
+        every[is_present] = present - present.mean(axis=0)
+        every[~is_present, 0] = ABSENT
+        if len(every) == 2:
+            every = np.diff(every, axis=0)
+        self.intercept_, self.coef_ = every[:, 0], every[:, 1:]
+
+    def _linear_fit(self) -> FittedClasses:
+        return FittedClasses.of(self._state, self)
+
+
+def _family(n_classes: int) -> Family:
+    return Binomial() if n_classes == 2 else Multinomial(n_classes)
+
+
+def _by_class(eta: Array) -> Array:
+    """Turn the columns of η into a column for each class."""
+    contrasts = _family(eta.shape[1] + 1).contrasts
+    return eta * [-0.5, 0.5] if contrasts is None else eta @ contrasts.T
+
+
+def _inflation(rows: TrainingRows) -> float:
+    """Return the factor by which class weights in a likelihood overstate its evidence."""
+    assert rows.class_weights is not None
+    totals = rows.weights @ rows.Y
+    return float(totals @ rows.class_weights**2 / (totals @ rows.class_weights))

@@ -1,0 +1,93 @@
+"""Penalised discriminant analysis: the paper's estimator on contrasts of the classes.
+
+After Hastie, Buja and Tibshirani (1995). All the contrasts share one R, λ, α and d.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._input.summaries import RowSummary
+from .._liu.estimate import Estimate
+from .._liu.moments import Moments, Scans
+from .._liu.problem import Problem
+from .._numerics.linalg import Array
+from .._rows import TrainingRows
+from .._tuning.curve_strengths import select_curves
+from .._tuning.held_out import held_out_errors
+from .._tuning.joint import JointChoice, tune_jointly
+from .._tuning.settings import Settings
+from .log_odds import HeldOutLoss, class_contrasts, linear_discriminant
+
+
+def summary_of_contrasts(indicators: RowSummary, n_features: int) -> RowSummary:
+    """Turn the summary of [X indicators] into one that keeps all products of contrasts."""
+    contrasts = class_contrasts(indicators.moments.mean[n_features:])
+
+    def convert(moments: Moments) -> Moments:
+        factor, shares = moments.factor[:n_features], moments.mean[n_features:]
+        if len(moments.factor) > n_features:
+            total = moments.weight * (np.diag(shares) - np.outer(shares, shares))
+            explained = factor[:, n_features:]
+            squares, vectors = np.linalg.eigh(total - explained.T @ explained)
+            root = np.sqrt(np.maximum(squares, 0))[:, None] * vectors.T
+            factor = np.vstack([factor, np.pad(root, [(0, 0), (n_features, 0)])])
+        return moments._replace(factor=factor)
+
+    scans = indicators.scans
+    if scans is not None:
+        scans = Scans(convert(scans.between), scans.within)
+    return RowSummary(convert(indicators.moments), scans).mixed(contrasts)
+
+
+@dataclass(frozen=True)
+class DiscriminantFit:
+    """The regression on the contrasts, and the log odds that follow from it.
+
+    Attributes
+    ----------
+    choice : JointChoice
+    coefficients : ndarray of shape (n_classes, 1 + n_features)
+    held_out : ndarray of shape (n, n_classes)
+        The log odds of each row, from a fit without its sample or batch.
+    """
+
+    choice: JointChoice
+    coefficients: Array
+    held_out: Array
+
+
+def tune_contrasts(
+    problem: Problem, settings: Settings, rows: TrainingRows | None = None
+) -> JointChoice:
+    """Choose what is free. The rows, with contrasts for Y, serve to hold out batches."""
+    if settings.selects_curves:
+        pilot = replace(settings, lam="auto", d=0.0, criterion="auto", has_cv=False)
+        problem = select_curves(
+            problem, lambda p: tune_jointly(p, pilot).fits[:1], joint=True
+        )
+    return tune_jointly(problem, settings, rows)
+
+
+def fit_discriminant(
+    problem: Problem, settings: Settings, rows: TrainingRows
+) -> DiscriminantFit:
+    """Fit a problem on contrasts. The rows, with indicators for Y, may be a part of its."""
+    contrasts = rows.Y @ class_contrasts(rows.weights @ rows.Y / rows.weights.sum())
+    choice = tune_contrasts(problem, settings, replace(rows, Y=contrasts))
+    regression = regression_coefficients(choice.fits)
+    fitted = regression[0] + rows.X @ regression[1:]
+    errors = held_out_errors(choice.fits[0], rows, contrasts - fitted)
+
+    discriminant, loss = linear_discriminant(rows, fitted, errors), HeldOutLoss(rows)
+    (scale,) = loss.best_mix(discriminant.held_out[None])
+    coefficients = scale * regression @ discriminant.slopes
+    coefficients[0] += scale * discriminant.offsets + loss.log_shares
+    held_out = scale * discriminant.held_out + loss.log_shares
+    return DiscriminantFit(choice, coefficients.T, held_out)
+
+
+def regression_coefficients(fits: list[Estimate]) -> Array:
+    """Return [intercept, coefficients], with a column for each contrast."""
+    solutions = [fit.problem.coefficients(fit.b, fit.response.target) for fit in fits]
+    return np.transpose([np.append(intercept, coef) for intercept, coef in solutions])

@@ -1,0 +1,191 @@
+"""The estimator for counts and positive amounts."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+from sklearn.metrics import d2_tweedie_score
+from sklearn.utils import Tags
+
+from .._base.model import holding_out_batches
+from .._base.state import start_state
+from .._checks import is_one_of, require
+from .._input.containers.targets import read_one_target
+from .._input.training import RowOptions
+from .._numerics.linalg import Array, ratio
+from .._rows import TrainingRows
+from .._tuning.settings import Settings
+from .base import FittedLikelihood, GeneralizedModel
+from .families import FAMILIES, LogLink
+from .likelihood_fit import fit_likelihood
+from .newton import Likelihood
+
+
+class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
+    """Predict counts or positive amounts from curves, with a log link.
+
+    b_R minimises the deviance plus b'Qb, with Q = λ(αI + (1−α)R). With
+    ``alpha=1, d=0`` this is scikit-learn's `PoissonRegressor` or `GammaRegressor`
+    with ``alpha=lam/n``. The tuning and the bands allow for overdispersion. X is
+    read as `FunctionalLiuRegressor` reads it.
+
+    Parameters
+    ----------
+    family : {"poisson", "gamma"}, default="poisson"
+        Counts or rates from 0 up, or amounts above 0.
+    lam, alpha, d, criterion
+        As in `FunctionalLiuClassifier`.
+    penalty, penalty_scale, lam_bounds, d_bounds, fit_intercept, scale_curves, replicates
+        As in `FunctionalLiuRegressor`.
+
+    Attributes
+    ----------
+    dispersion_ : float
+        Pearson's χ² over the residual degrees of freedom: near 1 for Poisson counts.
+    coef_, intercept_, coef_function_, lam_, alpha_, d_, edf_, criterion_, criterion_value_
+        As in `FunctionalLiuRegressor`, on the log scale.
+    penalty_, column_scales_, selected_curves_, n_features_in_, feature_names_in_
+        As in `FunctionalLiuRegressor`.
+
+    Examples
+    --------
+    >>> from sklearn_fliu.datasets import load_canadian_weather
+    >>> temperature, log_rain = load_canadian_weather(return_X_y=True)
+    >>> model = FunctionalLiuGLM("gamma").fit(temperature, 10**log_rain)
+    >>> round(model.score(temperature, 10**log_rain), 1)
+    0.8
+    """
+
+    def __init__(
+        self,
+        family: str = "poisson",
+        *,
+        lam: float | str = "auto",
+        alpha: float | str = "auto",
+        d: float | str = "auto",
+        criterion: str = "auto",
+        penalty: str | ArrayLike = "auto",
+        penalty_scale: float | str = "unit",
+        lam_bounds: tuple[float, float] | str = "auto",
+        d_bounds: tuple[float, float] = (0, 1),
+        fit_intercept: bool = True,
+        scale_curves: bool | str = True,
+        replicates: bool | str = "auto",
+    ) -> None:
+        self.family = family
+        self.lam = lam
+        self.alpha = alpha
+        self.d = d
+        self.criterion = criterion
+        self.penalty = penalty
+        self.penalty_scale = penalty_scale
+        self.lam_bounds = lam_bounds
+        self.d_bounds = d_bounds
+        self.fit_intercept = fit_intercept
+        self.scale_curves = scale_curves
+        self.replicates = replicates
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> "FunctionalLiuGLM":
+        """Tune the parameters that are left free, and fit.
+
+        Parameters
+        ----------
+        X : FData, data frame, xarray object or array
+            Curves, the output of a basis transformer, or a plain matrix.
+        y : array-like of shape (n,)
+        sample_weight : array-like of shape (n,), optional
+            For rates, the exposure of each row.
+        groups : array-like of shape (n,), optional
+            As in `FunctionalLiuRegressor.fit`: the sample or the batch of each row.
+
+        Returns
+        -------
+        self : object
+        """
+        return self._fit(X, y, sample_weight, groups)
+
+    def predict(self, X: Any) -> Array:
+        """Predict the mean of the response.
+
+        Parameters
+        ----------
+        X : FData, data frame, xarray object or array
+
+        Returns
+        -------
+        y : ndarray of shape (n,)
+        """
+        return self._family.mean(self._new_rows(X) @ self.coef_ + self.intercept_)
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return D², the share of the deviance explained, as `PoissonRegressor` does.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `fit`.
+
+        Returns
+        -------
+        score : float
+        """
+        power = self._family.power
+        return float(
+            d2_tweedie_score(y, self.predict(X), sample_weight=sample_weight, power=power)
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = True
+        return tags
+
+    @property
+    def _family(self) -> LogLink:
+        return FAMILIES[self.family]
+
+    def _settings(self) -> Settings:
+        expected = " or ".join(f'"{name}"' for name in FAMILIES)
+        require(is_one_of(self.family, list(FAMILIES)), "family", self.family, expected)
+        return super()._settings()
+
+    def _row_options(self, settings: Settings) -> RowOptions:
+        return super()._row_options(settings)._replace(is_discrete=self._family.is_discrete)
+
+    def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
+        values = read_one_target(y, shape)
+        self._family.check(values)
+        self._state = start_state(self._state, None)
+        return values[:, None]
+
+    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
+        if not rows.Y.any():
+            raise ValueError("Every count in y is zero, so there is no rate to fit.")
+        settings, n, rows = holding_out_batches(settings, rows), len(rows), rows.sorted()
+        data = Likelihood(self._family, rows.Y, rows.weights)
+        unit = float(rows.sample_weights.mean())
+        result = fit_likelihood(rows, data, self._layout, settings, unit)
+        self._store_likelihood_fit(result)
+
+        (coefficients,) = result.coefficients
+        self.intercept_, self.coef_ = float(coefficients[0]), coefficients[1:]
+        # Each of a sample's rows adds its residual to Pearson's χ².
+        self.dispersion_ = result.estimate.sigma2 * rows.n_samples / n
+        deviance = data.deviance(self.intercept_ + rows.X @ self.coef_[:, None])
+        null = data.deviance(np.tile(data.null_eta(), (len(rows), 1)))
+        self._state["fit"] = {
+            "n": n,
+            "n_samples": rows.n_samples,
+            "edf": self.edf_,
+            "dispersion": self.dispersion_,
+            "deviance_explained": 1 - float(ratio(deviance, null, 0.0)),
+        }
+
+    def _linear_fit(self) -> FittedLikelihood:
+        return FittedLikelihood(self._state, self)

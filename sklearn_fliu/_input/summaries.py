@@ -1,0 +1,87 @@
+"""What is kept of training rows, and how the summaries of two chunks join."""
+
+from typing import Any, NamedTuple
+from zlib import crc32
+
+import numpy as np
+
+from .._liu.moments import Moments, Scans, merge, merge_scans
+from .._numerics.linalg import Array
+from .._rows import TrainingRows
+
+_MAX_HASHES = 2_000
+
+
+class RowSummary(NamedTuple):
+    """The summary of some rows; `scans` is None if each is a sample of its own.
+
+    `hashes` are those of the values of y, kept for chunks. `repeats` says that one
+    chunk had the values of the chunks before it over again.
+    """
+
+    moments: Moments
+    scans: Scans | None = None
+    hashes: frozenset[int] = frozenset()
+    repeats: bool = False
+
+    @classmethod
+    def of_chunk(cls, rows: TrainingRows, *, with_hashes: bool) -> "RowSummary":
+        """Summarise rows, and hash their y if those all differ and are few."""
+        hashes = frozenset(crc32(y.tobytes()) for y in rows.Y[:_MAX_HASHES] if with_hashes)
+        all_differ = len(hashes) > 0.9 * len(rows)
+        return cls(rows.moments, rows.scans, hashes if all_differ else frozenset())
+
+    @classmethod
+    def from_state(cls, state: Any) -> "RowSummary":
+        """Read what `to_state` wrote."""
+        scans = state["scans"]
+        if scans is not None:
+            scans = Scans(Moments(**scans["between"]), scans["within"])
+        return cls(Moments(**state["moments"]), scans, frozenset(state["hashes"]))
+
+    def to_state(self) -> Any:
+        """Return the summary as plain data."""
+        scans = None
+        if self.scans is not None:
+            scans = {"between": self.scans.between._asdict(), "within": self.scans.within}
+        return {
+            "moments": self.moments._asdict(),
+            "scans": scans,
+            "hashes": sorted(self.hashes),
+        }
+
+    def mixed(self, matrix: Array) -> "RowSummary":
+        """Return the summary with Y @ matrix for Y.
+
+        Each column of the matrix may pick one target; or mix them, if the summary keeps
+        their products.
+        """
+
+        def mix(values: Array) -> Array:
+            X, Y = np.split(values, [values.shape[-1] - len(matrix)], axis=-1)
+            return np.concatenate([X, Y @ matrix], axis=-1)
+
+        def convert(moments: Moments) -> Moments:
+            return moments._replace(mean=mix(moments.mean), factor=mix(moments.factor))
+
+        scans = self.scans and Scans(convert(self.scans.between), self.scans.within)
+        return self._replace(moments=convert(self.moments), scans=scans)
+
+    @property
+    def n_samples(self) -> int:
+        """How many samples there are."""
+        return self.scans.between.n if self.scans else self.moments.n
+
+
+def join(first: RowSummary, second: RowSummary, n_features: int) -> RowSummary:
+    """Return the summary of both sets of rows, taking them to share no sample."""
+    moments, scans = merge(first.moments, second.moments, n_features), None
+    if first.scans or second.scans:
+        none = np.zeros((0, n_features))
+        scans = merge_scans(*(s.scans or Scans(s.moments, none) for s in (first, second)))
+
+    # Were y to take few values, so many rows drawn from them would not all differ.
+    shared = len(first.hashes & second.hashes)
+    repeats = 2 * shared > second.moments.n and shared**2 > 12 * len(first.hashes)
+    hashes = first.hashes | second.hashes if moments.n <= _MAX_HASHES else frozenset()
+    return RowSummary(moments, scans, hashes, repeats or first.repeats or second.repeats)

@@ -1,0 +1,106 @@
+"""The one place that builds the training rows, and so sets the rules about them."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._bases.feature_names import Layout
+from .._checks import listed
+from .._numerics.linalg import Array
+from .._numerics.threads import threads_for
+from .._rows import TrainingRows
+from .close_replicates import find_close_samples
+from .containers.targets import read_groups
+from .splits import list_splits
+from .tied_replicates import find_tied_samples
+
+
+class RowOptions(NamedTuple):
+    """What an estimator's parameters and its kind of response say about the rows.
+
+    Attributes
+    ----------
+    counts_samples : bool
+        False for a fit at fixed parameters, which takes the rows as they come.
+    finds_replicates : bool
+    is_discrete : bool
+        Whether y holds classes or counts, so that an equal y says little.
+    cv, seed
+        The parameter `cv` if it is used, and the seed for a splitter that has none.
+    """
+
+    counts_samples: bool = False
+    finds_replicates: bool = False
+    is_discrete: bool = False
+    cv: Any = None
+    seed: int | None = None
+
+
+def training_rows(
+    X: Array,
+    Y: Array,
+    weights: Array | None,
+    layout: Layout,
+    options: RowOptions,
+    groups: Any = None,
+    class_weights: Array | None = None,
+) -> TrainingRows:
+    """Drop the rows of weight 0, and tell the samples and the batches among the rest."""
+    rows = TrainingRows(
+        X,
+        Y,
+        np.ones(len(X)) if weights is None else weights,
+        np.arange(len(X)),
+        class_weights,
+    )
+    is_present = rows.weights > 0
+    if class_weights is not None:
+        is_present &= Y @ class_weights > 0
+    if not is_present.all():
+        rows = rows.take(np.flatnonzero(is_present))
+    if not len(rows):
+        return rows
+
+    if groups is not None:
+        rows = _with_groups(rows, read_groups(groups, len(X)), options)
+    are_samples_given = groups is not None and rows.batches is None
+    if options.finds_replicates and not are_samples_given:
+        find = find_close_samples if options.is_discrete else find_tied_samples
+        with threads_for(min(X.shape)), np.errstate(all="ignore"):
+            rows = _with_samples(rows, find(rows, layout))
+    if options.cv is not None:
+        splits = list_splits(options.cv, options.seed, X, Y, groups, rows)
+        rows = replace(rows, cv_splits=splits)
+    return rows
+
+
+def check_enough(n: int) -> None:
+    """Refuse to fit fewer than two rows."""
+    if n == 0:
+        raise ValueError("Every sample weight is zero. At least 2 must be above zero.")
+    if n == 1:
+        raise ValueError("Only 1 sample has a weight above zero, but fit needs 2.")
+
+
+def _with_groups(rows: TrainingRows, codes: Array, options: RowOptions) -> TrainingRows:
+    """Take groups that each have one y for samples, and any others for batches."""
+    codes = codes[rows.positions]
+    is_missing = codes < 0
+    codes[is_missing] = codes.max() + 1 + np.arange(is_missing.sum())
+    _, firsts, numbers = np.unique(codes, return_index=True, return_inverse=True)
+    have_one_y = np.array_equal(rows.Y[firsts[numbers]], rows.Y, equal_nan=True)
+    are_samples = options.counts_samples and have_one_y and len(firsts) > 1
+    is_split_on = options.cv is not None or (options.counts_samples and not are_samples)
+    if is_split_on and is_missing.any():
+        raise ValueError(
+            f"groups has no label in rows {listed(rows.positions[is_missing])}. Give every "
+            "row the label of its batch, or one of its own."
+        )
+    return _with_samples(rows, numbers) if are_samples else replace(rows, batches=numbers)
+
+
+def _with_samples(rows: TrainingRows, samples: Array | None) -> TrainingRows:
+    if samples is None or samples.max() + 1 == len(samples):
+        return rows
+    return replace(rows, scan_of=samples)

@@ -1,0 +1,145 @@
+"""The training rows, as every estimator sees them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ._liu.moments import Moments, Scans, summarise, summarise_scans
+from ._numerics.linalg import Array
+from ._numerics.sampling import content_key, renumbered
+
+# Batches are held out in at most so many folds.
+_MAX_FOLDS = 10
+
+
+@dataclass(frozen=True)
+class TrainingRows:
+    """The rows whose weight is above zero. `_input.training` builds them.
+
+    Attributes
+    ----------
+    X : ndarray of shape (n, n_features)
+        Scores and covariates.
+    Y : ndarray of shape (n, n_targets)
+        For classes, an indicator of each.
+    weights : ndarray of shape (n,)
+        How precise each row is. A sample has the sum of its rows' weights.
+    positions : ndarray of shape (n,)
+        Where each row stood in the caller's X.
+    class_weights : ndarray of shape (n_targets,), or None
+        How much the user cares about each class. They are no evidence.
+    scan_of : ndarray of shape (n,), or None
+        The sample that each row is a scan of; None if no two rows share one.
+    batches : ndarray of shape (n,), or None
+        Any other groups, which are held out whole.
+    cv_splits : list of (train, test)
+        The splits that the parameter `cv` asked for.
+    """
+
+    X: Array
+    Y: Array
+    weights: Array
+    positions: Array
+    class_weights: Array | None = None
+    scan_of: Array | None = None
+    batches: Array | None = None
+    cv_splits: Sequence[tuple[Array, Array]] = ()
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    @property
+    def samples(self) -> Array:
+        """The number, from 0, of each row's sample."""
+        return np.arange(len(self)) if self.scan_of is None else self.scan_of
+
+    @property
+    def n_samples(self) -> int:
+        """How many samples there are."""
+        return len(self) if self.scan_of is None else int(self.scan_of.max()) + 1
+
+    @property
+    def has_batches(self) -> bool:
+        """Whether there are two batches or more."""
+        return self.batches is not None and bool(self.batches.any())
+
+    @property
+    def sample_weights(self) -> Array:
+        """The weight of each sample."""
+        return np.bincount(self.samples, self.weights)
+
+    @cached_property
+    def moments(self) -> Moments:
+        """The summary of [X Y]."""
+        is_weighted = (self.weights != 1).any()
+        return summarise(self.X, self.Y, self.weights if is_weighted else None)
+
+    @cached_property
+    def scans(self) -> Scans | None:
+        """The summary of the replicates, if there are any."""
+        if self.scan_of is None:
+            return None
+        return summarise_scans(self.X, self.Y, self.weights, self.scan_of)
+
+    @cached_property
+    def folds(self) -> Array:
+        """The fold of each row. It keeps whole the batches, or else the samples."""
+        if self.batches is None or not self.has_batches:
+            return self.samples % _MAX_FOLDS
+        sizes = np.bincount(self.batches)
+        totals = np.zeros(min(len(sizes), _MAX_FOLDS))
+        fold_of_batch = np.empty(len(sizes), dtype=int)
+        for batch in np.argsort(sizes, kind="stable")[::-1]:
+            fold_of_batch[batch] = lightest = totals.argmin()
+            totals[lightest] += sizes[batch]
+        return fold_of_batch[self.batches]
+
+    @property
+    def held_out_together(self) -> Array:
+        """A number shared by rows that must leave a fit together to be judged fairly."""
+        return self.folds if self.has_batches else self.samples
+
+    @property
+    def splits(self) -> Sequence[tuple[Array, Array]]:
+        """(train, test) for each split of `cv`, or else for each of `folds`."""
+        folds = self.folds
+        return self.cv_splits or [
+            (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold))
+            for fold in range(folds.max() + 1)
+        ]
+
+    def take(self, rows: Array) -> "TrainingRows":
+        """Return these rows, with the samples numbered in their new order."""
+        scan_of = None if self.scan_of is None else renumbered(self.scan_of[rows])
+        if scan_of is not None and scan_of.max(initial=-1) + 1 == len(scan_of):
+            scan_of = None
+        batches = self.batches
+        if batches is not None:
+            batches = np.unique(batches[rows], return_inverse=True)[1]
+        return TrainingRows(
+            self.X[rows],
+            self.Y[rows],
+            self.weights[rows],
+            self.positions[rows],
+            self.class_weights,
+            scan_of,
+            batches,
+        )
+
+    def sorted(self) -> "TrainingRows":
+        """Return the rows in an order of their own, with the copies of a row merged.
+
+        Whatever is done to them then cannot depend on the caller's order, and a row
+        entered twice gives exactly the model that a weight of 2 does.
+        """
+        keys = [content_key(self.X)]
+        if self.class_weights is None:  # the names of classes must not matter
+            keys.append(self.Y[:, 0])
+        rows = self.take(np.lexsort(keys))
+        if rows.scan_of is None:
+            return rows
+        is_copy = (np.diff(rows.scan_of) == 0) & (rows.X[1:] == rows.X[:-1]).all(axis=1)
+        firsts = np.flatnonzero(np.append(True, ~is_copy))
+        return replace(rows.take(firsts), weights=np.add.reduceat(rows.weights, firsts))

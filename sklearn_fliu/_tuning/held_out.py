@@ -1,0 +1,56 @@
+"""The errors of a linear smoother for groups of rows left out, with no refit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._liu.estimate import Estimate
+from .._numerics.linalg import Array
+from .._rows import TrainingRows
+
+BLOCK_ROWS = 2048
+# Keeps I − H regular for a row that unpenalised terms fit exactly.
+_ONE = 1 + 1e-12
+
+
+def group_tables(groups: Array) -> Iterator[Array]:
+    """Yield tables of row numbers, with a line for each group of one size."""
+    order, counts = np.argsort(groups, kind="stable"), np.bincount(groups)
+    for size in np.unique(counts[counts > 0]):
+        table = order[counts[groups[order]] == size].reshape(-1, size)
+        yield from np.array_split(table, min(len(table), 1 + table.size // BLOCK_ROWS))
+
+
+def leave_out(table: Array, half: Array, residuals: Array) -> tuple[Array, Array]:
+    """Return (I − H_gg)⁻¹ times the residuals, and its diagonal, for each group g.
+
+    The smoother is H = half·half′. `half` and `residuals` hold the rows of the table,
+    line by line, and so do the results.
+    """
+    half = half.reshape(*table.shape, -1)
+    errors = residuals.reshape(*table.shape, -1)
+    size, width = half.shape[1:]
+    if size <= width:
+        inverse = np.linalg.inv(_ONE * np.eye(size) - half @ half.swapaxes(1, 2))
+        errors, variances = inverse @ errors, np.einsum("gii->gi", inverse)
+    else:  # by Woodbury's identity
+        pull = half @ np.linalg.inv(_ONE * np.eye(width) - half.swapaxes(1, 2) @ half)
+        errors = errors + pull @ (half.swapaxes(1, 2) @ errors)
+        variances = 1 + np.einsum("gij,gij->gi", pull, half)
+    return errors.reshape(residuals.shape), np.abs(variances).ravel()
+
+
+def held_out_errors(fit: Estimate, rows: TrainingRows, residuals: Array) -> Array:
+    """Return what these residuals would be, were each sample or batch left out.
+
+    They have a column for each response that shares the fit's λ, α and d. It is exact
+    at d = 0, and PRESS's formula otherwise.
+    """
+    kept = np.append(np.ones(fit.problem.p0), np.sqrt(np.clip(fit.eigenvalues, 0, 1)))
+    errors = np.empty_like(residuals)
+    for table in group_tables(rows.held_out_together):
+        own = table.ravel()
+        root = np.sqrt(rows.weights[own, None])
+        half = fit.columns(rows.X[own]) * kept * root
+        errors[own] = leave_out(table, half, residuals[own] * root)[0] / root
+    return errors

@@ -1,0 +1,63 @@
+"""One penalty for several responses whose errors are correlated, by multivariate REML."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._liu.estimate import Estimate
+from .._liu.problem import Problem
+from .._numerics.linalg import Array
+from .._rows import TrainingRows
+from .averaging import FitGrid
+from .criteria import reml_df
+from .search import Point
+from .settings import Settings
+from .tuner import Tuner, with_shared_d
+
+
+class JointChoice(NamedTuple):
+    """A fit for each response, all at one λ, α and d, and how the tuning went."""
+
+    fits: list[Estimate]
+    value: float
+    on_bound: dict[str, str]
+
+
+def tune_jointly(
+    problem: Problem, settings: Settings, rows: TrainingRows | None = None
+) -> JointChoice:
+    """Choose what is free, for a problem whose moments keep the responses' products."""
+    tuner = Tuner(problem, settings, rows)
+    space, responses = tuner.space, problem.responses
+    point, value = (
+        Point(space.lam_bounds[1] if settings.lam else 0.0, space.alpha_bounds[1], 0.0),
+        np.nan,
+    )
+    if settings.lam and any(response.c.any() for response in responses):
+        grid = FitGrid(problem, space)
+        zs = grid.rotated(responses)
+        if settings.criterion_name == "cv":
+            values = grid.held_out_errors(tuner.folds, slice(None)).sum(axis=2)
+        else:
+            values = joint_reml(grid, zs)
+        if settings.criterion_name == "reml_average":
+            best = int(grid.distances(zs, values[..., None]).sum(axis=1).argmin())
+        else:
+            best = int(values.argmin())
+        point, value = grid.point(best), float(values.flat[best])
+    fits = [Estimate(problem, own, point.lam, point.alpha, 0.0) for own in responses]
+    fits = with_shared_d(fits, settings)
+    return JointChoice(fits, value, tuner.on_bound(fits[0], space))
+
+
+def joint_reml(grid: FitGrid, zs: list[Array]) -> Array:
+    """Return (n − p₀)·log det(Y′V⁻¹Y) + k·log det V for k responses, by α and λ."""
+    problem, k = grid.problem, zs[0].shape[1]
+    # A covariate that equals a response would make the products singular.
+    floor = problem.residual_products() + 1e-13 * problem.weight * np.eye(k)
+    misfits = []
+    for spectrum, shrinkage, z in zip(grid.spectra, grid.shrinkage, zs, strict=True):
+        pairs = (z[:, :, None] * z[:, None]).reshape(len(z), -1)
+        products = floor + (shrinkage @ pairs).reshape(-1, k, k)
+        misfits.append(reml_df(problem, spectrum) * np.linalg.slogdet(products)[1])
+    return np.array(misfits) + k * grid.log_det
