@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from .._bases.feature_names import Layout, read_layout
-from .._checks import is_number, position_of_target
+from .._checks import is_number, listed, position_of_target
 from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.moments import Moments
 from .._liu.posterior import Posterior
 from .._liu.problem import Design, Problem
+from .._liu.rough_penalties import RoughPenalty
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._tuning.averaging import T_FLOOR, likely_fits, median_fit
 from .._tuning.curve_tests import curve_p_values
-from .._tuning.design import build_design
+from .._tuning.design import build_design, rough_problems, roughness
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
 
@@ -92,13 +93,25 @@ class Fitted:
     def estimates(self) -> list[Estimate]:
         """The estimate for each target of `problem`."""
         fits, scales = [], self.state["scales"]
+        rough: dict[tuple[Problem, str], Problem] = {}
         for j, point in enumerate(self.state["points"]):
             if not (scales and self.settings.selects_curves):
                 problem = self.problem
             elif not j or not np.array_equal(scales[j], scales[j - 1]):
                 problem = self._problem(scales[j])
-            fits.append(Estimate(problem, problem.responses[j], *point))
+            own = problem
+            if self.state["penalties"] and (name := self.state["penalties"][j]):
+                if (problem, name) not in rough:
+                    rough[problem, name] = rough_problems(problem, self.layout, [name])[0]
+                own = rough[problem, name]
+            fits.append(Estimate(own, problem.responses[j], *point))
         return fits
+
+    def penalty(self, target: int) -> Array:
+        """Return the matrix R."""
+        if self.state["penalties"] and self.state["penalties"][target]:
+            return self.estimates[target].problem.design.penalty.dense()
+        return roughness(self.layout, self.settings).dense()
 
     @cached_property
     def posteriors(self) -> list[Posterior]:
@@ -122,8 +135,13 @@ class Fitted:
         return result
 
     def _likely_fits(self, fit: Estimate) -> list[tuple[float, Estimate]]:
-        space = Tuner(fit.problem, self.settings).space
-        return likely_fits(fit, replace(space, t_floor=T_FLOOR))
+        tuner, penalty = Tuner(fit.problem, self.settings), fit.problem.design.penalty
+        if isinstance(penalty, RoughPenalty):  # then the smooth one may be right too
+            tuner = Tuner(
+                fit.problem.with_penalty(penalty.smooth), self.settings, None, self.layout
+            )
+        (problem, space), *others = tuner.candidates()
+        return likely_fits(fit, [(problem, replace(space, t_floor=T_FLOOR)), *others])
 
     # The outputs
 
@@ -242,6 +260,8 @@ class Fitted:
                 f"The {counts['n']} rows are copies or replicates of {counts['n_samples']} "
                 "samples. The tuning and the intervals count samples."
             )
+        if self.state["penalties"] and self.settings.chooses_penalty:
+            yield from self._notes_on_penalties()
         if self.settings.selects_curves:
             names = self.layout.curves or ["X"]
             dropped = [name for name in names if name not in self.model.selected_curves_]
@@ -250,6 +270,21 @@ class Fitted:
                 "model with all the curves, so selection does not alter them. Bands take "
                 "it as given."
             )
+
+    def _notes_on_penalties(self) -> Iterator[str]:
+        names = self.state["penalties"]
+        for name in dict.fromkeys(names):
+            subject = "The data"
+            if len(set(names)) > 1:
+                pairs = zip(self.targets, names, strict=True)
+                subject = f"For {listed(t for t, own in pairs if own == name)}, the data"
+            if name:
+                yield (
+                    f"{subject} chose a rough penalty: the fit is as if on the {name} of "
+                    "the curves. β then works by fine contrasts, and is not smooth."
+                )
+            else:
+                yield f"{subject} chose to use the curves as they are, not a derivative."
 
 
 def _least_squares_statistics(fit: Estimate, gcv: float) -> dict[str, float]:

@@ -11,7 +11,6 @@ from .._checks import warn
 from .._input.reading.functions import to_fdata
 from .._liu.estimate import Estimate
 from .._numerics.linalg import Array, squared_norms
-from .._tuning.design import roughness
 from .fitted import Fitted
 from .model import Model
 from .state import LinearState, migrated
@@ -56,14 +55,32 @@ class LinearModel(Model):
     def penalty_(self) -> Array:
         """The m × m matrix R that was used, built when it is asked for."""
         check_is_fitted(self)
+        if self._has_several_penalties:
+            warn(
+                "The targets chose different penalties, and penalty_ is the first one's. "
+                "penalties_ has them all."
+            )
+        return self._linear_fit().penalty(0)
+
+    @property
+    def penalties_(self) -> list[Array]:
+        """The matrix R of each row of `coef_`."""
+        check_is_fitted(self)
         fitted = self._linear_fit()
-        return roughness(fitted.layout, fitted.settings).dense()
+        if not self._has_several_penalties:
+            return [fitted.penalty(0)] * len(fitted.coefs)
+        return [fitted.penalty(j) for j in range(len(fitted.coefs))]
+
+    @property
+    def _has_several_penalties(self) -> bool:
+        return len(set(self._state["penalties"])) > 1
 
     def __dir__(self) -> list[str]:
         # scikit-learn evaluates all that is listed, and a notebook shows it.
         names = set(object.__dir__(self))
-        if not hasattr(self, "coef_") or self.coef_.shape[-1] > _MAX_LISTED:
-            names.discard("penalty_")
+        is_small = hasattr(self, "coef_") and self.coef_.shape[-1] <= _MAX_LISTED
+        if not is_small or self._has_several_penalties:
+            names -= {"penalty_", "penalties_"}
         return [name for name in names if hasattr(self, name)]
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -81,6 +98,10 @@ class LinearModel(Model):
 
     def _linear_fit(self) -> Fitted:
         return Fitted(self._state, self)
+
+    def _store_points(self, fits: Sequence[Estimate]) -> None:
+        self._state["points"] = [(fit.lam, fit.alpha, fit.d) for fit in fits]
+        self._state["penalties"] = [fit.problem.design.penalty.name for fit in fits]
 
     def _store_scales(
         self, layout: Layout, fits: Sequence[Estimate], *, per_target: bool

@@ -21,6 +21,8 @@ class LinearState(ReaderState):
     hashes : list of int
         Hashes of the values of y in the first chunks, by which to notice them again.
     points : list of (λ, α, d)
+    penalties : list of str
+        The name of each target's rough penalty. Empty where it has none, or all have none.
     on_bound : list of dict
     scales : list of ndarray, or None
         What the scores were divided by for each target, if `moments` does not tell.
@@ -40,6 +42,7 @@ class LinearState(ReaderState):
     scans: dict[str, Any] | None
     hashes: list[int]
     points: list[tuple[float, float, float]]
+    penalties: list[str]
     on_bound: list[dict[str, str]]
     scales: list[Array] | None
     dispersion: float | None
@@ -59,6 +62,7 @@ def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:
         scans=None,
         hashes=[],
         points=[],
+        penalties=[],
         on_bound=[],
         scales=None,
         dispersion=None,

@@ -20,6 +20,7 @@ from .._numerics.linalg import Array, squared_norms
 from .._tuning.curve_tests import curve_p_values
 from .._tuning.joint import tune_jointly
 from .._tuning.settings import Settings
+from .._tuning.tuner import Tuner
 from .base import FittedLikelihood
 from .discriminant import regression_coefficients
 from .log_odds import class_contrasts
@@ -78,7 +79,7 @@ class FittedClasses(Fitted):
         mix = np.where(squared_norms(mix.T) < squared_norms(least), least.T, mix)
 
         state = regression.state | regression.summary.mixed(mix).to_state()
-        for key in ("points", "scales"):
+        for key in ("points", "penalties", "scales"):
             state[key] = state[key] and state[key][:1] * len(self.coefs)
         return Fitted(state), self.coefs - (B @ mix).T
 
@@ -102,7 +103,7 @@ class FittedClasses(Fitted):
         return [np.sum(super().curve_edf(), axis=0)]
 
     def curve_p_values(self) -> list[Array]:
-        fit = tune_jointly(self._regression.problem, Settings(d=0.0)).fits[0]
+        fit = tune_jointly(Tuner(self._regression.problem, Settings(d=0.0))).fits[0]
         effect = self.state["classes"]["design_effect"]
         return [curve_p_values(fit, joint=True, design_effect=effect)]
 
@@ -150,7 +151,7 @@ class FittedLogistic(FittedClasses, FittedLikelihood):
         state = self.state | self.state["classes"]["contrasts"]
         state |= {"settings": vars(settings), "dispersion": None, "contrasts": None}
         problem = Fitted(state)._problem(self.state["scales"][0])
-        fits = tune_jointly(problem, settings).fits
+        fits = tune_jointly(Tuner(problem, settings)).fits
         points = [(fit.lam, fit.alpha, fit.d) for fit in fits]
         return Fitted(state | {"points": points, "scales": state["scales"][:1] * len(fits)})
 

@@ -261,7 +261,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         design = build_design(layout, settings, contrasts.moments)
         with threads_for(min(rows.X.shape)):
             problem = Problem(contrasts.moments, design, contrasts.scans)
-            discriminant = fit_discriminant(problem, settings, rows)
+            discriminant = fit_discriminant(problem, settings, rows, layout)
         is_slow = n_classes > 2 and (n_classes - 1) * len(problem.s) > _MAX_COEFFICIENTS
         if self.loss == "squared" or n_classes == 1 or is_slow:
             return discriminant
@@ -301,7 +301,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         state, (fits, value, on_bound) = self._state, result.choice
         state.update(contrasts.to_state())
         state["settings"], state["on_bound"] = dict(vars(settings)), [on_bound]
-        state["points"] = [(fit.lam, fit.alpha, fit.d) for fit in fits]
+        self._store_points(fits)
         self._store_scales(self._layout, fits, per_target=False)
         self.lam_, self.alpha_, self.d_ = state["points"][0]
         self.edf_ = sum(fit.edf for fit in fits)

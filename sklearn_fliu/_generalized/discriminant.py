@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._bases.feature_names import Layout
 from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.moments import Moments, Scans
@@ -17,6 +18,7 @@ from .._tuning.curve_strengths import select_curves
 from .._tuning.held_out import held_out_errors
 from .._tuning.joint import JointChoice, tune_jointly
 from .._tuning.settings import Settings
+from .._tuning.tuner import Tuner
 from .log_odds import HeldOutLoss, class_contrasts, linear_discriminant
 
 
@@ -57,24 +59,22 @@ class DiscriminantFit:
     held_out: Array
 
 
-def tune_contrasts(
-    problem: Problem, settings: Settings, rows: TrainingRows | None = None
-) -> JointChoice:
-    """Choose what is free. The rows, with contrasts for Y, serve to hold out batches."""
-    if settings.selects_curves:
-        pilot = replace(settings, lam="auto", d=0.0, criterion="auto", has_cv=False)
+def _tune(tuner: Tuner) -> JointChoice:
+    if tuner.settings.selects_curves:
+        pilot = replace(tuner.settings, lam="auto", d=0.0, criterion="auto", has_cv=False)
         problem = select_curves(
-            problem, lambda p: tune_jointly(p, pilot).fits[:1], joint=True
+            tuner.problem, lambda own: tune_jointly(Tuner(own, pilot)).fits[:1], joint=True
         )
-    return tune_jointly(problem, settings, rows)
+        tuner = replace(tuner, problem=problem)
+    return tune_jointly(tuner)
 
 
 def fit_discriminant(
-    problem: Problem, settings: Settings, rows: TrainingRows
+    problem: Problem, settings: Settings, rows: TrainingRows, layout: Layout
 ) -> DiscriminantFit:
     """Fit a problem on contrasts. The rows, with indicators for Y, may be a part of its."""
     contrasts = rows.Y @ class_contrasts(rows.weights @ rows.Y / rows.weights.sum())
-    choice = tune_contrasts(problem, settings, replace(rows, Y=contrasts))
+    choice = _tune(Tuner(problem, settings, replace(rows, Y=contrasts), layout))
     regression = regression_coefficients(choice.fits)
     fitted = regression[0] + rows.X @ regression[1:]
     errors = held_out_errors(choice.fits[0], rows, contrasts - fitted)

@@ -37,6 +37,8 @@ class Penalty:
         Multiply rows by E and by E'.
     dense : callable
         Builds R itself.
+    name : str
+        Empty, unless this is a `RoughPenalty`.
     """
 
     values: Array
@@ -47,6 +49,7 @@ class Penalty:
     rotate: Callable[[Array], Array]
     unrotate: Callable[[Array], Array]
     dense: Callable[[], Array]
+    name: str = ""
 
     def times(self, factor: float) -> "Penalty":
         """Return factor × R."""
@@ -62,6 +65,10 @@ class Penalty:
     def unit(self) -> "Penalty":
         """Return R scaled to ‖R‖₂ = 1."""
         return self.times(1 / self.largest) if self.largest else self
+
+    def inverse_root(self, alpha: float) -> "InverseRoot":
+        """Return T, where TT' = (αI + (1−α)R)⁺."""
+        return InverseRoot(self, alpha)
 
     def apply(self, rows: Array) -> Array:
         """Multiply rotated rows by R."""

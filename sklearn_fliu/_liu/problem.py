@@ -1,5 +1,6 @@
 """The regression with its unpenalised terms projected out, reduced to its rank."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -175,6 +176,13 @@ class Problem:
     def with_design(self, design: Design) -> "Problem":
         """Return the problem of the same rows under another design."""
         return Problem(self.moments, design, self.scans, self.dispersion)
+
+    def with_penalty(self, penalty: Penalty) -> "Problem":
+        """Return the same under a penalty with the same rotation, at next to no cost."""
+        other = copy(self)
+        other.design = replace(self.design, penalty=penalty)
+        other._spectra, other._within = {}, {}
+        return other
 
     def of_samples(self) -> "Problem":
         """Return the problem with one row for each sample."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._numerics.linalg import Array, dense_svd, svd
-from .penalties import InverseRoot, Penalty
+from .penalties import Penalty
 
 
 class Spectrum:
@@ -35,7 +35,7 @@ class Spectrum:
         known: tuple[Array, Array, Callable[[], Array]] | None = None,
     ) -> None:
         self.alpha, self._penalty = alpha, penalty
-        self._root = root = InverseRoot(penalty, alpha)
+        self._root = root = penalty.inverse_root(alpha)
         self._free = self._leak = np.zeros((0, W.shape[1]))
         if len(root.null):
             whitened = root.right(W)

@@ -205,7 +205,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
         check_magnitudes(summary.moments, layout.n_features)
         fitted = self._linear_fit()
         with threads_for(min(summary.moments.factor.shape)):
-            tuner = Tuner(fitted.problem, settings, rows)
+            tuner = Tuner(fitted.problem, settings, rows, layout)
             choices = [tuner.tune(response) for response in fitted.problem.responses]
             self._store(fitted, choices)
         for choice in choices:
@@ -214,7 +214,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
 
     def _store(self, fitted: Fitted, choices: list[Choice]) -> None:
         fits = [choice.fit for choice in choices]
-        self._state["points"] = [(fit.lam, fit.alpha, fit.d) for fit in fits]
+        self._store_points(fits)
         self._state["on_bound"] = [choice.on_bound for choice in choices]
 
         solutions = [fit.problem.coefficients(fit.b, fit.response.target) for fit in fits]

@@ -43,7 +43,9 @@ class FunctionalLiuRegressor(BaseRegressor):
     penalty : str or array of shape (m, m), default="auto"
         R: "curvature", "slope", "harmonic" (Fourier), "difference" (B-splines or
         a plain matrix), or a positive semi-definite matrix. "auto" is curvature
-        for a basis, and second differences for a plain matrix.
+        for a basis, and second differences for a plain matrix. Under the default
+        criterion with λ and α free, it may instead choose a rough R, which acts as
+        if the curves' first or second derivative had been taken.
     penalty_scale : float or "unit", default="unit"
         "unit" scales R to ‖R‖₂ = 1; a number multiplies the raw R.
     lam_bounds : (float, float) or "auto", default="auto"
@@ -79,7 +81,9 @@ class FunctionalLiuRegressor(BaseRegressor):
     criterion_value_ : float or ndarray
         Its value at the fit; REML's for "reml_average".
     penalty_ : ndarray of shape (m, m)
-        The R used.
+        The R used. Passing it back with `lam_`, `alpha_` and `d_` gives the same fit.
+    penalties_ : list of ndarray
+        The R of each target, since several may choose differently.
     column_scales_ : ndarray of shape (m,)
         What `scale_curves` divided the scores by; ones for a single curve.
         Under "reml", infinite for a dropped curve, with a row for each of several targets.

@@ -28,6 +28,9 @@ RIDGE_TILT = 0.1
 T_FLOOR = 2.3
 # Those few values start higher, where α is a tenth of the least roughness.
 T_FLOOR_FOR_FEW = 7.0
+# A rough penalty starts this far behind ridge in log weight. Less costs accuracy where β
+# is smooth, and more where it is not. Set on the numeric tasks of docs/accuracy.md.
+_ROUGH_LOG_ODDS = -0.3
 _BATCH_NUMBERS = 2**17
 
 
@@ -43,8 +46,12 @@ class FitGrid:
         pairs = list(zip(self.spectra, self.shrinkage, strict=True))
         self.log_det = np.array([reml_log_det(problem, s, self.lams, f) for s, f in pairs])
         self.log_prior = np.array([self._log_jeffreys(*pair) for pair in pairs])
-        if space.t_floor > T_FLOOR:  # the least α stands for all below it too
+        if (
+            space.t_floor > T_FLOOR and not problem.design.penalty.name
+        ):  # the least α stands for all below it too
             self.log_prior[0] += np.log(2)
+        if problem.design.penalty.name:
+            self.log_prior += _ROUGH_LOG_ODDS
 
     def _log_jeffreys(self, spectrum: Spectrum, shrinkage: Array) -> Array:
         """Return the log of Jeffreys' prior for log λ, with σ² unknown.
@@ -89,51 +96,77 @@ class FitGrid:
             ]
         )
 
-    def weights(self, reml: Array, temperature: float, tilt: float) -> Array:
-        """Return weights ∝ prior × exp(−REML/temperature), with sum 1 for each response."""
-        logs = (self.log_prior + tilt * self.ts[:, None])[..., None] - reml / temperature
-        logs -= logs.max(axis=(0, 1))
-        weights = np.exp(np.maximum(logs, -300, out=logs), out=logs)
-        return weights / weights.sum(axis=(0, 1))
-
-    def nearest_to_averages(self, responses: Sequence[Response]) -> list[Point]:
-        """Return for each the grid point whose fitted values are nearest the average."""
-        step, points = max(1, _BATCH_NUMBERS // self.log_det.size), list[Point]()
-        for start in range(0, len(responses), step):
-            batch = responses[start : start + step]
-            zs = self.rotated(batch)
-            distances = self.distances(zs, self.reml(batch, zs))
-            points += map(self.point, distances.argmin(axis=0))
-        return points
-
-    def distances(self, zs: Sequence[Array], reml: Array) -> Array:
-        """Return how far each fit is from the average, by grid point and response."""
-        weights = self.weights(reml, TEMPERATURE, RIDGE_TILT)
-        grid = list(zip(self.spectra, self.shrinkage, zs, strict=True))
-        average = sum(
-            s.A @ (f.T @ w * z) for (s, f, z), w in zip(grid, weights, strict=True)
-        )
-        # ‖fz − a‖², less the ‖a‖² that all fits share.
-        return np.vstack(
-            [f**2 @ z**2 - f @ (2 * z * (s.A.T @ average)) for s, f, z in grid]
-        )
-
-    def point(self, number: int) -> Point:
-        """Return the parameters at this grid point."""
-        i, j = divmod(number, len(self.lams))
-        return Point(float(self.lams[j]), self.spectra[i].alpha, 0.0)
+    def log_weights(self, reml: Array, temperature: float, tilt: float) -> Array:
+        """Return the log of prior × exp(−REML/temperature), by α, λ and response."""
+        toward_ridge = tilt * (self.ts - self.ts[-1])
+        return (self.log_prior + toward_ridge[:, None])[..., None] - reml / temperature
 
 
-def likely_fits(fit: Estimate, space: Space) -> list[tuple[float, Estimate]]:
-    """Return a fit for each likely α, from the smallest up, with its probability."""
-    grid, likely = FitGrid(fit.problem, space, _N_ALPHAS_FOR_BANDS), []
-    reml = grid.reml([fit.response], grid.rotated([fit.response]))
-    for spectrum, weights in zip(
-        grid.spectra, grid.weights(reml, 2.0, 0.0)[..., 0], strict=True
-    ):
-        if (weight := float(weights.sum())) > 1e-3:
-            lam = np.exp(weights @ np.log(grid.lams) / weight)
-            likely.append((weight, replace(fit, lam=lam, alpha=spectrum.alpha)))
+def _normalised(logs: list[Array]) -> list[Array]:
+    """Return weights that add up to 1 for each response, over all the grids."""
+    top = np.max([own.max(axis=(0, 1)) for own in logs], axis=0)
+    weights = [np.exp(np.maximum(own - top, -300)) for own in logs]
+    total = sum(own.sum(axis=(0, 1)) for own in weights)
+    return [own / total for own in weights]
+
+
+def distances_from_average(
+    grids: Sequence[FitGrid], zs: Sequence[list[Array]], remls: Sequence[Array]
+) -> Array:
+    """Return how far each fit is from the weighted average, by fit and response."""
+    pairs = zip(grids, remls, strict=True)
+    weights = _normalised(
+        [g.log_weights(reml, TEMPERATURE, RIDGE_TILT) for g, reml in pairs]
+    )
+    fits = [
+        part
+        for grid, z, w in zip(grids, zs, weights, strict=True)
+        for part in zip(grid.spectra, grid.shrinkage, z, w, strict=True)
+    ]
+    average = sum(s.A @ (f.T @ w * z) for s, f, z, w in fits)
+    # ‖fz − a‖², less the ‖a‖² that all fits share.
+    return np.vstack([f**2 @ z**2 - f @ (2 * z * (s.A.T @ average)) for s, f, z, _ in fits])
+
+
+def locate(grids: Sequence[FitGrid], number: int) -> tuple[Problem, Point]:
+    """Return the fit that has this number, counting through all the grids."""
+    for grid in grids:
+        if number < grid.log_det.size:
+            break
+        number -= grid.log_det.size
+    i, j = divmod(number, len(grid.lams))
+    return grid.problem, Point(float(grid.lams[j]), grid.spectra[i].alpha, 0.0)
+
+
+def nearest_to_averages(grids: Sequence[FitGrid]) -> list[tuple[Problem, Point]]:
+    """Return for each response the fit whose fitted values are nearest the average."""
+    responses, chosen = grids[0].problem.responses, []
+    step = max(1, _BATCH_NUMBERS // sum(grid.log_det.size for grid in grids))
+    for start in range(0, len(responses), step):
+        batch = responses[start : start + step]
+        zs = [grid.rotated(batch) for grid in grids]
+        remls = [grid.reml(batch, z) for grid, z in zip(grids, zs, strict=True)]
+        nearest = distances_from_average(grids, zs, remls).argmin(axis=0)
+        chosen += [locate(grids, number) for number in nearest]
+    return chosen
+
+
+def likely_fits(
+    fit: Estimate, candidates: Sequence[tuple[Problem, Space]]
+) -> list[tuple[float, Estimate]]:
+    """Return a fit for each likely α or R, from smooth to rough, with its probability."""
+    grids = [FitGrid(*own, _N_ALPHAS_FOR_BANDS) for own in candidates]
+    remls = [grid.reml([fit.response], grid.rotated([fit.response])) for grid in grids]
+    logs = [
+        grid.log_weights(reml, 2.0, 0.0) for grid, reml in zip(grids, remls, strict=True)
+    ]
+    likely = []
+    for grid, by_alpha in zip(grids, _normalised(logs), strict=True):
+        for spectrum, weights in zip(grid.spectra, by_alpha[..., 0], strict=True):
+            if (weight := float(weights.sum())) > 1e-3:
+                lam = np.exp(weights @ np.log(grid.lams) / weight)
+                own = replace(fit, problem=grid.problem, lam=lam, alpha=spectrum.alpha)
+                likely.append((weight, own))
     return likely
 
 

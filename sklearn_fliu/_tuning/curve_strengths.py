@@ -7,7 +7,6 @@ import numpy as np
 from scipy import optimize
 
 from .._liu.estimate import Estimate
-from .._liu.penalties import InverseRoot
 from .._liu.problem import Problem
 from .._numerics.linalg import TINY, Array, triangular_factor, whiten
 from .averaging import T_FLOOR
@@ -22,7 +21,7 @@ _BOUNDS = np.log([1e-4, 1e24])
 def curve_factors(problem: Problem, alpha: float) -> list[Array]:
     """Return for each curve F, where FF′/λ is its part of the prior covariance of c/σ."""
     design = problem.design
-    root, W = InverseRoot(design.penalty, alpha), design.penalty.unrotate(problem.W)
+    root, W = design.penalty.inverse_root(alpha), design.penalty.unrotate(problem.W)
     factors = []
     for j in range(design.curve.max() + 1):
         is_own = (design.curve == j) & np.isfinite(design.scale)

@@ -1,11 +1,13 @@
 """From the layout and the settings to the penalty and the role of each column."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .._bases.bases import differences
 from .._bases.feature_names import Block, Layout
 from .._liu.moments import Moments
 from .._liu.penalties import (
@@ -15,9 +17,13 @@ from .._liu.penalties import (
     from_matrix,
     second_differences,
 )
-from .._liu.problem import Design, Projection
+from .._liu.problem import Design, Problem, Projection
+from .._liu.rough_penalties import ROUGH, rough_penalty
 from .._numerics.linalg import Array
 from .settings import Settings
+
+# Fewer scores are no curve to take derivatives of.
+_MIN_FOR_ROUGH = 8
 
 
 def build_design(layout: Layout, settings: Settings, rows: Moments | Array) -> Design:
@@ -116,3 +122,25 @@ def _balance(layout: Layout, projection: Projection) -> Array:
     size = [np.linalg.norm(projection.noise[1 + columns]) * 1e14 for columns in blocks]
     divisors = np.where(varies, spread, np.maximum(size, typical)) / typical
     return np.repeat(divisors, [len(columns) for columns in blocks])
+
+
+def rough_problems(
+    problem: Problem, layout: Layout, names: Iterable[str] = ROUGH
+) -> list[Problem]:
+    """Return the problem under each of these rough penalties, where it exists."""
+    design = problem.design
+    scores = problem.projection.residual[:, design.penalised] / design.scale
+    blocks = [(block.basis, len(block.columns)) for block in layout.curves.values()]
+    blocks = blocks or [(None, layout.n_features)]
+    if min(size for _, size in blocks) < _MIN_FOR_ROUGH:
+        return []
+    penalties = (
+        rough_penalty(
+            design.penalty,
+            [differences(*own, ROUGH[name].order) for own in blocks],
+            scores,
+            name,
+        )
+        for name in names
+    )
+    return [problem.with_penalty(penalty) for penalty in penalties if penalty]

@@ -5,13 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._liu.estimate import Estimate
-from .._liu.problem import Problem
 from .._numerics.linalg import Array
-from .._rows import TrainingRows
-from .averaging import FitGrid
+from .averaging import FitGrid, distances_from_average, locate
 from .criteria import reml_df
 from .search import Point
-from .settings import Settings
 from .tuner import Tuner, with_shared_d
 
 
@@ -23,31 +20,28 @@ class JointChoice(NamedTuple):
     on_bound: dict[str, str]
 
 
-def tune_jointly(
-    problem: Problem, settings: Settings, rows: TrainingRows | None = None
-) -> JointChoice:
+def tune_jointly(tuner: Tuner) -> JointChoice:
     """Choose what is free, for a problem whose moments keep the responses' products."""
-    tuner = Tuner(problem, settings, rows)
-    space, responses = tuner.space, problem.responses
-    point, value = (
-        Point(space.lam_bounds[1] if settings.lam else 0.0, space.alpha_bounds[1], 0.0),
-        np.nan,
-    )
+    problem, settings, space = tuner.problem, tuner.settings, tuner.space
+    responses, value = problem.responses, 0.0
+    point = Point(space.lam_bounds[1] if settings.lam else 0.0, space.alpha_bounds[1], 0.0)
     if settings.lam and any(response.c.any() for response in responses):
-        grid = FitGrid(problem, space)
-        zs = grid.rotated(responses)
+        grids = [FitGrid(*own) for own in tuner.candidates()]
+        zs = [grid.rotated(responses) for grid in grids]
         if settings.criterion_name == "cv":
-            values = grid.held_out_errors(tuner.folds, slice(None)).sum(axis=2)
+            values = [grids[0].held_out_errors(tuner.folds, slice(None)).sum(axis=2)]
         else:
-            values = joint_reml(grid, zs)
+            values = [joint_reml(*pair)[..., None] for pair in zip(grids, zs, strict=True)]
+        flat = np.concatenate([own.ravel() for own in values])
         if settings.criterion_name == "reml_average":
-            best = int(grid.distances(zs, values[..., None]).sum(axis=1).argmin())
+            best = int(distances_from_average(grids, zs, values).sum(axis=1).argmin())
         else:
-            best = int(values.argmin())
-        point, value = grid.point(best), float(values.flat[best])
+            best = int(flat.argmin())
+        (problem, point), value = locate(grids, best), float(flat[best])
     fits = [Estimate(problem, own, point.lam, point.alpha, 0.0) for own in responses]
     fits = with_shared_d(fits, settings)
-    return JointChoice(fits, value, tuner.on_bound(fits[0], space))
+    on_bound = tuner.on_bound(fits[0], Tuner(problem, settings).space)
+    return JointChoice(fits, value, on_bound)
 
 
 def joint_reml(grid: FitGrid, zs: list[Array]) -> Array:

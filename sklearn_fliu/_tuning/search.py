@@ -55,7 +55,9 @@ class Space:
     ) -> "Space":
         """Lay out the region, taking what is not given from the spectra of Z and R."""
         penalty = problem.design.penalty
-        if not penalty.largest and alpha is None:
+        if penalty.name:
+            alpha = 0.0
+        elif not penalty.largest and alpha is None:
             alpha = 1.0  # with R = 0, α only rescales λ
         norm, smallest = penalty.largest or 1.0, penalty.smallest or 1.0
         low, high = problem.s[[-1, 0]] ** 2 if len(problem.s) else (1.0, 1.0)

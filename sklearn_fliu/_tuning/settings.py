@@ -104,6 +104,18 @@ class Settings:
         return self.criterion == "auto" and self.criterion_name == "reml_average"
 
     @property
+    def chooses_penalty(self) -> bool:
+        """Whether R too is left to the data: only if nothing that was set depends on it."""
+        return (
+            self.criterion_name == "reml_average"
+            and self.lam == self.alpha == "auto"
+            and is_one_of(self.penalty, ["auto"])
+            and self.penalty_scale == "unit"
+            and isinstance(self.lam_bounds, str)
+            and not self.penalize_intercept
+        )
+
+    @property
     def criterion_name(self) -> str:
         """What tunes λ and α, or merely scores them if both are fixed."""
         if self.criterion != "auto":

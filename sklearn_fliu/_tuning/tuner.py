@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._bases.feature_names import Layout
 from .._checks import listed
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem, Response
 from .._liu.risk import RiskCurve, plugin, plugin_published, projected, risk
 from .._rows import TrainingRows
-from .averaging import T_FLOOR, T_FLOOR_FOR_FEW, FitGrid
+from .averaging import T_FLOOR, T_FLOOR_FOR_FEW, FitGrid, nearest_to_averages
 from .criteria import GCV, REML, Bounds, Criterion
 from .curve_strengths import select_curves
+from .design import rough_problems
 from .folds import CrossValidation, Fold
 from .leave_one_out import PRESS, LeaveOneOut, Leverages
 from .search import Point, Space, search, search_space
@@ -33,11 +35,15 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class Tuner:
-    """Tunes each target of a problem, sharing the work that they have in common."""
+    """Tunes each target of a problem, sharing the work that they have in common.
+
+    Only with the `layout` can it offer rough penalties.
+    """
 
     problem: Problem
     settings: Settings
     rows: TrainingRows | None = None
+    layout: Layout | None = None
 
     def criterion(self, name: str, response: Response) -> Criterion:
         """Return the criterion of this name."""
@@ -73,26 +79,42 @@ class Tuner:
             self.problem,
             lambda own: [Tuner(own, pilot)._tune(own.responses[response.target]).fit],
         )
-        return Tuner(problem, shared, self.rows)._tune(problem.responses[response.target])
+        return Tuner(problem, shared, self.rows, self.layout)._tune(
+            problem.responses[response.target]
+        )
 
     def _tune(self, response: Response) -> Choice:
-        criterion = self.criterion(self.settings.criterion_name, response)
-        point = self._choose_penalty(criterion)
-        fit = Estimate(self.problem, response, point.lam, point.alpha, 0.0)
-        if d := self.choose_d(fit):
+        problem, point = self._choose_penalty(response)
+        own = self if problem is self.problem else Tuner(problem, self.settings, self.rows)
+        fit = Estimate(problem, response, point.lam, point.alpha, 0.0)
+        if d := own.choose_d(fit):
             fit = replace(fit, d=d)
+        criterion = own.criterion(self.settings.criterion_name, response)
         value = criterion.value(fit.lam, fit.alpha, fit.d)
-        return Choice(fit, value, self.on_bound(fit, self.space), point.failure)
+        return Choice(fit, value, own.on_bound(fit, own.space), point.failure)
 
-    def _choose_penalty(self, criterion: Criterion) -> Point:
+    def _choose_penalty(self, response: Response) -> tuple[Problem, Point]:
         settings, space = self.settings, self.space
-        if not settings.tunes_penalty or not criterion.response.c.any():
+        if not settings.tunes_penalty or not response.c.any():
             lam = space.lam_bounds[1] if settings.lam == "auto" else float(settings.lam)
-            return Point(lam, space.alpha_bounds[1], 0.0)
+            return self.problem, Point(lam, space.alpha_bounds[1], 0.0)
         if settings.criterion_name == "reml_average":
-            return self._averages[criterion.response.target]
+            return self._averages[response.target]
+        criterion = self.criterion(settings.criterion_name, response)
         is_joint = settings.d_rule in ("fixed", settings.criterion_name)
-        return search(criterion, space, self._d_bounds if is_joint else (0.0, 0.0))
+        return self.problem, search(
+            criterion, space, self._d_bounds if is_joint else (0.0, 0.0)
+        )
+
+    def candidates(self) -> list[tuple[Problem, Space]]:
+        """Return the problem and its space under each penalty that may be chosen."""
+        rough = []
+        if self.layout is not None and self.settings.chooses_penalty:
+            rough = rough_problems(self.problem, self.layout)
+        return [
+            (self.problem, self.space),
+            *((p, search_space(p, self.settings)) for p in rough),
+        ]
 
     def choose_d(self, fit: Estimate) -> float:
         """Return d for a fit whose λ and α are set."""
@@ -134,8 +156,8 @@ class Tuner:
         }
 
     @cached_property
-    def _averages(self) -> list[Point]:
-        return FitGrid(self.problem, self.space).nearest_to_averages(self.problem.responses)
+    def _averages(self) -> list[tuple[Problem, Point]]:
+        return nearest_to_averages([FitGrid(*own) for own in self.candidates()])
 
     @cached_property
     def _leverages(self) -> Leverages:
