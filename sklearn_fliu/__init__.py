@@ -10,7 +10,7 @@ from ._inference.export import grid_coefficients
 from ._inference.outliers import outlier_scores
 from ._inference.summary import summary
 from ._inference.windows import window_effects
-from ._kernel import FunctionalKernelRegressor
+from ._kernel import FunctionalKernelClassifier, FunctionalKernelRegressor
 from ._regressors import (
     FunctionalLiuRegressor,
     GeneralizedRidgeRegressor,
@@ -26,6 +26,7 @@ __all__ = [
     "BSplineBasisTransformer",
     "FourierBasisTransformer",
     "FunctionOnFunctionRegressor",
+    "FunctionalKernelClassifier",
     "FunctionalKernelRegressor",
     "FunctionalLiuClassifier",
     "FunctionalLiuGLM",

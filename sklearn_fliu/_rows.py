@@ -128,6 +128,15 @@ class TrainingRows:
             batches,
         )
 
+    def of_present_classes(self) -> tuple["TrainingRows", Array]:
+        """Return the rows with no column for a class that has none, and which are left."""
+        assert self.class_weights is not None
+        is_present = self.Y.sum(axis=0) > 0
+        left = replace(
+            self, Y=self.Y[:, is_present], class_weights=self.class_weights[is_present]
+        )
+        return left, is_present
+
     def sorted(self) -> "TrainingRows":
         """Return the rows in an order of their own, with the copies of a row merged.
 

@@ -29,6 +29,7 @@ from threadpoolctl import threadpool_info
 from sklearn_fliu import (
     BSplineBasisTransformer,
     FourierBasisTransformer,
+    FunctionalKernelClassifier,
     FunctionalKernelRegressor,
     FunctionalLiuClassifier,
     FunctionalLiuGLM,
@@ -54,6 +55,8 @@ OTHERS = [
     FunctionalLiuGLM("gamma"),
     FunctionOnFunctionRegressor(),
     FunctionalKernelRegressor(),
+    FunctionalKernelClassifier(),
+    FunctionalLiuClassifier(loss="squared"),
 ]
 
 

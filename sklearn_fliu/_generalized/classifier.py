@@ -192,15 +192,12 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         return RowOptions(True, bool(settings.replicates), is_discrete=True)
 
     def _learn(self, settings: Settings, rows: TrainingRows) -> None:
-        assert rows.class_weights is not None
         if self._is_fixed_logistic(settings):
             holding_out_batches(replace(settings, criterion="reml"), rows)
         elif settings.has_default_rule:
             settings = holding_out_batches(settings, rows)
-        n, is_present = len(rows), rows.Y.sum(axis=0) > 0
-        rows = replace(
-            rows, Y=rows.Y[:, is_present], class_weights=rows.class_weights[is_present]
-        )
+        rows, is_present = rows.of_present_classes()
+        n = len(rows)
         rows = rows.sorted()
         self._learn_summary(
             settings, RowSummary(rows.moments, rows.scans), rows, is_present

@@ -1,5 +1,6 @@
 """Models that are not linear in the curve. Pickles name this module."""
 
+from .classifier import FunctionalKernelClassifier
 from .regressor import FunctionalKernelRegressor
 
-__all__ = ["FunctionalKernelRegressor"]
+__all__ = ["FunctionalKernelClassifier", "FunctionalKernelRegressor"]

@@ -1,54 +1,62 @@
 """The regressor for a response that is not linear in the curve."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.fitted import Fitted
-from .._base.model import Model
-from .._checks import held_warnings, is_count, is_number, is_one_of, require
+from .._checks import is_number, is_one_of, require
 from .._input.containers.tables import shape_of
 from .._input.containers.targets import read_one_target
 from .._input.containers.values import as_pandas
 from .._input.reading.reader import ReaderState
 from .._input.training import RowOptions
 from .._numerics.linalg import Array, ratio
-from .._regressors.estimators import FunctionalLiuRegressor
+from .._numerics.threads import threads_for
+from .._regressors import FunctionalLiuRegressor
 from .._rows import TrainingRows
 from .._tuning.settings import Settings
+from .base import KernelModel
+from .engine import Engine
+from .linear_part import LinearPart
+from .regression_terms import Term, make_term, predict_term
 from .ridge import RidgeFit
 from .scales import stacking_weights
-from .terms import METRICS, LinearPart, Term, TermFitter, predict_term
 
+METRICS = ("standardized", "differences", "whitened")
+_VIEWS = (*METRICS, "robust differences", "normalised differences")
 # A kernel must improve REML by this much. Of linear data sets, few let one do so.
 _EVIDENCE = 3.0
-_OWN_PARAMETERS = ("metric", "length_scale", "amplitude", "n_landmarks")
+# The mix is chosen on the errors that also size its intervals, so their variance is raised
+# by 1 + this/n. Set for the coverage on the numeric tasks of docs/accuracy.md.
+_CHOSEN_ON_THE_SAME = 12.0
 
 
 class KernelState(ReaderState):
     """What a kernel model keeps beside `linear_`.
 
     `landmarks` are the scores of some training rows, less `centre`. `spread` multiplies
-    the variances, so that held-out errors have the size that they claim.
+    the variances, so that held-out errors have the size that they claim. `unit` is the
+    mean weight of a sample.
     """
 
     terms: list[Term]
     centre: Array
     landmarks: Array
     spread: float
+    unit: float
 
 
-class FunctionalKernelRegressor(RegressorMixin, Model):
+class FunctionalKernelRegressor(RegressorMixin, KernelModel):
     """Predict a number from curves with a functional Liu fit plus a smooth nonlinear term.
 
-    A Matérn 5/2 kernel is added to the linear model's prior, on each of three
-    measures of distance between curves, and tuned by REML. Those fits and the linear
-    one are then mixed by their leave-one-out errors. The model stays linear if the
+    A Matérn 5/2 kernel is added to the linear model's prior, on each of several
+    measures of distance between curves. Restricted maximum likelihood tunes each, and
+    says how much every curve and covariate counts in it. Those fits and the linear
+    one are then mixed by their held-out errors. The model stays linear if the
     data ask for no more, and returns to the linear fit far from the training curves.
 
     Unlike the other estimators, it keeps the scores of some training curves.
@@ -60,7 +68,8 @@ class FunctionalKernelRegressor(RegressorMixin, Model):
     metric : {"auto", "standardized", "differences", "whitened"}, default="auto"
         The distance: between standardised scores, between their standardised first
         differences, or along the directions that the linear fit uses. Two training
-        rows are √2 apart on average. "auto" tries all three.
+        rows are √2 apart on average. "auto" tries all three, and two that are more
+        robust to extreme curves and to a curve's gain.
     length_scale : float or "auto", default="auto"
         The kernel's, in those distances.
     amplitude : float or "auto", default="auto"
@@ -94,7 +103,6 @@ class FunctionalKernelRegressor(RegressorMixin, Model):
     True
     """
 
-    _is_linear = False
     _state: KernelState
 
     def __init__(
@@ -149,15 +157,8 @@ class FunctionalKernelRegressor(RegressorMixin, Model):
         -------
         self : object
         """
-        shared = {
-            k: v for k, v in self.get_params(False).items() if k not in _OWN_PARAMETERS
-        }
-        with self._all_or_nothing():
-            self._check_parameters()
-            y = None if y is None else read_one_target(y, shape_of(X := as_pandas(X)))
-            self.linear_ = FunctionalLiuRegressor(**shared).fit(X, y, sample_weight, groups)
-            with held_warnings():
-                return self._fit(X, y, sample_weight, groups)
+        y = read_one_target(y, shape_of(X := as_pandas(X)))
+        return self._fit_beside(FunctionalLiuRegressor(), X, y, sample_weight, groups)
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
         """Predict the response.
@@ -175,12 +176,27 @@ class FunctionalKernelRegressor(RegressorMixin, Model):
             Only if `return_std` is true.
         """
         check_is_fitted(self)
-        Z, state, fitted = self._read_X(X), self._state, self._linear_fit()
+        return self._predict(self._read_X(X), return_std)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_state" in state and (old := state["_state"])["format"] == 2:
+            moments, terms = state["linear_"]._state["moments"], []
+            for term in old["terms"]:
+                terms.append(
+                    term | {"learnt": {"embedding": term["embedding"], "gains": 1.0}}
+                )
+            new = {"format": 3, "terms": terms, "unit": moments["weight"] / moments["n"]}
+            state = state | {"_state": old | new}
+        super().__setstate__(state)
+
+    def _predict(self, Z: Array, return_std: bool) -> Any:
+        state, fitted = self._state, self._linear_fit()
         linear = Z @ self.linear_.coef_ + self.linear_.intercept_
-        part = LinearPart(fitted.estimates[0]) if return_std else None
+        part = LinearPart(fitted.estimates[0], state["unit"]) if return_std else None
         rest = 1 - sum(term["weight"] for term in state["terms"])
         is_needed = return_std and (rest > 1e-12 or state["terms"][0]["reach"] < np.inf)
         own = fitted.posteriors[0].prediction_std(Z) ** 2 if is_needed else np.zeros(len(Z))
+
         prediction, variance = linear.copy(), state["spread"] * max(rest, 0) * own
         for term in state["terms"]:
             mean, trust, squares = predict_term(
@@ -191,36 +207,19 @@ class FunctionalKernelRegressor(RegressorMixin, Model):
             variance += term["weight"] * (state["spread"] * squares + unsure)
         return (prediction, np.sqrt(variance)) if return_std else prediction
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "linear_")
-
     def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
         prediction, std = self.predict(X, return_std=True)
         half = self._linear_fit().posteriors[0].quantile(level) * std
         return prediction - half, prediction + half
 
-    def _kernel_table(self) -> pd.DataFrame:
-        terms = self._state["terms"]
-        rows = [(term["weight"], term["length_scale"], term["amplitude"]) for term in terms]
-        return pd.DataFrame(
-            rows,
-            [term["metric"] for term in terms],
-            ["weight", "length_scale", "amplitude"],
-        )
-
-    def _check_parameters(self) -> None:
-        require(
-            is_one_of(self.metric, ["auto", *METRICS]),
-            "metric",
-            self.metric,
-            f'"auto" or one of {METRICS}',
-        )
+    def _settings(self) -> Settings:
+        valid = is_one_of(self.metric, ["auto", *METRICS])
+        require(valid, "metric", self.metric, f'"auto" or one of {METRICS}')
         for name in ("length_scale", "amplitude"):
             value = getattr(self, name)
             valid = is_one_of(value, ["auto"]) or (is_number(value) and value > 0)
             require(valid, name, value, '"auto" or a number above 0')
-        valid = is_count(self.n_landmarks) and self.n_landmarks >= 2
-        require(valid, "n_landmarks", self.n_landmarks, "a whole number from 2 up")
+        return super()._settings()
 
     @property
     def _is_fixed(self) -> bool:
@@ -233,78 +232,72 @@ class FunctionalKernelRegressor(RegressorMixin, Model):
     def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
         return y[:, None]
 
-    def _linear_fit(self) -> Fitted:
-        return self.linear_._linear_fit()
-
-    def _notes(self) -> Iterator[str]:
-        yield from super()._notes()
-        yield (
-            f"The nonlinear terms make up {self.nonlinear_share_:.0%} of the fit. The "
-            "other tables describe the linear model alone."
-        )
-
     def _learn(self, settings: Settings, rows: TrainingRows) -> None:
-        rows = rows.sorted()
-        self.__dict__.pop("selected_curves_", None)
-        if hasattr(self.linear_, "selected_curves_"):
-            self.selected_curves_ = self.linear_.selected_curves_
-        fitted = self._linear_fit()
-        fitter = TermFitter(
-            LinearPart(fitted.estimates[0]), fitted.layout, rows, self.n_landmarks
-        )
+        linear, rows = self._linear_fit().estimates[0], rows.sorted()
+        level = float(linear.problem.projection.origin[-1])
+        rows = replace(rows, Y=rows.Y - level)
+        engine = Engine(linear, self._layout, rows, self.n_landmarks, joins_linear=True)
         self._state = {
             **self._state,
             "terms": [],
-            "centre": fitter.centre,
-            "landmarks": fitter.landmarks[:0],
+            "centre": engine.training.centre,
+            "landmarks": engine.training.landmarks[:0],
             "spread": 1.0,
+            "unit": engine.part.unit,
         }
         self.nonlinear_share_ = 0.0
-        has_noise = fitter.y.any() and np.isfinite(self.linear_.sigma2_)
-        if has_noise and (found := self._candidates(fitter)):
-            self._mix(fitter, found)
+        if rows.Y.any() and np.isfinite(self.linear_.sigma2_):
+            with threads_for(len(rows) // 10):
+                if found := self._candidates(engine, level):
+                    self._mix(engine, found)
 
-    def _mix(self, fitter: TermFitter, found: list[tuple[Term, RidgeFit]]) -> None:
+    def _candidates(self, engine: Engine, level: float) -> list[tuple[Term, RidgeFit]]:
+        amplitude, length = (
+            None if isinstance(value, str) else value
+            for value in (self.amplitude, self.length_scale)
+        )
+        linear = None if self.lam == "auto" and not self._is_fixed else 1.0
+        # What the landmarks cannot show, many more rows may, and their errors can judge it.
+        has_many = engine.rows.n_samples > 2 * self.n_landmarks
+        found = []
+        for name in _VIEWS if self.metric == "auto" else [self.metric]:
+            if (tuned := engine.tune(name, (amplitude, length, linear))) is None:
+                continue
+            scales = tuned.scales
+            if has_many and amplitude is None:
+                tuned = tuned._replace(
+                    scales=scales._replace(amplitude=max(scales.amplitude, 1))
+                )
+            if self._is_fixed or has_many or scales.evidence > _EVIDENCE:
+                fit = engine.fit(tuned)
+                found.append((make_term(engine, tuned, fit, level), fit.ridge))
+        return found
+
+    def _mix(self, engine: Engine, found: list[tuple[Term, RidgeFit]]) -> None:
         """Weigh the terms and the linear fit by their held-out errors."""
-        state, rows, linear = self._state, fitter.rows, fitter.linear()
-        sigma2 = linear.penalised_rss / max(rows.n_samples - fitter.part.fit.problem.p0, 1)
-        errors = np.array([linear.errors, *(ridge.errors for _, ridge in found)])
-        variances = [
-            sigma2 * linear.variances,
-            *(t["sigma2"] * r.variances for t, r in found),
-        ]
+        state, rows, linear = self._state, engine.rows, engine.fit_linear().ridge
+        sigma2 = linear.penalised_rss / max(
+            rows.n_samples - engine.linear_fit.problem.p0, 1
+        )
+        errors = np.hstack([linear.errors, *(ridge.errors for _, ridge in found)])
+        variances = np.column_stack(
+            [sigma2 * linear.variances, *(t["sigma2"] * r.variances for t, r in found)]
+        )
         # A row that its covariates fit exactly has no held-out error.
-        weights = fitter.weights * (linear.variances * fitter.weights < 1e9)
+        weights = rows.weights * (linear.variances * rows.weights < 1e9)
         if self._is_fixed:
             mix, found[0][0]["reach"] = np.array([0.0, 1.0]), np.inf
         else:
-            mix = stacking_weights((errors * np.sqrt(weights)).T)
+            mix = stacking_weights(errors * np.sqrt(weights)[:, None])
         for (term, _), weight in zip(found, mix[1:], strict=True):
             term["weight"] = float(weight)
         state["terms"] = [term for term, _ in found if term["weight"] > 0]
         if state["terms"]:
-            state["landmarks"] = fitter.landmarks
+            state["landmarks"] = engine.training.landmarks
         if state["terms"] and weights.any() and not self._is_fixed:
-            state["spread"] = float(
-                np.mean(((mix @ errors) ** 2 / (mix @ variances))[weights > 0])
-            )
-        departure = weights @ (linear.errors - mix @ errors) ** 2
-        explained = weights @ ((rows.X - fitter.centre) @ self.linear_.coef_) ** 2
-        self.nonlinear_share_ = float(ratio(departure, departure + explained, 0.0))
+            spread = np.mean(((errors @ mix) ** 2 / (variances @ mix))[weights > 0])
+            state["spread"] = float(spread * (1 + _CHOSEN_ON_THE_SAME / rows.n_samples))
 
-    def _candidates(self, fitter: TermFitter) -> list[tuple[Term, RidgeFit]]:
-        given = [
-            None if isinstance(x, str) else x for x in (self.amplitude, self.length_scale)
-        ]
-        linear = None if self.lam == "auto" and not self._is_fixed else 1.0
-        found = []
-        for metric in METRICS if self.metric == "auto" else [self.metric]:
-            embed, scales = fitter.tune(metric, (*given, linear))
-            # What the landmarks cannot show, many more rows may, and their errors can
-            # judge it.
-            has_many = len(fitter.y) > 2 * self.n_landmarks
-            if has_many and given[0] is None:
-                scales = scales._replace(amplitude=max(scales.amplitude, 1.0))
-            if self._is_fixed or has_many or scales.evidence > _EVIDENCE:
-                found.append(fitter.fit(metric, embed, scales))
-        return found
+        departure = weights @ (errors[:, 0] - errors @ mix) ** 2
+        explained = weights @ ((rows.X - state["centre"]) @ self.linear_.coef_) ** 2
+        self.nonlinear_share_ = float(ratio(departure, departure + explained, 0.0))

@@ -3,25 +3,32 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, sparse
 from scipy.linalg import lapack
 
 from .._numerics.linalg import TINY, Array
-from .ridge import matern
+from .._rows import TrainingRows
+from .kernels import Matern
 
 # For the logs of the amplitude, the length scale and the linear term's factor: where the
 # search starts, its bounds, and the precision of a normal prior around that start.
-_START = np.array([2.0, 0.7, 0.0])
+_START = [2.0, 0.7, 0.0]
 _BOUNDS = [(-6.0, 16.0), (-2.0, 4.0), (-8.0, 5.0)]
-_PRECISION = np.array([0.0, 1 / 1.5**2, 1 / 3**2])
+_PRECISION = [0.0, 1 / 1.5**2, 1 / 3**2]
+# The same for the log relevance of a predictor. One that ends near its bound is left out.
+_RELEVANCE_BOUNDS, _RELEVANCE_PRECISION, _IRRELEVANT = (-14.0, 3.0), 1 / 8**2, -7.0
 
 
 class Scales(NamedTuple):
-    """The covariance σ²(linear·L + amplitude·K + W⁻¹), and what K gains in REML."""
+    """The covariance σ²(linear·L + amplitude·K + W⁻¹), and what K gains in REML.
+
+    `relevance` multiplies each predictor's part of the squared distance.
+    """
 
     amplitude: float
     length_scale: float
     linear: float
+    relevance: Array
     evidence: float
 
 
@@ -29,70 +36,90 @@ class KernelREML:
     """REML on a few hundred rows, for which every matrix can be written out.
 
     `fixed` is the covariance of the unpenalised terms, `linear` that of the others. The
-    differences between scans of a sample join the prior, as in `criteria.REML`.
+    differences between scans of a sample join the prior, as in `criteria.REML`. Several
+    responses have a covariance matrix for σ².
     """
 
-    def __init__(
-        self, fixed: Array, linear: Array, y: Array, weights: Array, samples: Array, p0: int
-    ) -> None:
-        self.base, self.linear, self.y = fixed + np.diag(1 / weights), linear, y
-        order = np.argsort(samples, kind="stable")
-        repeats = np.flatnonzero(np.diff(samples[order]) == 0)
-        self._pairs = order[repeats], order[repeats + 1]
-        self.df = max(len(y) - len(repeats) - p0, 1)
+    def __init__(self, fixed: Array, linear: Array, rows: TrainingRows, p0: int) -> None:
+        self.base, self.linear, self.Y = fixed + np.diag(1 / rows.weights), linear, rows.Y
+        order = np.argsort(rows.samples, kind="stable")
+        repeats = np.flatnonzero(np.diff(rows.samples[order]) == 0)
+        identity = sparse.identity(len(rows), format="csr")
+        self._differences = identity[order[repeats]] - identity[order[repeats + 1]]
+        self.df = max(rows.n_samples - p0, 1)
 
-    def evaluate(self, logs: Array, apart: Array) -> tuple[float, Array]:
-        """Return the criterion with its prior, and the gradient, for these distances."""
-        amplitude, length, factor = np.exp(logs)
-        K, by_length = matern(apart / length)
+    def evaluate(self, logs: Array, kernel: Matern, parts: Array) -> tuple[float, Array]:
+        """Return the criterion and its gradient.
+
+        `logs` are those of the amplitude, the length scale, the linear factor and each
+        predictor's relevance. `parts` are what `kernel.compare` gives for each predictor.
+        """
+        amplitude, length, factor, *relevance = np.exp(logs)
+        gains = np.array(relevance) / length**2
+        K, slope = kernel(np.tensordot(gains, parts, 1))
         covariance = self.base + factor * self.linear + amplitude * K
         P, log_det = _invert(covariance)
-        a = P @ self.y
-        rss = max(float(self.y @ a), TINY)
-        M = P - np.outer(a, a * (self.df / rss))
-        first, second = self._pairs
-        if len(first):
-            D = np.zeros((len(first), len(P)))
-            D[np.arange(len(D)), first], D[np.arange(len(D)), second] = 1, -1
-            within, own = _invert(D @ covariance @ D.T)
-            M, log_det = M - D.T @ within @ D, log_det - own
+        A = P @ self.Y
+        squares, vectors = np.linalg.eigh(self.Y.T @ A)
+        # The rows at hand may lack a class, and so a dimension of the responses.
+        varies = squares > max(1e-12 * squares[-1], TINY)
+        A = A @ vectors[:, varies] * np.sqrt(self.df / squares[varies])
+        D = self._differences
+        if D.shape[0]:
+            within, own = _invert(D @ (D @ covariance).T)
+            P, log_det = P - D.T @ (D.T @ within).T, log_det - own
+        M = varies.sum() * P - A @ A.T
+
+        by_relevance = amplitude * gains * np.tensordot(parts, M * slope, 2)
         gradient = [
             amplitude * np.vdot(M, K),
-            amplitude * np.vdot(M, by_length),
+            -2 * by_relevance.sum(),
             factor * np.vdot(M, self.linear),
+            *by_relevance,
         ]
-        pull = _PRECISION * (logs - _START)
-        return self.df * np.log(rss) + log_det + pull @ (logs - _START), gradient + 2 * pull
+        value = self.df * np.log(squares[varies]).sum() + varies.sum() * log_det
+        return value, np.array(gradient)
 
-    def tune(self, apart: Array, given: tuple[float | None, ...]) -> Scales:
-        """Return the best scales, keeping those of the three that are given."""
-        logs = np.array(
-            [s if g is None else np.log(g) for s, g in zip(_START, given, strict=True)]
-        )
-        free = np.array([g is None for g in given])
-        none = np.array([-50.0, *logs[1:]])
-        null = self.evaluate(none, apart)[0]
+    def tune(self, kernel: Matern, parts: Array, given: tuple[float | None, ...]) -> Scales:
+        """Return the best scales, keeping those of the first three that are given."""
+        count = len(parts)
+        start = np.append(_START, np.zeros(count))
+        precision = np.append(_PRECISION, np.full(count, _RELEVANCE_PRECISION))
+        bounds = np.array(_BOUNDS + [_RELEVANCE_BOUNDS] * count)
+        tunes_relevance = count > 1 and (given[1] is None or not kernel.has_length)
+        free = np.array([value is None for value in given] + [tunes_relevance] * count)
+        logs = start.copy()
+        logs[:3] = [
+            s if g is None else np.log(g) for s, g in zip(_START, given, strict=True)
+        ]
+
+        def with_prior(logs: Array) -> tuple[float, Array]:
+            value, gradient = self.evaluate(logs, kernel, parts)
+            pull = precision * (logs - start)
+            return value + pull @ (logs - start), gradient + 2 * pull
+
+        null = with_prior(np.append(-50.0, logs[1:]))[0]
 
         def objective(own: Array) -> tuple[float, Array]:
             logs[free] = own
-            value, gradient = self.evaluate(logs, apart)
+            value, gradient = with_prior(logs)
             return value - null, gradient[free]
 
         if free.any():
-            bounds = [pair for pair, is_free in zip(_BOUNDS, free, strict=True) if is_free]
-            options = {"ftol": 1e-7, "gtol": 1e-3, "maxiter": 50}
             logs[free] = optimize.minimize(
                 objective,
                 logs[free],
                 jac=True,
                 method="L-BFGS-B",
-                bounds=bounds,
-                options=options,
+                bounds=bounds[free],
+                options={"ftol": 1e-6, "gtol": 1e-2, "maxiter": 50},
             ).x
         # Rounded, so that rounding in the data does not move the model.
         logs[free] = np.round(8 * logs[free]) / 8
-        amplitude, length, factor = np.exp(logs)
-        return Scales(amplitude, length, factor, null - self.evaluate(logs, apart)[0])
+        amplitude, length, factor, *relevance = np.exp(logs)
+        counts = logs[3:] > logs[3:].max() + _IRRELEVANT
+        evidence = null - with_prior(logs)[0]
+        return Scales(amplitude, length, factor, counts * relevance, evidence)
 
 
 def _invert(covariance: Array) -> tuple[Array, float]:

@@ -84,7 +84,7 @@ def rough_penalty(
             differences, np.hsplit(scores, np.cumsum(sizes)[:-1]), strict=True
         )
     ]
-    largest = max(abs(block).sum(axis=1).max() for block in blocks)
+    largest = max(map(_norm, blocks))
     if not largest:
         return None
     roots = [_cholesky(block * (condition / largest)) for block in blocks]
@@ -119,6 +119,13 @@ def _standardised(D: Any, scores: Array) -> Any:
     if sparse.issparse(D):
         return D.T @ sparse.diags(weights) @ D
     return D.T * weights @ D
+
+
+def _norm(products: Any) -> float:
+    """Return ‖products‖₂, or for a banded matrix a close bound."""
+    if sparse.issparse(products):
+        return float(abs(products).sum(axis=1).max())
+    return float(np.linalg.eigvalsh(products)[-1])
 
 
 def _cholesky(products: Any) -> Any:

@@ -130,7 +130,9 @@ def rough_problems(
     """Return the problem under each of these rough penalties, where it exists."""
     design = problem.design
     scores = problem.projection.residual[:, design.penalised] / design.scale
-    blocks = [(block.basis, len(block.columns)) for block in layout.curves.values()]
+    blocks: list[tuple[Any, int]] = [
+        (block.basis, len(block.columns)) for block in layout.curves.values()
+    ]
     blocks = blocks or [(None, layout.n_features)]
     if min(size for _, size in blocks) < _MIN_FOR_ROUGH:
         return []

@@ -117,8 +117,8 @@ class CriterionDisplay:
             rows = read_training_again(estimator, X, y, sample_weight, groups, cv)[-1]
             if criterion == "cv" and cv is None and rows.batches is None:
                 raise ValueError(
-                    '"cv" needs folds. Pass the groups that the model was tuned on, or fit '
-                    "it with cv=."
+                    '"cv" needs folds. Pass the same groups as to fit, or fit the model '
+                    "with cv=."
                 )
         score = Tuner(fit.problem, fitted.settings, rows).criterion(criterion, fit.response)
         if values is None:

@@ -17,8 +17,10 @@ from sklearn_fliu import (
     prediction_interval,
     summary,
 )
-from sklearn_fliu._kernel.ridge import distances
+from sklearn_fliu._kernel.kernels import Linear
+from sklearn_fliu._kernel.kernels import Matern as Matern52
 from sklearn_fliu._kernel.scales import KernelREML
+from sklearn_fliu._rows import TrainingRows
 
 SHAPES = {
     "square": lambda X: signal(X) + 0.5 * signal(X) ** 2,
@@ -55,17 +57,21 @@ def test_at_fixed_parameters_it_is_a_gaussian_process(m):
 
 
 @pytest.mark.parametrize("samples", [np.arange(30), np.arange(30) // 2], ids=["one", "two"])
-def test_the_gradient_agrees_with_finite_differences(samples):
+@pytest.mark.parametrize("kernel", [Matern52(), Linear()], ids=["matern", "linear"])
+@pytest.mark.parametrize("n_responses", [1, 3])
+def test_the_gradient_agrees_with_finite_differences(samples, kernel, n_responses):
     Z, y = problem(30, 6)
-    reml = KernelREML(
-        np.full((30, 30), 100.0), Z @ Z.T, y[samples], weights(30), samples, 1
-    )
-    logs, apart = np.array([0.5, 0.2, -0.3]), distances(Z, Z)
+    Y = np.sin(np.outer(y[samples], 1 + np.arange(n_responses)))
+    rows = TrainingRows(Z, Y, weights(30), np.arange(30), scan_of=samples)
+    reml = KernelREML(np.full((30, 30), 100.0), Z @ Z.T, rows, 1)
+    logs = np.array([0.5, 0.2, -0.3, 0.4, -1.0])
+    parts = np.array([kernel.compare(own, own) for own in np.hsplit(Z, [4])])
     steps = [
-        reml.evaluate(logs + h, apart)[0] - reml.evaluate(logs - h, apart)[0]
-        for h in 1e-5 * np.eye(3)
+        reml.evaluate(logs + h, kernel, parts)[0]
+        - reml.evaluate(logs - h, kernel, parts)[0]
+        for h in 1e-5 * np.eye(5)
     ]
-    assert_allclose(2e-5 * reml.evaluate(logs, apart)[1], steps, rtol=1e-4)
+    assert_allclose(2e-5 * reml.evaluate(logs, kernel, parts)[1], steps, rtol=1e-4)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -126,3 +132,24 @@ def test_units_and_the_order_of_the_rows_change_nothing(n_landmarks):
     model.fit(other[119::-1], y[119::-1] / 100 + 3)
     mean, std = model.predict(other[120:], return_std=True)
     assert_allclose([100 * (mean - 3), 100 * std], expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("idle", ["day", "curve"])
+def test_an_idle_predictor_does_not_spoil_the_kernel(idle):
+    X, y = curved("square", 350)
+    table = pd.DataFrame({"useful": FDataGrid(X)})
+    extra = np.arange(350.0) if idle == "day" else FDataGrid(waves(350, 30, seed=9))
+    errors = [
+        mse(FunctionalKernelRegressor().fit(own[:150], y[:150]), own[150:], y[150:])
+        for own in (table, table.assign(idle=extra))
+    ]
+    assert errors[1] < 1.25 * errors[0]
+
+
+def test_a_covariate_that_acts_through_the_kernel_stays_in_it():
+    X, age = waves(350, 30, decay=1.5), np.random.default_rng(4).uniform(-2, 2, 350)
+    table, y = pd.DataFrame({"curve": FDataGrid(X), "age": age}), signal(X) + age**2
+    assert (
+        FunctionalKernelRegressor().fit(table[:150], y[:150]).score(table[150:], y[150:])
+        > 0.95
+    )

@@ -1,0 +1,245 @@
+"""The classifier for classes that no straight boundary parts."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.classifier import ABSENT, Classifier
+from .._generalized import FunctionalLiuClassifier
+from .._generalized.log_odds import HeldOutLoss, class_contrasts, linear_discriminant
+from .._input.containers.tables import shape_of
+from .._input.containers.targets import read_labels
+from .._input.containers.values import as_pandas
+from .._input.reading.reader import ReaderState
+from .._input.training import RowOptions
+from .._numerics.linalg import Array, ratio
+from .._numerics.threads import threads_for
+from .._rows import TrainingRows
+from .._tuning.settings import Settings
+from .base import BLOCK_ROWS, KernelModel
+from .engine import Engine, TunedView, view_points
+from .views import VIEWS
+
+_VIEWS = ("standardized", "differences", "shapes")
+
+
+class ClassTerm(TypedDict):
+    """What one view adds to the log odds: `dual` times its kernel at the landmarks.
+
+    For a linear kernel, `dual` multiplies the view's points themselves. `weight` is the
+    view's share of the spread of the log odds. The rest is as in the regressor's `Term`.
+    """
+
+    metric: str
+    learnt: dict[str, Any]
+    length_scale: float
+    amplitude: float
+    weight: float
+    dual: Array
+
+
+class KernelClassState(ReaderState):
+    """The log odds of the classes that are present: intercept + Z @ coef + the terms.
+
+    `landmarks` are the scores of some training rows, less `centre`.
+    """
+
+    is_present: Array
+    intercept: Array
+    coef: Array
+    terms: list[ClassTerm]
+    centre: Array
+    landmarks: Array
+
+
+class FunctionalKernelClassifier(Classifier, KernelModel):
+    """Predict classes from curves, by a mix of a linear fit and three nonlinear views.
+
+    The views see the level of a curve, its slope, and shapes wherever along it they
+    occur. Each is fitted by kernel discriminant analysis. Their log odds are then mixed
+    by the log loss on held-out samples, and `summary` says which carry the model.
+
+    The model keeps the scores of some training curves.
+
+    Parameters
+    ----------
+    n_landmarks : int, default=400
+        With more rows, the kernels are tuned on so many samples, and fitted to all
+        through them (Nyström), so that time and memory are linear in n.
+    class_weight, replicates
+        As in `FunctionalLiuClassifier`.
+    lam, alpha, d, penalty, penalty_scale, scale_curves
+        Those of the linear fit, as in `FunctionalLiuClassifier`.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+    linear_ : FunctionalLiuClassifier
+        The linear fit, with the squared loss. It has `coef_function_`.
+    nonlinear_share_ : float
+        The nonlinear views' share of the spread of the log odds, from 0 to 1.
+    selected_curves_ : list of str
+        Only for ``scale_curves="reml"``, which judges a curve by its linear effect.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if X has column names that are all strings.
+
+    Examples
+    --------
+    >>> from sklearn_fliu.datasets import load_tecator
+    >>> spectra, fat = load_tecator(return_X_y=True)
+    >>> is_medium = (10 < fat) & (fat < 25)
+    >>> model = FunctionalKernelClassifier().fit(spectra[:172], is_medium[:172])
+    >>> model.score(spectra[172:], is_medium[172:]) > 0.85
+    True
+    """
+
+    _state: KernelClassState
+
+    def __init__(
+        self,
+        lam: float | str = "auto",
+        alpha: float | str = "auto",
+        d: float | str = "auto",
+        *,
+        n_landmarks: int = 400,
+        class_weight: Mapping[Any, float] | str | None = None,
+        penalty: str | ArrayLike = "auto",
+        penalty_scale: float | str = "unit",
+        scale_curves: bool | str = True,
+        replicates: bool | str = "auto",
+    ) -> None:
+        self.lam = lam
+        self.alpha = alpha
+        self.d = d
+        self.n_landmarks = n_landmarks
+        self.class_weight = class_weight
+        self.penalty = penalty
+        self.penalty_scale = penalty_scale
+        self.scale_curves = scale_curves
+        self.replicates = replicates
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> "FunctionalKernelClassifier":
+        """Tune each view, fit it, and mix them.
+
+        Parameters
+        ----------
+        X, y, sample_weight, groups
+            As in `FunctionalLiuClassifier.fit`.
+
+        Returns
+        -------
+        self : object
+        """
+        classes, codes = read_labels(y, shape_of(X := as_pandas(X)))
+        linear = FunctionalLiuClassifier(loss="squared")
+        return self._fit_beside(linear, X, classes[codes], sample_weight, groups)
+
+    def decision_function(self, X: Any) -> Array:
+        """Return the log odds.
+
+        Parameters
+        ----------
+        X : FData, data frame, xarray object or array
+
+        Returns
+        -------
+        scores : ndarray of shape (n,) or (n, n_classes)
+            For two classes, the log odds of the second.
+        """
+        check_is_fitted(self)
+        Z, state = self._read_X(X), self._state
+        present = state["intercept"] + Z @ state["coef"]
+        for term in state["terms"]:
+            present += _term_log_odds(term, Z - state["centre"], state["landmarks"])
+        scores = np.full((len(Z), len(self.classes_)), ABSENT)
+        scores[:, state["is_present"]] = present - present.mean(axis=1, keepdims=True)
+        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def _row_options(self, settings: Settings) -> RowOptions:
+        return RowOptions(True, bool(self.replicates), is_discrete=True)
+
+    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
+        rows, is_present = rows.of_present_classes()
+        rows = rows.sorted()
+        contrasts = rows.Y @ class_contrasts(rows.weights @ rows.Y / rows.weights.sum())
+        linear = self._linear_fit().estimates[0]
+        engine = Engine(
+            linear,
+            self._layout,
+            replace(rows, Y=contrasts),
+            self.n_landmarks,
+            joins_linear=False,
+        )
+        with threads_for(len(rows) // 10):
+            tried = (
+                engine.tune(name, (None, None, 1.0)) for name in _VIEWS if contrasts.any()
+            )
+            views = [view for view in tried if view is not None]
+            fits = [engine.fit_linear(), *map(engine.fit, views)]
+
+        rules = [
+            linear_discriminant(rows, fit.ridge.fitted, fit.ridge.errors) for fit in fits
+        ]
+        held_out, loss = np.array([rule.held_out for rule in rules]), HeldOutLoss(rows)
+        factors = loss.best_mix(held_out)
+        spreads = factors * np.sqrt(held_out.var(axis=2).mean(axis=1))
+        shares = ratio(spreads, spreads.sum(), 0.0)
+
+        assert rows.class_weights is not None
+        intercept, coef = loss.log_shares + np.log(rows.class_weights), 0.0
+        terms = []
+        for view, fit, rule, factor, share in zip(
+            [None, *views], fits, rules, factors, shares, strict=True
+        ):
+            slopes = factor * rule.slopes
+            intercept = intercept + fit.intercept @ slopes + factor * rule.offsets
+            coef = coef + fit.coef @ slopes
+            if view is not None and share > 0:
+                terms.append(_make_term(view, fit.dual @ slopes, float(share)))
+        self._state = {
+            **self._state,
+            "is_present": is_present,
+            "intercept": intercept,
+            "coef": np.asarray(coef),
+            "terms": terms,
+            "centre": engine.training.centre,
+            "landmarks": engine.training.landmarks,
+        }
+        self.nonlinear_share_ = float(shares[1:].sum())
+
+
+def _make_term(view: TunedView, dual: Array, weight: float) -> ClassTerm:
+    has_length = VIEWS[view.name].kernel.has_length
+    return ClassTerm(
+        metric=view.name,
+        learnt=view.learnt,
+        length_scale=float(view.scales.length_scale) if has_length else np.nan,
+        amplitude=float(view.scales.amplitude),
+        weight=weight,
+        dual=dual if has_length else view.anchors.T @ dual,
+    )
+
+
+def _term_log_odds(term: ClassTerm, centred: Array, landmarks: Array) -> Array:
+    name, learnt, kernel = term["metric"], term["learnt"], VIEWS[term["metric"]].kernel
+    anchors = view_points(name, learnt, landmarks) if kernel.has_length else None
+    parts = []
+    for start in range(0, len(centred), BLOCK_ROWS):
+        features = view_points(name, learnt, centred[start : start + BLOCK_ROWS])
+        if anchors is not None:
+            features = kernel(
+                kernel.compare(features, anchors) / term["length_scale"] ** 2
+            )[0]
+        parts.append(features @ term["dual"])
+    return np.vstack(parts)

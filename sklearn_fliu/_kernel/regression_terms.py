@@ -1,0 +1,106 @@
+"""The nonlinear terms of the kernel regressor, as it keeps them and predicts with them."""
+
+from typing import Any, NamedTuple, TypedDict
+
+import numpy as np
+
+from .._numerics.linalg import Array, ratio, squared_norms, whiten
+from .._numerics.sampling import evenly
+from .base import BLOCK_ROWS
+from .engine import Engine, TunedView, ViewFit, view_points
+from .kernels import Matern, Nystroem
+from .linear_part import LinearPart
+
+# A term's reach is judged on so many rows.
+_FOR_REACH = 384
+
+
+class Term(TypedDict):
+    """One fit of the linear model plus a kernel.
+
+    Attributes
+    ----------
+    metric : str
+        The name of its view.
+    learnt : dict
+        What that view learnt.
+    length_scale, amplitude, linear : float
+        As in `Scales`.
+    weight : float
+        Its part in the model.
+    intercept, coef, dual
+        As in `ViewFit`.
+    factor : ndarray
+        That of `RidgeFit`.
+    sigma2 : float
+    reach : float
+        Farther than this from every landmark, the term fades out.
+    """
+
+    metric: str
+    learnt: dict[str, Any]
+    length_scale: float
+    amplitude: float
+    linear: float
+    weight: float
+    intercept: float
+    coef: Array
+    dual: Array
+    factor: Array
+    sigma2: float
+    reach: float
+
+
+class TermPrediction(NamedTuple):
+    """A term's predictions, how far each is trusted from 0 to 1, and their variances."""
+
+    mean: Array
+    trust: Array
+    variance: Array
+
+
+def make_term(engine: Engine, tuned: TunedView, fit: ViewFit, level: float) -> Term:
+    """Return the term for a fit to y less `level`."""
+    rows, scales = engine.rows, tuned.scales
+    some = evenly(len(rows), _FOR_REACH)
+    points = view_points(tuned.name, tuned.learnt, rows.X[some] - engine.training.centre)
+    squares = Matern().compare(points, tuned.anchors)
+    squares[rows.samples[some, None] == rows.samples[engine.chosen]] = np.inf
+    df = max(rows.n_samples - np.sum(engine.part.penalty == 0), 1)
+    return Term(
+        metric=tuned.name,
+        learnt=tuned.learnt,
+        length_scale=float(scales.length_scale),
+        amplitude=float(scales.amplitude),
+        linear=float(scales.linear),
+        weight=1.0,
+        intercept=float(level + fit.intercept[0]),
+        coef=fit.coef[:, 0],
+        dual=fit.dual[:, 0],
+        factor=fit.ridge.factor,
+        sigma2=fit.ridge.penalised_rss / df,
+        reach=float(np.sqrt(squares.min(axis=1).max())),
+    )
+
+
+def predict_term(
+    term: Term, Z: Array, centre: Array, landmarks: Array, part: LinearPart | None
+) -> TermPrediction:
+    """Predict with one term. Without the linear `part`, the variances are left at 0."""
+    kernel, anchors = Matern(), view_points(term["metric"], term["learnt"], landmarks)
+    nystroem = part and Nystroem(kernel, anchors, term["length_scale"], term["amplitude"])
+    mean, trust, variance = np.zeros((3, len(Z)))
+    for start in range(0, len(Z), BLOCK_ROWS):
+        rows = slice(start, start + BLOCK_ROWS)
+        points = view_points(term["metric"], term["learnt"], Z[rows] - centre)
+        squares = kernel.compare(points, anchors)
+        K = kernel(squares / term["length_scale"] ** 2)[0]
+        mean[rows] = term["intercept"] + Z[rows] @ term["coef"] + K @ term["dual"]
+        beyond = ratio(np.sqrt(squares.min(axis=1)), term["reach"], 0.0) - 1
+        trust[rows] = np.exp(-(np.clip(beyond, 0, 20) ** 2))
+        if part and nystroem:
+            features, missed = nystroem(points)
+            half = whiten(term["factor"], np.hstack([part.columns(Z[rows]), features]).T).T
+            unseen = term["linear"] * part.unseen(Z[rows])
+            variance[rows] = term["sigma2"] * (1 + missed + unseen + squared_norms(half))
+    return TermPrediction(mean, trust, variance)
