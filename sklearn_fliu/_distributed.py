@@ -86,6 +86,7 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
     for message in warnings:
         warn(message)
     check_enough(rows.moments.n)
+    regressor._check_measured(rows)
     reader._state["reading"] = reading
     regressor._learn_summary(regressor._settings(), rows)
     warn_of_lost_rows(regressor, rows, "fit_distributed")

@@ -23,7 +23,7 @@ class TrainingRows:
     X : ndarray of shape (n, n_features)
         Scores and covariates.
     Y : ndarray of shape (n, n_targets)
-        For classes, an indicator of each.
+        For classes, an indicator of each. NaN is a value that was not measured.
     weights : ndarray of shape (n,)
         How precise each row is. A sample has the sum of its rows' weights.
     positions : ndarray of shape (n,)
@@ -70,18 +70,23 @@ class TrainingRows:
         """The weight of each sample."""
         return np.bincount(self.samples, self.weights)
 
+    @property
+    def zero_filled(self) -> Array:
+        """Y, with 0 for what was not measured."""
+        return np.nan_to_num(self.Y) if np.isnan(self.Y).any() else self.Y
+
     @cached_property
     def moments(self) -> Moments:
-        """The summary of [X Y]."""
+        """The summary of [X Y], with 0 for what was not measured."""
         is_weighted = (self.weights != 1).any()
-        return summarise(self.X, self.Y, self.weights if is_weighted else None)
+        return summarise(self.X, self.zero_filled, self.weights if is_weighted else None)
 
     @cached_property
     def scans(self) -> Scans | None:
         """The summary of the replicates, if there are any."""
         if self.scan_of is None:
             return None
-        return summarise_scans(self.X, self.Y, self.weights, self.scan_of)
+        return summarise_scans(self.X, self.zero_filled, self.weights, self.scan_of)
 
     @cached_property
     def folds(self) -> Array:
@@ -128,6 +133,13 @@ class TrainingRows:
             batches,
         )
 
+    def of_target(self, target: int) -> "TrainingRows":
+        """Return the rows that have this target, with it alone for Y."""
+        has = ~np.isnan(self.Y[:, target])
+        rows, places = self.take(np.flatnonzero(has)), np.cumsum(has) - 1
+        splits = [(places[a[has[a]]], places[b[has[b]]]) for a, b in self.cv_splits]
+        return replace(rows, Y=rows.Y[:, [target]], cv_splits=splits)
+
     def of_present_classes(self) -> tuple["TrainingRows", Array]:
         """Return the rows with no column for a class that has none, and which are left."""
         assert self.class_weights is not None
@@ -145,7 +157,7 @@ class TrainingRows:
         """
         keys = [content_key(self.X)]
         if self.class_weights is None:  # the names of classes must not matter
-            keys.append(self.Y[:, 0])
+            keys.append(self.zero_filled[:, 0])
         rows = self.take(np.lexsort(keys))
         if rows.scan_of is None:
             return rows

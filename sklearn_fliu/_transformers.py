@@ -12,16 +12,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._bases.basis_settings import BasisSettings
 from ._bases.curves import Table
-from ._bases.feature_names import Layout, read_layout
 from ._checks import check_finite
 from ._input.containers.tables import shape_of
 from ._input.containers.targets import check_same_rows
 from ._input.containers.values import as_pandas
-from ._input.reading.curves import basis_of, check_training, new_scores, training_scores
+from ._input.reading.curves import basis_of, new_scores, training_scores
 from ._input.reading.functions import to_basis, to_fdata
 from ._input.reading.matrices import matrix_values
 from ._input.reading.reader import Reader, ReaderState
 from ._input.reading.state import FORMAT, curve_reading_v1
+from ._input.reading.uncertainty import attach
 from ._numerics.cache import cached
 from ._numerics.linalg import Array
 
@@ -52,7 +52,7 @@ class BasisTransformer(TransformerMixin, Reader):
         """
         with self._all_or_nothing():
             table = self._fit(X, y)
-            check_training(self._reading, table)
+            self._learn_covariates(training_scores(self._reading, table))
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
@@ -69,7 +69,9 @@ class BasisTransformer(TransformerMixin, Reader):
         """
         with self._all_or_nothing():
             table = self._fit(X, y)
-            return self._frame(training_scores(self._reading, table), table)
+            return self._frame(
+                self._learn_covariates(training_scores(self._reading, table)), table
+            )
 
     def transform(self, X: Any) -> pd.DataFrame:
         """Return the scores ∫ X φₖ of each curve, then the scalar covariates.
@@ -88,7 +90,10 @@ class BasisTransformer(TransformerMixin, Reader):
         if not hasattr(self, "_state"):
             check_is_fitted(self)
         table = self._place(X)
-        return self._frame(new_scores(self._reading, table), table)
+        values, in_curves = new_scores(self._reading, table)
+        values, in_covariates = self._completed(values)
+        attach(frame := self._frame(values, table), in_curves + in_covariates, self)
+        return frame
 
     def inverse_transform(self, X: ArrayLike) -> Any:
         """Return the curves that have these scores.
@@ -111,7 +116,7 @@ class BasisTransformer(TransformerMixin, Reader):
                 f"{len(features)}. Pass its whole result."
             )
         check_finite(values, "X", "Drop those rows.")
-        layout, columns = self._layout(), {}
+        layout, columns = self._layout, {}
         pairs = zip(layout.curves.items(), self._reading["curves"], strict=False)
         for (name, (names, _, where)), state in pairs:
             basis = basis_of(state)
@@ -150,7 +155,7 @@ class BasisTransformer(TransformerMixin, Reader):
     def basis_(self) -> Any:
         """The scikit-fda basis; a dict by name for several curves."""
         check_is_fitted(self)
-        bases = {name: to_basis(b.basis) for name, b in self._layout().curves.items()}
+        bases = {name: to_basis(b.basis) for name, b in self._layout.curves.items()}
         return bases if len(bases) > 1 else bases.popitem()[1]
 
     def __sklearn_tags__(self) -> Tags:
@@ -185,9 +190,6 @@ class BasisTransformer(TransformerMixin, Reader):
         return pd.DataFrame(
             values, table.index, _index(tuple(self._features)).copy(deep=True), copy=False
         )
-
-    def _layout(self) -> Layout:
-        return read_layout(self._features, len(self._features))
 
 
 class FourierBasisTransformer(BasisTransformer):

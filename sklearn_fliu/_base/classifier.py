@@ -85,6 +85,16 @@ class Classifier(ClassifierMixin, Model):
         """
         return super().score(X, label_values(y), sample_weight)
 
+    def _usual_variance(self, Z: Array) -> Array | float:
+        """Return about what the log odds may be off by with no harm, if a class is near."""
+        scores = np.atleast_2d(
+            Z @ (fitted := self._linear_fit()).coefs.T + fitted.intercepts
+        )
+        ranked = np.sort(
+            np.hstack([scores, 0 * scores]) if scores.shape[1] == 1 else scores
+        )
+        return 1 + (ranked[:, -1] - ranked[:, -2]) ** 2 / 12
+
     def _row_options(self, settings: Settings) -> RowOptions:
         return super()._row_options(settings)._replace(is_discrete=True)
 

@@ -82,6 +82,16 @@ class Fitted:
         """The reduced problem with every curve in it, before any gets its own strength."""
         return self._problem(self.moments)
 
+    @cached_property
+    def parts(self) -> list["Fitted"]:
+        """The fit of each set of targets that share their rows: all, or one each."""
+        parts = []
+        for j, summary in enumerate(self.state["by_target"]):
+            keys = ("points", "penalties", "scales")
+            own = {key: self.state[key] and self.state[key][j : j + 1] for key in keys}
+            parts.append(Fitted(self.state | summary | own))
+        return parts or [self]
+
     def _problem(self, scales: Moments | Array) -> Problem:
         design = self._design(scales)
         return Problem(self.moments, design, self.summary.scans, self.state["dispersion"])
@@ -91,7 +101,9 @@ class Fitted:
 
     @cached_property
     def estimates(self) -> list[Estimate]:
-        """The estimate for each target of `problem`."""
+        """The estimate for each target."""
+        if self.state["by_target"]:
+            return [part.estimates[0] for part in self.parts]
         fits, scales = [], self.state["scales"]
         rough: dict[tuple[Problem, str], Problem] = {}
         for j, point in enumerate(self.state["points"]):
@@ -128,7 +140,7 @@ class Fitted:
             if not is_by_reml or not own.fit.response.c.any():
                 result.append(BandPosteriors(own, own))
                 continue
-            if (target := own.fit.response.target) not in likely:
+            if (target := id(own.fit)) not in likely:
                 likely[target] = self._likely_fits(own.fit)
             pointwise = replace(own, priors=[(1.0, median_fit(likely[target]))])
             result.append(BandPosteriors(pointwise, replace(own, priors=likely[target])))
@@ -142,6 +154,11 @@ class Fitted:
             )
         (problem, space), *others = tuner.candidates()
         return likely_fits(fit, [(problem, replace(space, t_floor=T_FLOOR)), *others])
+
+    @property
+    def usual_variance(self) -> float:
+        """The noise variance of a new row with the mean weight, averaged over targets."""
+        return float(np.mean(self.model.sigma2_)) * self.moments.n / self.moments.weight
 
     # The outputs
 
@@ -239,7 +256,7 @@ class Fitted:
 
     def curve_p_values(self) -> list[Array]:
         """Return each curve's p-value."""
-        return [self._p_values(fit) for fit in self.estimates]
+        return [part._p_values(fit) for part in self.parts for fit in part.estimates]
 
     def _p_values(self, fit: Estimate) -> Array:
         if not fit.lam or self.settings.selects_curves:
@@ -260,8 +277,6 @@ class Fitted:
                 f"The {counts['n']} rows are copies or replicates of {counts['n_samples']} "
                 "samples. The tuning and the intervals count samples."
             )
-        if self.state["penalties"] and self.settings.chooses_penalty:
-            yield from self._notes_on_penalties()
         if self.settings.selects_curves:
             names = self.layout.curves or ["X"]
             dropped = [name for name in names if name not in self.model.selected_curves_]
@@ -270,6 +285,9 @@ class Fitted:
                 "model with all the curves, so selection does not alter them. Bands take "
                 "it as given."
             )
+
+        if self.state["penalties"] and self.settings.chooses_penalty:
+            yield from self._notes_on_penalties()
 
     def _notes_on_penalties(self) -> Iterator[str]:
         names = self.state["penalties"]

@@ -86,11 +86,6 @@ class LinearModel(Model):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
 
-    def _new_rows(self, X: Any) -> Array:
-        if not hasattr(self, "coef_"):
-            check_is_fitted(self)
-        return self._read_X(X)
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_state" in state:
             state = state | {"_state": migrated(state["_state"])}

@@ -5,10 +5,11 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Any, ClassVar, NoReturn, TypeVar
 
+import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
-from .._bases.feature_names import Layout, read_layout
-from .._checks import warn
+from .._checks import listed, warn
 from .._input.containers.tables import shape_of
 from .._input.containers.targets import read_weights
 from .._input.containers.values import as_pandas
@@ -21,6 +22,10 @@ from .._tuning.settings import Settings
 from .fitted import Fitted
 
 Self = TypeVar("Self", bound="Model")
+
+
+# Gaps that add this multiple of the usual variance double the error.
+_FAR_LESS_SURE = 3.0
 
 
 class Model(Reader):
@@ -91,9 +96,36 @@ class Model(Reader):
         """Fit the rows, and store the model."""
         raise NotImplementedError
 
-    @property
-    def _layout(self) -> Layout:
-        return read_layout(self._reading["features"], self._reading["n_features"])
+    def _new_rows(self, X: Any) -> Array:
+        """Return the matrix for new rows, and warn where gaps make a prediction unsure."""
+        Z, added = self._new_rows_with_variance(X)
+        if np.any(added):
+            is_unsure = added.mean(axis=1) > _FAR_LESS_SURE * self._usual_variance(Z)
+            if is_unsure.any():
+                warn(
+                    f"The gaps in rows {listed(np.flatnonzero(is_unsure))} of X make their "
+                    "predictions far less sure than usual. Measure what is missing, or see "
+                    "how unsure they are with prediction_interval."
+                )
+        return Z
+
+    def _new_rows_with_variance(self, X: Any) -> tuple[Array, Array]:
+        """Return it with what gaps add to the variance of each linear prediction."""
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+        Z, gaps = self._read_with_gaps(X)
+        if not gaps:
+            return Z, np.zeros((1, 1))
+        coefs = self._linear_fit().coefs
+        added = np.sum([variance(coefs) for variance in gaps], axis=0)
+        return Z, added if len(added) == len(Z) else np.zeros((1, 1))
+
+    def _usual_variance(self, Z: Array) -> Array | float:
+        """Return the variance of a response around its linear prediction."""
+        raise NotImplementedError
+
+    def __sklearn_is_fitted__(self) -> bool:
+        raise NotImplementedError
 
     # For inference
 

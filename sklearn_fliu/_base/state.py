@@ -20,6 +20,8 @@ class LinearState(ReaderState):
         `between`, as the fields of `Moments`, and `within`; None without replicates.
     hashes : list of int
         Hashes of the values of y in the first chunks, by which to notice them again.
+    by_target : list of dict
+        Those three for each target, if some were not measured in every row.
     points : list of (λ, α, d)
     penalties : list of str
         The name of each target's rough penalty. Empty where it has none, or all have none.
@@ -41,6 +43,7 @@ class LinearState(ReaderState):
     moments: dict[str, Any]
     scans: dict[str, Any] | None
     hashes: list[int]
+    by_target: list[dict[str, Any]]
     points: list[tuple[float, float, float]]
     penalties: list[str]
     on_bound: list[dict[str, str]]
@@ -61,6 +64,7 @@ def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:
         moments={},
         scans=None,
         hashes=[],
+        by_target=[],
         points=[],
         penalties=[],
         on_bound=[],
@@ -73,12 +77,12 @@ def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:
 
 
 def migrated(old: Any) -> Any:
-    """Return the state of a linear model in today's format."""
+    """Return a linear model's state with today's keys. The reader migrates its part."""
     if old["format"] == 1:
         return _from_format_1(old)
     if old["format"] == 2:
         kept = {key: value for key, value in old.items() if key != "marks"}
-        return start_state(old, None) | kept | {"format": FORMAT, "hashes": old["marks"]}
+        return start_state(old, None) | kept | {"hashes": old["marks"]}
     return old
 
 

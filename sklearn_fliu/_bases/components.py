@@ -1,6 +1,6 @@
 """The principal components of a few training curves, as they were measured."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .curves import Curves, Expanded, Sampled, Scattered
 # So many rows are decomposed, and so many are looked at in all, whatever n is.
 _DECOMPOSED, _SAMPLED = 96, 384
 _MAX_NUMBERS = 2**22
-_LEADING = 8
+_LEADING = 40
 
 
 class Components(NamedTuple):
@@ -25,7 +25,7 @@ class Components(NamedTuple):
     squares : ndarray
         Every sum of squares along a component that is not zero, from the largest down.
     loadings : ndarray
-        The first few components, as orthonormal rows.
+        The first components, as orthonormal rows.
     """
 
     rows: Array
@@ -90,15 +90,47 @@ def values_at(curves: Curves, rows: Array, points: Array) -> Array:
         return curves.coefficients[rows] @ curves.functions(np.clip(points, *curves.domain))
     if isinstance(curves, Sampled) and np.array_equal(curves.points, points):
         values = curves.values[rows]
-        if np.isfinite(values.sum()):
-            return values
-    else:
-        values = np.full((len(rows), len(points)), np.nan)
-    for i in np.flatnonzero(np.isnan(values).any(axis=1)):
-        own, seen = curves.observed(rows[i])
-        order = np.argsort(own)
-        values[i] = np.interp(points, own[order], seen[order]) if len(own) else 0
-    return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0)
+        return values if np.isfinite(values.sum()) else bridged(points, values)
+    values = np.zeros((len(rows), len(points)))
+    for i, row in enumerate(rows):
+        own, seen = curves.observed(row)
+        if len(order := np.argsort(own)):
+            values[i] = np.interp(points, own[order], seen[order])
+    return np.where(np.isfinite(values), values, 0)
+
+
+def bridged(points: Array, values: Array) -> Array:
+    """Replace what is not finite by straight lines. The ends stay level."""
+    order, result = np.argsort(points), values.copy()
+    seen = np.isfinite(values)
+    for row in np.flatnonzero(~seen.all(axis=1)):
+        own = order[seen[row, order]]
+        result[row] = np.interp(points, points[own], values[row, own]) if len(own) else 0
+    return result
+
+
+def on_grid(curves: Curves, rows: Array, grid: Array) -> tuple[Array, Array]:
+    """Return the rows with NaN for the grid's other points, and which lie wholly on it."""
+    if isinstance(curves, Sampled) and np.array_equal(curves.points, grid):
+        return curves.values[rows], np.ones(len(rows), dtype=bool)
+    values, lies_on = (
+        np.full((len(rows), len(grid)), np.nan),
+        np.zeros(len(rows), dtype=bool),
+    )
+    order = np.argsort(grid)
+
+    def place(where: Any, points: Array, seen: Array) -> None:
+        nearest = np.rint(np.interp(points, grid[order], np.arange(len(grid))))
+        columns = order[nearest.astype(int)]
+        if np.abs(grid[columns] - points).max(initial=0) <= 1e-12 * np.ptp(grid):
+            values[where, columns], lies_on[where] = seen, True
+
+    if isinstance(curves, Sampled):
+        place(slice(None), curves.points, curves.values[rows])
+    elif isinstance(curves, Scattered):
+        for i, row in enumerate(rows):
+            place(i, curves.points[row], curves.values[row])
+    return values, lies_on
 
 
 def usual_length(curves: Curves) -> float:
@@ -109,8 +141,11 @@ def usual_length(curves: Curves) -> float:
     return float(np.median([len(curves.observed(row)[0]) for row in rows]))
 
 
-def survey(curves: Curves, points: Array) -> Components:
-    """Decompose a few of the curves."""
+def survey(curves: Curves, points: Array) -> tuple[Components, Array]:
+    """Decompose a few of the curves. Return those too, with NaN where none was measured."""
     with np.errstate(all="ignore"):
         rows = spread_rows(_contents(curves), len(points))
-        return decompose(values_at(curves, rows, points))
+        values = values_at(curves, rows, points)
+        measured, lies_on = on_grid(curves, rows, points)
+        measured[~lies_on] = values[~lies_on]
+        return decompose(values), measured

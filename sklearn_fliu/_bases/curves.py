@@ -107,11 +107,11 @@ class Scattered:
         seen = ~np.isnan(self.values[row])
         return self.points[row][seen], self.values[row][seen]
 
-    def patterns(self) -> Iterator[Pattern]:
-        """Group the rows by their observed points."""
-        pairs = [self.observed(row) for row in range(len(self))]
-        for rows in equal_keys(points.tobytes() for points, _ in pairs):
-            yield Pattern(rows, pairs[rows[0]][0], np.array([pairs[i][1] for i in rows]))
+    def patterns(self, rows: Array) -> Iterator[Pattern]:
+        """Group these rows by their observed points."""
+        pairs = [self.observed(row) for row in rows]
+        for own in equal_keys(points.tobytes() for points, _ in pairs):
+            yield Pattern(rows[own], pairs[own[0]][0], np.array([pairs[i][1] for i in own]))
 
 
 @dataclass(frozen=True)

@@ -1,44 +1,63 @@
 """From curves to their scores ∫ X φₖ."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import listed
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
-from .banded_gaps import BandedGapFiller
 from .bases import Basis, BSplines, quadrature
+from .components import on_grid
 from .curves import Curves, Expanded, Pattern, Sampled, Scattered, ranks
-from .gaps import GapFiller, filler_for
+from .filling import GaussianFiller
+from .own_points import SplineFiller, filler_for
+from .own_points_banded import BandedSplineFiller
 from .projector import Projector, is_large, projector_for
-from .small_gaps import MAX_MISSING, fill_small_gaps
 
 # Above this many B-splines, their bands pay even on short curves.
 _MANY_SPLINES = 200
-# For fewer patterns of gaps than this, decomposing the whole grid does not pay.
-_MANY_PATTERNS = 8
 _BLOCK_ROWS = 4096
+# A block of this many numbers stays in cache between its passes.
+_CACHED_NUMBERS = 2**16
+
+
+class Scores(NamedTuple):
+    """The scores, and the rows of curves on one grid that had gaps.
+
+    Those in `shared` all miss the same points, and `gappy` has the others.
+    """
+
+    values: Array
+    gappy: Array
+    shared: Array
 
 
 def scores(
-    curves: Curves, basis: Basis, grid: Array | None, patches: Array | None
-) -> tuple[Array, Array]:
-    """Return the least-squares coefficients times the Gram matrix, and `gappy_rows`.
+    curves: Curves,
+    basis: Basis,
+    grid: Array | None,
+    patches: Array | None,
+    get_filler: Callable[[], GaussianFiller | None],
+) -> Scores:
+    """Return the least-squares coefficients times the Gram matrix.
 
     Curves observed elsewhere are first carried to the training grid, so that they are
-    treated as the training curves were. If training had no grid, the projection is
+    treated as the training curves were: by the filler if there is one and they lie on
+    that grid, and else from their own points. If training had no grid, the projection is
     continuous.
     """
     if grid is None:
         projector = projector_for(basis, *_fine_grid(curves, basis), None)
     else:
         projector = projector_for(basis, grid, None, patches)
+    none = np.zeros(0, dtype=int)
     if isinstance(curves, Expanded):
         functions = curves.functions(np.clip(projector.nodes, *curves.domain))
-        return curves.coefficients @ projector(functions), gappy_rows(curves)
+        return Scores(curves.coefficients @ projector(functions), none, none)
 
-    values = None
+    values, shared = None, none
     if isinstance(curves, Sampled):
         values = _at_nodes(curves.points, curves.values, projector.nodes)
     if values is None:
@@ -46,23 +65,74 @@ def scores(
         rows = np.arange(len(curves))
     else:
         with np.errstate(invalid="ignore"):
-            result = projector(values)
-        # A gap spoils every score of its row, which saves a pass over the curves.
-        rows = gappy = np.flatnonzero(~np.isfinite(result[:, 0]))
-    if not len(rows):
-        return result, gappy
-    patterns = list(
-        curves.patterns(rows) if isinstance(curves, Sampled) else curves.patterns()
-    )
-    _check_patterns(patterns, curves)
-    if values is not None:
-        patterns = _after_small_gaps(patterns, values, projector, result)
-    _fill_in(patterns, projector, result)
-    return result, gappy
+            if (
+                _share_a_gap(values)
+                and projector.matrix is not None
+                and (filler := get_filler())
+            ):
+                result = _with_shared_gap(values, projector.matrix, filler)
+                shared = np.flatnonzero(np.isfinite(result[:, 0]))
+            else:
+                result = projector(values)
+        rows = gappy = projector.spoilt_rows(result)
+    if len(rows) and grid is not None and (filler := get_filler()):
+        rows = _fill_from_model(curves, rows, projector, filler, result)
+    if len(rows):
+        patterns = list(curves.patterns(rows))
+        _check_patterns(patterns, curves)
+        _fill_in(patterns, projector, result)
+    return Scores(result, gappy, shared)
+
+
+def _share_a_gap(values: Array) -> bool:
+    """Tell whether many rows seem to miss the same few points."""
+    if len(values) < values.shape[1]:
+        return False
+    missing = np.isnan(values[:: len(values) // 8 + 1])
+    return bool(0 < missing[0].sum() < values.shape[1] and (missing == missing[0]).all())
+
+
+def _with_shared_gap(values: Array, matrix: Array, filler: GaussianFiller) -> Array:
+    """Score the rows that miss what the first does, in one product. Others get NaN."""
+    missing = np.isnan(values[0])
+    A, offset = filler.affine(missing)
+    effective, result = matrix + A @ matrix[missing], np.empty((len(values), len(matrix.T)))
+    step = 1 + _CACHED_NUMBERS // values.shape[1]
+    for start in range(0, len(values), step):
+        block, own = values[start : start + step].copy(), result[start : start + step]
+        is_alike = np.isnan(block[:, missing]).all(axis=1)
+        block[:, missing] = 0
+        np.matmul(block, effective, out=own)
+        own += offset @ matrix[missing]
+        own[~is_alike] = np.nan
+    return result
+
+
+def _fill_from_model(
+    curves: Curves, rows: Array, projector: Projector, filler: GaussianFiller, result: Array
+) -> Array:
+    """Score the rows that lie on the grid, and return the others."""
+    left = []
+    for own, values, is_usable in blocks_on_grid(curves, rows, projector.nodes):
+        with threads_for(0):
+            result[own[is_usable]] = projector(filler.fill(values[is_usable]))
+        left.append(own[~is_usable])
+    return np.concatenate(left)
+
+
+def blocks_on_grid(
+    curves: Curves, rows: Array, grid: Array
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield some of the rows, their values on the grid, and which a model can fill."""
+    step = 1 + 16 * _CACHED_NUMBERS // len(grid)
+    for start in range(0, len(rows), step):
+        values, lies_on = on_grid(curves, own := rows[start : start + step], grid)
+        is_sound = np.isfinite(values).any(axis=1) & ~np.isinf(values).any(axis=1)
+        yield own, values, lies_on & is_sound
 
 
 def _fill_in(patterns: list[Pattern], projector: Projector, result: Array) -> None:
-    filler: GapFiller | BandedGapFiller | None = None
+    filler: SplineFiller | BandedSplineFiller | None = None
     with threads_for(projector.basis.n_basis):
         for rows, points, seen in patterns:
             if (values := _at_nodes(points, seen, projector.nodes)) is not None:
@@ -80,27 +150,10 @@ def _is_banded(projector: Projector) -> bool:
     return is_many or projector.matrix is None or is_large(basis, len(projector.nodes))
 
 
-def _filler(projector: Projector) -> GapFiller | BandedGapFiller:
+def _filler(projector: Projector) -> SplineFiller | BandedSplineFiller:
     if isinstance(projector.basis, BSplines) and _is_banded(projector):
-        return BandedGapFiller(projector, projector.basis)
+        return BandedSplineFiller(projector, projector.basis)
     return filler_for(projector)
-
-
-def _after_small_gaps(
-    patterns: list[Pattern], values: Array, projector: Projector, result: Array
-) -> list[Pattern]:
-    """Score the rows whose few gaps are their own, and return the patterns left."""
-    n_nodes = len(projector.nodes)
-    least = max(n_nodes - MAX_MISSING, n_nodes // 2, 4)
-    rare = [p for p in patterns if len(p.rows) < 4 and least <= len(p.points) < n_nodes]
-    if len(rare) < _MANY_PATTERNS or _is_banded(projector) or projector.basis.n_basis < 4:
-        return patterns
-    with threads_for(projector.basis.n_basis):
-        for count in {len(pattern.points) for pattern in rare}:
-            rows = np.concatenate([p.rows for p in rare if len(p.points) == count])
-            result[rows] = projector(fill_small_gaps(projector, values[rows]))
-    left = ~np.isfinite(result[:, 0])
-    return [pattern for pattern in patterns if left[pattern.rows].any()]
 
 
 def gappy_rows(curves: Curves) -> Array:
@@ -116,7 +169,7 @@ def check_values(curves: Curves) -> None:
     if isinstance(curves, Sampled):
         _check_patterns(curves.patterns(gappy_rows(curves)), curves)
     elif isinstance(curves, Scattered):
-        _check_patterns(curves.patterns(), curves)
+        _check_patterns(curves.patterns(np.arange(len(curves))), curves)
 
 
 def _fine_grid(curves: Curves, basis: Basis) -> tuple[Array, Array]:

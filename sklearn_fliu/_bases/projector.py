@@ -102,6 +102,10 @@ class Projector:
             return values @ self.matrix
         return (self.basis.gram @ self._solve(self._design.T @ values.T)).T
 
+    def spoilt_rows(self, scores: Array) -> Array:
+        """Return the rows that had a gap. One score tells, which saves a pass."""
+        return np.flatnonzero(~np.isfinite(scores[:, 0]))
+
     def of_product(self, spread: Any, columns: Array) -> Array:
         """Return the scores of each column of `spread @ columns`, for a sparse `spread`.
 

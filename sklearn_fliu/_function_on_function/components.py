@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import linalg
 
+from .._bases.components import bridged, decompose, spread_rows
+from .._bases.curve_model import gap_filler, learn_curve_model
 from .._bases.curves import ranks
-from .._bases.small_gaps import bridge
 from .._numerics.cache import cached
 from .._numerics.linalg import Array
 
@@ -46,17 +47,10 @@ def smooth_components(points: Array) -> tuple[Array, Array]:
     return values / np.pi**2, components[:, ranks(points)]
 
 
-def fill_around(points: Array, values: Array, expected: Array | None = None) -> Array:
-    """Fill gaps with what is expected, plus the curve's departure from it on each side.
-
-    By default the mean curve is expected.
-    """
-    order = np.argsort(points)
-    t, Y = points[order], values[:, order]
-    missing = np.isnan(Y)
-    if expected is None:
-        counts = np.sum(~missing, axis=0, keepdims=True)
-        centre = bridge(t, np.nansum(Y, axis=0) / np.maximum(counts, 1), counts == 0)
-    else:
-        centre = expected[:, order]
-    return np.where(missing, centre + bridge(t, Y - centre, missing), Y)[:, ranks(points)]
+def fill_departures(points: Array, departures: Array) -> Array:
+    """Fill the gaps in the curves' departures from what was expected of them."""
+    straight = bridged(points, departures)
+    some = spread_rows(departures, len(points))
+    model = learn_curve_model(decompose(straight[some]), departures[some], points)
+    filler = gap_filler(model, points)
+    return straight if filler is None else filler.fill(departures)

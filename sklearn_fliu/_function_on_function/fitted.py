@@ -22,11 +22,13 @@ class SurfaceState(LinearState):
     """The state of a model whose targets are the components of a response curve.
 
     `leading` are the components that vary most, and `noise` is the variance at each point.
+    `seen` is the share of the curves that were measured there.
     """
 
     response: ResponseFormat
     leading: list[int]
     noise: Array
+    seen: Array
     tunes_smoothing: bool
 
 
@@ -59,7 +61,9 @@ class FittedSurface(Fitted):
     def errors(self, forms: Array, *, joint: bool) -> Errors:
         """Return the errors at each point. Those of the components are independent."""
         squares = np.array([own.std(forms) ** 2 for own in self._component_posteriors])
-        std = np.sqrt(squares.T @ smooth_components(self.targets)[1] ** 2)
+        std = np.sqrt(
+            squares.T @ smooth_components(self.targets)[1] ** 2 / self.state["seen"]
+        )
         return Errors(std, np.full(len(self.targets), self.posteriors[0].df))
 
     @cached_property

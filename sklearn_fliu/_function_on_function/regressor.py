@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.integrate import trapezoid
 from sklearn.base import RegressorMixin
@@ -15,8 +14,10 @@ from .._base.linear_model import LinearModel
 from .._base.model import holding_out_batches
 from .._base.state import start_state
 from .._bases.bases import display_points
+from .._bases.components import bridged
 from .._bases.projector import interpolation
 from .._checks import check_magnitudes, check_size, is_number, is_one_of, require
+from .._input.containers.tables import row_labels
 from .._input.containers.targets import read_weights
 from .._input.reading.responses import (
     learn_response,
@@ -24,6 +25,7 @@ from .._input.reading.responses import (
     read_response,
     response_grid,
 )
+from .._input.reading.state import from_format_2
 from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
@@ -32,12 +34,14 @@ from .._numerics.threads import threads_for
 from .._rows import TrainingRows
 from .._tuning.curve_strengths import select_curves
 from .._tuning.settings import Settings
-from .components import cell_widths, fill_around, smooth_components
+from .components import cell_widths, fill_departures, smooth_components
 from .fitted import FittedSurface, SurfaceState
 from .tuning import Surface, tune_surface
 
 # Curves are selected and tested on so many components of y: those that vary most.
 _LEADING = 4
+# Gaps in y are filled in so many rounds, from the whole curves if there are enough.
+_FILLING_ROUNDS, _MIN_WHOLE = 3, 10
 
 
 class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
@@ -156,14 +160,13 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         std : the same
             Only if `return_std` is true.
         """
-        Z, form = self._new_rows(X), self._state["response"]
-        index = X.index if isinstance(X, pd.DataFrame) else None
-        prediction = like_response(form, self._values(Z), index)
-        return (
-            (prediction, like_response(form, self._std(Z), index))
-            if return_std
-            else prediction
-        )
+        index = row_labels(X)
+        if not return_std:
+            values = self._values(self._new_rows(X))
+            return like_response(self._state["response"], values, index)
+        Z, added = self._new_rows_with_variance(X)
+        both = self._values(Z), self._std(Z, added)
+        return tuple(like_response(self._state["response"], own, index) for own in both)
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """Return R², with both sums of squares integrated over the grid of y.
@@ -234,18 +237,30 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         tags.target_tags.multi_output = True
         return tags
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_state" in state and (old := state["_state"])["format"] == 2:
+            reading = old["response"]["reading"]
+            response = old["response"] | {"reading": reading and from_format_2(reading)}
+            new = {"response": response, "seen": 1.0}
+            state = state | {"criterion_": "reml", "_state": old | new}
+        super().__setstate__(state)
+
     def _values(self, Z: Array) -> Array:
         return Z @ self.coef_.T + self.intercept_
 
-    def _std(self, Z: Array) -> Array:
+    def _std(self, Z: Array, added: Array) -> Array:
         components = smooth_components(self._state["response"]["points"])[1]
         squares = np.array([p.std(Z, 1.0) ** 2 for p in self._linear_fit().posteriors])
-        return np.sqrt(squares.T @ components**2 + self._state["noise"])
+        state = self._state
+        return np.sqrt(squares.T @ components**2 / state["seen"] + state["noise"] + added)
 
     def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
-        Z = self._new_rows(X)
-        half = self._linear_fit().posteriors[0].quantile(level) * self._std(Z)
+        Z, added = self._new_rows_with_variance(X)
+        half = self._linear_fit().posteriors[0].quantile(level) * self._std(Z, added)
         return self._values(Z) - half, self._values(Z) + half
+
+    def _usual_variance(self, Z: Array) -> float:
+        return float(self._state["noise"].mean())
 
     def _linear_fit(self) -> FittedSurface:
         return FittedSurface(self._state, self)
@@ -266,6 +281,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
             "response": response,
             "leading": [],
             "noise": np.zeros(0),
+            "seen": np.ones(0),
             "tunes_smoothing": isinstance(self.smoothing, str),
         }
         return Y
@@ -275,16 +291,31 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         if not settings.has_cv:
             settings = replace(settings, criterion="reml")
         check_size(len(rows), len(self._layout.scores))
-        points, n, rows = self._state["response"]["points"], len(rows), rows.sorted()
-        Y = rows.Y
-        if np.isnan(Y).any():  # a first fit says what to expect in the gaps
-            self._learn_whole(settings, replace(rows, Y=fill_around(points, Y)))
-            Y = fill_around(points, Y, self._values(rows.X))
-        self._learn_whole(settings, replace(rows, Y=Y))
+        n, rows = len(rows), rows.sorted()
+        seen = ~np.isnan(rows.Y)
+        if not seen.all():
+            rows = self._with_gaps_filled(settings, rows)
+        self._learn_whole(settings, rows, seen)
         self._state["fit"]["n"] = n
 
-    def _learn_whole(self, settings: Settings, rows: TrainingRows) -> None:
-        """Fit curves that have no gaps."""
+    def _with_gaps_filled(self, settings: Settings, rows: TrainingRows) -> TrainingRows:
+        """Fill y with a fit's prediction, plus what the curve's own residuals imply."""
+        points, seen = self._state["response"]["points"], ~np.isnan(rows.Y)
+        mean = np.where(seen.any(axis=0), np.nansum(rows.Y, axis=0), np.nan)
+        mean = bridged(points, mean[None] / np.maximum(seen.sum(axis=0), 1))
+        filled = replace(rows, Y=mean + fill_departures(points, rows.Y - mean))
+        # Whole curves give a start that no filling has biased.
+        whole = np.flatnonzero(seen[:, seen.any(axis=0)].all(axis=1))
+        first = filled.take(whole) if len(whole) >= _MIN_WHOLE else filled
+        by_reml = replace(settings, criterion="reml", has_cv=False)
+        for _ in range(_FILLING_ROUNDS):
+            self._learn_whole(by_reml, first, np.ones(first.Y.shape, dtype=bool))
+            expected = self._values(rows.X)
+            first = replace(rows, Y=expected + fill_departures(points, rows.Y - expected))
+        return first
+
+    def _learn_whole(self, settings: Settings, rows: TrainingRows, seen: Array) -> None:
+        """Fit curves that have no gaps, though only the values in `seen` were measured."""
         state, points = self._state, self._state["response"]["points"]
         roughness, components = smooth_components(points)
         C = rows.Y * cell_widths(points) @ components.T
@@ -307,9 +338,11 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
             if settings.selects_curves:
                 problem = select_curves(problem, pilot)
             surface = tune_surface(problem, settings, roughness, smoothing, split)
-            self._store(surface, components, rows)
+            self._store(surface, components, rows, seen)
 
-    def _store(self, surface: Surface, components: Array, rows: TrainingRows) -> None:
+    def _store(
+        self, surface: Surface, components: Array, rows: TrainingRows, seen: Array
+    ) -> None:
         state, fits = self._state, surface.fits
         state["points"] = [(fit.lam, fit.alpha, fit.d) for fit in fits]
         state["on_bound"] = [surface.on_bound]
@@ -324,7 +357,9 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
 
         # The noise may vary along t. The components say how much the fit has shrunk it.
         widths = cell_widths(state["response"]["points"])
-        squares = average @ (rows.Y - self._values(rows.X)) ** 2
+        errors = (rows.Y - self._values(rows.X)) ** 2
+        state["seen"] = np.maximum(average @ seen, average.min())
+        squares = np.maximum(average @ errors, average @ (errors * seen) / state["seen"])
         rss = sum(fit.rss for fit in fits)
         total = average @ (rows.Y - average @ rows.Y) ** 2 @ widths
         unbiased = sum(fit.sigma2 for fit in fits) * rows.n_samples

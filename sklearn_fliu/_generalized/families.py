@@ -122,6 +122,24 @@ class LogLink(Family):
     def start(self, mean: Array) -> Array:
         return np.log(mean)
 
+    def quantile(
+        self, share: float, mean: Array, unsure: Array, dispersion: float, weight: float
+    ) -> Array:
+        """Return a quantile of a new y, whose log mean has the variance `unsure`.
+
+        That of the gamma distribution with the same mean and variance.
+        """
+        mean, variance = self._moments(mean, unsure, dispersion)
+        return special.gammaincinv(mean**2 / variance, share) * variance / mean
+
+    def _moments(
+        self, mean: Array, unsure: Array, dispersion: float
+    ) -> tuple[Array, Array]:
+        # Beyond this, a gamma distribution would put its whole interval next to 0.
+        spread = np.expm1(np.minimum(unsure, 2.0))
+        mean = mean * np.exp(unsure / 2)
+        return mean, dispersion * mean**self.power * (1 + spread) + spread * mean**2
+
     def check(self, y: Array) -> None:
         """Refuse a y that the distribution cannot have."""
         if (y < 0).any():
@@ -145,6 +163,21 @@ class Poisson(LogLink):
 
     def curvature_slope(self, y: Array, eta: Array, V: Array) -> Array:
         return self.mean(eta) * V[:, 0]
+
+    def quantile(
+        self, share: float, mean: Array, unsure: Array, dispersion: float, weight: float
+    ) -> Array:
+        """Return that of the negative binomial, for counts over an exposure of `weight`.
+
+        Counts that vary less than Poisson's would, or rates, are taken for amounts.
+        """
+        from scipy.stats import nbinom
+
+        if dispersion * weight < 0.5:
+            return super().quantile(share, mean, unsure, dispersion, weight)
+        mean, variance = self._moments(mean, unsure, dispersion)
+        success = np.minimum(mean / (variance * weight), 1 - 1e-6)
+        return nbinom.ppf(share, mean * weight * success / (1 - success), success) / weight
 
 
 class Gamma(LogLink):

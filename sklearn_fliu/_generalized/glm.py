@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 from sklearn.base import RegressorMixin
 from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
 from .._base.model import holding_out_batches
-from .._base.state import start_state
+from .._base.state import LinearState, start_state
 from .._checks import is_one_of, require
 from .._input.containers.targets import read_one_target
 from .._input.training import RowOptions
@@ -20,6 +21,12 @@ from .base import FittedLikelihood, GeneralizedModel
 from .families import FAMILIES, LogLink
 from .likelihood_fit import fit_likelihood
 from .newton import Likelihood
+
+
+class GLMState(LinearState):
+    """The state of the GLM. `unit` is the mean weight of a sample."""
+
+    unit: float
 
 
 class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
@@ -56,6 +63,8 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
     >>> round(model.score(temperature, 10**log_rain), 1)
     0.8
     """
+
+    _state: GLMState
 
     def __init__(
         self,
@@ -161,7 +170,7 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
     def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
         values = read_one_target(y, shape)
         self._family.check(values)
-        self._state = start_state(self._state, None)
+        self._state = {**start_state(self._state, None), "unit": 1.0}
         return values[:, None]
 
     def _learn(self, settings: Settings, rows: TrainingRows) -> None:
@@ -173,6 +182,7 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         result = fit_likelihood(rows, data, self._layout, settings, unit)
         self._store_likelihood_fit(result)
 
+        self._state["unit"] = unit
         (coefficients,) = result.coefficients
         self.intercept_, self.coef_ = float(coefficients[0]), coefficients[1:]
         # Each of a sample's rows adds its residual to Pearson's χ².
@@ -186,6 +196,36 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
             "dispersion": self.dispersion_,
             "deviance_explained": 1 - float(ratio(deviance, null, 0.0)),
         }
+
+    def _usual_variance(self, Z: Array) -> Array | float:
+        mean = self._family.mean(Z @ self.coef_ + self.intercept_)
+        return np.log1p(self._new_dispersion * mean ** (self._family.power - 2))
+
+    @property
+    def _new_dispersion(self) -> float:
+        """φ for a new sample that has the mean weight."""
+        return (self._state["dispersion"] or 1.0) / self._state["unit"]
+
+    def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
+        (Z, added), (posterior,) = (
+            self._new_rows_with_variance(X),
+            self._linear_fit().posteriors,
+        )
+        mean = self._family.mean(Z @ self.coef_ + self.intercept_)
+        # The normal level that is as wide as Student's, since φ is estimated.
+        tail = special.ndtr(-posterior.quantile(level))
+        unsure = posterior.std(Z, 1.0) ** 2 + added[:, 0]
+        unit = self._state["unit"]
+        lower, upper = (
+            self._family.quantile(share, mean, unsure, self._new_dispersion, unit)
+            for share in (tail, 1 - tail)
+        )
+        return lower, upper
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_state" in state and state["_state"]["format"] == 2:
+            state = state | {"_state": state["_state"] | {"unit": 1.0}}
+        super().__setstate__(state)
 
     def _linear_fit(self) -> FittedLikelihood:
         return FittedLikelihood(self._state, self)

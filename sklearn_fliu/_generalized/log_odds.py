@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize, special
 
-from .._numerics.linalg import Array
+from .._numerics.linalg import Array, ratio
 from .._rows import TrainingRows
 
 # The pooled covariance is shrunk as by so many more samples for each of its dimensions.
 _SHRINKAGE = 1.0
+_NOISE = 2.0
 
 
 def class_contrasts(shares: Array) -> Array:
@@ -42,7 +43,8 @@ def linear_discriminant(rows: TrainingRows, fitted: Array, errors: Array) -> Dis
     """
     weights, codes = rows.weights / rows.sample_weights.mean(), rows.Y.argmax(axis=1)
     totals = weights @ rows.Y
-    contrasts = class_contrasts(totals / totals.sum())[codes]
+    ideal = class_contrasts(totals / totals.sum())
+    contrasts = ideal[codes]
     # Leaving rows out moves the intercept away from their class, which is no signal.
     groups = rows.held_out_together
     others = totals.sum() - np.bincount(groups, weights)
@@ -52,21 +54,54 @@ def linear_discriminant(rows: TrainingRows, fitted: Array, errors: Array) -> Dis
     # A small class held out loses much of itself, so its fitted mean counts as one sample.
     sums = _sums(codes, weights, values) + _sums(codes, weights, fitted) / totals[:, None]
     means = sums / (totals[:, None] + 1)
+    precision, n = _pooled_precision(values - means[codes], weights)
+    aim, kept = _structure(means, ideal, totals, precision)
+    means = aim + kept * (means - aim)
     apart = values - means[codes]
-    scatter, size = apart.T * weights @ apart, values.shape[1]
-    variance = np.trace(scatter) / (size * totals.sum()) + 1e-12
-    extra = _SHRINKAGE * size
-    covariance = (scatter + extra * variance * np.eye(size)) / (totals.sum() + extra)
-    precision = np.linalg.inv(covariance)
     slopes = precision @ means.T
     offsets = -np.einsum("ca,ac->c", means, slopes) / 2
 
-    held_out = values @ slopes + offsets
-    own = (sums[codes] - _sums(rows.samples, weights, values)[rows.samples]) / (
-        totals[codes] + 1 - np.bincount(rows.samples, weights)[rows.samples]
-    )[:, None]
-    held_out[np.arange(len(rows)), codes] = np.sum(own @ precision * (values - own / 2), 1)
-    return Discriminant(slopes, offsets, held_out)
+    # A row is judged without its sample's part in its class's mean, and in the covariance.
+    of_sample = np.bincount(rows.samples, weights)[rows.samples, None]
+    own = sums[codes] - _sums(rows.samples, weights, values)[rows.samples]
+    own = own / (totals[codes, None] + 1 - of_sample)
+    own = values - aim[codes] - kept * (own - aim[codes])
+    pull, everyone = apart @ precision, np.arange(len(rows))
+    squares = _products(values @ precision, values) - 2 * (values @ slopes + offsets)
+    along = _products(pull, values) - pull @ means.T
+    squares[everyone, codes] = _products(own @ precision, own)[:, 0]
+    along[everyone, codes] = _products(pull, own)[:, 0]
+    squares += along**2 / np.maximum(n / of_sample - _products(pull, apart), 1e-3)
+    return Discriminant(slopes, offsets, -squares / 2)
+
+
+def _structure(
+    means: Array, ideal: Array, totals: Array, precision: Array
+) -> tuple[Array, float]:
+    """Return the means if all classes were told apart alike, and how far to trust the rest.
+
+    Held-out values depend on one another's labels, so free means would find a pattern in
+    noise. This is James and Stein's shrinkage, with the noise counted twice for that.
+    """
+    weighted = ideal * totals[:, None]
+    aim = ideal * max(
+        float(ratio(np.vdot(weighted, means), np.vdot(weighted, ideal), 0)), 0
+    )
+    chi2 = totals @ _products((means - aim) @ precision, means - aim)[:, 0]
+    return aim, max(1 - float(ratio(_NOISE * means.size, chi2, 1.0)), 0)
+
+
+def _pooled_precision(apart: Array, weights: Array) -> tuple[Array, float]:
+    """Return the inverse covariance within classes, and the samples that it rests on."""
+    scatter, size = apart.T * weights @ apart, apart.shape[1]
+    variance = np.trace(scatter) / (size * weights.sum()) + 1e-12
+    extra = _SHRINKAGE * size
+    n = weights.sum() + extra
+    return n * np.linalg.inv(scatter + extra * variance * np.eye(size)), n
+
+
+def _products(first: Array, second: Array) -> Array:
+    return np.einsum("ij,ij->i", first, second)[:, None]
 
 
 def _sums(labels: Array, weights: Array, values: Array) -> Array:

@@ -11,11 +11,11 @@ from .._base.fitted import Fitted
 from .._checks import check_level, require, warn
 from .._liu.posterior import t_quantile
 from .._numerics.linalg import Array
+from .branches import estimator_input
 from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
 from .models import (
     fitted_estimator,
     linear_fit,
-    regressor_input,
 )
 
 # Above this many points, simulation gives way to Šidák's bound.
@@ -117,8 +117,9 @@ def _half_width(
 def prediction_interval(model: Any, X: Any, level: float = 0.95) -> Array:
     """Return intervals for the responses of new rows.
 
-    They allow for noise, estimation error and shrinkage bias. After a weighted
-    fit, a new row is taken to have the mean training weight.
+    They allow for noise, estimation error, shrinkage bias and the filling of gaps.
+    After a weighted fit, a new row is taken to have the mean training weight. For
+    counts and positive amounts they are skewed, and allow for overdispersion.
 
     Parameters
     ----------
@@ -135,5 +136,5 @@ def prediction_interval(model: Any, X: Any, level: float = 0.95) -> Array:
         runs over its points.
     """
     check_level(level)
-    ends = fitted_estimator(model)._interval(regressor_input(model, X), level)
+    ends = fitted_estimator(model)._interval(estimator_input(model, X), level)
     return np.stack(ends, axis=-1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import sparse
 from .._bases.feature_names import Layout
 from .._checks import held_warnings
 from .._input.reading.reader import Reader
+from .._input.reading.uncertainty import GapVariance, attach, attached, gaps_by_reader
 from .._numerics.linalg import Array
 from .models import flat_steps, split_model
 
@@ -193,3 +195,23 @@ def score_gains(model: Any, layout: Layout) -> Array | None:
         return None
     gains[layout.scores] = np.ravel(matrix.sum(axis=0))
     return gains
+
+
+def estimator_input(model: Any, X: Any) -> Any:
+    """Pass X through the steps in front, and with it the uncertainty of filled gaps."""
+    with gaps_by_reader() as gaps:
+        for step in split_model(model)[0]:
+            X = step.transform(X)
+    if gaps and not attached(X):
+        through = [
+            partial(_through_matrix, variance, branch.matrix)
+            for branch in find_branches(model)
+            for variance in gaps.get(id(branch.reader), [])
+            if branch.matrix is not None
+        ]
+        attach(X, list(through))
+    return X
+
+
+def _through_matrix(variance: GapVariance, matrix: Any, coefs: Array) -> Array:
+    return variance(coefs @ matrix.T)

@@ -17,8 +17,9 @@ from .._liu.risk import RiskCurve, risk
 from .._numerics.linalg import Array, squared_norms
 from .._rows import TrainingRows
 from .._tuning.leave_one_out import Leverages
+from .branches import estimator_input
 from .influence import Influence, row_influence
-from .models import regressor_input, unwrap_regressor
+from .models import unwrap_regressor
 
 
 def risk_curve(
@@ -113,11 +114,12 @@ def influence(
     index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
 
     tables = []
-    for fit, residual in zip(fitted.estimates, residuals.T, strict=True):
-        columns = np.array([np.zeros_like(residual), residual, np.zeros_like(residual)])
+    for j, (fit, residual) in enumerate(zip(fitted.estimates, residuals.T, strict=True)):
+        own = rows.of_target(j) if fitted.state["by_target"] else rows
+        columns = np.array([0 * residual, residual, 0 * residual])
         if fit.problem not in leverages:
-            leverages[fit.problem] = Leverages(fit.problem, rows)
-        columns[:, rows.positions] = row_influence(fit, leverages[fit.problem], rows)
+            leverages[fit.problem] = Leverages(fit.problem, own)
+        columns[:, own.positions] = row_influence(fit, leverages[fit.problem], own)
         table = pd.DataFrame(columns.T, index, Influence._fields)
         table.insert(1, "residual", residual)
         tables.append(table)
@@ -129,7 +131,7 @@ def read_training_again(
 ) -> tuple[Array, Array, TrainingRows]:
     """Return Z, Y and the rows as `fit` had them, and refuse any other data."""
     regressor, fitted = unwrap_regressor(model, "influence")
-    Z = regressor._read_X(regressor_input(model, X))
+    Z = regressor._read_X(estimator_input(model, X))
     Y, weights = regressor._read_y(y, Z.shape), read_weights(sample_weight, len(Z))
     settings = fitted.settings
 

@@ -62,10 +62,3 @@ def unwrap_regressor(model: Any, caller: str) -> tuple[BaseRegressor, Fitted]:
     if not isinstance(estimator, BaseRegressor):
         estimator._refuse(caller, "It needs a linear fit of numbers with squared error.")
     return estimator, estimator._linear_fit()
-
-
-def regressor_input(model: Any, X: Any) -> Any:
-    """Pass X through the steps in front of the estimator."""
-    for step in split_model(model)[0]:
-        X = step.transform(X)
-    return X

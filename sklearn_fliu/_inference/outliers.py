@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._bases.outliers import MIN_ROWS, Profile, limits, t2_and_q
+from .._bases.curve_model import MIN_ROWS, CurveModel, t2_and_q
+from .._bases.outliers import limits
 from .._bases.projection import check_values
 from .._checks import check_level
 from .._input.reading.curves import measured_values
@@ -54,7 +55,7 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
     pairs = list(_profiles_and_values(model, X))
     each = 1 - (1 - level) / (2 * len(pairs))
     found = np.array([t2_and_q(profile, values) for profile, values in pairs])
-    bounds = np.array([limits(profile, each) for profile, _ in pairs])
+    bounds = np.array([limits(profile["limits"], each) for profile, _ in pairs])
     if len(pairs) > 1:
         found = (found / bounds[..., None]).max(axis=0, keepdims=True)
         bounds = np.ones((1, 2))
@@ -68,7 +69,7 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
     return table
 
 
-def _profiles_and_values(model: Any, X: Any) -> Iterator[tuple[Profile, Array]]:
+def _profiles_and_values(model: Any, X: Any) -> Iterator[tuple[CurveModel, Array]]:
     for branch in find_branches(model):
         if (reader := branch.reader) is None:
             continue
@@ -89,7 +90,7 @@ def _profiles_and_values(model: Any, X: Any) -> Iterator[tuple[Profile, Array]]:
             yield profile, measured_values(curves, state, points)
 
 
-def _usable(profile: Profile | None, version: int) -> Profile:
+def _usable(profile: CurveModel | None, version: int) -> CurveModel:
     if version == 1:
         raise ValueError(
             "Release 0.1.0 kept nothing for outlier_scores. Fit the model again."

@@ -16,20 +16,29 @@ class RowSummary(NamedTuple):
     """The summary of some rows; `scans` is None if each is a sample of its own.
 
     `hashes` are those of the values of y, kept for chunks. `repeats` says that one
-    chunk had the values of the chunks before it over again.
+    chunk had the values of the chunks before it over again. If some targets were not
+    measured in every row, `by_target` has a summary of each, and only X counts here.
     """
 
     moments: Moments
     scans: Scans | None = None
     hashes: frozenset[int] = frozenset()
     repeats: bool = False
+    by_target: tuple[Any, ...] = ()
+
+    @classmethod
+    def of(cls, rows: TrainingRows) -> "RowSummary":
+        """Summarise the rows."""
+        targets = range(rows.Y.shape[1] if np.isnan(rows.Y).any() else 0)
+        by_target = tuple(cls.of(rows.of_target(j)) for j in targets)
+        return cls(rows.moments, rows.scans, by_target=by_target)
 
     @classmethod
     def of_chunk(cls, rows: TrainingRows, *, with_hashes: bool) -> "RowSummary":
         """Summarise rows, and hash their y if those all differ and are few."""
         hashes = frozenset(crc32(y.tobytes()) for y in rows.Y[:_MAX_HASHES] if with_hashes)
         all_differ = len(hashes) > 0.9 * len(rows)
-        return cls(rows.moments, rows.scans, hashes if all_differ else frozenset())
+        return cls.of(rows)._replace(hashes=hashes if all_differ else frozenset())
 
     @classmethod
     def from_state(cls, state: Any) -> "RowSummary":
@@ -37,7 +46,9 @@ class RowSummary(NamedTuple):
         scans = state["scans"]
         if scans is not None:
             scans = Scans(Moments(**scans["between"]), scans["within"])
-        return cls(Moments(**state["moments"]), scans, frozenset(state["hashes"]))
+        by_target = tuple(map(cls.from_state, state["by_target"]))
+        hashes = frozenset(state["hashes"])
+        return cls(Moments(**state["moments"]), scans, hashes, by_target=by_target)
 
     def to_state(self) -> Any:
         """Return the summary as plain data."""
@@ -48,7 +59,13 @@ class RowSummary(NamedTuple):
             "moments": self.moments._asdict(),
             "scans": scans,
             "hashes": sorted(self.hashes),
+            "by_target": [own.to_state() for own in self.by_target],
         }
+
+    def without_scans(self) -> "RowSummary":
+        """Return the summary as if every row were a sample."""
+        by_target = tuple(own.without_scans() for own in self.by_target)
+        return self._replace(scans=None, by_target=by_target)
 
     def mixed(self, matrix: Array) -> "RowSummary":
         """Return the summary with Y @ matrix for Y.
@@ -84,4 +101,12 @@ def join(first: RowSummary, second: RowSummary, n_features: int) -> RowSummary:
     shared = len(first.hashes & second.hashes)
     repeats = 2 * shared > second.moments.n and shared**2 > 12 * len(first.hashes)
     hashes = first.hashes | second.hashes if moments.n <= _MAX_HASHES else frozenset()
-    return RowSummary(moments, scans, hashes, repeats or first.repeats or second.repeats)
+    by_target: tuple[RowSummary, ...] = ()
+    if count := len(first.by_target or second.by_target):
+        picks = np.eye(count)[..., None]
+        halves = (s.by_target or [s.mixed(pick) for pick in picks] for s in (first, second))
+        by_target = tuple(
+            join(one, other, n_features) for one, other in zip(*halves, strict=True)
+        )
+    repeats = repeats or first.repeats or second.repeats
+    return RowSummary(moments, scans, hashes, repeats, by_target)

@@ -30,7 +30,7 @@ _COMPARED = 384
 
 def find_tied_samples(rows: TrainingRows, layout: Layout) -> Array | None:
     """Number the sample of each row, or return None if all differ."""
-    X, Y = rows.X, rows.Y
+    X, Y = rows.X, rows.zero_filled
     first = np.sort(Y[:, 0])
     if len(first) < 4 or not (first[1:] == first[:-1]).any():
         return None

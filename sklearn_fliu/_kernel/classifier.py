@@ -6,7 +6,6 @@ from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from .._base.classifier import ABSENT, Classifier
 from .._generalized import FunctionalLiuClassifier
@@ -157,8 +156,7 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
         scores : ndarray of shape (n,) or (n, n_classes)
             For two classes, the log odds of the second.
         """
-        check_is_fitted(self)
-        Z, state = self._read_X(X), self._state
+        Z, state = self._new_rows(X), self._state
         present = state["intercept"] + Z @ state["coef"]
         for term in state["terms"]:
             present += _term_log_odds(term, Z - state["centre"], state["landmarks"])

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
-from sklearn.utils.validation import check_is_fitted
 
 from .._checks import is_number, is_one_of, require
 from .._input.containers.tables import shape_of
@@ -31,8 +30,8 @@ _VIEWS = (*METRICS, "robust differences", "normalised differences")
 # A kernel must improve REML by this much. Of linear data sets, few let one do so.
 _EVIDENCE = 3.0
 # The mix is chosen on the errors that also size its intervals, so their variance is raised
-# by 1 + this/n. Set for the coverage on the numeric tasks of docs/accuracy.md.
-_CHOSEN_ON_THE_SAME = 12.0
+# by this/n for each view. Set for the coverage on the numeric tasks of docs/accuracy.md.
+_CHOSEN_ON_THE_SAME = 4.0
 
 
 class KernelState(ReaderState):
@@ -175,8 +174,12 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         std : ndarray of shape (n,)
             Only if `return_std` is true.
         """
-        check_is_fitted(self)
-        return self._predict(self._read_X(X), return_std)
+        if not return_std:
+            return self._predict(self._new_rows(X), False)
+        # The linear fit says how much the gaps matter.
+        Z, added = self._new_rows_with_variance(X)
+        prediction, std = self._predict(Z, True)
+        return prediction, np.sqrt(std**2 + added[:, 0])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_state" in state and (old := state["_state"])["format"] == 2:
@@ -185,7 +188,7 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
                 terms.append(
                     term | {"learnt": {"embedding": term["embedding"], "gains": 1.0}}
                 )
-            new = {"format": 3, "terms": terms, "unit": moments["weight"] / moments["n"]}
+            new = {"terms": terms, "unit": moments["weight"] / moments["n"]}
             state = state | {"_state": old | new}
         super().__setstate__(state)
 
@@ -207,6 +210,9 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
             variance += term["weight"] * (state["spread"] * squares + unsure)
         return (prediction, np.sqrt(variance)) if return_std else prediction
 
+    def _usual_variance(self, Z: Array) -> float:
+        return self._linear_fit().usual_variance * (1 - self.nonlinear_share_)
+
     def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
         prediction, std = self.predict(X, return_std=True)
         half = self._linear_fit().posteriors[0].quantile(level) * std
@@ -224,6 +230,10 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
     @property
     def _is_fixed(self) -> bool:
         return "auto" not in (self.metric, self.length_scale, self.amplitude)
+
+    @property
+    def _views(self) -> tuple[str, ...]:
+        return _VIEWS if self.metric == "auto" else (self.metric,)
 
     def _row_options(self, settings: Settings) -> RowOptions:
         tunes = settings.tunes or not self._is_fixed
@@ -260,7 +270,7 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         # What the landmarks cannot show, many more rows may, and their errors can judge it.
         has_many = engine.rows.n_samples > 2 * self.n_landmarks
         found = []
-        for name in _VIEWS if self.metric == "auto" else [self.metric]:
+        for name in self._views:
             if (tuned := engine.tune(name, (amplitude, length, linear))) is None:
                 continue
             scales = tuned.scales
@@ -296,7 +306,8 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
             state["landmarks"] = engine.training.landmarks
         if state["terms"] and weights.any() and not self._is_fixed:
             spread = np.mean(((errors @ mix) ** 2 / (variances @ mix))[weights > 0])
-            state["spread"] = float(spread * (1 + _CHOSEN_ON_THE_SAME / rows.n_samples))
+            allowance = _CHOSEN_ON_THE_SAME * len(self._views) / rows.n_samples
+            state["spread"] = float(spread * (1 + allowance))
 
         departure = weights @ (errors[:, 0] - errors @ mix) ** 2
         explained = weights @ ((rows.X - state["centre"]) @ self.linear_.coef_) ** 2

@@ -2,8 +2,11 @@
 
 from typing import Any, TypeVar
 
+import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 from .._base.fitted import Fitted
@@ -51,7 +54,8 @@ class BaseRegressor(RegressorMixin, LinearModel):
         X : FData, data frame, xarray object or array
             Curves, the output of a basis transformer, or a plain matrix.
         y : array-like of shape (n,) or (n, n_targets)
-            Each target is tuned on its own.
+            Each target is tuned on its own. Of several, one may be NaN in some rows, and
+            is then fitted on the others.
         sample_weight : array-like of shape (n,), optional
             Weights of the squared errors. A row of weight 0 counts as absent.
         groups : array-like of shape (n,), optional
@@ -120,20 +124,50 @@ class BaseRegressor(RegressorMixin, LinearModel):
         std : ndarray of the same shape
             Only if `return_std` is true.
         """
-        Z = self._new_rows(X)
-        prediction = Z @ self.coef_.T + self.intercept_
         if not return_std:
-            return prediction
-        fitted = self._linear_fit()
-        return prediction, fitted.like_y(
-            [p.prediction_std(Z) for p in fitted.posteriors], 1
+            return self._new_rows(X) @ self.coef_.T + self.intercept_
+        (Z, added), fitted = self._new_rows_with_variance(X), self._linear_fit()
+        std = np.transpose([posterior.prediction_std(Z) for posterior in fitted.posteriors])
+        return Z @ self.coef_.T + self.intercept_, fitted.like_y(
+            np.sqrt(std**2 + added).T, 1
         )
 
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return R². With several targets it is their mean, each on the rows that have it.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `fit`.
+
+        Returns
+        -------
+        score : float
+        """
+        if np.ndim(y) < 2 or not np.any(pd.isna(as_pandas(y))):
+            return super().score(X, y, sample_weight)
+        predicted = np.asarray(self.predict(X))
+        Y, weights = (
+            self._read_y(y, predicted.shape),
+            read_weights(sample_weight, len(predicted)),
+        )
+        weights = np.ones(len(Y)) if weights is None else weights
+        scores = [
+            r2_score(own[has], guess[has], sample_weight=weights[has])
+            for own, guess, has in zip(Y.T, predicted.T, ~np.isnan(Y.T), strict=True)
+            if has.sum() > 1
+        ]
+        return float(np.mean(scores)) if scores else np.nan
+
     def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
-        Z, fitted = self._new_rows(X), self._linear_fit()
-        halves = [p.quantile(level) * p.prediction_std(Z) for p in fitted.posteriors]
-        prediction, half = Z @ self.coef_.T + self.intercept_, fitted.like_y(halves, 1)
+        (prediction, std), fitted = self.predict(X, return_std=True), self._linear_fit()
+        half = std * fitted.like_y(
+            [posterior.quantile(level) for posterior in fitted.posteriors]
+        )
         return prediction - half, prediction + half
+
+    def _usual_variance(self, Z: Array) -> float:
+        return self._linear_fit().usual_variance
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -142,7 +176,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
 
     def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
         """Return the targets as a matrix, and complete the new state with their names."""
-        values = read_targets(y, shape)
+        values = read_targets(y, shape, allow_gaps=True)
         names = (
             None if values.ndim == 1 else target_names(y) or list(range(values.shape[1]))
         )
@@ -151,7 +185,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
 
     def _read_y(self, y: Any, shape: tuple[int, ...]) -> Array:
         """Return later targets as a matrix, if they are those of training."""
-        Y = read_targets(y, shape).reshape(shape[0], -1)
+        Y = read_targets(y, shape, allow_gaps=True).reshape(shape[0], -1)
         expected = self._state["targets"] or [0]
         is_named = expected != list(range(len(expected)))
         if Y.shape[1] != len(expected) or (
@@ -182,7 +216,8 @@ class BaseRegressor(RegressorMixin, LinearModel):
                 'cv is ignored, because nothing is tuned on folds. Leave criterion="auto".'
             )
         settings = holding_out_batches(settings, rows)
-        summary = RowSummary(rows.moments, rows.scans)
+        summary = RowSummary.of(rows)
+        self._check_measured(summary)
         if can_fool(summary, rows.X.shape[1]):
             warn_of_replicates(settings, rows, self.cv)
         self._learn_summary(settings, summary, rows)
@@ -193,24 +228,31 @@ class BaseRegressor(RegressorMixin, LinearModel):
         state, layout = self._state, self._layout
         is_named = settings.criterion_name not in ("reml_average", "cv")
         if is_named and not can_fool(summary, layout.n_features):
-            summary = summary._replace(
-                scans=None
-            )  # the rule keeps to its published formula
+            summary = summary.without_scans()  # the rule keeps to its published formula
         state["settings"], state["scales"] = dict(vars(settings)), None
         state.update(summary.to_state())
-        if summary.moments.n == 0:
+        if not all(own.moments.n for own in summary.by_target or [summary]):
             return
 
         check_size(summary.moments.n, len(layout.scores))
         check_magnitudes(summary.moments, layout.n_features)
-        fitted = self._linear_fit()
+        fitted, choices = self._linear_fit(), []
         with threads_for(min(summary.moments.factor.shape)):
-            tuner = Tuner(fitted.problem, settings, rows, layout)
-            choices = [tuner.tune(response) for response in fitted.problem.responses]
+            for j, part in enumerate(fitted.parts):
+                own_rows = rows.of_target(j) if rows and summary.by_target else rows
+                tuner = Tuner(part.problem, settings, own_rows, layout)
+                for response in part.problem.responses:
+                    choices.append(choice := tuner.tune(response))
+                    for warning in tuning_warnings(tuner, choice):
+                        warn(warning)
             self._store(fitted, choices)
-        for choice in choices:
-            for warning in tuning_warnings(tuner, choice):
-                warn(warning)
+
+    def _check_measured(self, summary: RowSummary) -> None:
+        pairs = zip(self._state["targets"] or [], summary.by_target, strict=False)
+        if rare := [name for name, own in pairs if own.moments.n < 2]:
+            raise ValueError(
+                f"The targets {listed(rare)} were measured in fewer than 2 rows. Drop them."
+            )
 
     def _store(self, fitted: Fitted, choices: list[Choice]) -> None:
         fits = [choice.fit for choice in choices]

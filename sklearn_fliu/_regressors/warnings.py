@@ -126,7 +126,9 @@ def warn_of_lost_rows(regressor: Any, new: RowSummary, caller: str) -> None:
         )
     elif new.repeats:
         warn(f"One chunk has the values of y of earlier ones, as new scans would. {remedy}")
-    elif state["settings"]["replicates"] and not state["scans"] and moments["n"] >= 20:
+    elif state["scans"] or state["by_target"]:
+        return
+    elif state["settings"]["replicates"] and moments["n"] >= 20:
         edf, n = np.ravel(regressor.edf_), moments["n"]
         variances = squared_norms(moments["factor"][:, -len(edf) :].T) / n
         is_exact = np.ravel(regressor.sigma2_) < 1e-2 * variances

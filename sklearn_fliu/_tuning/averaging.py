@@ -28,9 +28,9 @@ RIDGE_TILT = 0.1
 T_FLOOR = 2.3
 # Those few values start higher, where α is a tenth of the least roughness.
 T_FLOOR_FOR_FEW = 7.0
-# A rough penalty starts this far behind ridge in log weight. Less costs accuracy where β
-# is smooth, and more where it is not. Set on the numeric tasks of docs/accuracy.md.
-_ROUGH_LOG_ODDS = -0.3
+# The rough penalties replace the smooth ones only with this Bayes factor: strong evidence,
+# by the usual scale. With less, β would often lose its smoothness for no gain.
+_ROUGH_EVIDENCE = 20.0
 _BATCH_NUMBERS = 2**17
 
 
@@ -50,8 +50,6 @@ class FitGrid:
             space.t_floor > T_FLOOR and not problem.design.penalty.name
         ):  # the least α stands for all below it too
             self.log_prior[0] += np.log(2)
-        if problem.design.penalty.name:
-            self.log_prior += _ROUGH_LOG_ODDS
 
     def _log_jeffreys(self, spectrum: Spectrum, shrinkage: Array) -> Array:
         """Return the log of Jeffreys' prior for log λ, with σ² unknown.
@@ -102,6 +100,12 @@ class FitGrid:
         return (self.log_prior + toward_ridge[:, None])[..., None] - reml / temperature
 
 
+def _log_sum(logs: Array) -> Array:
+    """Return log Σ exp over the first axis, several times faster than scipy does."""
+    top = logs.max(axis=0)
+    return top + np.log(np.exp(np.maximum(logs - top, -300)).sum(axis=0))
+
+
 def _normalised(logs: list[Array]) -> list[Array]:
     """Return weights that add up to 1 for each response, over all the grids."""
     top = np.max([own.max(axis=(0, 1)) for own in logs], axis=0)
@@ -113,11 +117,21 @@ def _normalised(logs: list[Array]) -> list[Array]:
 def distances_from_average(
     grids: Sequence[FitGrid], zs: Sequence[list[Array]], remls: Sequence[Array]
 ) -> Array:
-    """Return how far each fit is from the weighted average, by fit and response."""
-    pairs = zip(grids, remls, strict=True)
-    weights = _normalised(
-        [g.log_weights(reml, TEMPERATURE, RIDGE_TILT) for g, reml in pairs]
+    """Return how far each fit is from the weighted average, by fit and response.
+
+    The first grid is that of the smooth penalty.
+    """
+    pairs = list(zip(grids, remls, strict=True))
+    smooth, *rough = (
+        _log_sum(grid.log_weights(reml, 2.0, RIDGE_TILT).reshape(-1, reml.shape[-1]))
+        for grid, reml in pairs
     )
+    barred = np.zeros((len(grids), len(smooth)))
+    if rough:
+        is_rough = _log_sum(np.array(rough)) - smooth > np.log(_ROUGH_EVIDENCE)
+        barred[0, is_rough] = barred[1:, ~is_rough] = np.inf
+    logs = [grid.log_weights(reml, TEMPERATURE, RIDGE_TILT) for grid, reml in pairs]
+    weights = _normalised([own - bar for own, bar in zip(logs, barred, strict=True)])
     fits = [
         part
         for grid, z, w in zip(grids, zs, weights, strict=True)
@@ -125,7 +139,8 @@ def distances_from_average(
     ]
     average = sum(s.A @ (f.T @ w * z) for s, f, z, w in fits)
     # ‖fz − a‖², less the ‖a‖² that all fits share.
-    return np.vstack([f**2 @ z**2 - f @ (2 * z * (s.A.T @ average)) for s, f, z, _ in fits])
+    distances = [f**2 @ z**2 - f @ (2 * z * (s.A.T @ average)) for s, f, z, _ in fits]
+    return np.vstack(distances) + np.repeat(barred, [g.log_det.size for g in grids], axis=0)
 
 
 def locate(grids: Sequence[FitGrid], number: int) -> tuple[Problem, Point]:

@@ -104,7 +104,7 @@ class CriterionDisplay:
         """
         require(is_one_of(parameter, ["d", "lam"]), "parameter", parameter, '"d" or "lam"')
         regressor, fitted = unwrap_regressor(estimator, "CriterionDisplay")
-        fit = fitted.estimates[position_of_target(fitted.targets, target)]
+        fit = fitted.estimates[j := position_of_target(fitted.targets, target)]
         criterion = _criterion_name(fitted, parameter, criterion)
 
         rows = None
@@ -115,6 +115,7 @@ class CriterionDisplay:
                 )
             cv = regressor.cv if criterion == "cv" else None
             rows = read_training_again(estimator, X, y, sample_weight, groups, cv)[-1]
+            rows = rows.of_target(j) if fitted.state["by_target"] else rows
             if criterion == "cv" and cv is None and rows.batches is None:
                 raise ValueError(
                     '"cv" needs folds. Pass the same groups as to fit, or fit the model '
@@ -125,7 +126,7 @@ class CriterionDisplay:
             values = _d_values(fitted, fit.d) if parameter == "d" else _lam_values(fit)
         point = {"lam": fit.lam, "alpha": fit.alpha, "d": fit.d}
         grid = np.asarray(values, dtype=float)
-        recorded = np.ravel(regressor.criterion_value_)[fit.response.target]
+        recorded = np.ravel(regressor.criterion_value_)[j]
         if criterion == regressor.criterion_ == "cv" and not np.isclose(
             score.value(**point), recorded, atol=0
         ):

@@ -81,7 +81,8 @@ class ResidualDisplay:
                 "residuals that are numbers."
             )
         predicted = np.asarray(estimator.predict(X))
-        observed = read_targets(y, (len(predicted),)).reshape(len(predicted), -1)
+        observed = read_targets(y, (len(predicted),), allow_gaps=True)
+        observed = observed.reshape(len(predicted), -1)
         predicted = predicted.reshape(len(observed), -1)
         names = target_names(y) or [getattr(y, "name", None)] * observed.shape[1]
         trained = getattr(last, "_state", {}).get("targets") or []
@@ -98,7 +99,7 @@ class ResidualDisplay:
                 f"y has {observed.shape[1]} columns, but the model predicts "
                 f"{predicted.shape[1]}. Pass all of its targets."
             )
-        residuals = observed[:, j] - predicted[:, column]
+        residuals = (observed[:, j] - predicted[:, column])[~np.isnan(observed[:, j])]
         return cls(residuals, name=name or type(last).__name__, response=names[j]).plot(
             ax, **kwargs
         )

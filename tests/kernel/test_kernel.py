@@ -141,7 +141,7 @@ def test_an_idle_predictor_does_not_spoil_the_kernel(idle):
     extra = np.arange(350.0) if idle == "day" else FDataGrid(waves(350, 30, seed=9))
     errors = [
         mse(FunctionalKernelRegressor().fit(own[:150], y[:150]), own[150:], y[150:])
-        for own in (table, table.assign(idle=extra))
+        for own in (table, pd.DataFrame({"useful": FDataGrid(X), "idle": extra}))
     ]
     assert errors[1] < 1.25 * errors[0]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from simulate import covered, mse, study, waves
+from simulate import covered, mse, study
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
@@ -32,7 +32,7 @@ FORMS = {
     "fourier": lambda X: FourierBasisTransformer().fit_transform(X),
     "plain": lambda X: X,
     "two curves": lambda X: BSplineBasisTransformer(50).fit_transform(
-        np.dstack([X, 1e3 * waves(len(X), 120)])
+        np.dstack([X, 1e3 * fine_detail(len(X), 1)[0]])
     ),
     "table": lambda X: pd.DataFrame(X, columns=range(900, 1020)).assign(
         age=np.cos(X[:, 0])
@@ -42,7 +42,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_the_chosen_penalty_can_be_passed_back(form):
-    X, y = fine_detail(90)
+    X, y = fine_detail(150)
     model = FunctionalLiuRegressor().fit(Z := FORMS[form](X), y)
     again = FunctionalLiuRegressor(
         model.lam_, model.alpha_, model.d_, penalty=model.penalty_

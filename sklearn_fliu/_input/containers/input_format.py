@@ -28,7 +28,7 @@ class InputFormat:
     takes_one_curve : bool
         Whether a 1-D array may stand for a single curve.
     version : int
-        1 for a model pickled by release 0.1.0, which goes on reading as that did.
+        The format of the release that fitted the model, which goes on reading as that did.
     """
 
     covariates: Sequence[Any] | None = None
@@ -39,7 +39,7 @@ class InputFormat:
     channels_first: dict[str, bool] = field(default_factory=dict)
     dimensions: list[str] = field(default_factory=list)
     takes_one_curve: bool = False
-    version: int = 2
+    version: int = 3
 
     def has_channels_first(self, name: str, guess: Callable[[], bool]) -> bool:
         """Tell whether this array's channels come before its points."""

@@ -38,6 +38,15 @@ def holds_curves(X: Any) -> bool:
     return is_fdata_list(X) or is_ragged(X) or n_dimensions(X) > 2
 
 
+def row_labels(X: Any) -> pd.Index | None:
+    """Return the index of X's rows, if it has one."""
+    if isinstance(X, pd.DataFrame) or (isinstance(X, pd.Series) and _is_curve_column(X)):
+        return X.index
+    if is_xarray(X) and getattr(X, "ndim", 0) > 1:
+        return X.indexes.get(X.dims[0])
+    return None
+
+
 def shape_of(X: Any) -> tuple[int, ...]:
     """Return (rows, columns), where the columns of sampled curves are their points."""
     if is_xarray(X) and hasattr(X, "data_vars"):

@@ -21,8 +21,11 @@ def require_y(y: Any) -> None:
         )
 
 
-def read_targets(y: Any, shape: tuple[int, ...]) -> Array:
-    """Read y, of shape (n,) or (n, targets), for an X of this shape."""
+def read_targets(y: Any, shape: tuple[int, ...], *, allow_gaps: bool = False) -> Array:
+    """Read y, of shape (n,) or (n, targets), for an X of this shape.
+
+    With `allow_gaps`, a row needs only one of its targets.
+    """
     require_y(y)
     if holds_curves(y := as_pandas(y)):
         raise ValueError(
@@ -34,7 +37,11 @@ def read_targets(y: Any, shape: tuple[int, ...]) -> Array:
     is_plain = type(y) is np.ndarray and y.dtype == float and y.ndim == 1 and y.size
     values = y if is_plain else array_values(y, ensure_2d=False, input_name="y")
     check_same_rows(shape, values.shape)
-    check_finite(values.reshape(len(values), -1), "y", "Drop those rows from X and y.")
+    table = values.reshape(len(values), -1)
+    if allow_gaps and table.shape[1] > 1:
+        missing = np.isnan(table)
+        table = np.where(missing & ~missing.all(axis=1, keepdims=True), 0, table)
+    check_finite(table, "y", "Drop those rows from X and y.")
     return values
 
 

@@ -1,6 +1,7 @@
 """Reading curves into scores: learning how at fit, and doing the same ever after."""
 
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,17 @@ from ..._bases.basis_settings import BasisSettings
 from ..._bases.basis_size import Detail
 from ..._bases.components import (
     Components,
+    on_grid,
     survey,
     survey_points,
     usual_length,
     values_at,
 )
-from ..._bases.curves import Curves, Expanded, Sampled, Table, some_rows
+from ..._bases.curve_model import gap_filler, learn_curve_model
+from ..._bases.curves import Curves, Expanded, Table, some_rows
 from ..._bases.feature_names import score_names
-from ..._bases.outliers import learn_profile
-from ..._bases.projection import check_values, gappy_rows, scores
+from ..._bases.projection import Scores, blocks_on_grid, scores
+from ..._bases.projector import projector_for
 from ..._checks import listed, warn
 from ..._numerics.cache import cached
 from ..._numerics.linalg import Array
@@ -36,6 +39,7 @@ from .new_data import (
 from .new_points import place_new
 from .state import CurveState, Reading, new_reading, recall_format
 from .training_points import place_training
+from .uncertainty import GapVariance
 
 _score_names = cached()(score_names)
 
@@ -78,9 +82,9 @@ def _learn_one(
     counted = curves if present is None else some_rows(curves, present)
     points = survey_points(counted, place["grid"])
     with threads_for(0):
-        components = survey(counted, points)
+        components, measured = survey(counted, points)
         detail = Detail(components, points) if settings.is_auto else None
-        profile = learn_profile(components)
+        profile = learn_curve_model(components, measured, place["grid"])
         basis, patches = settings.choose(counted, place["grid"], detail, most)
     return curves, CurveState(
         names=tuple(curves.names),
@@ -99,18 +103,9 @@ def basis_of(state: CurveState) -> Basis:
     return make_basis(*state["basis"])
 
 
-def check_training(reading: Reading, table: Table) -> None:
-    """Refuse what `training_scores` would, and record the gaps, without the scores."""
-    for curves, state in zip(table.curves, reading["curves"], strict=True):
-        check_values(curves)
-        state["widest_gap"] = float(
-            widest_gaps(curves, state["place"], gappy_rows(curves)).max()
-        )
-
-
 def training_scores(reading: Reading, table: Table) -> Array:
     """Return the scores and covariates of the training rows, and record their gaps."""
-    Z, gaps = _columns(reading, table)
+    Z, gaps, _ = _columns(reading, table)
     for state, widest in zip(reading["curves"], gaps, strict=True):
         state["widest_gap"] = float(widest.max())
     return Z
@@ -129,27 +124,35 @@ def place_curves(reading: Reading, X: Any, owner: str) -> Table:
     return Table(placed, table.scalars, table.index)
 
 
-def new_scores(reading: Reading, table: Table) -> Array:
+def new_scores(reading: Reading, table: Table) -> tuple[Array, list[GapVariance]]:
     """Return the scores and covariates of new rows, and warn of gaps unlike training's."""
-    Z, gaps = _columns(reading, table)
+    Z, gaps, variances = _columns(reading, table)
     for state, widest in zip(reading["curves"], gaps, strict=True):
         check_gaps(widest, state)
-    return Z
+    return Z, variances
 
 
 def chunk_scores(reading: Reading, table: Table) -> tuple[Reading, Array]:
-    """Return the record as one more chunk of training rows has it, and their scores."""
-    Z, gaps = _columns(reading, table)
-    states = []
-    for curves, state, widest in zip(table.curves, reading["curves"], gaps, strict=True):
-        state = state.copy()
-        state["widest_gap"] = float(widest.max())
-        if state["profile"] is not None and (points := profile_points(state)) is not None:
+    """Return the record as one more chunk of training rows has it, and their scores.
+
+    Its gaps are filled from its own curves, or from the earlier ones if those are more.
+    """
+    states, filling = [], []
+    for curves, earlier in zip(table.curves, reading["curves"], strict=True):
+        state, known = earlier.copy(), earlier["profile"]
+        is_richer = False
+        if known is not None and (points := profile_points(state)) is not None:
             with threads_for(0):
-                components = survey(curves, points)
-                state["profile"] = learn_profile(components)
+                components, measured = survey(curves, points)
+                grid = state["place"]["grid"] if reading["version"] > 2 else None
+                state["profile"] = own = learn_curve_model(components, measured, grid)
                 _warn_of_basis(curves, components, points, state)
+            is_richer = own["n_judged"] > known["n_judged"]
         states.append(state)
+        filling.append(state if is_richer else earlier)
+    Z, gaps, _ = _columns({**reading, "curves": filling}, table)
+    for state, widest in zip(states, gaps, strict=True):
+        state["widest_gap"] = float(widest.max())
     return {**reading, "curves": states}, Z
 
 
@@ -166,22 +169,46 @@ def _warn_of_basis(
         )
 
 
-def _columns(reading: Reading, table: Table) -> tuple[Array, list[Array]]:
-    parts, gaps = [], []
+def _columns(
+    reading: Reading, table: Table
+) -> tuple[Array, list[Array], list[GapVariance]]:
+    """Return Z, each curve's widest gap by row, and the uncertainty of what was filled."""
+    parts, gaps, variances, start = [], [], [], 0
     for curves, state in zip(table.curves, reading["curves"], strict=True):
-        part, gappy = _scores(curves, state, reading["version"])
-        parts.append(part)
-        gaps.append(widest_gaps(curves, state["place"], gappy))
+        values, gappy, shared = _scores(curves, state, reading["version"])
+        parts.append(values)
+        gaps.append(widest := widest_gaps(curves, state["place"], gappy, shared))
+        if widest.any() and state["profile"] and state["profile"]["leftover"]:
+            variances.append(
+                partial(_gap_variance, curves, state, np.flatnonzero(widest), start)
+            )
+        start += values.shape[1]
     parts += [table.scalars[name] for name in reading["scalars"]]
-    return parts[0] if len(parts) == 1 else np.column_stack(parts), gaps
+    return parts[0] if len(parts) == 1 else np.column_stack(parts), gaps, list(variances)
 
 
-def _scores(curves: Curves, state: CurveState, version: int) -> tuple[Array, Array]:
+def _scores(curves: Curves, state: CurveState, version: int) -> Scores:
     grid, patches = state["place"]["grid"], state["patches"]
+    get_filler = cache(partial(gap_filler, state["profile"], grid))
     if version == 1 and grid is not None and patches is not None:
         # Release 0.1.0 filled the holes of a grid as it fills gaps.
         grid, patches = np.concatenate([grid, patches]), None
-    return scores(curves, basis_of(state), grid, patches)
+    return scores(curves, basis_of(state), grid, patches, get_filler)
+
+
+def _gap_variance(
+    curves: Curves, state: CurveState, rows: Array, start: int, coefs: Array
+) -> Array:
+    """Return what gaps add to the variance of predictions, for scores from this column."""
+    basis, grid = basis_of(state), state["place"]["grid"]
+    filler, result = gap_filler(state["profile"], grid), np.zeros((len(curves), len(coefs)))
+    assert filler is not None
+    assert grid is not None
+    projector = projector_for(basis, grid, None, state["patches"])
+    weights = projector.point_weights(coefs[:, start : start + basis.n_basis])
+    for own, values, is_usable in blocks_on_grid(curves, rows, grid):
+        result[own[is_usable]] = filler.variances(np.isnan(values[is_usable]), weights)
+    return result
 
 
 def measured_values(curves: Curves, state: CurveState, points: Array) -> Array:
@@ -189,12 +216,11 @@ def measured_values(curves: Curves, state: CurveState, points: Array) -> Array:
     rows = np.arange(len(curves))
     if state["place"]["grid"] is None or isinstance(curves, Expanded):
         return values_at(curves, rows, points)
-    is_on_grid = isinstance(curves, Sampled) and np.array_equal(curves.points, points)
-    values = (
-        np.array(curves.values) if is_on_grid else np.full((len(rows), len(points)), np.nan)
-    )
+    values, lies_on = on_grid(curves, rows, points)
+    if np.isnan(values).any() and (filler := gap_filler(state["profile"], points)):
+        values[lies_on] = filler.fill(values[lies_on])
     if len(rows := np.flatnonzero(~np.isfinite(values).all(axis=1))):
-        basis, found = basis_of(state), _scores(curves, state, 2)[0][rows]
+        basis, found = basis_of(state), _scores(curves, state, 2).values[rows]
         coefficients = basis.coefficients(found)
         for row, smooth, own in zip(
             rows, (basis.design(points) @ coefficients.T).T, coefficients, strict=True

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..._bases.components import decompose, spread_rows
+from ..._bases.curve_model import CurveModel, learn_curve_model
 from ..._bases.feature_names import read_layout
-from ..._bases.outliers import Profile, learn_profile
 from ..._checks import check_finite, check_size, listed, warn
 from ..._numerics.linalg import Array
 from ..._numerics.threads import threads_for
@@ -34,8 +34,9 @@ def learn_matrix(X: Any, present: Array | None) -> tuple[Reading, Array]:
         if hint := long_table_hint(X, by_name=True):
             warn(hint)
         warn_of_saved_index(X, range(len(labels)))
-    Z = _finite_values(X, reading)
+    Z = matrix_values(X)
     if is_plain:
+        check_columns(Z, reading, labels)
         reading["profile"] = _profile(Z if present is None else Z[present])
     return reading, Z
 
@@ -47,9 +48,10 @@ def chunk_reading(reading: Reading, Z: Array) -> Reading:
     return {**reading, "profile": _profile(Z)}
 
 
-def _profile(Z: Array) -> Profile:
+def _profile(Z: Array) -> CurveModel:
     with threads_for(0), np.errstate(all="ignore"):
-        return learn_profile(decompose(Z[spread_rows(Z, Z.shape[1])]))
+        some = Z[spread_rows(Z, Z.shape[1])]
+        return learn_curve_model(decompose(some), some, None)
 
 
 def as_trained(reading: Reading, X: Any) -> tuple[Any, bool]:
@@ -116,12 +118,6 @@ def matrix_values(X: Any) -> Array:
     return array_values(X)
 
 
-def _finite_values(X: Any, reading: Reading) -> Array:
-    values = matrix_values(X)
-    check_columns(values, reading, getattr(X, "columns", None))
-    return values
-
-
 def check_columns(Z: Array, reading: Reading, labels: Any = None) -> None:
     """Refuse a missing value in the matrix, with the remedy that suits it."""
     with np.errstate(all="ignore"):
@@ -129,6 +125,6 @@ def check_columns(Z: Array, reading: Reading, labels: Any = None) -> None:
             return
     remedy = "Drop or impute them. A basis transformer in front fills gaps in curves."
     if read_layout(reading["features"], reading["n_features"]).curves:
-        remedy = "Covariates can have no gaps: impute them, or drop those rows or columns."
+        remedy = "Correct them, or drop those rows or columns."
     names = reading["features"] if labels is None else labels
     check_finite(Z, "X", remedy, range(Z.shape[1]) if names is None else names)

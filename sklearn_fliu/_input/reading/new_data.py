@@ -109,14 +109,16 @@ def profile_points(state: CurveState) -> Array | None:
     return state["place"]["grid"] if points is None else points
 
 
-def widest_gaps(curves: Curves, place: Place, gappy: Array) -> Array:
+def widest_gaps(curves: Curves, place: Place, gappy: Array, shared: Array) -> Array:
     """Return the largest share of the training grid that each row misses in one stretch.
 
-    Of curves on one grid, only the rows in `gappy` have missing values.
+    Of curves on one grid, only the rows in `gappy` and `shared` have missing values.
     """
     grid, (start, stop) = place["grid"], place["domain"]
     widest = np.zeros(len(curves))
-    if isinstance(curves, Expanded) or (curves.points is grid and not len(gappy)):
+    if isinstance(curves, Expanded) or (
+        curves.points is grid and not len(gappy) + len(shared)
+    ):
         return widest
     ordered = None if grid is None else np.sort(grid)
 
@@ -131,8 +133,10 @@ def widest_gaps(curves: Curves, place: Place, gappy: Array) -> Array:
         widest[:] = share(curves.points)
         for rows, seen in curves.gaps(gappy):
             widest[rows] = share(curves.points[seen])
+        if len(shared):
+            widest[shared] = share(curves.observed(shared[0])[0])
     else:
-        for rows, points, _ in curves.patterns():
+        for rows, points, _ in curves.patterns(np.arange(len(curves))):
             widest[rows] = share(points)
     return widest
 

@@ -12,13 +12,16 @@ from sklearn.utils.validation import validate_data
 
 from ..._bases.basis_settings import BasisSettings
 from ..._bases.curves import Table
+from ..._bases.feature_names import Layout, read_layout
 from ..._numerics.linalg import Array
 from ..containers.header import header_v1
 from ..containers.tables import holds_curves, shape_of
 from ..containers.values import as_pandas
 from . import matrices
+from .covariates import Covariate, fill_covariates, learn_covariates
 from .curves import chunk_scores, learn_curves, new_scores, place_curves, training_scores
-from .state import FORMAT, Reading
+from .state import FORMAT, Reading, from_format_2
+from .uncertainty import GapVariance, attached
 
 
 class ReaderState(TypedDict):
@@ -37,6 +40,9 @@ class Reader(BaseEstimator):
         # An older release did not have all of today's parameters.
         parameters = inspect.signature(type(self)).parameters.values()
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        if (old := state.get("_state", {})).get("format") == 2:
+            reading = from_format_2(old["reading"])
+            state = state | {"_state": old | {"format": FORMAT, "reading": reading}}
         super().__setstate__(defaults | state)
 
     def _learn_X(self, X: Any, weights: Array | None = None) -> Array:
@@ -46,12 +52,33 @@ class Reader(BaseEstimator):
             present = np.flatnonzero(weights)
         if holds_curves(X):
             table = self._learn_curves(X, BasisSettings(), present)
-            Z = training_scores(self._reading, table)
-            matrices.check_columns(Z, self._reading)
-            return Z
+            return self._learn_covariates(training_scores(self._reading, table), present)
         reading, Z = matrices.learn_matrix(X, present)
         self._remember(X, reading)
-        return Z
+        return self._learn_covariates(Z, present)
+
+    def _learn_covariates(self, Z: Array, present: Array | None = None) -> Array:
+        counted = Z if present is None or not self._layout.scalars else Z[present]
+        self._reading["covariates"] = learn_covariates(counted, self._layout.scalars)
+        return self._completed(Z)[0]
+
+    def _completed(self, Z: Array) -> tuple[Array, list[GapVariance]]:
+        """Fill the gaps in covariates, and refuse whatever else is not finite."""
+        covariates = self._reading["covariates"]
+        Z, gaps = fill_covariates(Z, covariates)
+        if hasattr(self, "predict"):  # a transformer leaves the rest to the next step
+            matrices.check_columns(Z, self._reading)
+        n = len(Z)
+
+        def variance(coefs: Array) -> Array:
+            result = np.zeros((n, len(coefs)))
+            for column, rows in gaps.items():
+                result[rows] += (
+                    Covariate(*covariates[column]).variance * coefs[:, column] ** 2
+                )
+            return result
+
+        return Z, [variance] if gaps else []
 
     def _learn_curves(
         self, X: Any, settings: BasisSettings, present: Array | None = None
@@ -72,22 +99,34 @@ class Reader(BaseEstimator):
     def _reading(self) -> Reading:
         return self._state["reading"]
 
+    @property
+    def _layout(self) -> Layout:
+        return read_layout(self._reading["features"], self._reading["n_features"])
+
     def _read_X(self, X: Any) -> Array:
         """Return the matrix for new rows."""
-        if not self._reading["curves"]:
-            return self._read_matrix(X)
-        Z = new_scores(self._reading, self._place(X))
-        matrices.check_columns(Z, self._reading)
-        return Z
+        return self._read_with_gaps(X)[0]
+
+    def _read_with_gaps(self, X: Any) -> tuple[Array, list[GapVariance]]:
+        """Return it with the uncertainty of what was filled, here or in a step before."""
+        if self._reading["curves"]:
+            Z, in_curves = new_scores(self._reading, self._place(X))
+        else:
+            Z, in_curves = self._read_matrix(X), attached(X)
+        Z, in_covariates = self._completed(Z)
+        return Z, in_curves + in_covariates
 
     def _read_chunk(self, X: Any) -> tuple[Reading, Array]:
         """Return the record of more training rows, to be merged, and their matrix."""
-        if not self._reading["curves"]:
+        if self._reading["curves"]:
+            reading, Z = chunk_scores(self._reading, self._place(X))
+        else:
             Z = self._read_matrix(X)
-            return matrices.chunk_reading(self._reading, Z), Z
-        reading, Z = chunk_scores(self._reading, self._place(X))
+            reading = matrices.chunk_reading(self._reading, Z)
+        covariates = learn_covariates(Z, self._layout.scalars)
+        Z = self._completed(Z)[0]
         matrices.check_columns(Z, reading)
-        return reading, Z
+        return {**reading, "covariates": covariates}, Z
 
     def _place(self, X: Any) -> Table:
         X = as_pandas(X)
@@ -123,7 +162,6 @@ class Reader(BaseEstimator):
             validate_data(self, Z, reset=False, skip_check_array=True)
         if has_names:
             matrices.check_labels(reading, X)
-        matrices.check_columns(Z, reading, getattr(X, "columns", None))
         return Z
 
     @contextmanager

@@ -5,13 +5,14 @@ from typing import Any, TypedDict
 import numpy as np
 
 from ..._bases.bases import Fourier, basis_fields
+from ..._bases.curve_model import CurveModel, merge_curve_models
 from ..._bases.curves import Axis, Domain
 from ..._bases.feature_names import read_layout
-from ..._bases.outliers import Profile, merge_profiles
 from ..._numerics.linalg import Array
 from ..containers.header import Header
 from ..containers.input_format import InputFormat
 from ..containers.labels import Family
+from .covariates import merge_covariates
 
 # Stored with each fit, so that a later version can tell what it has to migrate.
 FORMAT = 3
@@ -59,7 +60,7 @@ class CurveState(TypedDict):
         The largest share of the grid that any training curve missed in one stretch.
     profile_points : ndarray or None
         Where `profile` has its values, if that is not the grid.
-    profile : Profile or None
+    profile : CurveModel or None
     """
 
     names: tuple[str, ...]
@@ -69,7 +70,7 @@ class CurveState(TypedDict):
     is_auto: bool
     widest_gap: float
     profile_points: Array | None
-    profile: Profile | None
+    profile: CurveModel | None
 
 
 class Reading(TypedDict):
@@ -78,7 +79,7 @@ class Reading(TypedDict):
     Attributes
     ----------
     version : int
-        1 if release 0.1.0 read the training data, whose rules then still hold.
+        The format of the release that read the training data, whose rules still hold.
     n_features : int
     features : list of str, or None
         The names of that matrix's columns.
@@ -92,8 +93,10 @@ class Reading(TypedDict):
         The rest of its `Header`, with each `Family` and `Axis` as a tuple.
     channels_first, dimensions
         As in `InputFormat`.
-    profile : Profile or None
+    profile : CurveModel or None
         That of a plain matrix.
+    covariates : dict
+        The fields of each scalar covariate's `Covariate`, by its column in that matrix.
     """
 
     version: int
@@ -106,7 +109,8 @@ class Reading(TypedDict):
     cells: list[int]
     channels_first: dict[str, bool]
     dimensions: list[str]
-    profile: Profile | None
+    profile: CurveModel | None
+    covariates: dict[int, tuple[Any, ...]]
 
 
 def new_reading(form: InputFormat, n_features: int, features: list[str] | None) -> Reading:
@@ -126,6 +130,7 @@ def new_reading(form: InputFormat, n_features: int, features: list[str] | None) 
         channels_first=form.channels_first,
         dimensions=form.dimensions,
         profile=None,
+        covariates={},
     )
 
 
@@ -152,8 +157,8 @@ def recall_format(reading: Reading) -> InputFormat:
 def merge_readings(first: Reading, second: Reading) -> Reading:
     """Return the record of two chunks of training rows together."""
 
-    def both(one: Profile | None, other: Profile | None) -> Profile | None:
-        return merge_profiles(one, other) if one and other else None
+    def both(one: CurveModel | None, other: CurveModel | None) -> CurveModel | None:
+        return merge_curve_models(one, other) if one and other else None
 
     curves: list[CurveState] = [
         {
@@ -163,7 +168,24 @@ def merge_readings(first: Reading, second: Reading) -> Reading:
         }
         for one, other in zip(first["curves"], second["curves"], strict=True)
     ]
-    return {**first, "curves": curves, "profile": both(first["profile"], second["profile"])}
+    return {
+        **first,
+        "curves": curves,
+        "profile": both(first["profile"], second["profile"]),
+        "covariates": merge_covariates(first["covariates"], second["covariates"]),
+    }
+
+
+def from_format_2(old: Any) -> Reading:
+    """Migrate a record, whose curves go on being filled from their own points."""
+
+    def model(profile: Any) -> CurveModel | None:
+        if profile is None:
+            return None
+        return profile | {"leftover": None, "n_leading": len(profile["loadings"])}
+
+    curves = [curve | {"profile": model(curve["profile"])} for curve in old["curves"]]
+    return old | {"curves": curves, "profile": model(old["profile"]), "covariates": {}}
 
 
 def plain_reading_v1(old: dict[str, Any]) -> Reading:

@@ -1,4 +1,4 @@
-"""The fit of `GapFiller` for long curves or many B-splines, in time linear in both."""
+"""The fit of `SplineFiller` for long curves or many B-splines, in time linear in both."""
 
 from typing import Any
 
@@ -7,11 +7,11 @@ from scipy import linalg, sparse
 
 from .._numerics.linalg import TINY, Array, upper_bands
 from .bases import BSplines
-from .gaps import SMOOTHING, TENSION, smoothest_best
+from .own_points import SMOOTHING, TENSION, smoothest_best
 from .projector import Projector, interpolation
 
 
-class BandedGapFiller:
+class BandedSplineFiller:
     """Solves (B'B + λP)c = B'x for each λ, where both matrices have a few bands."""
 
     def __init__(self, projector: Projector, basis: BSplines) -> None:

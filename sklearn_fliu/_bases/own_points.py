@@ -1,4 +1,4 @@
-"""Scores for curves that have gaps, or that lie on other points than in training."""
+"""Scores from a curve's own points, where no model of the other curves can help."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ TENSION = 0.1
 SMOOTHING = np.logspace(2, -22, 49)
 
 
-class GapFiller:
+class SplineFiller:
     """A smoothing spline in tension, with its smoothness chosen per curve by REML.
 
     The fit minimises Σ(xⱼ − f(tⱼ))² + λ∫(f″² + f′²/ℓ²) over the basis. A Fourier
@@ -101,6 +101,6 @@ def smoothest_best(reml: Array) -> Array:
 
 
 @cached(size=lambda filler: filler.nbytes)
-def filler_for(projector: Projector) -> GapFiller:
+def filler_for(projector: Projector) -> SplineFiller:
     """Return the filler, which is built once for each projector."""
-    return GapFiller(projector)
+    return SplineFiller(projector)

@@ -1,0 +1,221 @@
+"""One model of the training curves, which fills gaps and tells outliers."""
+
+from typing import TypedDict
+
+import numpy as np
+
+from .._numerics.linalg import Array, dense_svd, squared_norms
+from .components import Components, bridged, decompose
+from .filling import GaussianFiller, Leftover, learn_leftover
+from .outliers import (
+    MAX_GROSS,
+    NO_LIMITS,
+    are_gross,
+    as_if_new,
+    leverages,
+    limit_table,
+    parts,
+)
+
+# Outliers can be judged from so many curves, and gaps filled from so many.
+MIN_ROWS, _MIN_ROWS_TO_FILL = 5, 10
+# Curves that have a smaller share of the grid's points tell too little of one another.
+_MIN_COVERAGE = 1 / 3
+_MAX_FOR_OUTLIERS = 8
+_ROUNDS = 5
+# A curve this many robust standard deviations out along a component may have made it.
+_SUSPECT = 6.0
+
+
+class CurveModel(TypedDict):
+    """What the training curves looked like. It holds none of them.
+
+    Attributes
+    ----------
+    n, n_judged : int
+        The curves behind the components, and those behind the limits.
+    mean, loadings, variances : ndarray
+    leftover : Leftover or None
+        None if the model cannot fill gaps.
+    n_leading : int
+        The components that T² and Q rest on.
+    weight : float
+        That of a residual's roughness in Q.
+    limits : ndarray
+        As from `limit_table`.
+    reach : float
+        The greatest squared distance of a curve from `mean`.
+    """
+
+    n: int
+    n_judged: int
+    mean: Array
+    loadings: Array
+    variances: Array
+    leftover: Leftover | None
+    n_leading: int
+    weight: float
+    limits: Array
+    reach: float
+
+
+def learn_curve_model(
+    components: Components, measured: Array, points: Array | None
+) -> CurveModel:
+    """Learn it from curves with NaN for gaps, and the components of them once bridged.
+
+    Without `points`, it only tells outliers.
+    """
+    seen = np.isfinite(measured)
+    can_fill = len(measured) >= _MIN_ROWS_TO_FILL and seen.mean() >= _MIN_COVERAGE
+    if points is None or not can_fill or len(points) < 3:
+        return _learn(components, None)
+    if seen.all():
+        return _learn(components, points)
+
+    # A straight line across a gap would pass for a component, so whole curves go first.
+    is_whole = seen[:, seen.any(axis=0)].all(axis=1)
+    if is_whole.sum() >= _MIN_ROWS_TO_FILL:
+        components = decompose(bridged(points, measured[is_whole]))
+    gappy = np.where(seen, measured, np.nan)[seen.any(axis=1)]
+    for _ in range(_ROUNDS):
+        if (filler := gap_filler(_learn(components, points), points)) is None:
+            break
+        components = decompose(filler.fill(gappy))
+    return _learn(components, points, seen.mean())
+
+
+def gap_filler(model: CurveModel | None, points: Array | None) -> GaussianFiller | None:
+    """Return what fills gaps from the model, if it can."""
+    if model is None or points is None or model["leftover"] is None:
+        return None
+    return GaussianFiller(
+        points, model["mean"], model["loadings"], model["variances"], model["leftover"]
+    )
+
+
+def t2_and_q(model: CurveModel, values: Array) -> Array:
+    """Return both statistics for each row, of shape (2, n)."""
+    k = model["n_leading"]
+    t2, size, roughness = parts(
+        values - model["mean"], model["loadings"][:k], model["variances"][:k]
+    )
+    return np.array([t2, size + model["weight"] * roughness])
+
+
+def _learn(
+    components: Components, points: Array | None, coverage: float = 1.0
+) -> CurveModel:
+    reach = max(
+        squared_norms(own).max(initial=0) for own in (components.rows, components.others)
+    )
+    is_judged = len(components.rows) >= MIN_ROWS and len(components.squares)
+    if is_judged:
+        components = _without_gross(components)
+    rows, others, mean, squares, loadings = components
+    n, leading = len(rows), _n_leading(components)
+    k = (
+        leading
+        if points is None
+        else min(len(loadings), max(leading, min(n // 2, len(mean) // 3)))
+    )
+    model = CurveModel(
+        n=n,
+        n_judged=0,
+        mean=mean,
+        loadings=loadings[:k].copy(),
+        variances=squares[:k] / max(n - 1, 1),
+        leftover=None,
+        n_leading=leading,
+        weight=0.0,
+        limits=NO_LIMITS,
+        reach=float(reach),
+    )
+    if not is_judged or not len(squares):
+        return model
+
+    statistics, model["weight"] = _statistics(components)
+    is_clean = ~are_gross(statistics)
+    model["limits"], model["n_judged"] = (
+        limit_table(statistics[:, is_clean]),
+        int(is_clean.sum()),
+    )
+    if points is not None:
+        # Filled points leave no residual, and the rows that were decomposed too little.
+        new = others[is_clean[n:]]
+        if len(new) < _MIN_ROWS_TO_FILL:
+            standardised = rows @ model["loadings"].T / np.sqrt(model["variances"])
+            new = (rows / (1 - leverages(standardised))[:, None])[is_clean[:n]]
+        residuals = (new - new @ model["loadings"].T @ model["loadings"]) / np.sqrt(
+            coverage
+        )
+        model["leftover"] = learn_leftover(
+            points, residuals, 1e-11 * squares[0] / rows.size
+        )
+    return model
+
+
+def _n_leading(components: Components) -> int:
+    n, width = components.rows.shape
+    return min(len(components.loadings), _MAX_FOR_OUTLIERS, max(1, n // 7), width // 2)
+
+
+def _statistics(components: Components) -> tuple[Array, float]:
+    rows, others, _, squares, loadings = components
+    k = _n_leading(components)
+    statistics, weight = as_if_new(
+        rows, others, loadings[:k], squares[:k] / (len(rows) - 1)
+    )
+    floors = np.array([[1e-12], [1e-20 * squares[0] + 1e-300]])
+    return statistics + floors, weight
+
+
+def _without_gross(components: Components) -> Components:
+    """Decompose again without the bad curves, which hide in components of their own."""
+    rows, others, mean, _, loadings = components
+    n = len(rows)
+    along = rows @ loadings[: 2 * _n_leading(components) + n // 10].T
+    apart = np.abs(along - np.sort(along, axis=0)[n // 2])
+    spread = 1.48 * np.sort(apart, axis=0)[n // 2] + 1e-300
+    outlying = np.max(apart / spread, axis=1, initial=0)
+    is_suspect = outlying > max(_SUSPECT, np.sort(outlying)[-1 - int(MAX_GROSS * n)])
+    if not is_suspect.any():
+        return components
+
+    def without(is_out: Array, rest: Array) -> Components:
+        own = decompose(rows[~is_out])
+        return own._replace(others=rest - own.mean, mean=mean + own.mean)
+
+    trial = without(is_suspect, rows[is_suspect])
+    if not len(trial.squares):
+        return components
+    is_gross = is_suspect.copy()
+    is_gross[is_suspect] = are_gross(_statistics(trial)[0])[len(trial.rows) :]
+    return without(is_gross, others) if is_gross.any() else components
+
+
+def merge_curve_models(first: CurveModel, second: CurveModel) -> CurveModel:
+    """Return about the model of both sets of rows together."""
+    n, share = first["n"] + second["n"], second["n"] / (first["n"] + second["n"])
+    apart = second["mean"] - first["mean"]
+    scatter = [
+        np.sqrt((p["n"] - 1) * p["variances"])[:, None] * p["loadings"]
+        for p in (first, second)
+    ]
+    between = np.sqrt(first["n"] * share) * apart
+    _, s, loadings = dense_svd(np.vstack([*scatter, between]))
+    k = min(
+        max(len(first["loadings"]), len(second["loadings"])), int(np.sum(s > 1e-7 * s[0]))
+    )
+    # Limits belong to a number of components, so those of the richer model hold.
+    lead = max(first, second, key=lambda p: (p["n_leading"], p["n_judged"]))
+    return lead | {
+        "n": n,
+        "mean": first["mean"] + share * apart,
+        "loadings": loadings[:k].copy(),
+        "variances": s[:k] ** 2 / (n - 1),
+        "reach": float(
+            np.sqrt(max(first["reach"], second["reach"])) + np.linalg.norm(apart)
+        )
+        ** 2,
+    }
