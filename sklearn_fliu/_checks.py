@@ -19,6 +19,7 @@ MAX_SIDE = 10_000
 
 # Unlike warnings.catch_warnings, this is safe under threads.
 _HELD: ContextVar[list[str | Warning] | None] = ContextVar("held", default=None)
+_ROW_LABELS: ContextVar[Any] = ContextVar("row_labels", default=None)
 
 
 def warn(message: str | Warning) -> None:
@@ -48,6 +49,23 @@ def listed(items: Iterable[Any], limit: int = 6) -> str:
     values = [item.item() if isinstance(item, np.generic) else item for item in items]
     more = f" and {len(values) - limit} more" if len(values) > limit else ""
     return ", ".join(map(repr, values[:limit])) + more
+
+
+@contextmanager
+def naming_rows(labels: Any) -> Iterator[None]:
+    """Have the messages in this block call rows by these labels, if there are any."""
+    token = _ROW_LABELS.set(labels)
+    try:
+        yield
+    finally:
+        _ROW_LABELS.reset(token)
+
+
+def named_rows(positions: Iterable[Any]) -> str:
+    """Write the first few of these rows for a message: by id, or else by position."""
+    rows, labels = list(positions), _ROW_LABELS.get()
+    has_ids = labels is not None and max(rows, default=0) < len(labels)
+    return listed(labels[rows] if has_ids else rows)
 
 
 def is_number(value: Any) -> bool:
@@ -95,7 +113,7 @@ def check_finite(
         ("missing values (NaN)", np.isnan(values)),
     ):
         if found.any():
-            where = f"rows {listed(np.flatnonzero(found.any(axis=1)))}"
+            where = f"rows {named_rows(np.flatnonzero(found.any(axis=1)))}"
             if columns is not None:
                 names = compress(columns, np.ravel(found.any(axis=0)))
                 where += f", columns {listed(names)}"

@@ -12,8 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._bases.basis_settings import BasisSettings
 from ._bases.curves import Table
-from ._checks import check_finite
-from ._input.containers.tables import shape_of
+from ._checks import check_finite, naming_rows
+from ._input.containers.mistakes import warn_of_row_order
+from ._input.containers.tables import row_labels, shape_of, with_samples_first
 from ._input.containers.targets import check_same_rows
 from ._input.containers.values import as_pandas
 from ._input.reading.curves import basis_of, new_scores, training_scores
@@ -50,7 +51,8 @@ class BasisTransformer(TransformerMixin, Reader):
         -------
         self : object
         """
-        with self._all_or_nothing():
+        X, y = with_samples_first(X, y)
+        with self._fitting(X, y):
             table = self._fit(X, y)
             self._learn_covariates(training_scores(self._reading, table))
         return self
@@ -67,7 +69,8 @@ class BasisTransformer(TransformerMixin, Reader):
         -------
         scores : DataFrame of shape (n, n_features_out)
         """
-        with self._all_or_nothing():
+        X, y = with_samples_first(X, y)
+        with self._fitting(X, y):
             table = self._fit(X, y)
             return self._frame(
                 self._learn_covariates(training_scores(self._reading, table)), table
@@ -89,9 +92,10 @@ class BasisTransformer(TransformerMixin, Reader):
         """
         if not hasattr(self, "_state"):
             check_is_fitted(self)
-        table = self._place(X)
-        values, in_curves = new_scores(self._reading, table)
-        values, in_covariates = self._completed(values)
+        with naming_rows(row_labels(X)):
+            table = self._place(X)
+            values, in_curves = new_scores(self._reading, table)
+            values, in_covariates = self._completed(values)
         attach(frame := self._frame(values, table), in_curves + in_covariates, self)
         return frame
 
@@ -118,7 +122,7 @@ class BasisTransformer(TransformerMixin, Reader):
         check_finite(values, "X", "Drop those rows.")
         layout, columns = self._layout, {}
         pairs = zip(layout.curves.items(), self._reading["curves"], strict=False)
-        for (name, (names, _, where)), state in pairs:
+        for (name, (names, _, where, _)), state in pairs:
             basis = basis_of(state)
             coefficients = basis.coefficients(values[:, where])
             columns[name] = to_fdata(basis, coefficients, names)
@@ -172,7 +176,11 @@ class BasisTransformer(TransformerMixin, Reader):
             )
 
     def _fit(self, X: Any, y: Any) -> Table:
-        settings, X = BasisSettings(self._kind, **self._basis_parameters()), as_pandas(X)
+        settings = BasisSettings(self._kind, **self._basis_parameters())
+        if isinstance(
+            index := row_labels(X), pd.RangeIndex
+        ):  # the estimator sees the others
+            warn_of_row_order(index, y)
         # Transposed curves must be caught here, as the next step sees only their scores.
         if hasattr(y, "__len__") and (shape := shape_of(X))[0] != len(y) == shape[1]:
             check_same_rows(shape, (len(y),))
@@ -214,7 +222,8 @@ class FourierBasisTransformer(BasisTransformer):
         over `domain_range`, or over (0, 1). They also overrule labels such as V1.
     covariates : list, optional
         The labels of a table's scalar columns; ``[]`` means none. By default
-        they are those whose labels place them on no curve.
+        they are those whose labels place them on no curve. A column of text that is
+        named here is a category, as is any column of dtype category.
     channels : {"auto", "first", "last"}, default="auto"
         The axes of a 3-D array: "first" is (n, channels, points), as in aeon and
         sktime, and "last" is (n, points, channels). "auto" warns if in doubt.
@@ -276,7 +285,8 @@ class BSplineBasisTransformer(BasisTransformer):
         over `domain_range`, or over (0, 1). They also overrule labels such as V1.
     covariates : list, optional
         The labels of a table's scalar columns; ``[]`` means none. By default
-        they are those whose labels place them on no curve.
+        they are those whose labels place them on no curve. A column of text that is
+        named here is a category, as is any column of dtype category.
     channels : {"auto", "first", "last"}, default="auto"
         The axes of a 3-D array: "first" is (n, channels, points), as in aeon and
         sktime, and "last" is (n, points, channels). "auto" warns if in doubt.

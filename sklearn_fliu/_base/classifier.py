@@ -83,7 +83,9 @@ class Classifier(ClassifierMixin, Model):
         -------
         score : float
         """
-        return super().score(X, label_values(y), sample_weight)
+        accuracy = super().score(X, label_values(y), sample_weight)
+        self._check_order(X, y)
+        return accuracy
 
     def _usual_variance(self, Z: Array) -> Array | float:
         """Return about what the log odds may be off by with no harm, if a class is near."""

@@ -8,8 +8,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._bases.feature_names import Layout, read_layout
+from .._bases.feature_names import Layout
 from .._checks import is_number, listed, position_of_target
+from .._input.reading.state import layout_of
 from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.moments import Moments
@@ -64,8 +65,7 @@ class Fitted:
     @cached_property
     def layout(self) -> Layout:
         """The meaning of the columns."""
-        reading = self.state["reading"]
-        return read_layout(reading["features"], reading["n_features"])
+        return layout_of(self.state["reading"])
 
     @property
     def summary(self) -> RowSummary:
@@ -120,10 +120,16 @@ class Fitted:
         return fits
 
     def penalty(self, target: int) -> Array:
-        """Return the matrix R."""
+        """Return R; for a table given straight, with a row for each of its columns."""
         if self.state["penalties"] and self.state["penalties"][target]:
-            return self.estimates[target].problem.design.penalty.dense()
-        return roughness(self.layout, self.settings).dense()
+            R = self.estimates[target].problem.design.penalty.dense()
+        else:
+            R = roughness(self.layout, self.settings).dense()
+        if not self.layout.is_of_points:
+            return R
+        every = np.zeros((self.layout.n_features,) * 2)
+        every[np.ix_(self.layout.scores, self.layout.scores)] = R
+        return every
 
     @cached_property
     def posteriors(self) -> list[Posterior]:
@@ -176,6 +182,11 @@ class Fitted:
     def targets(self) -> Any:
         """The labels of the outputs; None if y had one dimension."""
         return self.state["targets"]
+
+    @property
+    def output_labels(self) -> pd.Index:
+        """The same, as the caller had them."""
+        return pd.Index(self.targets)
 
     @property
     def response_axis(self) -> str | None:

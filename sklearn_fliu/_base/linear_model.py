@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._bases.feature_names import Layout
 from .._checks import warn
-from .._input.reading.functions import to_fdata
+from .._input.reading.functions import to_beta
 from .._liu.estimate import Estimate
 from .._numerics.linalg import Array, squared_norms
 from .fitted import Fitted
@@ -29,17 +29,16 @@ class LinearModel(Model):
 
     @property
     def coef_function_(self) -> Any:
-        """β(t) as an `FDataBasis` with a row per target; a dict for several curves."""
+        """β(t) as a scikit-fda object with a row per target; a dict for several curves."""
         check_is_fitted(self)
         fitted = self._linear_fit()
         functions = {
-            name: to_fdata(basis, self.coef_[..., columns], names._replace(value="β"))
-            for name, (names, basis, columns) in fitted.layout.curves.items()
+            name: to_beta(block, self.coef_) for name, block in fitted.layout.curves.items()
         }
         if not functions:
             raise AttributeError(
                 "coef_function_ needs a basis, but the model was fitted on a plain matrix. "
-                "Pass an FDataGrid, or put BSplineBasisTransformer or "
+                "Label its columns with their points, or put BSplineBasisTransformer or "
                 "FourierBasisTransformer directly in front; a ColumnTransformer needs "
                 'set_output(transform="pandas").'
             )
@@ -103,17 +102,24 @@ class LinearModel(Model):
     ) -> None:
         """Set `column_scales_`, and `selected_curves_` if curves may be dropped."""
         self.__dict__.pop("selected_curves_", None)
-        scales = [score_scales(fits[0], layout)]
+        scales, unused = [score_scales(fits[0], layout)], []
         if isinstance(self._state["settings"]["scale_curves"], str):
             self._state["scales"] = scales = [score_scales(fit, layout) for fit in fits]
             kept = np.zeros(layout.n_features, dtype=bool)
             kept[layout.scores] = np.isfinite(scales).any(axis=0)
             blocks = {name: block.columns for name, block in layout.curves.items()}
+            if self._reading["curves"] and self._reading["version"] > 1:
+                unused = [j for j, own in enumerate(blocks.values()) if not kept[own].any()]
             self.selected_curves_ = [
                 name
                 for name, columns in (blocks or {"X": layout.scores}).items()
                 if kept[columns].any()
             ]
+        self._state["reading"] = self._reading | {"unused": unused}
+        if layout.is_of_points:  # an entry for each of the table's columns
+            by_column = np.ones((len(scales), layout.n_features))
+            by_column[:, layout.scores] = scales
+            scales = list(by_column)
         self.column_scales_ = (
             np.array(scales) if per_target and len(scales) > 1 else scales[0]
         )

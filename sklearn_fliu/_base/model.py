@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import listed, warn
-from .._input.containers.tables import shape_of
+from .._checks import named_rows, naming_rows, warn
+from .._input.containers.mistakes import warn_of_row_order
+from .._input.containers.tables import row_labels, shape_of, with_samples_first
 from .._input.containers.targets import read_weights
-from .._input.containers.values import as_pandas
 from .._input.reading.reader import Reader
 from .._input.training import RowOptions, check_enough, training_rows
 from .._numerics.linalg import Array
@@ -51,8 +51,8 @@ class Model(Reader):
         return routing
 
     def _fit(self: Self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Self:
-        settings, X = self._settings(), as_pandas(X)
-        with self._all_or_nothing(), threads_for(shape_of(X)[0]):
+        settings, (X, y) = self._settings(), with_samples_first(X, y)
+        with self._fitting(X, y), threads_for(shape_of(X)[0]):
             rows = self._training_rows(settings, X, y, sample_weight, groups)
             check_enough(len(rows))
             self._learn(settings, rows)
@@ -66,6 +66,7 @@ class Model(Reader):
         weights = read_weights(sample_weight, shape[0])
         Z = self._learn_X(X, weights)
         Y = self._learn_y(y, (len(Z), shape[1]))
+        self._check_order(X, y)
         return training_rows(
             Z,
             Y,
@@ -75,6 +76,13 @@ class Model(Reader):
             groups,
             self._class_weights(Y, weights),
         )
+
+    def _check_order(self, X: Any, y: Any) -> None:
+        index = row_labels(X)
+        are_scores = not self._reading["curves"] and self._layout.has_bases
+        # A transformer numbers the rows of an array itself, and has checked any others.
+        if not (are_scores and isinstance(index, pd.RangeIndex)):
+            warn_of_row_order(index, y)
 
     def _settings(self) -> Settings:
         """Check the parameters, and return those that concern the linear fit."""
@@ -101,9 +109,11 @@ class Model(Reader):
         Z, added = self._new_rows_with_variance(X)
         if np.any(added):
             is_unsure = added.mean(axis=1) > _FAR_LESS_SURE * self._usual_variance(Z)
-            if is_unsure.any():
+            with naming_rows(row_labels(X)):
+                unsure = named_rows(np.flatnonzero(is_unsure))
+            if unsure:
                 warn(
-                    f"The gaps in rows {listed(np.flatnonzero(is_unsure))} of X make their "
+                    f"The gaps in rows {unsure} of X make their "
                     "predictions far less sure than usual. Measure what is missing, or see "
                     "how unsure they are with prediction_interval."
                 )

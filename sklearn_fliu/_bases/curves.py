@@ -39,11 +39,14 @@ class Axis(NamedTuple):
         Nanoseconds from the start of 1970 in UTC, for dates.
     zone : int or None
         Seconds by which the first date's time zone is ahead of UTC.
+    region : str
+        That zone's name, such as Asia/Tokyo, if it has one.
     """
 
     kind: Kind = "number"
     origin: int = 0
     zone: int | None = None
+    region: str = ""
 
 
 NUMBERS = Axis()

@@ -9,7 +9,7 @@ models hold these names, so every later version must read them.
 import re
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
@@ -28,11 +28,15 @@ _RESERVED = re.compile(r'[%;()\[\]<>,:"{}]')
 
 
 class Block(NamedTuple):
-    """One functional predictor, and the columns that hold its scores in order."""
+    """One functional predictor, and the columns that hold its scores in order.
+
+    A table given straight has no basis. Its scores are its values at the rising `points`.
+    """
 
     names: Names
-    basis: Basis
+    basis: Any
     columns: Array
+    points: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,16 @@ class Layout:
     n_features: int
     curves: dict[str, Block]
     scalars: dict[str, int]
+
+    @property
+    def has_bases(self) -> bool:
+        """Whether the columns are scores, and not the caller's own."""
+        return any(block.basis is not None for block in self.curves.values())
+
+    @property
+    def is_of_points(self) -> bool:
+        """Whether X is a labelled table that was given straight."""
+        return bool(self.curves) and not self.has_bases
 
     @property
     def scores(self) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import listed
+from .._checks import named_rows
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
 from .bases import Basis, BSplines, quadrature
@@ -214,11 +214,11 @@ def _check_patterns(patterns: Iterable[Pattern], curves: Curves) -> None:
         infinite += list(rows[np.isinf(values).any(axis=1)])
     if infinite:
         raise ValueError(
-            f"{name} has infinite values (inf) in rows {listed(sorted(infinite))}. "
+            f"{name} has infinite values (inf) in rows {named_rows(sorted(infinite))}. "
             "Correct them, or set them to NaN to have them filled as gaps."
         )
     if empty:
         raise ValueError(
             f"{name} has empty curves, with every value missing, in rows "
-            f"{listed(sorted(empty))}. Drop those rows from X and y."
+            f"{named_rows(sorted(empty))}. Drop those rows from X and y."
         )

@@ -11,7 +11,7 @@ import pandas as pd
 from .._base.fitted import Errors, Fitted
 from .._base.state import LinearState
 from .._checks import position_of_target
-from .._input.reading.responses import ResponseFormat
+from .._input.reading.responses import ResponseFormat, column_labels
 from .._liu.posterior import Posterior, t_quantile
 from .._numerics.linalg import Array
 from .components import smooth_components
@@ -44,6 +44,10 @@ class FittedSurface(Fitted):
     @property
     def response_axis(self) -> str:
         return self.state["response"]["argument"]
+
+    @property
+    def output_labels(self) -> pd.Index:
+        return column_labels(self.state["response"])
 
     def stack(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
         return tables[0]

@@ -19,6 +19,7 @@ from .._bases.projector import interpolation
 from .._checks import check_magnitudes, check_size, is_number, is_one_of, require
 from .._input.containers.tables import row_labels
 from .._input.containers.targets import read_weights
+from .._input.reading.functions import to_beta
 from .._input.reading.responses import (
     learn_response,
     like_response,
@@ -181,6 +182,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         score : float
         """
         predicted, form = self._values(self._new_rows(X)), self._state["response"]
+        self._check_order(X, y)
         points, Y = read_response(form, y, len(predicted))
         predicted = predicted @ interpolation(form["points"], points).T
         weights = read_weights(sample_weight, len(Y))
@@ -211,13 +213,14 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
                 "matrix. Pass an FDataGrid, or put a basis transformer in front."
             )
         order, surfaces = np.argsort(form["points"]), {}
-        for name, (names, basis, columns) in curves.items():
-            s = display_points(basis)
+        for name, block in curves.items():
+            s = display_points(block.basis) if block.points is None else block.points
+            names, beta = block.names, to_beta(block, self.coef_[order])
             surfaces[name] = FDataGrid(
-                (basis.design(s) @ self.coef_[order][:, columns].T)[None, ..., None],
+                beta(s)[..., 0].T[None, ..., None],
                 [s, form["points"][order]],
                 domain_range=[
-                    (basis.start, basis.stop),
+                    *beta.domain_range,
                     *self.intercept_function_.domain_range,
                 ],
                 dataset_name=names.predictor or None,

@@ -264,6 +264,8 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
             return discriminant
         logistic, loss = self._fit_logistic(settings, rows), HeldOutLoss(rows)
         is_better = loss(_by_class(logistic.held_out())) < loss(discriminant.held_out)
+        # The discriminant rests on held-out values, which need two samples of a class.
+        is_better |= rows.n_samples < 2 * n_classes
         return logistic if is_better and logistic.tuned.mode.converged else discriminant
 
     def _weighs_rows_by_class(self, settings: Settings) -> bool:

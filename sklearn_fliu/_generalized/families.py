@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import linalg, special
 
-from .._checks import listed
+from .._checks import named_rows
 from .._numerics.linalg import Array
 
 _MAX_LOG = 300.0
@@ -144,8 +144,8 @@ class LogLink(Family):
         """Refuse a y that the distribution cannot have."""
         if (y < 0).any():
             raise ValueError(
-                f"y is negative in rows {listed(np.flatnonzero(y < 0))}, which a log link "
-                "does not allow. Correct them, or use FunctionalLiuRegressor."
+                f"y is negative in rows {named_rows(np.flatnonzero(y < 0))}, which a log "
+                "link does not allow. Correct them, or use FunctionalLiuRegressor."
             )
 
 
@@ -200,8 +200,9 @@ class Gamma(LogLink):
         super().check(y)
         if not y.all():
             raise ValueError(
-                f'y is zero in rows {listed(np.flatnonzero(y == 0))}, but family="gamma" '
-                'needs amounts above 0. Use family="poisson", which allows zeros.'
+                f"y is zero in rows {named_rows(np.flatnonzero(y == 0))}, but "
+                'family="gamma" needs amounts above 0. Use family="poisson", which '
+                "allows zeros."
             )
 
 

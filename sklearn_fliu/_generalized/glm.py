@@ -145,9 +145,10 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         -------
         score : float
         """
-        power = self._family.power
+        power, predicted = self._family.power, self.predict(X)
+        self._check_order(X, y)
         return float(
-            d2_tweedie_score(y, self.predict(X), sample_weight=sample_weight, power=power)
+            d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=power)
         )
 
     def __sklearn_tags__(self) -> Tags:

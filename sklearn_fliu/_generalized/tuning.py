@@ -178,7 +178,7 @@ class LaplaceTuner:
             complexity = min(complexity, (1 + np.log(n)) * edf)
         if self.laplace.data.family.has_dispersion:
             # With many rows to a coefficient, AIC needs no prior to be right.
-            share = n / (n + _ROWS_FOR_AIC * len(self.laplace.problem.s))
+            share = n / (n + _ROWS_FOR_AIC * min(len(self.laplace.problem.s), n))
             return (complexity + share * (2 * edf - complexity)) / _TEMPERATURE
         # Once classes are separated, the criterion barely resists more confidence.
         separation = np.log1p(edf / max(misfit, 1e-100))

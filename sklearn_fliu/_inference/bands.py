@@ -60,7 +60,7 @@ def coefficient_table(
     fitted, betas = linear_fit(model), coefficient_functions(model)
     expected = "None for a plain matrix, which has no basis to evaluate"
     require(
-        grid_points is None or bool(fitted.layout.curves),
+        grid_points is None or fitted.layout.has_bases,
         "grid_points",
         grid_points,
         expected,
@@ -89,7 +89,7 @@ def coefficient_table(
             [_half_width(fitted, *pair, level, simultaneous) for pair in pairs]
         )
         columns |= {"lower": estimate - half, "upper": estimate + half}
-    if not fitted.layout.curves:  # in the order of `coef_`
+    if not fitted.layout.has_bases:  # in the order of `coef_`
         order = np.argsort(np.concatenate([beta.columns for beta in betas]))
         places = places.iloc[order]
         columns = {name: values[order] for name, values in columns.items()}

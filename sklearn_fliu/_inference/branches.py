@@ -10,7 +10,8 @@ import pandas as pd
 from scipy import sparse
 
 from .._bases.feature_names import Layout
-from .._checks import held_warnings
+from .._checks import held_warnings, warn
+from .._input.containers.header import guess_header
 from .._input.reading.reader import Reader
 from .._input.reading.uncertainty import GapVariance, attach, attached, gaps_by_reader
 from .._numerics.linalg import Array
@@ -176,7 +177,9 @@ def affine_map(step: Any) -> tuple[Array, Array] | None:
     except (ValueError, TypeError, AttributeError, IndexError):
         return None
     A, shift = (out[5:] - out[4]) / _STRIDE, out[4]
-    slack = 1e-7 * (np.abs(checks) @ np.abs(A) + np.abs(shift))
+    # An output that cancels to 0 has the rounding error of those around it.
+    sizes = np.abs(checks) @ np.abs(A) + np.abs(shift)
+    slack = 1e-7 * sizes + 1e-11 * np.median(sizes, axis=1, keepdims=True)
     return (A, shift) if np.all(np.abs(checks @ A + shift - out[:4]) <= slack) else None
 
 
@@ -184,7 +187,7 @@ def score_gains(model: Any, layout: Layout) -> Array | None:
     """Return what each score was multiplied by on its way, or None if more was done."""
     branches = [branch for branch in find_branches(model) if branch.reader is not None]
     gains = np.ones(layout.n_features)
-    if not layout.curves:
+    if not layout.has_bases:
         return gains
     if any(branch.matrix is None for branch in branches):
         return None
@@ -215,3 +218,33 @@ def estimator_input(model: Any, X: Any) -> Any:
 
 def _through_matrix(variance: GapVariance, matrix: Any, coefs: Array) -> Array:
     return variance(coefs @ matrix.T)
+
+
+def warn_of_lost_labels(model: Any) -> None:
+    """Name the step that was given labelled curves or scores, and passed on an array."""
+    front, estimator = split_model(model)
+    for branch in find_branches(model):
+        if (reader := branch.reader) is None:
+            continue
+        reading, steps = reader._reading, []
+        places = [curve["place"]["axis"][0] for curve in reading["curves"]]
+        if reading["labels"] is None and set(places) <= {"position"}:
+            steps = [step for step in branch.before if _was_given_curves(step)]
+        elif reader is not estimator and not estimator._layout.curves:
+            steps = front
+        if steps:
+            warn(
+                f"{type(steps[-1]).__name__} drops the labels of the columns, so the axis "
+                "here only counts them, and any covariate was taken for a point of the "
+                'curve. Call set_output(transform="pandas") on the pipeline, and fit again.'
+            )
+            return
+
+
+def _was_given_curves(step: Any) -> bool:
+    labels = list(getattr(step, "feature_names_in_", ()))
+    try:
+        with held_warnings():
+            return guess_header(labels, [], lambda _: False).shows_curves
+    except ValueError:
+        return False

@@ -10,12 +10,13 @@ import pandas as pd
 from .._base.fitted import Fitted
 from .._bases.bases import Basis, display_points, quadrature
 from .._bases.curves import TIMES, span
+from .._bases.feature_names import Block
 from .._checks import held_warnings, listed, warn
 from .._input.containers.header import guess_header
 from .._input.containers.tables import family_names
 from .._input.reading.training_points import calendar_of, in_time_unit, to_dates
 from .._numerics.linalg import Array
-from .branches import score_gains
+from .branches import score_gains, warn_of_lost_labels
 from .models import linear_fit
 
 
@@ -68,8 +69,18 @@ class CoefficientFunction:
         """Read points or dates that a user gave, and refuse those outside the domain."""
         given, (start, stop) = np.ravel(np.asarray(points)), span(self.points)
         if (calendar := calendar_of(self.argument)) and given.dtype.kind not in "iuf":
-            dates = pd.to_datetime(given).tz_localize(None)
-            given = np.asarray((dates - calendar[0]) / calendar[1])
+            origin, unit = calendar
+            stamps = [
+                pd.Timestamp(date) for date in given.tolist() if given.dtype.kind != "M"
+            ]
+            # A date without a zone is on the clock of the training labels.
+            dates = [
+                date
+                if date.tz and origin.tz
+                else date.tz_localize(None).tz_localize(origin.tz)
+                for date in stamps or pd.DatetimeIndex(given)
+            ]
+            given = np.array([(date - origin) / unit for date in dates])
         t = given.astype(float)
         if not len(t) or not np.all(
             np.abs(t - np.clip(t, start, stop)) <= 1e-6 * (stop - start)
@@ -83,7 +94,7 @@ class CoefficientFunction:
     def as_dates(self, t: Array) -> Any:
         """Return t as dates if the training labels were, and else as it is."""
         calendar = calendar_of(self.argument)
-        return t if calendar is None else to_dates(t, calendar).round("us")
+        return t if calendar is None else to_dates(t, calendar)
 
     def _rows(self, own: Array) -> Array:
         rows = np.zeros((len(own), self.n_features))
@@ -95,7 +106,8 @@ def coefficient_functions(model: Any, *, strict: bool = False) -> list[Coefficie
     """Return β for each curve, on the scale of the curves that the pipeline reads."""
     fitted = linear_fit(model)
     layout = fitted.layout
-    if not layout.curves:
+    warn_of_lost_labels(model)
+    if not layout.has_bases:
         return plain_coefficients(fitted)
     if (gains := score_gains(model, layout)) is None:
         message = (
@@ -120,37 +132,48 @@ def coefficient_functions(model: Any, *, strict: bool = False) -> list[Coefficie
             basis,
             display_points(basis),
         )
-        for name, (names, basis, columns) in layout.curves.items()
+        for name, (names, basis, columns, _) in layout.curves.items()
     ]
 
 
 def plain_coefficients(fitted: Fitted) -> list[CoefficientFunction]:
     """Return the columns of a plain matrix along their labels, then the others."""
-    labels, width = fitted.state["reading"]["labels"], fitted.layout.n_features
-    try:
-        with held_warnings():
-            header = guess_header(labels or [], [], lambda _: False)
-    except ValueError:
-        header = guess_header([], [], lambda _: False)
+    layout, width = fitted.layout, fitted.layout.n_features
 
-    def beta(
-        name: str, argument: str, columns: Array, points: Array
-    ) -> CoefficientFunction:
+    def beta(name: str, argument: str, columns: Array, points: Any) -> CoefficientFunction:
+        title = "" if name == "X" else name
         return CoefficientFunction(
-            name, argument, name * (name != "X"), width, columns, np.ones(1), None, points
+            name, argument, title, width, columns, np.ones(1), None, points
         )
 
-    betas = []
+    curves = [
+        beta(name, block.names.argument or "t", block.columns, block.points)
+        for name, block in (layout.curves or _by_labels(fitted)).items()
+    ]
+    if not curves:
+        return [beta("X", "column", np.arange(width), np.arange(width))]
+    rest = np.setdiff1d(np.arange(width), np.concatenate([own.columns for own in curves]))
+    return [*curves, beta("covariates", "column", rest, rest)] if len(rest) else curves
+
+
+def _by_labels(fitted: Fitted) -> dict[str, Block]:
+    """Return where the labels place the columns of a model that took them as they came."""
+    try:
+        with held_warnings():
+            header = guess_header(
+                fitted.state["reading"]["labels"] or [], [], lambda _: False
+            )
+    except ValueError:
+        return {}
+    blocks = {}
     for family, names in zip(header.families, family_names(header.families), strict=True):
-        points, argument = family.points, names.argument or "t"
+        points, argument = family.points, names.argument
         if family.axis.kind in TIMES:
             points, argument = in_time_unit(points, family.axis)
-        betas.append(beta(names.predictor or "X", argument, family.columns, points))
-    is_bare = betas and betas[0].argument == "t"
-    if not betas or (is_bare and np.array_equal(betas[0].points, np.arange(width))):
-        return [beta("X", "column", np.arange(width), np.arange(width))]
-    rest = np.array(header.scalars, dtype=int)
-    return betas + [beta("covariates", "column", rest, rest)] * bool(len(rest))
+        if argument or not np.array_equal(points, np.arange(fitted.layout.n_features)):
+            block = Block(names._replace(argument=argument), None, family.columns, points)
+            blocks[names.predictor or "X"] = block
+    return blocks
 
 
 def by_predictor(

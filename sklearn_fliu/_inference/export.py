@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._bases.feature_names import read_layout
 from .._bases.projector import projector_for
+from .._input.containers.tables import labelled_index
 from .._input.reading.curves import basis_of
-from .._input.reading.state import Reading, recall_format
+from .._input.reading.state import Reading, layout_of, recall_format
 from .._numerics.linalg import Array
-from .branches import Branch, affine_map, find_branches
+from .branches import Branch, affine_map, find_branches, warn_of_lost_labels
 from .models import fitted_estimator, split_model
 
 
@@ -31,7 +31,8 @@ def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Arr
     weights : Series or DataFrame
         Indexed by the column labels of the training table; else by sampling point,
         or by (predictor, point) for several curves. A DataFrame has a column for
-        each target, class or point of the response.
+        each target, class or point of the response. A category has a row for each
+        level, named as by `pandas.get_dummies`.
     intercept : float or ndarray
         For classes and counts, the sum is on the link scale.
 
@@ -72,9 +73,12 @@ def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Arr
     if len(labels) and weights.index.isin(labels).all():
         weights = weights.reindex(labels, fill_value=0.0)
 
+    if weights.index.inferred_type != "string":
+        warn_of_lost_labels(model)
+
     if fitted.targets is None:
         return weights[0].rename("weight"), float(intercept[0])
-    return weights.set_axis(fitted.targets, axis=1), intercept
+    return weights.set_axis(fitted.output_labels, axis=1), intercept
 
 
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
@@ -92,24 +96,29 @@ def _at_reader(branch: Branch, coef: Array, is_one_of_many: bool) -> pd.DataFram
         return pd.DataFrame(coef, branch.names)
     reading = branch.reader._reading
     if not reading["curves"]:
-        if read_layout(reading["features"], reading["n_features"]).curves:
+        if layout_of(reading).curves:
             raise ValueError(
                 "The estimator was fitted on scores, and does not know the grid. Pass a "
                 "Pipeline of the fitted basis transformer and the estimator."
             )
-        return pd.DataFrame(coef, reading["labels"])
+        return pd.DataFrame(coef, reading["labels"] and _index(reading, reading["labels"]))
 
     blocks, scalars = _point_weights(reading, coef)
-    header, states = recall_format(reading).header, reading["curves"]
+    form, states = recall_format(reading), reading["curves"]
+    header, covariates = form.header, pd.DataFrame(scalars, reading["scalars"])
+    # Each factor's reference level joins the others, with the weight 0.
+    levels = [name for factor in form.factors for name in factor.names]
+    numbers = [name for name in reading["scalars"] if name not in levels]
+    scalars = covariates.reindex(numbers + levels, fill_value=0.0).to_numpy()
     if header is not None and not header.cells:
-        weights = np.empty((len(header.labels), coef.shape[1]))
+        weights = np.empty((len(header.labels) + len(levels), coef.shape[1]))
         for family, block in zip(header.families, blocks, strict=True):
             weights[family.columns] = block
-        weights[header.scalars] = scalars
-        return pd.DataFrame(weights, pd.Index(header.labels))
+        weights[[*header.scalars, *range(len(header.labels), len(weights))]] = scalars
+        return pd.DataFrame(weights, _index(reading, header.labels + levels))
     grids = [np.asarray(state["place"]["grid"]) for state in states]
     if len(states) == 1 and not is_one_of_many:
-        index = pd.Index([*grids[0], *reading["scalars"]])
+        index = pd.Index([*grids[0], *numbers, *levels])
     else:
         chosen = next((step for step in branch.before if isinstance(step, str)), "curve")
         labels = [
@@ -118,13 +127,21 @@ def _at_reader(branch: Branch, coef: Array, is_one_of_many: bool) -> pd.DataFram
             for t in grid
         ]
         index = pd.MultiIndex.from_tuples(
-            labels + [(name, np.nan) for name in reading["scalars"]],
+            labels + [(name, np.nan) for name in numbers + levels],
             names=["predictor", "t"],
         )
     return pd.DataFrame(np.vstack([*blocks, scalars]), index)
 
 
+def _index(reading: Reading, labels: list[Any]) -> pd.Index:
+    return labelled_index(labels, reading["label_names"])
+
+
 def _point_weights(reading: Reading, coef: Array) -> tuple[list[Array], Array]:
+    if (columns := reading["columns"]) is not None:  # the coefficients are the weights
+        ends = np.cumsum([len(np.asarray(s["place"]["grid"])) for s in reading["curves"]])
+        *points, scalars = np.split(coef[columns], ends)
+        return points, scalars
     blocks, start = [], 0
     for state in reading["curves"]:
         basis, grid, patches = basis_of(state), state["place"]["grid"], state["patches"]

@@ -15,7 +15,7 @@ from .._liu.posterior import Posterior, p_values
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .bands import coefficient_table
-from .branches import find_branches
+from .branches import find_branches, warn_of_lost_labels
 from .coefficient_functions import plain_coefficients
 from .models import fitted_estimator, linear_fit
 from .report import Summary
@@ -42,6 +42,7 @@ def summary(model: Any) -> Summary:
     """
     estimator, fitted = fitted_estimator(model), linear_fit(model)
     read = _what_was_read(model, fitted)
+    warn_of_lost_labels(model)
     with threads_for(min(fitted.moments.factor.shape)):
         parameters = [
             pd.DataFrame.from_dict(own, "index", columns=["value", "chosen_by", "bound"])
@@ -55,7 +56,11 @@ def summary(model: Any) -> Summary:
             curves=fitted.stack([_curves(read, edf, p) for edf, p in tests]),
             covariates=fitted.stack([_covariates(fitted, *own) for own in fitted.terms()]),
             kernels=estimator._kernel_table(),
-            notes=(*estimator._notes(), *_note_on_band(model, fitted)),
+            notes=(
+                *estimator._notes(),
+                *_note_on_axis(model),
+                *_note_on_band(model, fitted),
+            ),
         )
 
 
@@ -65,11 +70,17 @@ def _what_was_read(model: Any, fitted: Fitted) -> pd.DataFrame:
         beta, width = plain_coefficients(fitted)[0], fitted.layout.n_features
         row = "none", width, span(beta.points), beta.argument, len(beta.points)
         return pd.DataFrame([row], ["X"], columns)
+    if fitted.layout.is_of_points:
+        points = [
+            ("none", len(own.points), span(own.points), own.argument, len(own.points))
+            for own in plain_coefficients(fitted)[: len(fitted.layout.curves)]
+        ]
+        return pd.DataFrame(points, list(fitted.layout.curves), columns)
     states = [
         s for r in find_branches(model) if r.reader for s in r.reader._reading["curves"]
     ]
     rows = []
-    for names, basis, _ in fitted.layout.curves.values():
+    for names, basis, *_ in fitted.layout.curves.values():
         same = [
             s for s in states if basis_fields(basis_of(s))[:5] == basis_fields(basis)[:5]
         ]
@@ -102,6 +113,21 @@ def _covariates(fitted: Fitted, posterior: Posterior, coef: Array) -> pd.DataFra
         p_value = np.where(std > 0, p_values(coef[columns], std, posterior.df), np.nan)
     table = {"estimate": coef[columns], "std_error": std, "p_value": p_value}
     return pd.DataFrame(table | {"identified": identified}, [name for name, _ in terms])
+
+
+def _note_on_axis(model: Any) -> Iterator[str]:
+    # scikit-learn records labels only if they are strings, so others vanish without trace.
+    for branch in find_branches(model):
+        steps = [step for step in branch.before if hasattr(step, "transform")]
+        if steps and branch.reader and branch.reader._reading["labels"] is None:
+            places = [own["place"]["axis"][0] for own in branch.reader._reading["curves"]]
+            if set(places) <= {"position"}:
+                yield (
+                    f"{type(steps[-1]).__name__} passed on no labels, so the axis only "
+                    "counts the columns. If your table has labels, make them strings and "
+                    'call set_output(transform="pandas") on the pipeline.'
+                )
+                return
 
 
 def _note_on_band(model: Any, fitted: Fitted) -> Iterator[str]:

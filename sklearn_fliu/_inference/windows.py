@@ -30,7 +30,7 @@ def window_effects(
     model : estimator or Pipeline
         A fitted model.
     windows : int or array-like, or a dict of them by predictor, default=6
-        A number of equal windows, or their rising edges: dates, if the columns were.
+        A number of equal windows, or their edges: dates, if the columns were.
     level : float, default=0.95
 
     Returns
@@ -85,11 +85,12 @@ def window_effects(
 
 
 def _edges(beta: CoefficientFunction, windows: Any) -> Array:
-    expected = "a number of windows from 1 up, or two or more rising edges"
+    expected = "a number of windows from 1 up, or two or more rising or falling edges"
     if is_count(windows):
         count = windows if beta.basis else min(windows, len(beta.points))
         return np.linspace(*span(beta.points), count + 1)
     require(np.ndim(windows) == 1 and len(windows) > 1, "windows", windows, expected)
     edges = beta.within(windows, "windows")
+    edges = edges[::-1] if edges[0] > edges[-1] else edges
     require(bool((np.diff(edges) > 0).all()), "windows", windows, expected)
     return edges

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._bases.feature_names import Layout
-from .._checks import listed
+from .._checks import named_rows
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
@@ -94,8 +94,8 @@ def _with_groups(rows: TrainingRows, codes: Array, options: RowOptions) -> Train
     is_split_on = options.cv is not None or (options.counts_samples and not are_samples)
     if is_split_on and is_missing.any():
         raise ValueError(
-            f"groups has no label in rows {listed(rows.positions[is_missing])}. Give every "
-            "row the label of its batch, or one of its own."
+            f"groups has no label in rows {named_rows(rows.positions[is_missing])}. Give "
+            "every row the label of its batch, or one of its own."
         )
     return _with_samples(rows, numbers) if are_samples else replace(rows, batches=numbers)
 

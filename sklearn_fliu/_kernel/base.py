@@ -5,10 +5,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import column_or_1d
 
 from .._base.fitted import Fitted
 from .._base.model import Model
 from .._checks import held_warnings, is_count, require
+from .._input.containers.tables import holds_curves, row_labels, with_samples_first
 from .._input.containers.values import as_pandas
 from .._tuning.settings import Settings
 from .views import VIEWS
@@ -35,17 +37,25 @@ class KernelModel(Model):
     ) -> Self:
         """Fit this linear model with the parameters that both have, then the views."""
         self._settings()
-        own, X = self.get_params(deep=False), as_pandas(X)
+        own, (X, y) = self.get_params(deep=False), with_samples_first(X, y)
         linear.set_params(
             **{name: own[name] for name in linear.get_params() if name in own}
         )
-        with self._all_or_nothing():
+        with self._fitting(X, y):
+            if (
+                (column := as_pandas(y)) is not None
+                and not holds_curves(column)
+                and np.asarray(column).shape[1:] == (1,)
+            ):
+                y = pd.Series(column_or_1d(column, warn=True), row_labels(column))
             self.linear_ = linear.fit(X, y, sample_weight, groups)
             self.__dict__.pop("selected_curves_", None)
             if hasattr(linear, "selected_curves_"):
                 self.selected_curves_ = linear.selected_curves_
             with held_warnings():  # the linear fit has given them
-                return self._fit(X, y, sample_weight, groups)
+                self._fit(X, y, sample_weight, groups)
+            self._reading["unused"] = linear._reading["unused"]
+        return self
 
     def _settings(self) -> Settings:
         valid = is_count(self.n_landmarks) and self.n_landmarks >= 2

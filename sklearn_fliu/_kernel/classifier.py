@@ -10,9 +10,6 @@ from numpy.typing import ArrayLike
 from .._base.classifier import ABSENT, Classifier
 from .._generalized import FunctionalLiuClassifier
 from .._generalized.log_odds import HeldOutLoss, class_contrasts, linear_discriminant
-from .._input.containers.tables import shape_of
-from .._input.containers.targets import read_labels
-from .._input.containers.values import as_pandas
 from .._input.reading.reader import ReaderState
 from .._input.training import RowOptions
 from .._numerics.linalg import Array, ratio
@@ -140,9 +137,8 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
         -------
         self : object
         """
-        classes, codes = read_labels(y, shape_of(X := as_pandas(X)))
         linear = FunctionalLiuClassifier(loss="squared")
-        return self._fit_beside(linear, X, classes[codes], sample_weight, groups)
+        return self._fit_beside(linear, X, y, sample_weight, groups)
 
     def decision_function(self, X: Any) -> Array:
         """Return the log odds.

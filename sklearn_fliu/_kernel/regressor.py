@@ -8,9 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
 from .._checks import is_number, is_one_of, require
-from .._input.containers.tables import shape_of
 from .._input.containers.targets import read_one_target
-from .._input.containers.values import as_pandas
 from .._input.reading.reader import ReaderState
 from .._input.training import RowOptions
 from .._numerics.linalg import Array, ratio
@@ -156,7 +154,6 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         -------
         self : object
         """
-        y = read_one_target(y, shape_of(X := as_pandas(X)))
         return self._fit_beside(FunctionalLiuRegressor(), X, y, sample_weight, groups)
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
@@ -180,6 +177,22 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         Z, added = self._new_rows_with_variance(X)
         prediction, std = self._predict(Z, True)
         return prediction, np.sqrt(std**2 + added[:, 0])
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return R².
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `fit`.
+
+        Returns
+        -------
+        score : float
+        """
+        r2 = super().score(X, y, sample_weight)
+        self._check_order(X, y)
+        return r2
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_state" in state and (old := state["_state"])["format"] == 2:
@@ -240,7 +253,7 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         return RowOptions(tunes, tunes and bool(self.replicates))
 
     def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
-        return y[:, None]
+        return read_one_target(y, shape)[:, None]
 
     def _learn(self, settings: Settings, rows: TrainingRows) -> None:
         linear, rows = self._linear_fit().estimates[0], rows.sorted()

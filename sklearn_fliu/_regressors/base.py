@@ -14,7 +14,7 @@ from .._base.linear_model import LinearModel
 from .._base.model import holding_out_batches
 from .._base.state import start_state
 from .._checks import check_magnitudes, check_size, listed, warn
-from .._input.containers.tables import shape_of
+from .._input.containers.tables import shape_of, with_samples_first
 from .._input.containers.targets import read_targets, read_weights, target_names
 from .._input.containers.values import as_pandas
 from .._input.reading.state import merge_readings
@@ -89,7 +89,8 @@ class BaseRegressor(RegressorMixin, LinearModel):
         """
         settings = self._settings()
         settings.refuse_rules_that_need_rows("partial_fit")
-        with self._all_or_nothing():
+        X, y = with_samples_first(X, y)
+        with self._fitting(X, y):
             if hasattr(self, "_state"):
                 reading, Z = self._read_chunk(X)
                 chunk = self._summarise_chunk(Z, y, sample_weight)
@@ -97,9 +98,10 @@ class BaseRegressor(RegressorMixin, LinearModel):
                 self._state = self._state.copy()
                 self._state["reading"] = merge_readings(self._reading, reading)
             else:
-                Z = self._learn_X(X := as_pandas(X))
+                Z = self._learn_X(X)
                 self._learn_y(y, (len(Z), shape_of(X)[1]))
                 summary = chunk = self._summarise_chunk(Z, y, sample_weight)
+            self._check_order(X, y)
             self._learn_summary(settings, summary)
             if summary.moments.n:
                 warn_of_lost_rows(
@@ -144,9 +146,10 @@ class BaseRegressor(RegressorMixin, LinearModel):
         -------
         score : float
         """
-        if np.ndim(y) < 2 or not np.any(pd.isna(as_pandas(y))):
-            return super().score(X, y, sample_weight)
         predicted = np.asarray(self.predict(X))
+        self._check_order(X, y)
+        if np.ndim(y) < 2 or not np.any(pd.isna(as_pandas(y))):
+            return float(r2_score(y, predicted, sample_weight=sample_weight))
         Y, weights = (
             self._read_y(y, predicted.shape),
             read_weights(sample_weight, len(predicted)),

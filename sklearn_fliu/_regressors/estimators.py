@@ -17,7 +17,9 @@ class FunctionalLiuRegressor(BaseRegressor):
     where b_R minimises ‖y − Zb‖² + b'Qb and b_LS is minimum-norm least squares.
     Z holds the scores from a basis transformer. What can only be curves, such as
     scikit-fda objects or 3-D arrays, goes through the default
-    `BSplineBasisTransformer` first. Any other table is used as Z as it is.
+    `BSplineBasisTransformer` first. A table whose labels are sampling points is read
+    by them, with gaps, covariates and categories, and its values are Z. Any other
+    table or 2-D array is a plain matrix, which is Z as it is.
 
     Parameters
     ----------
@@ -68,7 +70,7 @@ class FunctionalLiuRegressor(BaseRegressor):
     ----------
     coef_ : ndarray of shape (n_columns,) or (n_targets, n_columns)
         For the scores and covariates, or the columns of a plain matrix.
-    coef_function_ : FDataBasis or dict
+    coef_function_ : FDataBasis, FDataGrid or dict
         β(t); a dict by name for several curves. A plain matrix has none.
     intercept_, lam_, alpha_, d_ : float or ndarray of shape (n_targets,)
     edf_ : float or ndarray

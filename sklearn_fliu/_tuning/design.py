@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._bases.bases import differences
+from .._bases.curves import ranks
 from .._bases.feature_names import Block, Layout
 from .._liu.moments import Moments
 from .._liu.penalties import (
@@ -38,7 +39,11 @@ def build_design(layout: Layout, settings: Settings, rows: Moments | Array) -> D
     scale: Array = np.ones(len(penalised))
     if not isinstance(rows, Moments):
         scale = rows
-    elif settings.scale_curves and len(layout.curves) > 1:
+    elif (
+        settings.scale_curves
+        and len(layout.curves) > 1
+        and not _is_as_given(layout, settings)
+    ):
         scale = _balance(layout, Projection(rows, free))
     sizes = [len(block.columns) for block in layout.curves.values()] or [len(penalised)]
     curve = np.repeat(np.arange(len(sizes)), sizes)
@@ -49,18 +54,26 @@ def build_design(layout: Layout, settings: Settings, rows: Moments | Array) -> D
     return Design(layout.n_features, penalised, free, scale, penalty, curve)
 
 
+def _is_as_given(layout: Layout, settings: Settings) -> bool:
+    """Tell whether the user's λ is for a table's own columns, in their own units."""
+    return (
+        layout.is_of_points and settings.lam != "auto" and isinstance(settings.penalty, str)
+    )
+
+
 def roughness(layout: Layout, settings: Settings) -> Penalty:
     """Return R for the scores, or for all the columns of a plain matrix."""
     m = len(layout.scores)
     if not settings.has_roughness:
         return diagonal(np.ones(m))
     if not isinstance(settings.penalty, str):
-        R = _symmetric(settings.penalty, m)
+        R = _given_matrix(settings.penalty, layout)
         blocks = _by_curve(R, layout) if settings.selects_curves else [from_matrix(R)]
-    elif layout.curves:
+    elif layout.has_bases:
         blocks = [_named(settings.penalty, *curve) for curve in layout.curves.items()]
     elif settings.penalty in ("auto", "difference"):
-        blocks = [second_differences(m)]
+        sizes = [len(block.columns) for block in layout.curves.values()] or [m]
+        blocks = [second_differences(size) for size in sizes]
     else:
         raise ValueError(
             f"penalty={settings.penalty!r} needs a basis, but X is a plain matrix. Put a "
@@ -82,6 +95,16 @@ def _named(penalty: str, name: str, block: Block) -> Penalty:
             f"{name!r}. Use one of {options}, or a matrix."
         )
     return block.basis.roughness(options[0] if penalty == "auto" else penalty)
+
+
+def _given_matrix(penalty: Any, layout: Layout) -> Array:
+    """Return the user's R. For a table given straight, it follows the table's columns."""
+    m, columns = len(layout.scores), layout.scores
+    if not layout.is_of_points:
+        return _symmetric(penalty, m)
+    if np.shape(penalty) == (m, m):
+        return _symmetric(penalty, m)[np.ix_(ranks(columns), ranks(columns))]
+    return _symmetric(penalty, layout.n_features)[np.ix_(columns, columns)]
 
 
 def _symmetric(penalty: Any, m: int) -> Array:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._bases.feature_names import Layout
-from .._checks import listed
+from .._checks import named_rows
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem, Response
 from .._liu.risk import RiskCurve, plugin, plugin_published, projected, risk
@@ -166,7 +166,7 @@ class Tuner:
         stuck = leverages.unpredictable(self.problem.spectrum(self.space.alpha_bounds[1]))
         if stuck.any():
             raise ValueError(
-                f"Rows {listed(self.rows.positions[stuck])} have "
+                f"Rows {named_rows(self.rows.positions[stuck])} have "
                 "leverage 1 from unpenalised terms alone, so their leave-one-out error is "
                 "undefined. Drop the covariate that singles them out, or use the defaults."
             )

@@ -103,7 +103,7 @@ class CoefficientFunctionDisplay:
             check_level(level)
         band = coefficient_table(estimator, level, simultaneous)
         band, subject = fitted.rows_about(of_predictor(band, predictor), target)
-        if not fitted.layout.curves and predictor is None:
+        if not fitted.layout.has_bases and predictor is None:
             band = band[band["predictor"] != "covariates"]
         kind = "simultaneous" if simultaneous else "pointwise"
         display = cls(

@@ -63,8 +63,8 @@ def on_axis(axis: Any, t: Any, argument: str) -> Any:
         axis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
         axis.set_label_text("date")
         if t.dtype.kind not in "iuf":
-            return pd.to_datetime(t).to_numpy()
-        return to_dates(t, calendar).to_numpy()
+            return pd.to_datetime(t).tz_localize(None).to_numpy()
+        return to_dates(t, calendar).tz_localize(None).to_numpy()
     if argument == "hours since midnight":
         axis.set_major_locator(ticker.MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
         axis.set_major_formatter(

@@ -284,11 +284,10 @@ def test_a_response_out_of_range_is_refused_by_row(family, value, message):
 def test_a_function_that_does_not_apply_says_so_by_name(kind):
     Z, y = plain(kind)
     model = estimator(kind).fit(Z, y)
-    for function, arguments in [
-        (influence, (Z, y)),
-        (prediction_interval, (Z,)),
-        (risk_curve, ()),
-    ]:
+    refused = [(influence, (Z, y)), (risk_curve, ())]
+    if kind == "binary":
+        refused.append((prediction_interval, (Z,)))
+    for function, arguments in refused:
         message = f"{function.__name__} does not apply to {type(model).__name__}"
         with pytest.raises(TypeError, match=message):
             function(model, *arguments)

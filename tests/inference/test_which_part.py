@@ -183,7 +183,11 @@ def test_windows_for_several_curves_and_bad_ones(stations):
     effects = window_effects(model, {"rain": [0, 100, 365]})
     counts = pd.crosstab(effects["predictor"], effects["target"])
     assert counts["winter"].to_dict() == {"rain": 2, "temperature": 6}
-    for bad, message in [([300, 400], "domain"), ([200, 100], "rising"), (0, "from 1 up")]:
+    for bad, message in [
+        ([300, 400], "domain"),
+        ([100, 200, 150], "rising"),
+        (0, "from 1 up"),
+    ]:
         with pytest.raises(ValueError, match=message):
             window_effects(model, bad)
 

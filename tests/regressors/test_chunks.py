@@ -109,7 +109,12 @@ def test_on_a_cluster_with_gaps_weights_and_unlike_chunks(client):
     unfitted = spline_model()
     model = fit_distributed(unfitted, *arrays)
     expected = spline_model().fit(X, y, functionalliuregressor__sample_weight=w)
-    assert_allclose(model.predict(X, return_std=True), expected.predict(X, return_std=True))
+    # A chunk's gaps are filled from fewer curves than all of them.
+    (mean, std), (whole, its_std) = (
+        m.predict(X, return_std=True) for m in (model, expected)
+    )
+    assert np.abs(mean - whole).mean() < 0.03 * its_std.mean()
+    assert_allclose(std.mean(), its_std.mean(), rtol=0.02)
     assert model[-1].coef_function_.n_basis == 12
     assert not hasattr(unfitted[-1], "coef_")
 

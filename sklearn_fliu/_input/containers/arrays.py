@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._bases.curves import POSITIONS, Axis, Curves, Names, Sampled, Scattered, span
-from ..._checks import check_points, warn
+from ..._checks import check_points, named_rows, warn
 from ..._numerics.linalg import Array
 from .input_format import InputFormat
 from .labels import read_axis
@@ -156,7 +156,7 @@ def _from_series(rows: Sequence[pd.Series], name: str) -> Curves:
     every_point, axis, unit = read
     points = np.split(every_point[codes], np.cumsum(list(map(len, values)))[:-1])
     for i, own in enumerate(points):
-        check_points(own, f"Row {i} of {name or 'X'}")
+        check_points(own, f"Row {named_rows([i])} of {name or 'X'}")
     if axis.kind == "tagged" and all((own == np.arange(len(own))).all() for own in points):
         axis = Axis("index")
     return Scattered(Names(name, unit), span(every_point), points, values, axis)

@@ -51,6 +51,34 @@ class Header(NamedTuple):
             free[family.columns] = False
         return np.flatnonzero(free).tolist()
 
+    def of_columns(self, kept: Array) -> "Header":
+        """Return the header of these columns alone, which must not part a curve."""
+        families = [
+            family._replace(columns=np.searchsorted(kept, family.columns))
+            for family in self.families
+            if family.columns[0] in kept
+        ]
+        cells = np.searchsorted(kept, self.cells).tolist()
+        return Header([self.labels[j] for j in kept], families, cells)
+
+    @property
+    def shows_curves(self) -> bool:
+        """Whether the labels are sampling points, and not just names with numbers."""
+        for family in self.families:
+            is_placeholder = family.axis.kind == "position" or (
+                family.axis.kind,
+                family.name,
+            ) == ("index", "x")
+            is_placeholder |= family.name == "col" or self.labels == list(
+                range(len(self.labels))
+            )
+            is_minor = len(family.columns) < max(2 * _MIN_POINTS, len(self.scalars))
+            if is_placeholder or len(family.columns) < _MIN_POINTS:
+                return False
+            if is_minor and _merely_counts(family):
+                return False
+        return bool(self.families)
+
 
 def guess_header(
     labels: list[Any], cells: list[int], is_indicator: Callable[[Array], bool]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from .factors import Factor
 from .header import Header
 
 
@@ -21,6 +22,11 @@ class InputFormat:
         Whether the rest was settled in training.
     header : Header or None
         The roles of a table's columns.
+    factors : list of Factor
+    scalars : list of str
+        The names of the covariates that a fitted model needs.
+    is_training : bool
+        False for rows that are only predicted.
     channels_first : dict
         The order of the axes of each 3-D array, by its column's name.
     dimensions : list of str
@@ -36,6 +42,9 @@ class InputFormat:
     has_grid_points: bool = False
     is_fitted: bool = False
     header: Header | None = None
+    factors: list[Factor] = field(default_factory=list)
+    scalars: list[str] = field(default_factory=list)
+    is_training: bool = True
     channels_first: dict[str, bool] = field(default_factory=dict)
     dimensions: list[str] = field(default_factory=list)
     takes_one_curve: bool = False

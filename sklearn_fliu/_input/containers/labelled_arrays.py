@@ -15,6 +15,8 @@ from .values import array_values
 
 def in_training_order(X: Any, form: InputFormat) -> Any:
     """Order the dimensions by name as in training, or record them at fit."""
+    if hasattr(X, "data_vars"):  # whose dims are in no variable's order
+        return X
     names = list(map(str, X.dims))
     if not form.is_fitted:
         form.dimensions = names
@@ -25,9 +27,20 @@ def in_training_order(X: Any, form: InputFormat) -> Any:
     return X
 
 
+def _shared_dimensions(X: Any) -> list[Any]:
+    arrays = list(X.data_vars.values())
+    return [name for name in arrays[0].dims if all(name in array.dims for array in arrays)]
+
+
+def sample_dimension(X: Any) -> Any:
+    """Return the dimension that counts the rows, for all that X itself tells."""
+    shared = _shared_dimensions(X) if hasattr(X, "data_vars") else []
+    return next(iter(shared or X.dims))
+
+
 def to_frame(X: Any) -> pd.DataFrame:
     """Return a 2-D DataArray as a table."""
-    return pd.DataFrame(X.to_numpy(), columns=X.indexes.get(X.dims[1]))
+    return pd.DataFrame(X.to_numpy(), *(X.indexes.get(name) for name in X.dims))
 
 
 def is_table(X: Any) -> bool:
@@ -40,10 +53,9 @@ def from_xarray(X: Any, form: InputFormat) -> Table:
     """Read a DataArray's curves, or a Dataset's curves and covariates."""
     if not hasattr(X, "data_vars"):
         X = X.expand_dims("row") if X.ndim == 1 and form.takes_one_curve else X
-        return Table(_curves(X, "", form))
+        return Table(_curves(X, "", form), index=X.indexes.get(X.dims[0]))
     variables = {str(name): array for name, array in X.data_vars.items()}
-    first = next(iter(variables.values())).dims
-    shared = [d for d in first if all(d in array.dims for array in variables.values())]
+    shared = _shared_dimensions(X)
     if not shared or all(array.ndim < 2 for array in variables.values()):
         raise ValueError(
             f"The variables {listed(variables)} need one dimension of samples in common, "
@@ -54,11 +66,13 @@ def from_xarray(X: Any, form: InputFormat) -> Table:
         form.dimensions = [sample := shared[0]]
     curves, scalars = [], {}
     for name, array in variables.items():
+        if array.ndim == 1 and form.is_fitted and name not in form.scalars:
+            continue
         if array.ndim == 1:
             scalars[name] = array_values(array.to_numpy(), ensure_2d=False)
         else:
             curves += _curves(array.transpose(sample, ...), name, form)
-    return Table(curves, scalars)
+    return Table(curves, scalars, X.indexes.get(sample))
 
 
 def _curves(X: Any, name: str, form: InputFormat) -> list[Curves]:

@@ -115,7 +115,11 @@ def _family(name: str, unit: str, parsed: dict[int, ParsedLabel]) -> Family:
     if first.kind == "clock":
         points = past_midnight(points)
     return Family(
-        name, unit, Axis(first.kind, origin, first.zone), np.array(list(parsed)), points
+        name,
+        unit,
+        Axis(first.kind, origin, first.zone, first.region),
+        np.array(list(parsed)),
+        points,
     )
 
 

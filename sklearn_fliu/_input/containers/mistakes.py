@@ -8,13 +8,16 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from ..._checks import listed, warn
+from ..._checks import listed, named_rows, warn
 from ..._numerics.linalg import Array
 
 _SAVED_INDEX = re.compile(
     r"(Unnamed: \d+(\.\d+)?|level_\d|__index_level_\d__|index|\.{3}1|)"
 )
-_IDENTIFIER = re.compile(r"(?i)(.*[\W_])?id|sample|subject|row|x")
+_IDENTIFIER = re.compile(
+    r"(?i:(.*[\W_])?(id|no|nr|num|number|code)\.?|.*#|sample|subject|specimen|row|x)"
+    r"|.*[a-z](ID|Id|No|Nr|Number)"
+)
 _LONG_AXIS = re.compile(r"(?i)t|time\w*|date\w*|day|hour|wave\w*|wl|variable|argvals?")
 _DECIMAL_COMMA = re.compile(r"\s*[-+−]?\d[\d.\s]*,\d+(?:[eE][-+]?\d+)?\s*")
 
@@ -65,17 +68,31 @@ def warn_of_saved_index(frame: pd.DataFrame, columns: Sequence[int]) -> None:
             )
 
 
-def warn_of_empty(labels: Sequence[Any], values: Array, *, on_curve: bool) -> None:
-    """Warn of columns without any value, unless gaps abound in this curve anyway."""
+def warn_of_empty(labels: Sequence[Any], values: Array) -> None:
+    """Warn of a curve's columns without any value, unless gaps abound in it anyway."""
     if len(values) < 5 or not np.isnan(values[0]).any():
         return
     missing = np.isnan(values)
     empty = missing.all(axis=0)
-    if empty.any() and not (on_curve and missing[:, ~empty].any()):
-        fate = "are filled in as a gap" if on_curve else "cannot be fitted"
+    if empty.any() and not missing[:, ~empty].any():
         warn(
             f"The columns {listed(labels[j] for j in np.flatnonzero(empty).tolist())} are "
-            f'empty, and {fate}. Drop them with X.dropna(axis="columns", how="all").'
+            'empty, and are filled in as a gap. Drop them with X.dropna(axis="columns", '
+            'how="all").'
+        )
+
+
+def warn_of_row_order(index: pd.Index | None, y: Any) -> None:
+    """Warn if X and y have the same ids in different orders."""
+    other = getattr(y, "index", None)
+    if hasattr(y, "dims") and hasattr(y, "indexes") and y.dims:
+        other = y.indexes.get(y.dims[0])
+    if index is None or not isinstance(other, pd.Index) or len(index) != len(other):
+        return
+    if not index.equals(other) and index.isin(other).all() and other.isin(index).all():
+        warn(
+            "X and y have the same ids in different orders, but rows are paired by "
+            "position. Put y in the order of X, as with y.loc[X.index]."
         )
 
 
@@ -124,7 +141,8 @@ def refuse_text(frame: pd.DataFrame, refused: Sequence[int], what: str) -> NoRet
         rows, bad = np.flatnonzero(is_bad), cells[is_bad]
         if not len(rows):
             continue
-        where = f"{what} has {bad.iloc[0]!r} in row {rows[0]}, column {listed([label])}"
+        cell = f"row {named_rows(rows[:1])}, column {listed([label])}"
+        where = f"{what} has {bad.iloc[0]!r} in {cell}"
         if bad.map(_DECIMAL_COMMA.fullmatch).notna().mean() > 0.5:
             raise ValueError(
                 f"{where}: text with a comma in it. Read the file with "
@@ -137,8 +155,13 @@ def refuse_text(frame: pd.DataFrame, refused: Sequence[int], what: str) -> NoRet
                 "them as missing with read_csv(..., "
                 f"na_values={list(bad.unique()[:4])!r})."
             )
+    remedy = (
+        "Drop them, or make an id the index. To use one as a category, give it the dtype "
+        '"category", or name it in the covariates= of a basis transformer.'
+    )
+    if what == "y":
+        remedy = "To predict classes, use FunctionalLiuClassifier."
     raise ValueError(
         f"The columns {listed(frame.columns[list(refused)])} of {what} hold text or other "
-        "values that are not real numbers. Drop them, make an id the index, or encode "
-        "categories with OneHotEncoder."
+        f"values that are not real numbers. {remedy}"
     )

@@ -39,6 +39,7 @@ class ParsedLabel(NamedTuple):
     kind: Kind
     value: float
     zone: int | None = None
+    region: str = ""
 
 
 def read_numbers(texts: Mapping[int, str], known: set[float]) -> dict[int, ParsedLabel]:

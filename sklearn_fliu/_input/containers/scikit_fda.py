@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._bases.curves import Curves, Domain, Expanded, Names, Sampled, Scattered, span
-from ..._checks import check_finite, check_points
+from ..._checks import check_finite, check_points, named_rows
 from ..._numerics.linalg import Array
 
 
@@ -80,7 +80,7 @@ def _breaks(basis: Any, domain: Domain) -> Array:
 def _from_irregular(data: Any, j: int, names: Names, domain: Domain) -> Curves:
     points = np.split(np.array(data.points[:, 0], float), data.start_indices[1:])
     for i, own in enumerate(points):
-        check_points(own, f"Row {i} of X")
+        check_points(own, f"Row {named_rows([i])} of X")
     values = np.split(_real(data.values[:, j]), data.start_indices[1:])
     return Scattered(names, domain, points, values)
 

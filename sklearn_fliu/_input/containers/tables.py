@@ -11,6 +11,7 @@ from ..._checks import check_finite, listed, warn
 from ..._numerics.linalg import Array
 from . import labelled_arrays
 from .arrays import is_fdata_list, is_ragged, read_curves
+from .factors import find_factors, split_factors
 from .header import (
     Header,
     guess_header,
@@ -24,7 +25,14 @@ from .labels import Family, label_text
 from .mistakes import check_repeats, long_table_hint, warn_of_empty, warn_of_saved_index
 from .number_labels import AXIS_WORDS
 from .scikit_fda import is_fdata
-from .values import array_values, frame_values, is_plain_number, is_xarray, n_dimensions
+from .values import (
+    array_values,
+    as_pandas,
+    frame_values,
+    is_plain_number,
+    is_xarray,
+    n_dimensions,
+)
 
 
 def holds_curves(X: Any) -> bool:
@@ -42,15 +50,35 @@ def row_labels(X: Any) -> pd.Index | None:
     """Return the index of X's rows, if it has one."""
     if isinstance(X, pd.DataFrame) or (isinstance(X, pd.Series) and _is_curve_column(X)):
         return X.index
-    if is_xarray(X) and getattr(X, "ndim", 0) > 1:
-        return X.indexes.get(X.dims[0])
+    if is_xarray(X) and getattr(X, "ndim", 2) > 1:
+        return X.indexes.get(labelled_arrays.sample_dimension(X))
     return None
+
+
+def labelled_index(labels: list[Any], names: list[Any]) -> pd.Index:
+    """Return the index that had these labels, and these names for its levels."""
+    index = pd.Index(labels)
+    return index.set_names(names) if index.nlevels == len(names) else index
+
+
+def with_samples_first(X: Any, y: Any) -> tuple[Any, Any]:
+    """Return X as pandas if it is a table, and turn xarray so that its rows are y's."""
+    X = as_pandas(X)
+    if not is_xarray(X) or y is None:
+        return X, y
+    if is_xarray(y):
+        found = [name for name in X.dims if name in y.dims]
+    else:
+        found = [name for name in X.dims if X.sizes[name] == len(y)]
+    if len(found) != 1:
+        return X, y
+    return X.transpose(*found, ...), y.transpose(*found, ...) if is_xarray(y) else y
 
 
 def shape_of(X: Any) -> tuple[int, ...]:
     """Return (rows, columns), where the columns of sampled curves are their points."""
     if is_xarray(X) and hasattr(X, "data_vars"):
-        return next(iter(X.data_vars.values())).shape[0], len(X.data_vars)
+        return X.sizes[labelled_arrays.sample_dimension(X)], len(X.data_vars)
     if is_fdata(X) and hasattr(X, "data_matrix"):
         return len(X), X.data_matrix[0].size
     if is_fdata(X) or is_fdata_list(X) or isinstance(X, pd.Series):
@@ -92,28 +120,65 @@ def read_table(X: Any, form: InputFormat) -> Table:
 def _read_frame(frame: pd.DataFrame, form: InputFormat) -> Table:
     if 0 in frame.shape:
         raise ValueError(f"X has shape {frame.shape}, but needs a row and a column.")
+    if not form.is_fitted:
+        form.factors = find_factors(frame, form.covariates)
+    frame, indicators = split_factors(frame, form.factors, is_training=form.is_training)
+    table = _read_numbers_and_curves(frame, form)
+    if clash := indicators.keys() & table.scalars.keys():
+        raise ValueError(
+            f"X has both a column and a level called {listed(clash)}. Rename one."
+        )
+    return Table(table.curves, table.scalars | indicators, table.index)
+
+
+def _read_numbers_and_curves(frame: pd.DataFrame, form: InputFormat) -> Table:
     labels, trained = frame.columns.tolist(), form.header
     is_known = trained is not None and not trained.cells and trained.labels == labels
     if trained and is_known and (values := frame.to_numpy()).dtype.kind in "biuf":
         return _from_values(values.astype(float, copy=False), trained, frame.index)
 
     header = _choose_header(frame, labels, form)
-    numeric = np.setdiff1d(np.arange(len(labels)), header.cells)
+    if idle := _idle_columns(frame, header, form):
+        kept = np.setdiff1d(np.arange(len(labels)), idle)
+        frame, header = frame.iloc[:, kept], header.of_columns(kept)
+    numeric = np.setdiff1d(np.arange(frame.shape[1]), header.cells)
     if header.cells:
         values = np.empty(frame.shape)
         values[:, numeric] = frame_values(frame.iloc[:, numeric])
     else:
         values = frame_values(frame)
-    table = _from_values(values, header, frame.index)
+    table = _from_values(values, header, frame.index, trained)
     if not form.is_fitted:
         form.header = header
         _warn_of_columns(frame, values, header, form)
     cells = [
         curves
         for j in header.cells
-        for curves in read_curves(_cells(frame.iloc[:, j]), label_text(labels[j]), form)
+        for curves in read_curves(
+            _cells(frame.iloc[:, j]), label_text(header.labels[j]), form
+        )
     ]
     return Table([*cells, *table.curves], table.scalars, frame.index)
+
+
+def _idle_columns(frame: pd.DataFrame, header: Header, form: InputFormat) -> list[int]:
+    """Return the columns that a fitted model does not need, or at fit the empty ones."""
+    labels = header.labels
+    if not form.is_fitted:
+        empty = [j for j in header.scalars if frame.iloc[:, j].isna().all()]
+        # A separator at the end of each line makes a column that nobody meant.
+        if meant := [
+            labels[j] for j in empty if not str(labels[j]).startswith("Unnamed: ")
+        ]:
+            warn(f"The columns {listed(meant)} are empty, and are left out.")
+        return empty
+    idle = [j for j in header.scalars if label_text(labels[j]) not in form.scalars]
+    if trained := form.header:
+        known = {family.name for family in trained.families}
+        if known <= {family.name for family in header.families}:
+            idle += [j for f in header.families if f.name not in known for j in f.columns]
+    # With nothing left, it is for the reader to say what is missing.
+    return idle if len(idle) < len(labels) else []
 
 
 def _choose_header(frame: pd.DataFrame, labels: list[Any], form: InputFormat) -> Header:
@@ -128,7 +193,9 @@ def _choose_header(frame: pd.DataFrame, labels: list[Any], form: InputFormat) ->
     if trained is not None:
         header = recall_header(labels, cells, trained)
     elif form.covariates is not None and not form.is_fitted:
-        return stated_header(labels, cells, form.covariates)
+        factors = [factor.label for factor in form.factors]
+        covariates = [label for label in form.covariates if label not in factors]
+        return stated_header(labels, cells, covariates)
     else:
         header = guess_header(labels, cells, lambda j: _is_indicator(frame.iloc[:, j]))
     if header.families or cells:
@@ -178,17 +245,25 @@ def _warn_of_columns(
         warn_of_saved_index(
             frame, np.concatenate([scalars, *unplaced]).astype(int).tolist()
         )
-    warn_of_empty([labels[j] for j in scalars], values[:, scalars], on_curve=False)
+
     for family in header.families:
         if np.isnan(values[0, family.columns]).any():
             own = [labels[j] for j in family.columns]
-            warn_of_empty(own, values[:, family.columns], on_curve=True)
+            warn_of_empty(own, values[:, family.columns])
 
 
-def _from_values(values: Array, header: Header, index: Any) -> Table:
+def _from_values(
+    values: Array, header: Header, index: Any, trained: Header | None = None
+) -> Table:
+    names_of_curves = family_names(header.families)
+    if trained and len(header.families) < len(trained.families):  # they keep their names
+        pairs = zip(trained.families, family_names(trained.families), strict=True)
+        known = {(family.name, family.unit): names for family, names in pairs}
+        pairs = zip(header.families, names_of_curves, strict=True)
+        names_of_curves = [known.get((f.name, f.unit), names) for f, names in pairs]
     curves: list[Curves] = [
         Sampled(names, span(f.points), f.points, _columns(values, f.columns), f.axis)
-        for f, names in zip(header.families, family_names(header.families), strict=True)
+        for f, names in zip(header.families, names_of_curves, strict=True)
     ]
     if not (scalars := header.scalars):
         return Table(curves, index=index)

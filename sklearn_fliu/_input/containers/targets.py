@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.utils import column_or_1d
 from sklearn.utils.multiclass import type_of_target
 
-from ..._checks import check_finite, listed
+from ..._checks import check_finite, named_rows
 from ..._numerics.linalg import Array
 from .tables import holds_curves
 from .values import array_values, as_pandas, frame_values
@@ -68,8 +68,8 @@ def read_labels(y: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
         check_finite(labels[:, None], "y", "Drop those rows from X and y.")
     elif (missing := pd.isna(labels)).any():
         raise ValueError(
-            f"y has missing labels in rows {listed(np.flatnonzero(missing))}. Drop those "
-            "rows from X and y."
+            f"y has missing labels in rows {named_rows(np.flatnonzero(missing))}. Drop "
+            "those rows from X and y."
         )
 
     if (kind := type_of_target(labels, input_name="y")) not in ("binary", "multiclass"):
@@ -115,7 +115,7 @@ def read_weights(sample_weight: Any, n: int) -> Array | None:
     check_finite(weights[:, None], "sample_weight", "Use 0 to leave a row out.")
     if (weights < 0).any():
         raise ValueError(
-            f"sample_weight is negative in rows {listed(np.flatnonzero(weights < 0))}. "
+            f"sample_weight is negative in rows {named_rows(np.flatnonzero(weights < 0))}. "
             "Use 0 to leave a row out."
         )
     return weights

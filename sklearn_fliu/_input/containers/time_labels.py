@@ -67,7 +67,8 @@ def read_time(label: Any) -> ParsedLabel | None:
         stamp = pd.Timestamp(label)
         offset = stamp.utcoffset()
         zone = None if offset is None else int(offset.total_seconds())
-        return ParsedLabel("", "", "date", _nanoseconds(stamp), zone)
+        region = getattr(stamp.tz, "key", None) or getattr(stamp.tz, "zone", None) or ""
+        return ParsedLabel("", "", "date", _nanoseconds(stamp), zone, region)
     if isinstance(label, dt.timedelta | np.timedelta64):
         return ParsedLabel("", "", "span", _nanoseconds(pd.Timedelta(label)))
     if isinstance(label, dt.time):

@@ -31,7 +31,9 @@ def as_pandas(X: Any) -> Any:
             return pd.Series(series.to_numpy(), name=series.name)
         if series.dtype.is_numeric():
             return pd.Series(series.cast(nw.Float64).to_numpy(), name=series.name)
-        return pd.Series(series.to_list(), name=series.name)
+        is_category = series.dtype in (nw.Categorical, nw.Enum)
+        dtype = "category" if is_category else None
+        return pd.Series(series.to_list(), name=series.name, dtype=dtype)
 
     if isinstance(other, nw.Series):
         return column(other)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import listed, warn
+from ..._checks import named_rows, warn
 from ..._numerics.linalg import Array
 
 Covariates = dict[int, tuple[Any, ...]]
@@ -68,7 +68,7 @@ def fill_covariates(Z: Array, covariates: Covariates) -> tuple[Array, dict[int, 
         covariate = Covariate(*covariates[column])
         Z[rows, column] = covariate.mean
         counts.append(
-            f"{covariate.name!r} in {len(rows)} of {len(Z)} rows ({listed(rows)})"
+            f"{covariate.name!r} in {len(rows)} of {len(Z)} rows ({named_rows(rows)})"
         )
     warn(
         f"X lacks the covariate {', and '.join(counts)}. The training mean stands in. "

@@ -18,9 +18,9 @@ from ..._bases.components import (
     values_at,
 )
 from ..._bases.curve_model import gap_filler, learn_curve_model
-from ..._bases.curves import Curves, Expanded, Table, some_rows
+from ..._bases.curves import Curves, Expanded, Names, Sampled, Table, some_rows
 from ..._bases.feature_names import score_names
-from ..._bases.projection import Scores, blocks_on_grid, scores
+from ..._bases.projection import Scores, blocks_on_grid, check_values, gappy_rows, scores
 from ..._bases.projector import projector_for
 from ..._checks import listed, warn
 from ..._numerics.cache import cached
@@ -30,6 +30,7 @@ from ..containers.input_format import InputFormat
 from ..containers.tables import read_table
 from .new_data import (
     check_gaps,
+    check_has_points,
     check_names,
     check_scalars,
     in_training_order,
@@ -42,6 +43,7 @@ from .training_points import place_training
 from .uncertainty import GapVariance
 
 _score_names = cached()(score_names)
+_BRIDGING_SPLINES = 60
 
 
 def learn_curves(
@@ -65,7 +67,9 @@ def learn_curves(
 
     placed, states, features = [], [], []
     for given in table.curves:
-        curves, state = _learn_one(given, settings, MAX_BASIS // len(predictors), present)
+        curves, state = learn_one_curve(
+            given, settings, MAX_BASIS // len(predictors), present
+        )
         features += _score_names(curves.names, basis_of(state))
         placed.append(curves)
         states.append(state)
@@ -75,32 +79,56 @@ def learn_curves(
     return reading, replace(table, curves=placed)
 
 
-def _learn_one(
-    given: Curves, settings: BasisSettings, most: int, present: Array | None
+def learn_one_curve(
+    given: Curves, settings: BasisSettings, most: int | None, present: Array | None
 ) -> tuple[Curves, CurveState]:
+    """Place one predictor, and choose a basis of up to `most` functions; None for none."""
     curves, place = place_training(given, settings)
+    grid, basis, patches = place["grid"], None, None
     counted = curves if present is None else some_rows(curves, present)
-    points = survey_points(counted, place["grid"])
+    points = survey_points(counted, grid)
     with threads_for(0):
         components, measured = survey(counted, points)
-        detail = Detail(components, points) if settings.is_auto else None
-        profile = learn_curve_model(components, measured, place["grid"])
-        basis, patches = settings.choose(counted, place["grid"], detail, most)
+        profile = learn_curve_model(components, measured, grid)
+        if most is not None:
+            detail = Detail(components, points) if settings.is_auto else None
+            try:
+                basis, patches = settings.choose(counted, grid, detail, most)
+            except ValueError:
+                if given.axis.kind != "tagged" or settings.domain_range is None:
+                    raise
+                return _on_own_span(given, settings, most, present)
     return curves, CurveState(
         names=tuple(curves.names),
-        basis=basis_fields(basis),
+        basis=() if basis is None else basis_fields(basis),
         place=place,
         patches=patches,
-        is_auto=settings.is_auto and basis.n_basis < most - 1,
+        is_auto=settings.is_auto and basis is not None and basis.n_basis < (most or 0) - 1,
         widest_gap=0.0,
-        profile_points=None if place["grid"] is not None else points,
+        profile_points=None if grid is not None else points,
         profile=profile,
     )
 
 
+def _on_own_span(
+    given: Curves, settings: BasisSettings, most: int, present: Array | None
+) -> tuple[Curves, CurveState]:
+    """Fit labels such as X850, which release 0.1.0 spread over any domain."""
+    learnt = learn_one_curve(given, replace(settings, domain_range=None), most, present)
+    warn(
+        f"The labels of X cover too little of domain_range={settings.domain_range} for "
+        f"n_basis={settings.n_basis}, so the basis spans {given.domain} alone. Leave "
+        "domain_range unset."
+    )
+    return learnt
+
+
 def basis_of(state: CurveState) -> Basis:
-    """Return a curve's basis."""
-    return make_basis(*state["basis"])
+    """Return a curve's basis. One without has splines that bridge its gaps, if need be."""
+    if state["basis"]:
+        return make_basis(*state["basis"])
+    size = min(_BRIDGING_SPLINES, len(np.asarray(state["place"]["grid"])))
+    return make_basis("bspline", size, *state["place"]["domain"], min(size, 4))
 
 
 def training_scores(reading: Reading, table: Table) -> Array:
@@ -111,17 +139,36 @@ def training_scores(reading: Reading, table: Table) -> Array:
     return Z
 
 
-def place_curves(reading: Reading, X: Any, owner: str) -> Table:
+def place_curves(
+    reading: Reading, X: Any, owner: str, *, is_training: bool = False
+) -> Table:
     """Read new curves as those of training were read, in their order and domains."""
-    table, states = read_table(X, recall_format(reading)), reading["curves"]
-    placed = []
-    ordered = in_training_order(table.curves, [state["names"][0] for state in states])
+    table = read_table(X, recall_format(reading, is_training=is_training))
+    states, unused = reading["curves"], [] if is_training else reading["unused"]
+    ordered = in_training_order(
+        table.curves, [state["names"][0] for state in states], unused
+    )
     check_scalars(table.scalars, reading["scalars"])
+    placed: list[Curves] = []
     for curves, state in zip(ordered, states, strict=True):
+        if curves is None:
+            placed.append(_mean_curves(state, len(table.curves[0])))
+            continue
         placed.append(place_new(curves, state["place"], basis_of(state), owner))
+        if not state["basis"]:
+            check_has_points(placed[-1], state)
         if reading["version"] > 1 and curves.names != state["names"]:
             check_names(placed[-1], state)
     return Table(placed, table.scalars, table.index)
+
+
+def _mean_curves(state: CurveState, n: int) -> Sampled:
+    """Return a stand-in for a curve that the model does not use."""
+    points, model = profile_points(state), state["profile"]
+    assert points is not None
+    assert model is not None
+    values = np.broadcast_to(model["mean"], (n, len(points)))
+    return Sampled(Names(*state["names"]), state["place"]["domain"], points, values)
 
 
 def new_scores(reading: Reading, table: Table) -> tuple[Array, list[GapVariance]]:
@@ -174,17 +221,30 @@ def _columns(
 ) -> tuple[Array, list[Array], list[GapVariance]]:
     """Return Z, each curve's widest gap by row, and the uncertainty of what was filled."""
     parts, gaps, variances, start = [], [], [], 0
+    columns = (
+        np.arange(reading["n_features"])
+        if reading["columns"] is None
+        else reading["columns"]
+    )
     for curves, state in zip(table.curves, reading["curves"], strict=True):
-        values, gappy, shared = _scores(curves, state, reading["version"])
+        if state["basis"]:
+            values, gappy, shared = _scores(curves, state, reading["version"])
+        else:
+            check_values(curves)
+            values = measured_values(curves, state, np.asarray(state["place"]["grid"]))
+            gappy, shared = gappy_rows(curves), np.zeros(0, dtype=int)
         parts.append(values)
         gaps.append(widest := widest_gaps(curves, state["place"], gappy, shared))
+        own, start = columns[start : start + values.shape[1]], start + values.shape[1]
         if widest.any() and state["profile"] and state["profile"]["leftover"]:
             variances.append(
-                partial(_gap_variance, curves, state, np.flatnonzero(widest), start)
+                partial(_gap_variance, curves, state, np.flatnonzero(widest), own)
             )
-        start += values.shape[1]
     parts += [table.scalars[name] for name in reading["scalars"]]
-    return parts[0] if len(parts) == 1 else np.column_stack(parts), gaps, list(variances)
+    Z = parts[0] if len(parts) == 1 else np.column_stack(parts)
+    if (np.diff(columns) != 1).any():
+        Z = Z[:, np.argsort(columns)]
+    return Z, gaps, list(variances)
 
 
 def _scores(curves: Curves, state: CurveState, version: int) -> Scores:
@@ -197,15 +257,16 @@ def _scores(curves: Curves, state: CurveState, version: int) -> Scores:
 
 
 def _gap_variance(
-    curves: Curves, state: CurveState, rows: Array, start: int, coefs: Array
+    curves: Curves, state: CurveState, rows: Array, columns: Array, coefs: Array
 ) -> Array:
-    """Return what gaps add to the variance of predictions, for scores from this column."""
+    """Return what gaps add to the variance of predictions, for scores in these columns."""
     basis, grid = basis_of(state), state["place"]["grid"]
     filler, result = gap_filler(state["profile"], grid), np.zeros((len(curves), len(coefs)))
     assert filler is not None
     assert grid is not None
-    projector = projector_for(basis, grid, None, state["patches"])
-    weights = projector.point_weights(coefs[:, start : start + basis.n_basis])
+    weights = coefs[:, columns]
+    if state["basis"]:
+        weights = projector_for(basis, grid, None, state["patches"]).point_weights(weights)
     for own, values, is_usable in blocks_on_grid(curves, rows, grid):
         result[own[is_usable]] = filler.variances(np.isnan(values[is_usable]), weights)
     return result
@@ -216,6 +277,12 @@ def measured_values(curves: Curves, state: CurveState, points: Array) -> Array:
     rows = np.arange(len(curves))
     if state["place"]["grid"] is None or isinstance(curves, Expanded):
         return values_at(curves, rows, points)
+    if (
+        isinstance(curves, Sampled)
+        and not len(gappy_rows(curves))
+        and np.array_equal(curves.points, points)
+    ):
+        return curves.values
     values, lies_on = on_grid(curves, rows, points)
     if np.isnan(values).any() and (filler := gap_filler(state["profile"], points)):
         values[lies_on] = filler.fill(values[lies_on])
@@ -227,7 +294,8 @@ def measured_values(curves: Curves, state: CurveState, points: Array) -> Array:
         ):
             t, seen = curves.observed(int(row))
             order = np.argsort(t)
-            values[row] = smooth + np.interp(
+            bridge = smooth + np.interp(
                 points, t[order], (seen - basis.design(t) @ own)[order]
             )
+            values[row] = np.where(np.isnan(values[row]), bridge, values[row])
     return values

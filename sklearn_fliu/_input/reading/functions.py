@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._bases.bases import Basis, Fourier
 from ..._bases.curves import Names
+from ..._bases.feature_names import Block
 from ..._numerics.linalg import Array
 
 if TYPE_CHECKING:
@@ -32,4 +33,24 @@ def to_fdata(basis: Basis, coefficients: Array, names: Names) -> "FDataBasis":
         dataset_name=names.predictor or None,
         argument_names=(names.argument or None,),
         coordinate_names=(names.value or None,),
+    )
+
+
+def to_beta(block: Block, coef: Array) -> Any:
+    """Return one curve's β, for each row of coefficients.
+
+    A coefficient at a point stands for β over the stretch around it, so β is that
+    coefficient over the width of the stretch.
+    """
+    names, own = block.names._replace(value="β"), np.atleast_2d(coef)[:, block.columns]
+    if block.points is None:
+        return to_fdata(block.basis, own, names)
+    from skfda import FDataGrid
+
+    return FDataGrid(
+        own / np.gradient(block.points),
+        block.points,
+        dataset_name=names.predictor or None,
+        argument_names=(names.argument or None,),
+        coordinate_names=("β",),
     )

@@ -12,17 +12,21 @@ from ..._checks import check_finite, check_size, listed, warn
 from ..._numerics.linalg import Array
 from ..._numerics.threads import threads_for
 from ..containers import labelled_arrays
+from ..containers.factors import find_factors, split_factors
 from ..containers.input_format import InputFormat
 from ..containers.mistakes import long_table_hint, warn_of_saved_index
 from ..containers.tables import holds_curves, shape_of
 from ..containers.values import array_values, frame_values, is_xarray
-from .state import Reading, new_reading, recall_format
+from .state import Reading, layout_of, new_reading, recall_format
 
 
 def learn_matrix(X: Any, present: Array | None) -> tuple[Reading, Array]:
     """Return the record of a training matrix, and its values."""
     form = InputFormat()
     X = _as_table(X, form)
+    if isinstance(X, pd.DataFrame) and read_layout(list(map(str, X.columns)), 0).curves:
+        form.factors = find_factors(X, None)
+        X = _with_indicators(X, form)
     check_size(*(shape := shape_of(X)))
     labels = X.columns.tolist() if isinstance(X, pd.DataFrame) else None
     reading = new_reading(
@@ -64,6 +68,10 @@ def as_trained(reading: Reading, X: Any) -> tuple[Any, bool]:
     labels = X.columns.tolist() if isinstance(X, pd.DataFrame) else None
     if labels is not None and labels == trained:
         return X, True
+    if labels is not None and (reading["factors"] or layout_of(reading).curves):
+        X = _with_indicators(X, recall_format(reading))
+        if X.columns.is_unique and set(trained or ()) <= set(X.columns):
+            return X[trained], True
     if holds_curves(X):
         raise ValueError(
             "X holds curves, but the model was fitted on a table of numbers. Pass X "
@@ -87,6 +95,11 @@ def check_labels(reading: Reading, X: Any) -> None:
             f"X has the columns {listed(labels)}, but training had "
             f"{listed(features)}. Pass the same ones in the same order."
         )
+
+
+def _with_indicators(frame: pd.DataFrame, form: InputFormat) -> pd.DataFrame:
+    frame, indicators = split_factors(frame, form.factors, is_training=form.is_training)
+    return frame.assign(**indicators) if indicators else frame
 
 
 def _as_table(X: Any, form: InputFormat) -> Any:
@@ -124,7 +137,7 @@ def check_columns(Z: Array, reading: Reading, labels: Any = None) -> None:
         if np.isfinite(Z.sum()):
             return
     remedy = "Drop or impute them. A basis transformer in front fills gaps in curves."
-    if read_layout(reading["features"], reading["n_features"]).curves:
+    if layout_of(reading).curves:
         remedy = "Correct them, or drop those rows or columns."
     names = reading["features"] if labels is None else labels
     check_finite(Z, "X", remedy, range(Z.shape[1]) if names is None else names)

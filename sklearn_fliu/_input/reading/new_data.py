@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._bases.components import values_at
 from ..._bases.curves import Curves, Expanded, Names, Sampled
-from ..._checks import listed, warn
+from ..._checks import listed, named_rows, warn
 from ..._numerics.linalg import Array, squared_norms
 from ..containers.number_labels import QUANTITY_WORDS
 from .state import CurveState, Place
@@ -22,11 +22,21 @@ _SYNONYMS = {
 }
 
 
-def in_training_order(curves: Sequence[Curves], expected: Sequence[str]) -> list[Curves]:
-    """Order predictors by name, or by position where either side has no names."""
+def in_training_order(
+    curves: Sequence[Curves], expected: Sequence[str], unused: Collection[int]
+) -> Sequence[Curves | None]:
+    """Order predictors by name, or by position where either side has no names.
+
+    Those that are `unused` need not be there, and come back as None.
+    """
     by_name = {curve.names.predictor: curve for curve in curves}
-    if set(by_name) == set(expected):
-        return [by_name[name] for name in expected]
+    needed = {name for j, name in enumerate(expected) if j not in unused}
+    # The channels of an array are named by position, so their number must not change.
+    is_shifted = len(curves) != len(expected) and any(
+        name.endswith("x0") for name in by_name
+    )
+    if curves and needed <= set(by_name) and not is_shifted:
+        return [by_name[name] if name in needed else None for name in expected]
     positional = [f"x{j}" for j in range(len(expected))]
     unnamed = len(expected) == 1 or positional in (list(by_name), list(expected))
     if len(curves) == len(expected) and unnamed:
@@ -40,11 +50,27 @@ def in_training_order(curves: Sequence[Curves], expected: Sequence[str]) -> list
 
 
 def check_scalars(found: Collection[str], expected: Collection[str]) -> None:
-    """Refuse scalar covariates other than those of training."""
-    if set(found) != set(expected):
+    """Refuse a table that lacks a scalar covariate of training."""
+    if not set(found) >= set(expected):
         raise ValueError(
             f"X has the scalar covariates [{listed(found)}], but training had "
             f"[{listed(expected)}]. Pass a DataFrame with the same columns."
+        )
+
+
+def check_has_points(curves: Curves, state: CurveState) -> None:
+    """Refuse curves that lack a point at which the model has a coefficient."""
+    grid = np.asarray(state["place"]["grid"])
+    if not isinstance(curves, Sampled) or curves.points is grid:
+        return
+    points = np.sort(curves.points)
+    nearest = points[np.rint(np.interp(grid, points, np.arange(len(points)))).astype(int)]
+    if len(lacking := grid[np.abs(nearest - grid) > 1e-9 * np.ptp(grid)]):
+        raise ValueError(
+            f"X lacks the columns at {listed(lacking)} of "
+            f"{state['names'][0] or 'the curve'}, which the model needs. Add them, with "
+            "NaN to have them filled. For curves on another grid, fit with a basis "
+            "transformer in front."
         )
 
 
@@ -147,7 +173,7 @@ def check_gaps(widest: Array, state: CurveState) -> None:
     slack = 0.12 if grid is None else min(max(0.12, 2.5 / len(grid)), 0.3)
     if len(rows := np.flatnonzero(widest > 2 * state["widest_gap"] + slack)):
         warn(
-            f"Rows {listed(rows)} of {state['names'][0] or 'X'} miss up to "
+            f"Rows {named_rows(rows)} of {state['names'][0] or 'X'} miss up to "
             f"{widest.max():.0%} of the training points in one stretch, where no training "
             f"curve missed more than {state['widest_gap']:.0%}. It is filled in, which "
             "can ruin a prediction. Supply it, or fit the model without that stretch."

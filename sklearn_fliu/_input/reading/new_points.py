@@ -18,7 +18,7 @@ from ..._bases.curves import (
     ranks,
     span,
 )
-from ..._checks import listed, warn
+from ..._checks import named_rows, warn
 from ..._numerics.linalg import Array
 from .state import Place
 from .training_points import from_own_start
@@ -42,8 +42,27 @@ def place_new(curves: Curves, place: Place, basis: Basis, owner: str) -> Curves:
             return _cut_to_domain(rows, place, basis)
         if t is not curves.points:
             curves = Sampled(curves.names, span(t), t, curves.values)
+        curves = _without_outer_points(curves, place, basis)
     _check_domain(curves, place, basis)
     return curves
+
+
+def _without_outer_points(curves: Sampled, place: Place, basis: Basis) -> Sampled:
+    """Leave out the points beyond the domain, if all those of training are there too."""
+    start, stop = _reach(
+        np.ptp(curves.points) / max(len(curves.points) - 1, 1), place, basis
+    )
+    is_wider = curves.points.min() < start or stop < curves.points.max()
+    if (
+        place["grid"] is None
+        or not is_wider
+        or not np.isin(place["grid"], curves.points).all()
+    ):
+        return curves
+    inside = (basis.start <= curves.points) & (curves.points <= basis.stop)
+    return Sampled(
+        curves.names, place["domain"], curves.points[inside], curves.values[:, inside]
+    )
 
 
 def _to_t(points: Array, axis: Axis, place: Place, owner: str, *, own_row: bool) -> Array:
@@ -200,15 +219,17 @@ def _cut_to_domain(curves: Scattered, place: Place, basis: Basis) -> Scattered:
         if not inside.all():
             is_counted = place["axis"][0] in ("position", "index")
             if not inside.any() or (np.ptp(own) > 3 * basis.length and not is_counted):
-                raise ValueError(_other_domain(f"row {row} of {name}", span(own), place))
+                raise ValueError(
+                    _other_domain(f"row {named_rows([row])} of {name}", span(own), place)
+                )
             if max(start - own.min(), own.max() - stop) > basis.length / 4:
                 much_longer.append(row)
         points.append(own[inside])
         values.append(seen[inside])
     if much_longer:
         warn(
-            f"Rows {listed(much_longer)} of {name} reach far beyond the training domain, "
-            f"({basis.start:g}, {basis.stop:g}), and are cut to it. Check their units, or "
-            "fit on curves that are as long."
+            f"Rows {named_rows(much_longer)} of {name} reach far beyond the training "
+            f"domain, ({basis.start:g}, {basis.stop:g}), and are cut to it. Check their "
+            "units, or fit on curves that are as long."
         )
     return replace(curves, points=points, values=values, domain=place["domain"])

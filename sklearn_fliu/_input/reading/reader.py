@@ -12,15 +12,17 @@ from sklearn.utils.validation import validate_data
 
 from ..._bases.basis_settings import BasisSettings
 from ..._bases.curves import Table
-from ..._bases.feature_names import Layout, read_layout
+from ..._bases.feature_names import Layout
+from ..._checks import naming_rows
 from ..._numerics.linalg import Array
 from ..containers.header import header_v1
-from ..containers.tables import holds_curves, shape_of
+from ..containers.tables import holds_curves, row_labels, shape_of
 from ..containers.values import as_pandas
 from . import matrices
 from .covariates import Covariate, fill_covariates, learn_covariates
 from .curves import chunk_scores, learn_curves, new_scores, place_curves, training_scores
-from .state import FORMAT, Reading, from_format_2
+from .points import learn_points
+from .state import FORMAT, Reading, from_format_2, layout_of
 from .uncertainty import GapVariance, attached
 
 
@@ -53,7 +55,10 @@ class Reader(BaseEstimator):
         if holds_curves(X):
             table = self._learn_curves(X, BasisSettings(), present)
             return self._learn_covariates(training_scores(self._reading, table), present)
-        reading, Z = matrices.learn_matrix(X, present)
+        if learnt := learn_points(X, present, getattr(self, "penalty", None)):
+            reading, Z = learnt[0], training_scores(*learnt)
+        else:
+            reading, Z = matrices.learn_matrix(X, present)
         self._remember(X, reading)
         return self._learn_covariates(Z, present)
 
@@ -91,7 +96,9 @@ class Reader(BaseEstimator):
         self._state = ReaderState(format=FORMAT, reading=reading)
         self.n_features_in_ = shape_of(X)[1]
         self.__dict__.pop("feature_names_in_", None)
-        labels = reading["labels"] if isinstance(X, pd.DataFrame) else None
+        labels = X.columns.tolist() if isinstance(X, pd.DataFrame) else None
+        if labels:
+            reading["label_names"] = list(X.columns.names)
         if labels and all(isinstance(label, str) for label in labels):
             self.feature_names_in_ = np.array(labels, dtype=object)
 
@@ -101,7 +108,7 @@ class Reader(BaseEstimator):
 
     @property
     def _layout(self) -> Layout:
-        return read_layout(self._reading["features"], self._reading["n_features"])
+        return layout_of(self._reading)
 
     def _read_X(self, X: Any) -> Array:
         """Return the matrix for new rows."""
@@ -109,17 +116,18 @@ class Reader(BaseEstimator):
 
     def _read_with_gaps(self, X: Any) -> tuple[Array, list[GapVariance]]:
         """Return it with the uncertainty of what was filled, here or in a step before."""
-        if self._reading["curves"]:
-            Z, in_curves = new_scores(self._reading, self._place(X))
-        else:
-            Z, in_curves = self._read_matrix(X), attached(X)
-        Z, in_covariates = self._completed(Z)
+        with naming_rows(row_labels(X)):
+            if self._reading["curves"]:
+                Z, in_curves = new_scores(self._reading, self._place(X))
+            else:
+                Z, in_curves = self._read_matrix(X), attached(X)
+            Z, in_covariates = self._completed(Z)
         return Z, in_curves + in_covariates
 
     def _read_chunk(self, X: Any) -> tuple[Reading, Array]:
         """Return the record of more training rows, to be merged, and their matrix."""
         if self._reading["curves"]:
-            reading, Z = chunk_scores(self._reading, self._place(X))
+            reading, Z = chunk_scores(self._reading, self._place(X, is_training=True))
         else:
             Z = self._read_matrix(X)
             reading = matrices.chunk_reading(self._reading, Z)
@@ -128,11 +136,11 @@ class Reader(BaseEstimator):
         matrices.check_columns(Z, reading)
         return {**reading, "covariates": covariates}, Z
 
-    def _place(self, X: Any) -> Table:
+    def _place(self, X: Any, *, is_training: bool = False) -> Table:
         X = as_pandas(X)
         if isinstance(X, pd.DataFrame) and self._holds_order(X):
             validate_data(self, X, reset=False, skip_check_array=True)
-        return place_curves(self._reading, X, type(self).__name__)
+        return place_curves(self._reading, X, type(self).__name__, is_training=is_training)
 
     def _holds_order(self, X: pd.DataFrame) -> bool:
         """Tell whether the columns must keep their order, as their labels say little."""
@@ -165,11 +173,14 @@ class Reader(BaseEstimator):
         return Z
 
     @contextmanager
-    def _all_or_nothing(self) -> Iterator[None]:
-        """Put the attributes back if the block fails."""
-        saved = dict(vars(self))
+    def _fitting(self, X: Any, y: Any) -> Iterator[None]:
+        """Call rows by their ids in this block, and put the attributes back if it fails."""
+        saved, labels = dict(vars(self)), row_labels(X)
+        if labels is None or isinstance(labels, pd.RangeIndex):
+            labels = y.index if isinstance(y, pd.Series | pd.DataFrame) else labels
         try:
-            yield
+            with naming_rows(labels):
+                yield
         except BaseException:
             self.__dict__.clear()
             self.__dict__.update(saved)

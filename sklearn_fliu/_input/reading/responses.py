@@ -17,7 +17,7 @@ from ..._bases.projection import check_values
 from ..._checks import held_warnings, warn
 from ..._numerics.linalg import Array
 from ..containers.scikit_fda import is_fdata
-from ..containers.tables import holds_curves, shape_of
+from ..containers.tables import holds_curves, labelled_index, shape_of
 from ..containers.targets import check_same_rows, read_targets, require_y
 from ..containers.values import as_pandas, is_xarray, n_dimensions
 from .curves import learn_curves, place_curves
@@ -39,6 +39,8 @@ class ResponseFormat(TypedDict):
         "vector", "array", "pandas", "grid", "basis", "xarray", or a data frame's library.
     extra
         What that container needs: its labels, its scikit-fda basis, or its coordinates.
+    label_names : list
+        The names of the levels of those labels.
     """
 
     reading: Reading | None
@@ -46,6 +48,7 @@ class ResponseFormat(TypedDict):
     argument: str
     container: str
     extra: Any
+    label_names: list[Any]
 
 
 def learn_response(y: Any, shape: tuple[int, ...]) -> tuple[ResponseFormat, Array]:
@@ -56,7 +59,12 @@ def learn_response(y: Any, shape: tuple[int, ...]) -> tuple[ResponseFormat, Arra
         values = read_targets(table, shape)
         container, extra = _container(y, table) if values.ndim == 2 else ("vector", None)
         form = ResponseFormat(
-            reading=None, points=np.zeros(1), argument="", container=container, extra=extra
+            reading=None,
+            points=np.zeros(1),
+            argument="",
+            container=container,
+            extra=extra,
+            label_names=_label_names(table),
         )
         return form, values.reshape(-1, 1)
     with _about_y():
@@ -76,8 +84,17 @@ def learn_response(y: Any, shape: tuple[int, ...]) -> tuple[ResponseFormat, Arra
     container, extra = _container(y, table)
     argument = read.curves[0].names.argument
     return ResponseFormat(
-        reading=reading, points=points, argument=argument, container=container, extra=extra
+        reading=reading,
+        points=points,
+        argument=argument,
+        container=container,
+        extra=extra,
+        label_names=_label_names(table),
     ), values
+
+
+def _label_names(table: Any) -> list[Any]:
+    return list(table.columns.names) if isinstance(table, pd.DataFrame) else [None]
 
 
 def read_response(form: ResponseFormat, y: Any, n: int) -> tuple[Array, Array]:
@@ -140,20 +157,28 @@ def _container(y: Any, table: Any) -> tuple[str, Any]:
     return "array", None
 
 
+def column_labels(form: ResponseFormat) -> pd.Index:
+    """Return the labels of y's columns if it was a table of pandas, and else its points."""
+    if form["container"] != "pandas":
+        return pd.Index(form["points"])
+    return labelled_index(form["extra"], form.get("label_names") or [None])
+
+
 def like_response(form: ResponseFormat, values: Array, index: Any = None) -> Any:
     """Return these values, at the form's points, in the kind of container that y was."""
     container, extra = form["container"], form["extra"]
     if container in ("vector", "array"):
         return values[:, 0] if container == "vector" else values
     if container == "pandas":
-        return pd.DataFrame(values, index, pd.Index(extra))
+        return pd.DataFrame(values, index, column_labels(form))
     if container == "xarray":
         import xarray
 
         dims, labels, name = extra
-        return xarray.DataArray(
-            values, {} if labels is None else {dims[1]: labels}, dims, name
-        )
+        coordinates = {
+            d: own for d, own in zip(dims, (index, labels), strict=True) if own is not None
+        }
+        return xarray.DataArray(values, coordinates, dims, name)
     if container in ("grid", "basis"):
         curves = response_grid(form, values)
         return curves.to_basis(extra) if container == "basis" else curves

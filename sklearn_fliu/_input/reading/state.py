@@ -6,13 +6,14 @@ import numpy as np
 
 from ..._bases.bases import Fourier, basis_fields
 from ..._bases.curve_model import CurveModel, merge_curve_models
-from ..._bases.curves import Axis, Domain
-from ..._bases.feature_names import read_layout
+from ..._bases.curves import Axis, Domain, Names
+from ..._bases.feature_names import Block, Layout, read_layout
 from ..._numerics.linalg import Array
+from ..containers.factors import Factor
 from ..containers.header import Header
 from ..containers.input_format import InputFormat
 from ..containers.labels import Family
-from .covariates import merge_covariates
+from .covariates import Covariate, merge_covariates
 
 # Stored with each fit, so that a later version can tell what it has to migrate.
 FORMAT = 3
@@ -50,7 +51,7 @@ class CurveState(TypedDict):
     Attributes
     ----------
     names, basis : tuple
-        The fields of its `Names`, and `basis_fields` of its basis.
+        The fields of its `Names`, and `basis_fields` of its basis; () if it has none.
     place : Place
     patches : ndarray or None
         Points in the holes of the grid.
@@ -91,6 +92,14 @@ class Reading(TypedDict):
         The column labels of a training table.
     families, cells
         The rest of its `Header`, with each `Family` and `Axis` as a tuple.
+    factors : list of tuple
+        The fields of each `Factor`.
+    label_names : list
+        The names of the levels of those labels.
+    columns : ndarray or None
+        For a table given straight, the place in it of each point, then of each covariate.
+    unused : list of int
+        The curves that the model dropped, and so does not need.
     channels_first, dimensions
         As in `InputFormat`.
     profile : CurveModel or None
@@ -107,6 +116,10 @@ class Reading(TypedDict):
     labels: list[Any] | None
     families: list[tuple[Any, ...]]
     cells: list[int]
+    factors: list[tuple[Any, ...]]
+    label_names: list[Any]
+    columns: Array | None
+    unused: list[int]
     channels_first: dict[str, bool]
     dimensions: list[str]
     profile: CurveModel | None
@@ -127,6 +140,10 @@ def new_reading(form: InputFormat, n_features: int, features: list[str] | None) 
         if header
         else [],
         cells=header.cells if header else [],
+        factors=[tuple(factor) for factor in form.factors],
+        label_names=[None],
+        columns=None,
+        unused=[],
         channels_first=form.channels_first,
         dimensions=form.dimensions,
         profile=None,
@@ -134,7 +151,7 @@ def new_reading(form: InputFormat, n_features: int, features: list[str] | None) 
     )
 
 
-def recall_format(reading: Reading) -> InputFormat:
+def recall_format(reading: Reading, *, is_training: bool = False) -> InputFormat:
     """Return the form in which to read new data."""
     header = None
     if reading["labels"] is not None:
@@ -145,6 +162,9 @@ def recall_format(reading: Reading) -> InputFormat:
         channels="last" if reading["version"] == 1 else "auto",
         is_fitted=True,
         header=header,
+        factors=[_with_shares_so_far(Factor(*own), reading) for own in reading["factors"]],
+        scalars=reading["scalars"],
+        is_training=is_training,
         channels_first=reading["channels_first"],
         dimensions=reading["dimensions"],
         takes_one_curve=any(
@@ -152,6 +172,29 @@ def recall_format(reading: Reading) -> InputFormat:
         ),
         version=reading["version"],
     )
+
+
+def _with_shares_so_far(factor: Factor, reading: Reading) -> Factor:
+    """Take the shares from the indicators' means, which follow every chunk."""
+    known = (Covariate(*own) for own in reading["covariates"].values())
+    means = {covariate.name: covariate.mean for covariate in known}
+    others = [means.get(name, 0.0) for name in factor.names[1:]]
+    return factor._replace(shares=np.array([1 - sum(others), *others]))
+
+
+def layout_of(reading: Reading) -> Layout:
+    """Return the meaning of the columns that `coef_` multiplies."""
+    if (columns := reading["columns"]) is None:
+        return read_layout(reading["features"], reading["n_features"])
+    curves = {}
+    for state in reading["curves"]:
+        names, grid = Names(*state["names"]), np.asarray(state["place"]["grid"])
+        own, columns = np.split(columns, [len(grid)])
+        curves[names.predictor or "X"] = Block(
+            names, None, own[np.argsort(grid)], np.sort(grid)
+        )
+    scalars = dict(zip(reading["scalars"], columns.tolist(), strict=True))
+    return Layout(reading["n_features"], curves, scalars)
 
 
 def merge_readings(first: Reading, second: Reading) -> Reading:
@@ -185,7 +228,8 @@ def from_format_2(old: Any) -> Reading:
         return profile | {"leftover": None, "n_leading": len(profile["loadings"])}
 
     curves = [curve | {"profile": model(curve["profile"])} for curve in old["curves"]]
-    return old | {"curves": curves, "profile": model(old["profile"]), "covariates": {}}
+    new = new_reading(InputFormat(), old["n_features"], None)
+    return new | old | {"curves": curves, "profile": model(old["profile"])}
 
 
 def plain_reading_v1(old: dict[str, Any]) -> Reading:
@@ -201,7 +245,7 @@ def curve_reading_v1(old: dict[str, Any]) -> Reading:
     reading = new_reading(InputFormat(version=1), len(features), features)
     reading["scalars"] = old["scalars"]
     blocks = read_layout(features, len(features)).curves.values()
-    for curve, (names, basis, _) in zip(old["curves"], blocks, strict=False):
+    for curve, (names, basis, *_) in zip(old["curves"], blocks, strict=False):
         fields, grid = basis_fields(basis), curve["grid"]
         if isinstance(basis, Fourier):
             short = 1 - basis.length / basis.period

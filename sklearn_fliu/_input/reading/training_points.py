@@ -1,6 +1,7 @@
 """Settling where the training curves lie: their sampling points and their domain."""
 
 from dataclasses import replace
+from datetime import timedelta, timezone
 from typing import Any
 
 import numpy as np
@@ -125,6 +126,8 @@ def in_time_unit(seconds: Array, axis: Axis) -> tuple[Array, str]:
             np.datetime64(axis.origin // 1000 + 10**6 * (axis.zone or 0), "us")
         )
         start = local.isoformat(" ").removesuffix(" 00:00:00")
+        if axis.zone is not None:
+            start += f" in {axis.region or timezone(timedelta(seconds=axis.zone))}"
         return seconds / _UNITS[unit], f"{unit} since {start}"
     return seconds / _UNITS[unit], unit + " since midnight" * (axis.kind == "clock")
 
@@ -135,15 +138,19 @@ def calendar_of(argument: str) -> tuple[pd.Timestamp, pd.Timedelta] | None:
     if unit not in _UNITS or not start[:4].isdigit():
         return None
     try:
-        return pd.Timestamp(start), pd.Timedelta(seconds=_UNITS[unit])
-    except ValueError:
+        start, _, zone = start.partition(" in ")
+        origin = pd.Timestamp(start)
+        if zone:
+            origin = origin.tz_localize(zone, ambiguous=True)
+        return origin, pd.Timedelta(seconds=_UNITS[unit])
+    except (ValueError, KeyError):
         return None
 
 
 def to_dates(t: Array, calendar: tuple[pd.Timestamp, pd.Timedelta]) -> Any:
     """Return the date at each t, on an axis with this result of `calendar_of`."""
     start, unit = calendar
-    return start + pd.to_timedelta(t * unit.total_seconds(), "s")
+    return start + pd.to_timedelta(t * unit.total_seconds(), "s").round("us")
 
 
 def _share_a_grid(curves: Scattered, grid: Array) -> bool:

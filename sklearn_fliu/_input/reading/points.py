@@ -1,0 +1,74 @@
+"""Reading a labelled table that is given straight to an estimator.
+
+It is read as the transformers read it. Only the basis differs: it is the points themselves,
+so that `coef_` has an entry for each column.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._bases.basis_settings import BasisSettings
+from ..._bases.curves import Table
+from ..._bases.feature_names import read_layout
+from ..._checks import check_size, held_warnings, warn
+from ..._numerics.linalg import Array
+from ..containers.input_format import InputFormat
+from ..containers.tables import read_table
+from ..containers.values import is_xarray
+from .curves import learn_one_curve
+from .state import Reading, new_reading
+
+
+def learn_points(
+    X: Any, present: Array | None, penalty: Any
+) -> tuple[Reading, Table] | None:
+    """Return the record and the curves, or None if X is a plain matrix or holds scores."""
+    if not (isinstance(X, pd.DataFrame) or (is_xarray(X) and X.ndim == 2)):
+        return None
+    labels = X.columns if isinstance(X, pd.DataFrame) else X.indexes.get(X.dims[1])
+    if labels is None or (isinstance(labels, pd.RangeIndex) and labels.start == 0):
+        return None
+    if labels.inferred_type == "string" and read_layout(list(labels), len(labels)).curves:
+        return None
+    form = InputFormat()
+    if is_xarray(X):
+        form.dimensions, X = list(map(str, X.dims)), X.to_pandas()
+    try:
+        with held_warnings() as warnings:
+            table = read_table(X, form)
+    except ValueError:  # as a plain matrix it fits, or is refused for the same reason
+        return None
+    header = form.header
+    if header is None or not header.shows_curves:
+        return None
+    if (
+        np.shape(penalty) == (len(labels),) * 2
+        and abs(_dense(penalty)[header.scalars]).any()
+    ):
+        return None  # the user's own matrix penalises every column
+    check_size(*X.shape)
+    for message in warnings:
+        warn(message)
+
+    learnt = [
+        learn_one_curve(curves, BasisSettings(), None, present) for curves in table.curves
+    ]
+    indicators = list(table.scalars)[len(header.scalars) :]
+    features = [*map(str, header.labels), *indicators]
+    reading = new_reading(form, len(features), features)
+    reading["curves"], reading["scalars"] = [s for _, s in learnt], list(table.scalars)
+    reading["columns"] = np.concatenate(
+        [
+            *(family.columns for family in header.families),
+            header.scalars,
+            np.arange(len(header.labels), len(features)),
+        ]
+    ).astype(int)
+    return reading, replace(table, curves=[curves for curves, _ in learnt])
+
+
+def _dense(matrix: Any) -> Array:
+    return np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
