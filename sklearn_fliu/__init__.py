@@ -19,6 +19,7 @@ from ._regressors import (
     RidgeRegressor,
 )
 from ._transformers import BSplineBasisTransformer, FourierBasisTransformer
+from ._validation.validate import validate
 
 __version__ = "0.2.0"
 
@@ -45,5 +46,6 @@ __all__ = [
     "prediction_interval",
     "risk_curve",
     "summary",
+    "validate",
     "window_effects",
 ]

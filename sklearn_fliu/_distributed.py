@@ -11,14 +11,10 @@ import pandas as pd
 from sklearn.base import clone
 
 from ._checks import check_size, held_warnings, warn
-from ._inference.models import split_model, unboxed
+from ._inference.models import split_model, target_transformers, unboxed
 from ._input.containers.targets import require_y
 from ._input.containers.values import as_pandas
 from ._input.reading.state import Reading, merge_readings
-from ._input.summaries import RowSummary, join
-from ._input.training import check_enough
-from ._regressors.base import BaseRegressor
-from ._regressors.warnings import warn_of_lost_rows
 from ._transformers import BasisTransformer
 
 _FAN_IN = 8
@@ -28,7 +24,7 @@ _ROWS_IN_MEMORY = 100_000
 class _Part(NamedTuple):
     """What is left of some chunks: their summary, their record, and their warnings."""
 
-    rows: RowSummary
+    rows: Any
     reading: Reading
     warnings: list[str]
 
@@ -42,9 +38,10 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
 
     Parameters
     ----------
-    model : regressor or Pipeline
-        A regressor, alone or behind one basis transformer. Of a fitted search, the
-        best parameters are taken.
+    model : estimator or Pipeline
+        A linear regressor or `FunctionalLiuClassifier`, alone or behind one basis
+        transformer. The classifier takes the squared loss, and calibrates its log odds
+        on up to 20,000 of the rows. Of a fitted search, the best parameters are taken.
     X : array or data frame, of Dask or in memory
         Raw curves; or a plain matrix, if it is 2-D and has no transformer.
     y : array, Series or data frame of shape (n,) or (n, n_targets)
@@ -53,7 +50,7 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
 
     Returns
     -------
-    fitted : regressor or Pipeline
+    fitted : estimator or Pipeline
         An ordinary fitted copy of `model`.
     """
     try:
@@ -65,6 +62,11 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
         ) from error
 
     require_y(y)
+    if target_transformers(model) or hasattr(model, "response_method"):
+        raise TypeError(
+            f"fit_distributed cannot fit a {type(model).__name__} around the estimator. "
+            "Pass the estimator itself, and transform y or set the threshold yourself."
+        )
     model = _fresh_copy(model)
     regressor, reader = _check_steps(model, np.shape(X) if hasattr(X, "chunks") else ())
     data = [a for a in (X, y, sample_weight) if a is not None]
@@ -85,11 +87,8 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
 
     for message in warnings:
         warn(message)
-    check_enough(rows.moments.n)
-    regressor._check_measured(rows)
     reader._state["reading"] = reading
-    regressor._learn_summary(regressor._settings(), rows)
-    warn_of_lost_rows(regressor, rows, "fit_distributed")
+    regressor._learn_chunks(rows)
     return model
 
 
@@ -101,16 +100,14 @@ def _fresh_copy(model: Any) -> Any:
     return copy
 
 
-def _check_steps(model: Any, shape: tuple[int, ...]) -> tuple[BaseRegressor, Any]:
+def _check_steps(model: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
     front, regressor = split_model(model)
-    if not isinstance(regressor, BaseRegressor):
-        regressor._refuse("fit_distributed", "Its fit needs all the rows at once.")
     if len(front) > 1 or not all(isinstance(step, BasisTransformer) for step in front):
         raise ValueError(
             "fit_distributed makes one pass, so only a basis transformer may come before "
             "the regressor. Apply other steps to the Dask array first."
         )
-    regressor._settings().refuse_rules_that_need_rows("fit_distributed")
+
     if not front and len(shape) == 2:
         check_size(*shape)
     return regressor, _learning_reader(model)
@@ -193,7 +190,7 @@ def _start(model: Any, X: Any, y: Any, weights: Any = None) -> _Part:
         if front:
             X = front[0].fit_transform(X) if reader is front[0] else front[0].transform(X)
         Z = regressor._learn_X(X)
-        regressor._learn_y(y, Z.shape)
+        regressor._start_chunks(y, Z.shape)
         rows = regressor._summarise_chunk(Z, y, weights)
     return _Part(rows, reader._reading, [])
 
@@ -216,7 +213,7 @@ def _merge(first: _Part | None, second: _Part | None) -> _Part | None:
     if first is None or second is None:
         return first or second
     return _Part(
-        join(first.rows, second.rows, first.reading["n_features"]),
+        first.rows.joined(second.rows, first.reading["n_features"]),
         merge_readings(first.reading, second.reading),
         list(dict.fromkeys(first.warnings + second.warnings))[:5],
     )

@@ -10,7 +10,8 @@ from .._bases.feature_names import Layout
 from .._checks import warn
 from .._input.reading.functions import to_beta
 from .._liu.estimate import Estimate
-from .._numerics.linalg import Array, squared_norms
+from .._numerics.linalg import Array
+from .._tuning.design import are_standardised
 from .fitted import Fitted
 from .model import Model
 from .state import LinearState, migrated
@@ -131,8 +132,7 @@ def score_scales(fit: Estimate, layout: Layout) -> Array:
 
 
 def _are_standardised(fitted: Fitted) -> bool:
-    if fitted.state["reading"]["curves"] or fitted.state["dispersion"] is not None:
+    is_read_here = fitted.state["reading"]["curves"]
+    if is_read_here or fitted.state["dispersion"] is not None:
         return False
-    moments, scores = fitted.moments, fitted.layout.scores
-    variances = squared_norms(moments.factor[:, scores].T) / moments.weight
-    return len(scores) > 2 and bool(np.allclose(variances, 1, rtol=1e-9, atol=0))
+    return are_standardised(fitted.moments, fitted.layout)

@@ -137,6 +137,14 @@ class Model(Reader):
     def __sklearn_is_fitted__(self) -> bool:
         raise NotImplementedError
 
+    def _start_chunks(self, y: Any, shape: tuple[int, ...]) -> None:
+        """Learn from the first chunk how to read y.
+
+        A model that can be fitted in chunks also has `_summarise_chunk`, whose results
+        can be `joined`, and `_learn_chunks`, which fits the last of them.
+        """
+        self._refuse("fit_distributed", "Its fit needs all the rows at once.")
+
     # For inference
 
     def _linear_fit(self) -> Fitted:

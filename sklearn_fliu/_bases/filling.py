@@ -17,6 +17,10 @@ from .curves import equal_keys
 
 # With more missing points than this, solving through the components is the cheaper.
 _FEW_MISSING = 48
+# The model is estimated, and takes itself for known. On held-out spectra, weather and
+# random walks, squared errors across a gap were about this multiple of its variance, from
+# 0.3 to 10.
+_OVERCONFIDENCE = 3.0
 _BATCH_NUMBERS = 2**20
 
 
@@ -90,7 +94,7 @@ class GaussianFiller:
             result[rows] = np.sum(
                 forms[columns] * self._solve(columns, forms[columns]), axis=1
             )
-        return np.maximum(result, 0)
+        return _OVERCONFIDENCE * np.maximum(result, 0)
 
     def affine(self, missing: Array) -> tuple[Array, Array]:
         """Return A and c, where `values @ A + c` fills these points once they are 0."""

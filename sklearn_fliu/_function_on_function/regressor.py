@@ -10,6 +10,7 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.dominant_rows import warn_of_dominant_row
 from .._base.linear_model import LinearModel
 from .._base.model import holding_out_batches
 from .._base.state import start_state
@@ -300,6 +301,9 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
             rows = self._with_gaps_filled(settings, rows)
         self._learn_whole(settings, rows, seen)
         self._state["fit"]["n"] = n
+        if settings.tunes:
+            means = rows.Y @ cell_widths(self._state["response"]["points"])
+            warn_of_dominant_row(replace(rows, Y=means[:, None]), self._layout)
 
     def _with_gaps_filled(self, settings: Settings, rows: TrainingRows) -> TrainingRows:
         """Fill y with a fit's prediction, plus what the curve's own residuals imply."""

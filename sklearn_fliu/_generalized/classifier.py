@@ -11,9 +11,10 @@ from scipy import special
 from .._base.classifier import ABSENT, Classifier
 from .._base.model import holding_out_batches
 from .._base.state import start_state
-from .._checks import check_magnitudes, check_size, is_one_of, require
+from .._checks import check_magnitudes, check_size, is_one_of, listed, require
+from .._input.containers.targets import read_labels, read_weights
 from .._input.summaries import RowSummary
-from .._input.training import RowOptions
+from .._input.training import RowOptions, check_enough, training_rows
 from .._liu.problem import Problem
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
@@ -21,6 +22,7 @@ from .._rows import TrainingRows
 from .._tuning.design import build_design
 from .._tuning.settings import Settings
 from .base import GeneralizedModel
+from .class_chunks import ClassChunk, thinned
 from .class_inference import ClassState, FittedClasses
 from .discriminant import DiscriminantFit, fit_discriminant, summary_of_contrasts
 from .families import Binomial, Family, Multinomial
@@ -185,6 +187,11 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         """Tell whether the user's λ goes with weights that count observations."""
         return settings.lam != "auto" and self.loss != "squared"
 
+    def _is_meant_for_log(self) -> bool:
+        """Tell whether the user set something that only logistic regression can honour."""
+        is_lam_free = isinstance(self.lam, str) and isinstance(self.lam_bounds, str)
+        return not is_lam_free or self.criterion == "reml" or not self.fit_intercept
+
     def _row_options(self, settings: Settings) -> RowOptions:
         if self._is_fixed_logistic(settings):
             return RowOptions(is_discrete=True)
@@ -204,14 +211,45 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         )
         self._state["fit"]["n"] = n
 
+    def _start_chunks(self, y: Any, shape: tuple[int, ...]) -> None:
+        if self.loss == "log" or (self.loss == "auto" and self._is_meant_for_log()):
+            self._refuse(
+                "fit_distributed", 'The log loss needs the rows. Set loss="squared".'
+            )
+
+    def _summarise_chunk(self, Z: Array, y: Any, sample_weight: Any) -> ClassChunk:
+        classes, codes = read_labels(y, Z.shape)
+        options, weights = (
+            self._row_options(self._settings()),
+            read_weights(sample_weight, len(Z)),
+        )
+        rows = training_rows(Z, np.eye(len(classes))[codes], weights, self._layout, options)
+        return ClassChunk(classes, RowSummary.of(rows), thinned(rows))
+
+    def _learn_chunks(self, chunk: ClassChunk) -> None:
+        check_enough(chunk.summary.moments.n)
+        self._set_classes(chunk.classes)
+        totals = chunk.rows.weights @ chunk.rows.Y
+        class_weights = self._weigh_classes(totals)
+        if (is_left_out := (class_weights == 0) & (totals > 0)).any():
+            raise ValueError(
+                f"class_weight is 0 for {listed(chunk.classes[is_left_out])}, which one "
+                "pass cannot take back. Give those rows a sample_weight of 0 instead."
+            )
+        _, summary, rows = chunk.with_classes(chunk.classes[totals > 0])
+        rows = replace(rows, class_weights=class_weights[totals > 0]).sorted()
+        self._learn_summary(self._settings(), summary, rows, totals > 0, is_whole=False)
+
     def _learn_summary(
         self,
         settings: Settings,
         indicators: RowSummary,
         rows: TrainingRows,
         is_present: Array,
+        *,
+        is_whole: bool = True,
     ) -> None:
-        """Fit the classes that are present. For the squared loss, some rows will do."""
+        """Fit the classes that are present. Only the log loss needs the rows whole."""
         layout = self._layout
         check_size(indicators.moments.n, len(layout.scores))
         check_magnitudes(indicators.moments, layout.n_features)
@@ -226,7 +264,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
                 "shares": indicators.moments.mean[layout.n_features :],
             },
         }
-        result = self._best_fit(settings, contrasts, rows)
+        result = self._best_fit(settings, contrasts, rows, is_whole)
         assert rows.class_weights is not None
         shift = np.log(rows.class_weights)
         if isinstance(result, LikelihoodFit):
@@ -242,16 +280,14 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         self._store_coefficients(coefficients, shift, is_present)
 
     def _best_fit(
-        self, settings: Settings, contrasts: RowSummary, rows: TrainingRows
+        self,
+        settings: Settings,
+        contrasts: RowSummary,
+        rows: TrainingRows,
+        may_try_log: bool,
     ) -> LikelihoodFit | DiscriminantFit:
         n_classes, layout = rows.Y.shape[1], self._layout
-        is_meant_for_log = (
-            settings.lam != "auto"
-            or not isinstance(settings.lam_bounds, str)
-            or settings.criterion == "reml"
-            or not self.fit_intercept
-        )
-        wants_log = self.loss == "log" or (self.loss == "auto" and is_meant_for_log)
+        wants_log = self.loss == "log" or (self.loss == "auto" and self._is_meant_for_log())
         if wants_log and n_classes > 1:
             return self._fit_logistic(settings, rows)
 
@@ -260,7 +296,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
             problem = Problem(contrasts.moments, design, contrasts.scans)
             discriminant = fit_discriminant(problem, settings, rows, layout)
         is_slow = n_classes > 2 and (n_classes - 1) * len(problem.s) > _MAX_COEFFICIENTS
-        if self.loss == "squared" or n_classes == 1 or is_slow:
+        if self.loss == "squared" or n_classes == 1 or is_slow or not may_try_log:
             return discriminant
         logistic, loss = self._fit_logistic(settings, rows), HeldOutLoss(rows)
         is_better = loss(_by_class(logistic.held_out())) < loss(discriminant.held_out)
@@ -329,7 +365,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         # The tests weigh a sample by the mean of its rows' weights.
         weights = rows.sample_weights / np.bincount(rows.samples)
         worth = weights.sum() / self._unit(settings, weights)
-        is_whole = len(rows) == indicators.moments.n
+        is_whole = rows.n_samples == indicators.n_samples
         assert self._state["classes"] is not None
         self._state["classes"]["design_effect"] = len(weights) / worth if is_whole else 1.0
         if self.loss_ == "log" and self._is_fixed_logistic(settings):

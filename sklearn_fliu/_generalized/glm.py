@@ -1,5 +1,6 @@
 """The estimator for counts and positive amounts."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
+from .._base.dominant_rows import warn_of_dominant_row
 from .._base.model import holding_out_batches
 from .._base.state import LinearState, start_state
 from .._checks import is_one_of, require
@@ -182,6 +184,9 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         unit = float(rows.sample_weights.mean())
         result = fit_likelihood(rows, data, self._layout, settings, unit)
         self._store_likelihood_fit(result)
+        if settings.tunes:
+            floor = np.median(rows.Y[rows.Y > 0]) if self._family.is_discrete else 0.0
+            warn_of_dominant_row(replace(rows, Y=np.log(rows.Y + floor)), self._layout)
 
         self._state["unit"] = unit
         (coefficients,) = result.coefficients

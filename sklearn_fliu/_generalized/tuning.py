@@ -175,10 +175,10 @@ class LaplaceTuner:
         if self.settings.lam == "auto":
             # REML charges a direction of the baseline by the log of its variance, which a
             # deviance cannot always repay. BIC's charge is the most that we ask.
-            complexity = min(complexity, (1 + np.log(n)) * edf)
+            complexity = min(complexity, np.log(n + 1) * edf)
         if self.laplace.data.family.has_dispersion:
             # With many rows to a coefficient, AIC needs no prior to be right.
-            share = n / (n + _ROWS_FOR_AIC * min(len(self.laplace.problem.s), n))
+            share = n / (n + _ROWS_FOR_AIC * len(self.laplace.problem.s))
             return (complexity + share * (2 * edf - complexity)) / _TEMPERATURE
         # Once classes are separated, the criterion barely resists more confidence.
         separation = np.log1p(edf / max(misfit, 1e-100))

@@ -16,6 +16,7 @@ from .coefficient_functions import CoefficientFunction, by_predictor, coefficien
 from .models import (
     fitted_estimator,
     linear_fit,
+    on_original_scale,
 )
 
 # Above this many points, simulation gives way to Šidák's bound.
@@ -137,4 +138,5 @@ def prediction_interval(model: Any, X: Any, level: float = 0.95) -> Array:
     """
     check_level(level)
     ends = fitted_estimator(model)._interval(estimator_input(model, X), level)
-    return np.stack(ends, axis=-1)
+    # A transform of y may be falling, which swaps the ends.
+    return np.sort(np.stack([on_original_scale(model, end) for end in ends], axis=-1))

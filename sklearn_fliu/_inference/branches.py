@@ -176,6 +176,8 @@ def affine_map(step: Any) -> tuple[Array, Array] | None:
             out = np.asarray(out.toarray() if sparse.issparse(out) else out, dtype=float)
     except (ValueError, TypeError, AttributeError, IndexError):
         return None
+    if not np.isfinite(out).all():
+        return None
     A, shift = (out[5:] - out[4]) / _STRIDE, out[4]
     # An output that cancels to 0 has the rounding error of those around it.
     sizes = np.abs(checks) @ np.abs(A) + np.abs(shift)

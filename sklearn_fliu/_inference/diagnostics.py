@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base.fitted import Fitted
 from .._checks import require
+from .._input.containers.tables import row_labels
 from .._input.containers.targets import read_weights
 from .._input.training import RowOptions, training_rows
 from .._liu.moments import Moments
@@ -19,7 +20,12 @@ from .._rows import TrainingRows
 from .._tuning.leave_one_out import Leverages
 from .branches import estimator_input
 from .influence import Influence, row_influence
-from .models import unwrap_regressor
+from .models import (
+    on_estimator_scale,
+    on_original_scale,
+    target_transformers,
+    unwrap_regressor,
+)
 
 
 def risk_curve(
@@ -111,7 +117,7 @@ def influence(
     Z, Y, rows = read_training_again(model, X, y, sample_weight)
     leverages: dict[Problem, Leverages] = {}
     residuals = Y - (Z @ fitted.coefs.T + fitted.intercepts)
-    index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
+    index = row_labels(X)
 
     tables = []
     for j, (fit, residual) in enumerate(zip(fitted.estimates, residuals.T, strict=True)):
@@ -123,6 +129,11 @@ def influence(
         table = pd.DataFrame(columns.T, index, Influence._fields)
         table.insert(1, "residual", residual)
         tables.append(table)
+    for name in ("residual", "loo_residual") if target_transformers(model) else ():
+        predicted = Y - np.transpose([table[name] for table in tables])
+        errors = on_original_scale(model, Y) - on_original_scale(model, predicted)
+        for table, own in zip(tables, errors.T, strict=True):
+            table[name] = own
     return fitted.stack(tables)
 
 
@@ -132,7 +143,10 @@ def read_training_again(
     """Return Z, Y and the rows as `fit` had them, and refuse any other data."""
     regressor, fitted = unwrap_regressor(model, "influence")
     Z = regressor._read_X(estimator_input(model, X))
-    Y, weights = regressor._read_y(y, Z.shape), read_weights(sample_weight, len(Z))
+    Y, weights = (
+        regressor._read_y(on_estimator_scale(model, y), Z.shape),
+        read_weights(sample_weight, len(Z)),
+    )
     settings = fitted.settings
 
     options = RowOptions(

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from .._bases.projector import projector_for
+from .._checks import warn
 from .._input.containers.tables import labelled_index
 from .._input.reading.curves import basis_of
 from .._input.reading.state import Reading, layout_of, recall_format
 from .._numerics.linalg import Array
 from .branches import Branch, affine_map, find_branches, warn_of_lost_labels
-from .models import fitted_estimator, split_model
+from .models import fitted_estimator, split_model, target_transformers
 
 
 def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Array]:
@@ -76,6 +77,15 @@ def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Arr
     if weights.index.inferred_type != "string":
         warn_of_lost_labels(model)
 
+    for transformer in reversed(target_transformers(model)):
+        if (affine := affine_map(transformer)) is None:
+            warn(
+                "The weights give the transformed target. Apply the inverse_transform of "
+                "the model's transformer_ to their sum."
+            )
+            break
+        inverse = np.linalg.inv(affine[0])
+        weights, intercept = weights @ inverse, (intercept - affine[1]) @ inverse
     if fitted.targets is None:
         return weights[0].rename("weight"), float(intercept[0])
     return weights.set_axis(fitted.output_labels, axis=1), intercept

@@ -2,22 +2,57 @@
 
 from typing import Any
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.fitted import Fitted
 from .._base.model import Model
+from .._numerics.linalg import Array
 from .._regressors.base import BaseRegressor
 
 
+def _inside(model: Any) -> Any:
+    """Return the one fitted model that a wrapper of scikit-learn holds, or else None."""
+    kinds = {kind.__name__ for kind in type(model).__mro__}
+    if "FrozenEstimator" in kinds:
+        return model.estimator
+    if "BaseThresholdClassifier" in kinds:
+        return getattr(model, "estimator_", model.estimator)
+    if "TransformedTargetRegressor" in kinds:
+        return getattr(model, "regressor_", model.regressor)
+    return getattr(model, "best_estimator_", None)
+
+
 def unboxed(model: Any) -> Any:
-    """Return what a frozen estimator or a fitted search holds."""
-    while True:
-        if type(model).__name__ == "FrozenEstimator":
-            model = model.estimator
-        elif hasattr(model, "best_estimator_"):
-            model = model.best_estimator_
-        else:
-            return model
+    """Return what is inside any wrappers, such as a frozen estimator or a fitted search."""
+    while (inside := _inside(model)) is not None:
+        model = inside
+    return model
+
+
+def target_transformers(model: Any) -> list[Any]:
+    """Return the transformers that y passes on its way to the estimator, in that order."""
+    if type(model).__name__ == "TransformedTargetRegressor":
+        return [getattr(model, "transformer_", None), *target_transformers(_inside(model))]
+    if (inside := _inside(model)) is not None:
+        return target_transformers(inside)
+    return target_transformers(model.steps[-1][1]) if hasattr(model, "steps") else []
+
+
+def on_original_scale(model: Any, values: Array) -> Array:
+    """Carry values of the estimator's y back through those transformers."""
+    for transformer in reversed(target_transformers(model)):
+        table = transformer.inverse_transform(values.reshape(len(values), -1))
+        values = np.reshape(np.asarray(table), values.shape)
+    return values
+
+
+def on_estimator_scale(model: Any, y: Any) -> Any:
+    """Carry y through them."""
+    for transformer in target_transformers(model):
+        table = transformer.transform(np.reshape(np.asarray(y), (len(y), -1)))
+        y = np.reshape(np.asarray(table), np.shape(y))
+    return y
 
 
 def flat_steps(model: Any) -> list[Any]:
@@ -33,11 +68,7 @@ def split_model(model: Any) -> tuple[list[Any], Any]:
     *front, last = flat_steps(model) or [model]
     if isinstance(last, Model):
         return front, last
-    hint = ""
-    if hasattr(last, "regressor_"):
-        hint = " Pass its regressor_, which works on the transformed target."
-    elif hasattr(last, "refit"):
-        hint = " Fit the search first, with refit=True."
+    hint = " Fit the search first, with refit=True." if hasattr(last, "refit") else ""
     raise TypeError(
         "model must be a regressor or classifier of sklearn_fliu, or a Pipeline that "
         f"ends in one; got {type(last).__name__}.{hint}"

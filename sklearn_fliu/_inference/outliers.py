@@ -9,11 +9,13 @@ import pandas as pd
 from .._bases.curve_model import MIN_ROWS, CurveModel, t2_and_q
 from .._bases.outliers import limits
 from .._bases.projection import check_values
-from .._checks import check_level
+from .._checks import check_level, held_warnings, naming_rows
+from .._input.containers.tables import row_labels
+from .._input.reading.covariates import Covariate
 from .._input.reading.curves import measured_values
 from .._input.reading.new_data import profile_points
 from .._numerics.linalg import Array
-from .branches import find_branches
+from .branches import estimator_input, find_branches
 from .models import fitted_estimator
 
 
@@ -21,7 +23,8 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
     """Return how unusual each new curve is, to be checked before trusting its prediction.
 
     Both statistics rest on the principal components of the training curves as they
-    were measured, so they see what the basis drops, such as a spike.
+    were measured, so they see what the basis drops, such as a spike. Up to a tenth of
+    the training curves may be bad: they shape neither the components nor the limits.
 
     Parameters
     ----------
@@ -39,7 +42,9 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
         the squared residual from the components, with its roughness added, large
         for a curve of another kind. `is_outlier` tells whether either exceeds its
         limit; those are in ``scores.attrs["limits"]``. With several curves, each
-        statistic is the largest of theirs, as a multiple of its limit.
+        statistic is the largest of theirs, as a multiple of its limit. If the model
+        has covariates, `covariate` names any that lie far outside their training
+        range, which makes the row an outlier too.
 
     Examples
     --------
@@ -52,7 +57,8 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
     """
     check_level(level)
     fitted_estimator(model)
-    pairs = list(_profiles_and_values(model, X))
+    with naming_rows(row_labels(X)):
+        pairs = list(_profiles_and_values(model, X))
     each = 1 - (1 - level) / (2 * len(pairs))
     found = np.array([t2_and_q(profile, values) for profile, values in pairs])
     bounds = np.array([limits(profile["limits"], each) for profile, _ in pairs])
@@ -60,13 +66,26 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
         found = (found / bounds[..., None]).max(axis=0, keepdims=True)
         bounds = np.ones((1, 2))
     (t2, q), (t2_limit, q_limit) = found[0], bounds[0]
-    is_indexed = isinstance(X, pd.DataFrame | pd.Series) and len(X) == len(q)
-    table = pd.DataFrame(
-        {"t2": t2, "q": q, "is_outlier": (t2 > t2_limit) | (q > q_limit)},
-        index=X.index if is_indexed else None,
-    )
+    table = pd.DataFrame({"t2": t2, "q": q, "is_outlier": (t2 > t2_limit) | (q > q_limit)})
+    if far := _far_covariates(model, X):
+        names, flags = np.array(list(far)), np.transpose(list(far.values()))
+        table["covariate"] = [", ".join(names[row]) for row in flags]
+        table["is_outlier"] |= flags.any(axis=1)
+    if (index := row_labels(X)) is not None and len(index) == len(table):
+        table.index = index
     table.attrs["limits"] = {"t2": float(t2_limit), "q": float(q_limit)}
     return table
+
+
+def _far_covariates(model: Any, X: Any) -> dict[str, Array]:
+    """Flag, for each covariate, the rows in which it is far from all training values."""
+    estimator = fitted_estimator(model)
+    if not (covariates := estimator._reading["covariates"]):
+        return {}
+    with held_warnings():  # predict gives them
+        Z = estimator._read_X(estimator_input(model, X))
+    described = {column: Covariate(*own) for column, own in covariates.items()}
+    return {own.name: own.is_far_outside(Z[:, j]) for j, own in described.items()}
 
 
 def _profiles_and_values(model: Any, X: Any) -> Iterator[tuple[CurveModel, Array]]:

@@ -17,7 +17,7 @@ from .._numerics.threads import threads_for
 from .bands import coefficient_table
 from .branches import find_branches, warn_of_lost_labels
 from .coefficient_functions import plain_coefficients
-from .models import fitted_estimator, linear_fit
+from .models import fitted_estimator, linear_fit, target_transformers
 from .report import Summary
 
 
@@ -58,6 +58,7 @@ def summary(model: Any) -> Summary:
             kernels=estimator._kernel_table(),
             notes=(
                 *estimator._notes(),
+                *_note_on_target(model),
                 *_note_on_axis(model),
                 *_note_on_band(model, fitted),
             ),
@@ -113,6 +114,11 @@ def _covariates(fitted: Fitted, posterior: Posterior, coef: Array) -> pd.DataFra
         p_value = np.where(std > 0, p_values(coef[columns], std, posterior.df), np.nan)
     table = {"estimate": coef[columns], "std_error": std, "p_value": p_value}
     return pd.DataFrame(table | {"identified": identified}, [name for name, _ in terms])
+
+
+def _note_on_target(model: Any) -> Iterator[str]:
+    if target_transformers(model):
+        yield "These tables, and any bands and windows, are for the transformed target."
 
 
 def _note_on_axis(model: Any) -> Iterator[str]:

@@ -62,6 +62,10 @@ class RowSummary(NamedTuple):
             "by_target": [own.to_state() for own in self.by_target],
         }
 
+    def joined(self, other: "RowSummary", n_features: int) -> "RowSummary":
+        """Return the summary of both sets of rows."""
+        return join(self, other, n_features)
+
     def without_scans(self) -> "RowSummary":
         """Return the summary as if every row were a sample."""
         by_target = tuple(own.without_scans() for own in self.by_target)

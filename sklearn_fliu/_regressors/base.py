@@ -9,6 +9,7 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
+from .._base.dominant_rows import warn_of_dominant_row
 from .._base.fitted import Fitted
 from .._base.linear_model import LinearModel
 from .._base.model import holding_out_batches
@@ -23,7 +24,7 @@ from .._input.summaries import (
     RowSummary,
     join,
 )
-from .._input.training import RowOptions, training_rows
+from .._input.training import RowOptions, check_enough, training_rows
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
@@ -207,6 +208,16 @@ class BaseRegressor(RegressorMixin, LinearModel):
         self._state["seed"] = seed = draw_seed(self.cv)
         return options._replace(cv=self.cv, seed=seed)
 
+    def _start_chunks(self, y: Any, shape: tuple[int, ...]) -> None:
+        self._settings().refuse_rules_that_need_rows("fit_distributed")
+        self._learn_y(y, shape)
+
+    def _learn_chunks(self, summary: RowSummary) -> None:
+        check_enough(summary.moments.n)
+        self._check_measured(summary)
+        self._learn_summary(self._settings(), summary)
+        warn_of_lost_rows(self, summary, "fit_distributed")
+
     def _summarise_chunk(self, Z: Array, y: Any, sample_weight: Any) -> RowSummary:
         options = self._row_options(self._settings())
         Y, weights = self._read_y(y, Z.shape), read_weights(sample_weight, len(Z))
@@ -244,10 +255,14 @@ class BaseRegressor(RegressorMixin, LinearModel):
             for j, part in enumerate(fitted.parts):
                 own_rows = rows.of_target(j) if rows and summary.by_target else rows
                 tuner = Tuner(part.problem, settings, own_rows, layout)
-                for response in part.problem.responses:
-                    choices.append(choice := tuner.tune(response))
-                    for warning in tuning_warnings(tuner, choice):
-                        warn(warning)
+                own = [tuner.tune(response) for response in part.problem.responses]
+                for warning in (
+                    w for choice in own for w in tuning_warnings(tuner, choice)
+                ):
+                    warn(warning)
+                if own_rows is not None and settings.tunes:
+                    warn_of_dominant_row(own_rows, layout, [choice.fit for choice in own])
+                choices += own
             self._store(fitted, choices)
 
     def _check_measured(self, summary: RowSummary) -> None:

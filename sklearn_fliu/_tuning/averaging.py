@@ -68,6 +68,15 @@ class FitGrid:
         df = max(problem.n_samples - problem.p0 - spectrum.n_free, 1)
         return np.log(np.maximum(edf * (1 - edf / df), 1e-20)) / 2
 
+    @property
+    def edf(self) -> Array:
+        """The degrees of freedom of the penalised terms between samples, by α and λ."""
+        edf = np.array([np.sum(1 - shrinkage, axis=1) for shrinkage in self.shrinkage])
+        for own, spectrum in zip(edf, self.spectra, strict=True):
+            if within := self.problem.within(spectrum.alpha):
+                own -= np.sum(1 - within.shrinkage(self.lams), axis=1)
+        return np.maximum(edf, 0)
+
     def rotated(self, responses: Sequence[Response]) -> list[Array]:
         """Return z for each α, with a column for each response."""
         C = np.transpose([response.c for response in responses])

@@ -20,7 +20,7 @@ from .._liu.penalties import (
 )
 from .._liu.problem import Design, Problem, Projection
 from .._liu.rough_penalties import ROUGH, rough_penalty
-from .._numerics.linalg import Array
+from .._numerics.linalg import Array, squared_norms
 from .settings import Settings
 
 # Fewer scores are no curve to take derivatives of.
@@ -159,6 +159,8 @@ def rough_problems(
     blocks = blocks or [(None, layout.n_features)]
     if min(size for _, size in blocks) < _MIN_FOR_ROUGH:
         return []
+    if layout.has_bases and are_standardised(problem.moments, layout):
+        return []  # their differences are no derivative
     penalties = (
         rough_penalty(
             design.penalty,
@@ -169,3 +171,9 @@ def rough_problems(
         for name in names
     )
     return [problem.with_penalty(penalty) for penalty in penalties if penalty]
+
+
+def are_standardised(moments: Moments, layout: Layout) -> bool:
+    """Tell whether a scaler has given every score the variance 1."""
+    variances = squared_norms(moments.factor[:, layout.scores].T) / moments.weight
+    return len(variances) > 2 and bool(np.allclose(variances, 1, rtol=1e-9, atol=0))

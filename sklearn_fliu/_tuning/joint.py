@@ -11,6 +11,10 @@ from .criteria import reml_df
 from .search import Point
 from .tuner import Tuner, with_shared_d
 
+# GCV is doubted by so many of its standard errors. A fit that it still rules out has this
+# added to its REML.
+_DOUBT, _BARRED = 3.0, 1e12
+
 
 class JointChoice(NamedTuple):
     """A fit for each response, all at one λ, α and d, and how the tuning went."""
@@ -34,6 +38,9 @@ def tune_jointly(tuner: Tuner) -> JointChoice:
             values = [joint_reml(*pair)[..., None] for pair in zip(grids, zs, strict=True)]
         flat = np.concatenate([own.ravel() for own in values])
         if settings.criterion_name == "reml_average":
+            values[0] = (
+                values[0] + np.where(_underfits(grids[0], zs[0]), _BARRED, 0)[..., None]
+            )
             best = int(distances_from_average(grids, zs, values).sum(axis=1).argmin())
         else:
             best = int(flat.argmin())
@@ -46,12 +53,37 @@ def tune_jointly(tuner: Tuner) -> JointChoice:
 
 def joint_reml(grid: FitGrid, zs: list[Array]) -> Array:
     """Return (n − p₀)·log det(Y′V⁻¹Y) + k·log det V for k responses, by α and λ."""
+    df = [[reml_df(grid.problem, spectrum)] for spectrum in grid.spectra]
+    return df * _log_det(grid, zs, 1) + zs[0].shape[1] * grid.log_det
+
+
+def _log_det(grid: FitGrid, zs: list[Array], power: int) -> Array:
+    """Return log det Y′(I − H)^power·Y, by α and λ."""
     problem, k = grid.problem, zs[0].shape[1]
     # A covariate that equals a response would make the products singular.
     floor = problem.residual_products() + 1e-13 * problem.weight * np.eye(k)
-    misfits = []
-    for spectrum, shrinkage, z in zip(grid.spectra, grid.shrinkage, zs, strict=True):
+    logs = []
+    for shrinkage, z in zip(grid.shrinkage, zs, strict=True):
         pairs = (z[:, :, None] * z[:, None]).reshape(len(z), -1)
-        products = floor + (shrinkage @ pairs).reshape(-1, k, k)
-        misfits.append(reml_df(problem, spectrum) * np.linalg.slogdet(products)[1])
-    return np.array(misfits) + k * grid.log_det
+        products = floor + (shrinkage**power @ pairs).reshape(-1, k, k)
+        logs.append(np.linalg.slogdet(products)[1])
+    return np.array(logs)
+
+
+def _underfits(grid: FitGrid, zs: list[Array]) -> Array:
+    """Flag the fits that one with more freedom beats in GCV, beyond all doubt.
+
+    REML charges each direction of a baseline by the log of its variance. Under a very
+    large baseline, no signal repays that, though it would predict well.
+    """
+    problem, k = grid.problem, zs[0].shape[1]
+    n, edf = problem.n_samples - problem.p0, grid.edf
+    left = np.maximum(n - edf, 1e-9)
+    gcv = n * (_log_det(grid, zs, 2) - 2 * k * np.log(left))
+    at_worst = (
+        gcv
+        + _DOUBT * np.sqrt(2 * k * n * (edf + 1) / left)
+        + np.where(left > 2 * k, 0, np.inf)
+    )
+    best = np.unravel_index(at_worst.argmin(), gcv.shape)
+    return (gcv > at_worst[best]) & (edf < edf[best])

@@ -1,14 +1,11 @@
-"""Displays in scikit-learn's style.
-
-For predicted against observed values, or residuals against predictions, use
-`sklearn.metrics.PredictionErrorDisplay`.
-"""
+"""Displays in scikit-learn's style."""
 
 from ._coefficients import CoefficientFunctionDisplay
 from ._criterion import CriterionDisplay
 from ._outliers import OutlierDisplay
 from ._residuals import ResidualDisplay
 from ._risk import RiskDisplay
+from ._validation import ValidationDisplay
 from ._windows import WindowEffectsDisplay
 
 __all__ = [
@@ -17,5 +14,6 @@ __all__ = [
     "OutlierDisplay",
     "ResidualDisplay",
     "RiskDisplay",
+    "ValidationDisplay",
     "WindowEffectsDisplay",
 ]

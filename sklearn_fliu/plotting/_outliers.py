@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._inference.outliers import outlier_scores
@@ -74,7 +75,7 @@ class OutlierDisplay:
         (self.points_,) = ax.plot(usual["t2"], usual["q"], **{"label": "usual"} | style)
         marked = style | {"marker": "x", "color": "C3", "markersize": 6, "label": "outlier"}
         (self.outliers_,) = ax.plot(odd["t2"], odd["q"], **marked)
-        for name, t2, q, _ in odd.itertuples() if len(odd) <= _MAX_NAMED else ():
+        for name, t2, q, *_ in odd.itertuples() if len(odd) <= _MAX_NAMED else ():
             ax.annotate(
                 literal(name), (t2, q), (4, 3), textcoords="offset points", fontsize="small"
             )
@@ -89,6 +90,22 @@ class OutlierDisplay:
             ylabel="Q: how unlike the training curves",
         )
         ax.margins(0.1)
+        _label_log_axis(ax.xaxis)
+        _label_log_axis(ax.yaxis)
         legend_above(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def _label_log_axis(axis: Any) -> None:
+    """Label a few round values. Matplotlib labels every minor tick of a short log axis."""
+    from matplotlib import ticker
+
+    low, high = axis.get_view_interval()
+    decades = np.log10(high / low)
+    if decades < 1:
+        axis.set_major_locator(ticker.MaxNLocator(4))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.3 else (1,)))
+    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    axis.set_minor_formatter(ticker.NullFormatter())

@@ -23,7 +23,7 @@ from .state import Reading, layout_of, new_reading, recall_format
 def learn_matrix(X: Any, present: Array | None) -> tuple[Reading, Array]:
     """Return the record of a training matrix, and its values."""
     form = InputFormat()
-    X = _as_table(X, form)
+    X = as_table(X, form)
     if isinstance(X, pd.DataFrame) and read_layout(list(map(str, X.columns)), 0).curves:
         form.factors = find_factors(X, None)
         X = _with_indicators(X, form)
@@ -64,7 +64,7 @@ def as_trained(reading: Reading, X: Any) -> tuple[Any, bool]:
         return X, False
     trained = reading["labels"]
     if not isinstance(X, pd.DataFrame):
-        X = _as_table(X, recall_format(reading))
+        X = as_table(X, recall_format(reading))
     labels = X.columns.tolist() if isinstance(X, pd.DataFrame) else None
     if labels is not None and labels == trained:
         return X, True
@@ -102,7 +102,7 @@ def _with_indicators(frame: pd.DataFrame, form: InputFormat) -> pd.DataFrame:
     return frame.assign(**indicators) if indicators else frame
 
 
-def _as_table(X: Any, form: InputFormat) -> Any:
+def as_table(X: Any, form: InputFormat) -> Any:
     """Give labels that xarray or a list of Series has to a DataFrame."""
     if form.version == 1:
         return X

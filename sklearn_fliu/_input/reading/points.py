@@ -19,6 +19,7 @@ from ..containers.input_format import InputFormat
 from ..containers.tables import read_table
 from ..containers.values import is_xarray
 from .curves import learn_one_curve
+from .matrices import as_table
 from .state import Reading, new_reading
 
 
@@ -26,6 +27,9 @@ def learn_points(
     X: Any, present: Array | None, penalty: Any
 ) -> tuple[Reading, Table] | None:
     """Return the record and the curves, or None if X is a plain matrix or holds scores."""
+    if isinstance(X, list | tuple) and X and all(isinstance(row, pd.Series) for row in X):
+        with held_warnings():
+            X = as_table(X, InputFormat())
     if not (isinstance(X, pd.DataFrame) or (is_xarray(X) and X.ndim == 2)):
         return None
     labels = X.columns if isinstance(X, pd.DataFrame) else X.indexes.get(X.dims[1])

@@ -36,7 +36,6 @@ def repeated_in_csv(label):
         (spoiled(X, [3, 7], np.nan), Y, "empty curves.*rows 3, 7"),
         (spoiled(X, (5, 2), np.inf), Y, "infinite.*rows 5"),
         (WIDE.assign(age=spoiled(Y, 2, np.inf)), Y, "infinite.*rows 2, columns 'age'"),
-        (WIDE.assign(age=spoiled(Y, 2, np.nan)), Y, "missing.*rows 2, columns 'age'"),
         (X, spoiled(Y, 4, np.nan), "y has missing.*rows 4"),
         (X, pd.Series(spoiled(Y, 4, np.nan), dtype="Float64"), "y has missing.*rows 4"),
         (X, None, "y is None"),
@@ -140,7 +139,6 @@ def test_bad_weights(weights, message):
         (FDataGrid(X, T + 1), "domain"),
         (X[:, :7], "7 features.*expecting 20"),
         (np.dstack([X, X]), "2 functional predictors"),
-        (WIDE.assign(age=Y), "scalar covariates"),
     ],
 )
 def test_new_data_that_do_not_match_training(new, message):

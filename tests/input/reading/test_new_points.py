@@ -94,8 +94,7 @@ def test_a_plain_matrix_keeps_the_labels_of_series_and_of_xarray():
     model = FunctionalLiuRegressor().fit(array, Y)
     assert_allclose(model.predict(array.T), expected)
     assert summary(model).curves["domain"].item() == (100, 111)
-    with pytest.raises(ValueError, match="same order"):
-        model.predict(array[:, ::-1])
+    assert_allclose(model.predict(array[:, ::-1]), expected)
 
 
 def test_named_channels_are_matched_by_name():

@@ -71,12 +71,13 @@ def test_a_mistake_at_fit_is_refused_with_its_remedy(table, message):
         pipeline().fit(table, np.resize(Y, len(table)))
 
 
-def test_an_empty_covariate_is_named():
-    with (
-        pytest.warns(UserWarning, match="'Unnamed: 21' are empty"),
-        pytest.raises(ValueError, match="Unnamed: 21"),
-    ):
-        pipeline().fit(TABLE.assign(**{"Unnamed: 21": np.nan}), Y)
+def test_an_empty_column_is_left_out():
+    expected = pipeline().fit(TABLE, Y).predict(TABLE)
+    trailing = TABLE.assign(**{"Unnamed: 21": np.nan})
+    assert_allclose(pipeline().fit(trailing, Y).predict(trailing), expected)
+    with pytest.warns(UserWarning, match="'moisture' are empty, and are left out"):
+        model = pipeline().fit(TABLE.assign(moisture=np.nan), Y)
+    assert_allclose(model.predict(TABLE), expected)
 
 
 def test_covariates_settles_every_doubt():
@@ -130,17 +131,23 @@ def test_a_missing_stretch_is_judged_by_the_gaps_of_training():
     assert np.isfinite(pipeline().fit(holed, Y).predict(holed)).all()
 
 
-def test_a_plain_matrix_has_its_labels_as_the_axis():
+def test_a_table_given_straight_has_its_labels_as_the_axis():
     model = FunctionalLiuRegressor().fit(TABLE.assign(age=Y), Y)
     band = coefficient_band(model)
     assert_allclose(band["t"][:20], NM)
     assert_allclose(band["estimate"], model.coef_)
-    assert not hasattr(model, "coef_function_")
+    assert_allclose(2 * model.coef_function_(NM).ravel(), model.coef_[:20])
 
 
 @pytest.mark.parametrize("labels", [NM, pd.date_range("2024", periods=20), NM / 10])
-def test_a_plain_matrix_in_another_order_is_refused(labels):
+def test_a_table_given_straight_may_come_in_another_order(labels):
     table = TABLE.set_axis(labels, axis=1)
+    model = FunctionalLiuRegressor().fit(table, Y)
+    assert_allclose(model.predict(table.iloc[:, ::-1]), model.predict(table))
+
+
+def test_a_plain_matrix_in_another_order_is_refused():
+    table = TABLE.set_axis(list("abcdefghijklmnopqrst"), axis=1)
     with pytest.raises(ValueError, match="same order"):
         FunctionalLiuRegressor().fit(table, Y).predict(table.iloc[:, ::-1])
 

@@ -1,0 +1,62 @@
+"""What chunks of labelled rows leave behind for the discriminant, and how two join."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input.summaries import RowSummary, join
+from .._numerics.linalg import Array
+from .._numerics.sampling import evenly
+from .._rows import TrainingRows
+
+# The log odds are calibrated on about so many rows, and at least so many of each class.
+_KEPT, _KEPT_OF_A_CLASS = 20_000, 200
+
+
+class ClassChunk(NamedTuple):
+    """The summary of all rows, and some of the rows. Both have indicators of `classes`."""
+
+    classes: Array
+    summary: RowSummary
+    rows: TrainingRows
+
+    def with_classes(self, classes: Array) -> "ClassChunk":
+        """Return the same with indicators for these classes, which may be more or fewer."""
+        pick = 1.0 * (self.classes[:, None] == classes)
+        own = replace(self.rows, Y=self.rows.Y @ pick)
+        return ClassChunk(classes, self.summary.mixed(pick), own)
+
+    def joined(self, other: "ClassChunk", n_features: int) -> "ClassChunk":
+        """Return the chunk that holds both."""
+        classes = np.union1d(self.classes, other.classes)
+        first, second = self.with_classes(classes), other.with_classes(classes)
+        one, two = first.rows, second.rows
+        rows = TrainingRows(
+            np.vstack([one.X, two.X]),
+            np.vstack([one.Y, two.Y]),
+            np.append(one.weights, two.weights),
+            np.arange(len(one) + len(two)),
+            scan_of=np.append(one.samples, one.n_samples + two.samples),
+        )
+        return ClassChunk(
+            classes, join(first.summary, second.summary, n_features), thinned(rows)
+        )
+
+
+def thinned(rows: TrainingRows) -> TrainingRows:
+    """Keep some whole samples of each class, whose weights then stand for all of it."""
+    most, kept = max(_KEPT // rows.Y.shape[1], _KEPT_OF_A_CLASS), []
+    factors = np.ones(rows.Y.shape[1])
+    for j, is_member in enumerate(rows.Y.T > 0):
+        samples = np.unique(rows.samples[is_member])
+        count = max(1, most * len(samples) // max(is_member.sum(), 1))
+        kept.append(
+            own := np.flatnonzero(
+                np.isin(rows.samples, samples[evenly(len(samples), count)])
+            )
+        )
+        if len(own):
+            factors[j] = rows.weights[is_member].sum() / rows.weights[own].sum()
+    some = rows.take(np.sort(np.concatenate(kept)))
+    return replace(some, weights=some.weights * (some.Y @ factors))

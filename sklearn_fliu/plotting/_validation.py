@@ -1,0 +1,148 @@
+"""Held-out predictions against what was measured."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import ConfusionMatrixDisplay, PredictionErrorDisplay
+
+from .._validation.report import Validation
+from .._validation.validate import validate
+from ._common import get_axes, literal
+
+
+class ValidationDisplay:
+    """Predicted against measured, with the 1:1 line and the scores.
+
+    For classes it is the confusion matrix. Several targets get one axes each.
+
+    Parameters
+    ----------
+    result : Validation
+        As `validate` returns it.
+
+    Attributes
+    ----------
+    ax_ : Axes, or a list of them for several targets
+    figure_ : Figure
+    displays_ : list of PredictionErrorDisplay or ConfusionMatrixDisplay
+    """
+
+    def __init__(self, result: Validation) -> None:
+        self.result = result
+
+    @classmethod
+    def from_result(cls, result: Validation, ax: Any = None) -> "ValidationDisplay":
+        """Draw what `validate` returned.
+
+        Parameters
+        ----------
+        result : Validation
+        ax : Axes or list of Axes, optional
+
+        Returns
+        -------
+        display : ValidationDisplay
+        """
+        return cls(result).plot(ax)
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        *,
+        groups: Any = None,
+        cv: Any = 10,
+        n_jobs: int | None = None,
+        ax: Any = None,
+    ) -> "ValidationDisplay":
+        """Validate a model, and draw the result.
+
+        Parameters
+        ----------
+        estimator, X, y, groups, cv, n_jobs
+            As for `validate`.
+        ax : Axes or list of Axes, optional
+
+        Returns
+        -------
+        display : ValidationDisplay
+        """
+        return cls(validate(estimator, X, y, groups=groups, cv=cv, n_jobs=n_jobs)).plot(ax)
+
+    def plot(self, ax: Any = None) -> "ValidationDisplay":
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+
+        Returns
+        -------
+        self : ValidationDisplay
+        """
+        scores, table = self.result.scores, self.result.predictions
+        panels = [(self.result.response, scores, table)]
+        if isinstance(scores, pd.DataFrame):
+            panels = [
+                (name, own, table[[target == name for target in table["target"]]])
+                for name, own in scores.items()
+            ]
+        axes = get_axes(ax, len(panels))
+        draw = self._draw_classes if "accuracy" in scores.index else self._draw_numbers
+        self.displays_ = [
+            draw(own, *panel) for own, panel in zip(axes, panels, strict=True)
+        ]
+        self.ax_, self.figure_ = axes if len(axes) > 1 else axes[0], axes[0].figure
+        return self
+
+    def _draw_numbers(
+        self, ax: Any, name: Any, scores: pd.Series, table: pd.DataFrame
+    ) -> Any:
+        from matplotlib.ticker import AutoLocator
+
+        display = PredictionErrorDisplay(
+            y_true=table["observed"].to_numpy(), y_pred=table["predicted"].to_numpy()
+        ).plot(ax, kind="actual_vs_predicted", scatter_kwargs={"s": 14, "alpha": 0.6})
+        # Chemists put the reference value along the bottom, and scikit-learn up the side.
+        display.scatter_.set_offsets(table[["observed", "predicted"]].to_numpy())
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(AutoLocator())
+        label = "" if name is None else f" {literal(name)}"
+        ax.set(
+            xlabel=f"measured{label}", ylabel=f"predicted{label}", title=self.result.name
+        )
+        figures = [
+            f"{self.result.error_name} {scores['rmse']:.3g}",
+            f"bias {scores['bias']:.2g}",
+            f"R² {scores['r2']:.3f}",
+            f"RPD {scores['rpd']:.1f}",
+            f"{scores['n_samples']:.0f} samples",
+        ]
+        ax.text(0.04, 0.96, "\n".join(figures), transform=ax.transAxes, va="top")
+        return display
+
+    def _draw_classes(
+        self, ax: Any, name: Any, scores: pd.Series, table: pd.DataFrame
+    ) -> Any:
+        classes = np.unique(table[["observed", "predicted"]].to_numpy()).tolist()
+        is_crowded = len(classes) * max(len(str(own)) for own in classes) > 45
+        display = ConfusionMatrixDisplay.from_predictions(
+            table["observed"],
+            table["predicted"],
+            display_labels=list(map(literal, classes)),
+            xticks_rotation="vertical" if is_crowded else "horizontal",
+            include_values=len(classes) <= 20,
+            cmap="Blues",
+            colorbar=len(classes) > 20,
+            ax=ax,
+        )
+        title = f"{scores['accuracy']:.1%} right, on {scores['n_samples']:.0f} samples"
+        ax.set(
+            xlabel="predicted class",
+            ylabel="true class",
+            title=f"{self.result.name}\n{title}",
+        )
+        return display
