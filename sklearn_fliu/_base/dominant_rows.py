@@ -22,7 +22,8 @@ from .._tuning.tuner import Tuner
 _SUSPECT, _MIN_SAMPLES = 7.0, 12
 # It dominates if it adds this multiple of the noise variance to the others' errors.
 _HARM = 2.0
-# Up to this many values of y, errors are held-out ones, in which leverage cannot hide.
+# Up to this many values of y, with 100 columns each, errors are held-out ones, in which
+# leverage cannot hide.
 _MAX_HELD_OUT = 1_000
 
 
@@ -38,7 +39,7 @@ def warn_of_dominant_row(
     fits = fits or [_default_fit(rows, layout)]
     root = np.sqrt(rows.weights)[:, None]
     errors = _residuals(fits, rows)
-    if errors.size <= _MAX_HELD_OUT:
+    if errors.size <= _MAX_HELD_OUT and rows.X.size <= 100 * _MAX_HELD_OUT:
         singly = replace(rows, batches=None)
         errors = np.hstack(
             [held_out_errors(f, singly, errors[:, [j]]) for j, f in enumerate(fits)]

@@ -186,11 +186,3 @@ def make_basis(kind: str, *values: Any) -> Basis:
 def display_points(basis: Basis) -> Array:
     """Return evenly spaced points, enough to show any function in the basis."""
     return np.linspace(basis.start, basis.stop, max(201, 3 * basis.n_basis))
-
-
-def differences(basis: Basis | None, size: int, order: int) -> Any:
-    """Return the map from scores to what stands for this derivative of the curve."""
-    if isinstance(basis, Fourier):  # whose scores have no neighbours
-        return basis(np.linspace(basis.start, basis.stop, 2 * size), order)
-    weights = np.diff(np.eye(order + 1), order, axis=0)[0]
-    return sparse.csr_array(sparse.diags(weights, range(order + 1), (size - order, size)))

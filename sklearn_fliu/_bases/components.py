@@ -10,7 +10,7 @@ from .curves import Curves, Expanded, Sampled, Scattered
 
 # So many rows are decomposed, and so many are looked at in all, whatever n is.
 _DECOMPOSED, _SAMPLED = 96, 384
-_MAX_NUMBERS = 2**22
+_MAX_NUMBERS = 2**20
 _LEADING = 40
 
 

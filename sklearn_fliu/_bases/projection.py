@@ -97,13 +97,14 @@ def _with_shared_gap(values: Array, matrix: Array, filler: GaussianFiller) -> Ar
     missing = np.isnan(values[0])
     A, offset = filler.affine(missing)
     effective, result = matrix + A @ matrix[missing], np.empty((len(values), len(matrix.T)))
-    step = 1 + _CACHED_NUMBERS // values.shape[1]
+    offset, gap = offset @ matrix[missing], np.flatnonzero(missing)
+    step = 1 + 4 * _CACHED_NUMBERS // values.shape[1]
     for start in range(0, len(values), step):
         block, own = values[start : start + step].copy(), result[start : start + step]
-        is_alike = np.isnan(block[:, missing]).all(axis=1)
-        block[:, missing] = 0
+        is_alike = np.isnan(block[:, gap]).all(axis=1)
+        block[:, gap] = 0
         np.matmul(block, effective, out=own)
-        own += offset @ matrix[missing]
+        own += offset
         own[~is_alike] = np.nan
     return result
 

@@ -11,12 +11,13 @@ from .._numerics.threads import threads_for
 
 # A block of this many rows stays in cache while it is factorised.
 _BLOCK_ROWS = 2048
+_MANY_NUMBERS = 2**15
 
 
 class Moments(NamedTuple):
     """The weighted mean and scatter of the rows of [X y].
 
-    The scatter is ``factor.T @ factor``. Keeping the triangular factor, and
+    The scatter is ``factor.T @ factor``. Keeping the factor, and
     never that product, avoids squaring the condition number. Targets are fitted
     each on its own, so their products with one another are not kept: the last row
     holds the norm of what X leaves of each.
@@ -91,6 +92,8 @@ def _block(X: Array, Y: Array, weights: Array | None) -> Moments:
     if n == 0:
         return Moments(0, 0.0, np.zeros(width), np.zeros((0, width)))
 
+    if n < p and n * p > _MANY_NUMBERS:
+        return _wide_block(np.hstack([X, Y]), np.ones(n) if weights is None else weights)
     rows = np.empty((n, 1 + width), order="F")
     rows[:, 0], rows[:, 1 : 1 + p], rows[:, 1 + p :] = 1.0, X, Y
     w = rows[:, 0] if weights is None else weights
@@ -102,3 +105,15 @@ def _block(X: Array, Y: Array, weights: Array | None) -> Moments:
     # The column of ones takes the first row, so n rows leave rank n − 1 exactly.
     factor = leading_factor(rows, 1 + p)
     return Moments(n, weight, mean + factor[0, 1:] / factor[0, 0], factor[1:, 1:])
+
+
+def _wide_block(rows: Array, weights: Array) -> Moments:
+    """Summarise fewer rows than columns, for which a triangle would be no smaller."""
+    weight, root = float(weights.sum()), np.sqrt(weights)
+    rows -= (mean := weights @ rows / weight)
+    rows *= root[:, None]
+    # Householder's reflection of the root weights onto the first row, which then goes.
+    unit = root / np.sqrt(weight)
+    left = unit @ rows
+    rows[1:] -= np.outer(unit[1:], (left + rows[0]) / (1 + unit[0]))
+    return Moments(len(rows), weight, mean + left / np.sqrt(weight), rows[1:])

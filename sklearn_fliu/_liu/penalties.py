@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy import fft, linalg, optimize, sparse
+from scipy.linalg import blas
 
 from .._numerics.cache import cached
 from .._numerics.linalg import EPS, Array, ratio, squared_norms
@@ -250,14 +251,17 @@ class InverseRoot:
 
     def left(self, rows: Array) -> Array:
         """Return rows @ T'."""
-        return self._drop_null(self._add_ends(rows) * self._scale)
+        return self._drop_null(self._add_ends(rows.copy()) * self._scale)
 
     def _add_ends(self, rows: Array) -> Array:
-        if not len(self._ends):
+        """Add the terms of low rank, using `rows` as work space."""
+        if not len(self._ends) or not rows.size:
             return rows
-        result = (rows @ self._ends.T * self._boost) @ self._ends
-        result += rows
-        return result
+        amounts = np.atleast_2d(rows @ self._ends.T * self._boost)
+        work = np.atleast_2d(rows).T
+        return blas.dgemm(
+            1.0, self._ends.T, amounts.T, 1.0, work, overwrite_c=True
+        ).T.reshape(rows.shape)
 
     def _drop_null(self, rows: Array) -> Array:
         return rows - rows @ self.null.T @ self.null if len(self.null) else rows

@@ -99,7 +99,8 @@ class Projection:
         kept = values > np.linalg.norm(self.noise[free] * unit)
         self.root = unit[:, None] * right[kept].T / values[kept]
         self.explained = left[:, kept].T @ factor
-        self.residual = factor - left[:, kept] @ self.explained
+        self.residual = factor
+        self.residual -= left[:, kept] @ self.explained
 
         forms = np.diag(unit) - np.outer(free == 0, self.origin[free] * unit)
         missed = forms - forms @ right[kept].T @ right[kept]
@@ -126,6 +127,8 @@ class Problem:
         The independent samples among the rows: fewer than n if there are `scans`.
     dispersion : float or None
         σ², if it is known.
+    scores : ndarray
+        A factor of the scatter of Z.
     s, Vt, W : ndarray
     responses : list of Response
     tolerance : float
@@ -145,12 +148,13 @@ class Problem:
         self.projection = projection = Projection(moments, design.free)
         self.p0 = projection.root.shape[1]
 
-        Z = projection.residual[:, design.penalised] / design.scale
+        self.scores = Z = np.take(projection.residual, design.penalised, axis=1)
+        Z /= design.scale
         noise = projection.noise[design.penalised] / design.scale
         self.tolerance = float(np.linalg.norm(noise))
-        left, s, right = svd(Z)
+        left, s, right = svd(design.penalty.rotate(Z), lazy=True)
         rank = min(int(np.sum(s > self.tolerance)), self.n - self.p0)
-        self.s, self.Vt = s[:rank], design.penalty.rotate(right()[:rank])
+        self.s, self.Vt = s[:rank], right()[:rank]
         self.W = self.s[:, None] * self.Vt
         self.nu = self.n - self.p0 - rank
 

@@ -7,12 +7,13 @@ S is I or holds the differences' standard deviations. So R = C⁻¹ has the norm
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
-from .._numerics.linalg import Array, ratio, squared_norms, upper_bands
+from .._numerics.linalg import Array, ratio
 from .penalties import InverseRoot, Penalty
 
 
@@ -38,6 +39,10 @@ ROUGH = {
 _MAX_CONDITION = 1e9
 # A difference that hardly varies is not magnified beyond this share of the typical spread.
 _LEAST_SPREAD = 1e-2
+
+
+# Up to this size, L is faster as a dense matrix.
+_DENSE = 400
 
 
 @dataclass(frozen=True)
@@ -69,25 +74,20 @@ class _Root:
 
 
 def rough_penalty(
-    smooth: Penalty, differences: Sequence[Any], scores: Array, name: str
+    smooth: Penalty, curves: Sequence[tuple[Array, Array | None]], name: str
 ) -> RoughPenalty | None:
-    """Return the penalty for these D, one for each curve; None if no difference varies.
+    """Return the penalty of this name, or None if no difference varies.
 
-    `scores` is a factor of the scatter of Z.
+    For each curve, `curves` has a factor of the scatter of its scores, and its D if that
+    is not plain differences.
     """
     order, is_standardised, condition = ROUGH[name]
-    sizes = [D.shape[1] for D in differences]
-    condition = min(condition * (max(sizes) / 80) ** (2 * order), _MAX_CONDITION)
-    blocks = [
-        _standardised(D, own) if is_standardised else D.T @ D
-        for D, own in zip(
-            differences, np.hsplit(scores, np.cumsum(sizes)[:-1]), strict=True
-        )
-    ]
-    largest = max(map(_norm, blocks))
-    if not largest:
+    most = max(scores.shape[1] for scores, _ in curves)
+    condition = min(condition * (most / 80) ** (2 * order), _MAX_CONDITION)
+    blocks = [_products(scores, D, order, is_standardised) for scores, D in curves]
+    if not (largest := max(block.norm for block in blocks)):
         return None
-    roots = [_cholesky(block * (condition / largest)) for block in blocks]
+    roots = [_cholesky(block, condition / largest) for block in blocks]
     root = roots[0] if len(roots) == 1 else sparse.csr_array(sparse.block_diag(roots))
 
     def dense() -> Array:
@@ -110,30 +110,45 @@ def rough_penalty(
     )
 
 
-def _standardised(D: Any, scores: Array) -> Any:
-    """Return D′S⁻²D."""
-    spread = np.sqrt(squared_norms(D @ scores.T))
-    varies = spread > 1e-10 * np.abs(scores).max(initial=0) * abs(D).max()
-    least = _LEAST_SPREAD * np.median(spread[varies]) if varies.any() else 0.0
-    weights = ratio(1.0, np.maximum(spread, least) ** 2 * varies, 0.0)
-    if sparse.issparse(D):
-        return D.T @ sparse.diags(weights) @ D
-    return D.T * weights @ D
+class _Products(NamedTuple):
+    """D′S⁻²D, or its diagonal and those below it; and its norm, or a close bound."""
+
+    values: Array
+    is_banded: bool
+    norm: float
 
 
-def _norm(products: Any) -> float:
-    """Return ‖products‖₂, or for a banded matrix a close bound."""
-    if sparse.issparse(products):
-        return float(abs(products).sum(axis=1).max())
-    return float(np.linalg.eigvalsh(products)[-1])
+def _products(
+    scores: Array, D: Array | None, order: int, is_standardised: bool
+) -> _Products:
+    m = scores.shape[1]
+    weights = np.ones(m - order if D is None else len(D))
+    if is_standardised:
+        differences = np.diff(scores, order) if D is None else scores @ D.T
+        spread = np.sqrt(np.einsum("ij,ij->j", differences, differences))
+        gain = 1.0 if D is None else np.abs(D).max()
+        varies = spread > 1e-10 * gain * np.sqrt(
+            np.einsum("ij,ij->j", scores, scores).max()
+        )
+        typical = np.sort(spread[varies])[varies.sum() // 2] if varies.any() else 0.0
+        weights = ratio(1.0, np.maximum(spread, _LEAST_SPREAD * typical) ** 2 * varies, 0.0)
+    if D is not None:
+        products = D.T * weights @ D
+        return _Products(products, False, float(np.linalg.eigvalsh(products)[-1]))
+    taps, bands = np.array([[-1, 1, 0], [1, -2, 1]][order - 1]), np.zeros((order + 1, m))
+    for i, j in combinations_with_replacement(range(order + 1), 2):
+        bands[j - i, i : i + len(weights)] += taps[i] * taps[j] * weights
+    bound = 2**order * np.convolve(weights, np.abs(taps)).max()
+    return _Products(bands, True, float(bound))
 
 
-def _cholesky(products: Any) -> Any:
-    """Return the lower factor of I + products, which has two bands if it is sparse."""
-    m = products.shape[0]
-    if not sparse.issparse(products):
-        return np.linalg.cholesky(np.eye(m) + products)
-    bands = upper_bands(products, 2)
-    bands[-1] += 1
-    upper = sparse.dia_array((linalg.cholesky_banded(bands), [2, 1, 0]), shape=(m, m))
-    return sparse.csr_array(upper.T)
+def _cholesky(products: _Products, kappa: float) -> Any:
+    """Return the lower factor of I + κ·products."""
+    m, values = products.values.shape[1], kappa * products.values
+    if not products.is_banded:
+        return np.linalg.cholesky(np.eye(m) + values)
+    values[0] += 1
+    bands = linalg.cholesky_banded(values, lower=True, check_finite=False)
+    if m > _DENSE:
+        return sparse.dia_array((bands, -np.arange(len(bands))), shape=(m, m)).tocsr()
+    return sum(np.diag(band[: m - k], -k) for k, band in enumerate(bands))

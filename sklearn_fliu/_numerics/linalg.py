@@ -12,6 +12,8 @@ Array: TypeAlias = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
 TINY = 1e-300
+# Up to this condition number, V′ = U′A/s is orthogonal to ten digits.
+_BENIGN = 1e6
 
 
 def _householder(tall: Array, *, overwrite: bool) -> tuple[Array, Array, Array]:
@@ -82,6 +84,8 @@ def svd(matrix: Array, *, lazy: bool = False) -> tuple[Array, Array, Callable[[]
     inner, values, left_t = dense_svd(exact[0] if exact else np.asarray(quick))
 
     def right_vectors() -> Array:
+        if quick is not None and values[0] < _BENIGN * values[-1]:
+            return left_t / values[:, None] @ matrix
         triangle, reflectors, blocks = exact or _householder(matrix.T, overwrite=False)
         padded = np.zeros((n_columns, n_rows), order="F")
         padded[:n_rows] = inner
@@ -95,7 +99,7 @@ def svd(matrix: Array, *, lazy: bool = False) -> tuple[Array, Array, Callable[[]
 def _quick_triangle(wide: Array) -> Array | None:
     """Return R for the transpose through Cholesky's factor, if that loses no accuracy.
 
-    Whitening leaves the first columns far larger than the others, so they stay apart.
+    Rotating and whitening make the first columns far the largest, so they stay apart.
     """
     head, tail = np.hsplit(wide, [len(wide) // 4])
     products = tail @ tail.T

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._bases.bases import differences
-from .._bases.curves import ranks
+from .._bases.bases import Fourier
+from .._bases.curves import Names, ranks
 from .._bases.feature_names import Block, Layout
 from .._liu.moments import Moments
 from .._liu.penalties import (
@@ -25,6 +25,8 @@ from .settings import Settings
 
 # Fewer scores are no curve to take derivatives of.
 _MIN_FOR_ROUGH = 8
+# On a finer grid, differences are mostly noise of one size, so standardising them is idle.
+_MAX_TO_STANDARDISE = 2_000
 
 
 def build_design(layout: Layout, settings: Settings, rows: Moments | Array) -> Design:
@@ -152,25 +154,28 @@ def rough_problems(
 ) -> list[Problem]:
     """Return the problem under each of these rough penalties, where it exists."""
     design = problem.design
-    scores = problem.projection.residual[:, design.penalised] / design.scale
-    blocks: list[tuple[Any, int]] = [
-        (block.basis, len(block.columns)) for block in layout.curves.values()
-    ]
-    blocks = blocks or [(None, layout.n_features)]
-    if min(size for _, size in blocks) < _MIN_FOR_ROUGH:
+    blocks = list(layout.curves.values()) or [Block(Names(), None, layout.scores)]
+    sizes = [len(block.columns) for block in blocks]
+    if min(sizes) < _MIN_FOR_ROUGH:
         return []
     if layout.has_bases and are_standardised(problem.moments, layout):
         return []  # their differences are no derivative
-    penalties = (
-        rough_penalty(
-            design.penalty,
-            [differences(*own, ROUGH[name].order) for own in blocks],
-            scores,
-            name,
-        )
-        for name in names
-    )
-    return [problem.with_penalty(penalty) for penalty in penalties if penalty]
+    scores, problems = np.hsplit(problem.scores, np.cumsum(sizes)[:-1]), []
+    for name in names:
+        if ROUGH[name].is_standardised and max(sizes) > _MAX_TO_STANDARDISE:
+            continue
+        derivatives = [_derivative(block.basis, ROUGH[name].order) for block in blocks]
+        curves = list(zip(scores, derivatives, strict=True))
+        if penalty := rough_penalty(design.penalty, curves, name):
+            problems.append(problem.with_penalty(penalty))
+    return problems
+
+
+def _derivative(basis: Any, order: int) -> Array | None:
+    """Return D for Fourier scores, which have no neighbours: the curve's own derivative."""
+    if not isinstance(basis, Fourier):
+        return None
+    return basis(np.linspace(basis.start, basis.stop, 2 * basis.n_basis), order)
 
 
 def are_standardised(moments: Moments, layout: Layout) -> bool:

@@ -38,9 +38,7 @@ def tune_jointly(tuner: Tuner) -> JointChoice:
             values = [joint_reml(*pair)[..., None] for pair in zip(grids, zs, strict=True)]
         flat = np.concatenate([own.ravel() for own in values])
         if settings.criterion_name == "reml_average":
-            values[0] = (
-                values[0] + np.where(_underfits(grids[0], zs[0]), _BARRED, 0)[..., None]
-            )
+            values = _without_underfits(grids, zs, values)
             best = int(distances_from_average(grids, zs, values).sum(axis=1).argmin())
         else:
             best = int(flat.argmin())
@@ -70,20 +68,26 @@ def _log_det(grid: FitGrid, zs: list[Array], power: int) -> Array:
     return np.array(logs)
 
 
-def _underfits(grid: FitGrid, zs: list[Array]) -> Array:
-    """Flag the fits that one with more freedom beats in GCV, beyond all doubt.
+def _without_underfits(
+    grids: list[FitGrid], zs: list[list[Array]], remls: list[Array]
+) -> list[Array]:
+    """Bar the fits that one with more freedom beats in GCV, beyond all doubt.
 
     REML charges each direction of a baseline by the log of its variance. Under a very
     large baseline, no signal repays that, though it would predict well.
     """
-    problem, k = grid.problem, zs[0].shape[1]
-    n, edf = problem.n_samples - problem.p0, grid.edf
-    left = np.maximum(n - edf, 1e-9)
-    gcv = n * (_log_det(grid, zs, 2) - 2 * k * np.log(left))
-    at_worst = (
-        gcv
-        + _DOUBT * np.sqrt(2 * k * n * (edf + 1) / left)
-        + np.where(left > 2 * k, 0, np.inf)
+    problem, k = grids[0].problem, zs[0][0].shape[1]
+    n = problem.n_samples - problem.p0
+    edf = np.concatenate([grid.edf.ravel() for grid in grids])
+    misfit = np.concatenate(
+        [_log_det(g, z, 2).ravel() for g, z in zip(grids, zs, strict=True)]
     )
-    best = np.unravel_index(at_worst.argmin(), gcv.shape)
-    return (gcv > at_worst[best]) & (edf < edf[best])
+    left = np.maximum(n - edf, 1e-9)
+    gcv = n * (misfit - 2 * k * np.log(left))
+    doubt = np.where(left > 2 * k, _DOUBT * np.sqrt(2 * k * n * (edf + 1) / left), np.inf)
+    best = np.argmin(gcv + doubt)
+    barred = _BARRED * ((gcv > gcv[best] + doubt[best]) & (edf < edf[best]))
+    parts = np.split(barred, np.cumsum([reml.size for reml in remls])[:-1])
+    return [
+        reml + part.reshape(reml.shape) for reml, part in zip(remls, parts, strict=True)
+    ]
