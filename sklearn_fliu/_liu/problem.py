@@ -152,7 +152,10 @@ class Problem:
         Z /= design.scale
         noise = projection.noise[design.penalised] / design.scale
         self.tolerance = float(np.linalg.norm(noise))
-        left, s, right = svd(design.penalty.rotate(Z), lazy=True)
+        # An intercept leaves a row of zeros, which would bar the quick way to the SVD.
+        empty = int(len(Z) > 1 and not Z[0].any())
+        left, s, right = svd(design.penalty.rotate(Z[empty:]), lazy=True)
+        left = np.pad(left, [(empty, 0), (0, 0)])
         rank = min(int(np.sum(s > self.tolerance)), self.n - self.p0)
         self.s, self.Vt = s[:rank], right()[:rank]
         self.W = self.s[:, None] * self.Vt

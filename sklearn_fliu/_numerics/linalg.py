@@ -101,7 +101,7 @@ def _quick_triangle(wide: Array) -> Array | None:
 
     Rotating and whitening make the first columns far the largest, so they stay apart.
     """
-    head, tail = np.hsplit(wide, [len(wide) // 4])
+    head, tail = np.hsplit(wide, [len(wide)])
     products = tail @ tail.T
     factor, failed = lapack.dpotrf(products)
     sizes = np.sqrt(np.diag(products))

@@ -37,7 +37,9 @@ def _scores(X: Any, n: int) -> tuple[Array, Layout]:
             scores = BSplineBasisTransformer().fit_transform(X)
     except (ValueError, TypeError):  # another library's model may read what we cannot
         return np.arange(n, dtype=float)[:, None], Layout(1, {}, {})
-    return np.nan_to_num(scores.to_numpy()), read_layout(list(scores), scores.shape[1])
+    # The curves alone, so that a peer that cannot take the covariates gets the same folds.
+    scores = scores.iloc[:, read_layout(list(scores), scores.shape[1]).scores]
+    return scores.to_numpy(), read_layout(list(scores), scores.shape[1])
 
 
 def make_splits(
