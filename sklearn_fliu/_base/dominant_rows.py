@@ -37,7 +37,8 @@ def warn_of_dominant_row(
     if rows.n_samples < _MIN_SAMPLES:
         return
     fits = fits or [_default_fit(rows, layout)]
-    root = np.sqrt(rows.weights)[:, None]
+    # A low weight excuses a large error. A high one is the user's wish, and no fault.
+    root = np.sqrt(np.minimum(rows.weights, np.median(rows.weights)))[:, None]
     errors = _residuals(fits, rows)
     if errors.size <= _MAX_HELD_OUT and rows.X.size <= 100 * _MAX_HELD_OUT:
         singly = replace(rows, batches=None)

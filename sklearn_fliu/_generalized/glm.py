@@ -184,16 +184,16 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         unit = float(rows.sample_weights.mean())
         result = fit_likelihood(rows, data, self._layout, settings, unit)
         self._store_likelihood_fit(result)
-        if settings.tunes:
-            floor = np.median(rows.Y[rows.Y > 0]) if self._family.is_discrete else 0.0
-            warn_of_dominant_row(replace(rows, Y=np.log(rows.Y + floor)), self._layout)
 
         self._state["unit"] = unit
         (coefficients,) = result.coefficients
         self.intercept_, self.coef_ = float(coefficients[0]), coefficients[1:]
         # Each of a sample's rows adds its residual to Pearson's χ².
         self.dispersion_ = result.estimate.sigma2 * rows.n_samples / n
-        deviance = data.deviance(self.intercept_ + rows.X @ self.coef_[:, None])
+        eta = self.intercept_ + rows.X @ self.coef_[:, None]
+        if settings.tunes:
+            warn_of_dominant_row(self._working_rows(rows, eta), self._layout)
+        deviance = data.deviance(eta)
         null = data.deviance(np.tile(data.null_eta(), (len(rows), 1)))
         self._state["fit"] = {
             "n": n,
@@ -202,6 +202,12 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
             "dispersion": self.dispersion_,
             "deviance_explained": 1 - float(ratio(deviance, null, 0.0)),
         }
+
+    def _working_rows(self, rows: TrainingRows, eta: Array) -> TrainingRows:
+        """Return the least-squares problem that stands for the likelihood near η."""
+        mean = self._family.mean(eta)
+        precision = mean[:, 0] ** (2 - self._family.power)
+        return replace(rows, Y=eta + rows.Y / mean - 1, weights=rows.weights * precision)
 
     def _usual_variance(self, Z: Array) -> Array | float:
         mean = self._family.mean(Z @ self.coef_ + self.intercept_)

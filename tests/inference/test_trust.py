@@ -69,8 +69,9 @@ def test_a_covariate_far_outside_its_range_is_flagged():
     assert scores["is_outlier"].tolist() == [False, True, True]
 
 
-@pytest.mark.parametrize("n", [40, 1_100])
-@pytest.mark.parametrize("fault", ["total", "decimal point"])
+@pytest.mark.parametrize(
+    ("fault", "n"), [("total", 40), ("decimal point", 40), ("decimal point", 1_100)]
+)
 @pytest.mark.parametrize(
     ("model", "response"),
     [
@@ -88,6 +89,16 @@ def test_a_row_that_dominates_the_fit_is_named_once(model, response, fault, n):
     with pytest.warns(UserWarning, match="Row 'S9' dominates") as caught:
         model.fit(X, response(y))
     assert len(caught) == 1
+
+
+def test_a_total_among_many_rows_is_judged_by_its_harm():
+    X, y = study(1_100, noise=0.1)
+    X, y = X + 5, y + 20
+    with_total = np.vstack([X, X.sum(axis=0)]), np.append(y, y.sum())
+    with pytest.warns(UserWarning, match="Row 1100 dominates"):
+        FunctionalLiuRegressor().fit(*with_total)
+    clean, spoilt = (FunctionalLiuGLM("gamma").fit(*data) for data in ((X, y), with_total))
+    assert np.std(spoilt.predict(X) - y) < 1.1 * np.std(clean.predict(X) - y)
 
 
 def test_an_extreme_row_that_agrees_with_the_others_draws_no_warning():

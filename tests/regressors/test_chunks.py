@@ -101,22 +101,31 @@ def spline_model():
     return make_pipeline(BSplineBasisTransformer(12), FunctionalLiuRegressor())
 
 
-def test_on_a_cluster_with_gaps_weights_and_unlike_chunks(client):
-    X, y = problem(900, 40)
-    X[::7, 10:14], w = np.nan, weights(900)
+def fitted_both_ways(X, y):
+    w = weights(900)
     w[:100] = 0
     arrays = da.from_array(X, (70, 25)), da.from_array(y, 333), da.from_array(w, 900)
     unfitted = spline_model()
     model = fit_distributed(unfitted, *arrays)
-    expected = spline_model().fit(X, y, functionalliuregressor__sample_weight=w)
-    # A chunk's gaps are filled from fewer curves than all of them.
-    (mean, std), (whole, its_std) = (
-        m.predict(X, return_std=True) for m in (model, expected)
-    )
-    assert np.abs(mean - whole).mean() < 0.03 * its_std.mean()
-    assert_allclose(std.mean(), its_std.mean(), rtol=0.02)
-    assert model[-1].coef_function_.n_basis == 12
     assert not hasattr(unfitted[-1], "coef_")
+    return model, spline_model().fit(X, y, functionalliuregressor__sample_weight=w)
+
+
+def test_on_a_cluster_with_weights_and_unlike_chunks(client):
+    X, y = problem(900, 40)
+    model, expected = fitted_both_ways(X, y)
+    assert_allclose(model.predict(X, return_std=True), expected.predict(X, return_std=True))
+    assert model[-1].coef_function_.n_basis == 12
+
+
+def test_on_a_cluster_gaps_are_filled_about_as_well_from_a_chunk_as_from_all(client):
+    X, y = problem(5_900, 40)
+    X[::7, 10:14] = np.nan
+    errors = []
+    for model in fitted_both_ways(X[:900], y[:900]):
+        mean, std = model.predict(X[900:], return_std=True)
+        errors.append([np.mean((mean - y[900:]) ** 2), std.mean()])
+    assert_allclose(*errors, rtol=0.03)
 
 
 @pytest.mark.parametrize("shape", [(200, 12), (200, 6, 2)])
