@@ -7,8 +7,9 @@ python benchmarks/accuracy.py --only folder --folder DIR
 In a CSV file of that folder, the columns with numeric labels are the curve. Every other
 numeric column is a target, unless --targets names some, such as "meat:fat" or
 "rain:log10(total)". Rows with a missing value are left out, since the peers cannot take
-them. Subfolders called number, class, count and curve may hold .npz files with the arrays
-X, t and y, and optionally groups, which a split keeps whole and no method is told of.
+them. Subfolders called number, fine (more numbers), class, count and curve may hold .npz
+files with the arrays X, t and y, and optionally groups, which a split keeps whole and no
+method is told of.
 """
 
 import argparse
@@ -19,13 +20,14 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from methods import OTHERS, OURS, PEERS
-from sklearn.metrics import log_loss, mean_poisson_deviance, mean_squared_error
+from sklearn.metrics import mean_poisson_deviance, mean_squared_error
 from tasks import JOBS, bundled, folder, simulated
 from tqdm import tqdm
 
 LOSSES = {
     "number": mean_squared_error,
-    "class": lambda y, p: log_loss(y, p, labels=range(p.shape[1])),
+    "fine": mean_squared_error,
+    "class": lambda y, p: np.mean(p.argmax(axis=1) != y),
     "count": mean_poisson_deviance,
     "curve": mean_squared_error,
 }
@@ -38,12 +40,15 @@ SHARES = {
 def evaluate(split, also):
     warnings.simplefilter("ignore")  # the paper's rules warn, and are here to show why
     job, task, X, y, train, test, beta = split
-    others = {name: OTHERS[name] for name in also if job == "number"}
+    others = {name: OTHERS[name] for name in also if job in ("number", "fine")}
     rows = []
     for name, method in (OURS[job] | others | PEERS[job]).items():
         fit = method(X[train], y[train])
         row = {"job": job, "task": task, "method": name}
         row["loss"] = LOSSES[job](y[test], fit.predict(X[test]))
+        if job == "class":
+            apart = fit.predict(X[test]) - np.eye(y.max() + 1)[y[test]]
+            row["brier"] = np.mean(np.sum(apart**2, axis=1))
         if name in OURS[job] and fit.interval:
             lower, upper = np.moveaxis(fit.interval(X[test]), -1, 0)
             row["covered"] = 100 * np.mean((lower <= y[test]) & (y[test] <= upper))
@@ -66,6 +71,12 @@ def show_ratios(results, column, peers, title):
     table = pd.concat([ratios, pd.DataFrame(overall).T])
     print(f"\n{title}, over the best of {', '.join(peers)}")
     print(table.to_string(float_format="{:.3f}".format))
+
+
+def show_means(results, column, title):
+    table = results.pivot_table(column, "task", "method", sort=False)
+    print(f"\n{title}")
+    print(pd.concat([table, table.agg(["mean"])]).round(3).to_string())
 
 
 def show_shares(results, column, title):
@@ -100,7 +111,11 @@ def main():
         rows = [row for own in tqdm(done, source, len(splits), disable=None) for row in own]
         for job, results in pd.DataFrame(rows).groupby("job", sort=False) if rows else ():
             results, name = results.dropna(axis="columns", how="all"), f"{source}, {job}"
-            show_ratios(results, "loss", PEERS[job], f"{name}: mean test loss")
+            if job == "class":
+                show_means(results, "loss", f"{name}: error rate")
+                show_means(results, "brier", f"{name}: Brier score")
+            else:
+                show_ratios(results, "loss", PEERS[job], f"{name}: mean test loss")
             if "beta" in results:
                 show_ratios(results, "beta", PEERS[job], f"{name}: squared error of β")
             for column, words in SHARES.items():

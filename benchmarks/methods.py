@@ -14,6 +14,7 @@ from skfda.misc.operators import LinearDifferentialOperator
 from skfda.misc.regularization import L2Regularization
 from skfda.ml.regression import LinearRegression as FunctionalLinearRegression
 from skfda.representation.basis import BSplineBasis
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -21,6 +22,7 @@ from sklearn.linear_model import (
     LinearRegression,
     LogisticRegressionCV,
     PoissonRegressor,
+    RidgeClassifierCV,
     RidgeCV,
 )
 from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold
@@ -30,6 +32,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn_fliu import (
     BSplineBasisTransformer,
     FourierBasisTransformer,
+    FunctionalKernelClassifier,
     FunctionalKernelRegressor,
     FunctionalLiuClassifier,
     FunctionalLiuGLM,
@@ -53,8 +56,8 @@ class Fit(NamedTuple):
 
 def ours(kind, X, y, basis=BSplineBasisTransformer, **parameters):
     model = make_pipeline(basis(), kind(**parameters)).fit(X, y)
-    if kind in (FunctionalLiuClassifier, FunctionalLiuGLM):
-        return Fit(getattr(model, "predict_proba", model.predict))
+    if hasattr(model, "predict_proba"):
+        return Fit(model.predict_proba)
 
     def beta():
         return getattr(model[-1], "linear_", model[-1]).coef_function_(X.grid_points[0])
@@ -155,6 +158,33 @@ def lda(X, y):
     return on_raw_columns(LinearDiscriminantAnalysis("lsqr", shrinkage="auto"), X, y)
 
 
+def ridge_classifier(X, y):
+    """It has no probabilities, so its Brier score is that of sure predictions."""
+    largest = np.linalg.norm(values(X) - values(X).mean(axis=0), 2) ** 2
+    model = RidgeClassifierCV(largest * np.logspace(-12, 2, 100)).fit(values(X), y)
+    return Fit(lambda new: np.eye(y.max() + 1)[model.predict(values(new))])
+
+
+class PLSScores(TransformerMixin, BaseEstimator):
+    def __init__(self, n_components=2):
+        self.n_components = n_components
+
+    def fit(self, X, y):
+        self.pls_ = PLSRegression(self.n_components, scale=False).fit(
+            X, np.eye(y.max() + 1)[y]
+        )
+        return self
+
+    def transform(self, X):
+        return self.pls_.transform(X)
+
+
+def pls_da(X, y):
+    model = make_pipeline(PLSScores(), LinearDiscriminantAnalysis())
+    search = by_folds(model, "plsscores__n_components", components(X), "accuracy")
+    return on_raw_columns(search, X, y)
+
+
 def poisson(X, y):
     model = PoissonRegressor(solver="newton-cholesky")
     search = by_folds(model, "alpha", np.logspace(-4, 5, 19), "neg_mean_poisson_deviance")
@@ -164,19 +194,29 @@ def poisson(X, y):
 liu = partial(ours, FunctionalLiuRegressor)
 OURS = {
     "number": {"default": liu, "kernel": partial(ours, FunctionalKernelRegressor)},
-    "class": {"classifier": partial(ours, FunctionalLiuClassifier)},
+    "class": {
+        "classifier": partial(ours, FunctionalLiuClassifier),
+        "kernel classifier": partial(ours, FunctionalKernelClassifier),
+    },
     "count": {"GLM": partial(ours, FunctionalLiuGLM)},
     "curve": {"function on function": partial(ours, FunctionOnFunctionRegressor)},
 }
 # Every ratio is to the best of these.
 PEERS = {
     "number": {"RidgeCV": ridge_cv, "PLS": pls, "PCR": pcr},
-    "class": {"logistic": logistic, "LDA": lda},
+    "class": {
+        "logistic": logistic,
+        "LDA": lda,
+        "ridge": ridge_classifier,
+        "PLS-DA": pls_da,
+    },
     "count": {"PoissonRegressor": poisson},
     "curve": {"RidgeCV": ridge_cv, "PLS": pls},
 }
+OURS["fine"], PEERS["fine"] = OURS["number"], PEERS["number"]
 OTHERS = {
     "fourier": partial(liu, basis=FourierBasisTransformer),
+    "smooth only": partial(liu, penalty="curvature"),
     "d=0": partial(liu, d=0),
     "reml": partial(liu, criterion="reml"),
     "cv=5": partial(liu, cv=5),

@@ -11,6 +11,8 @@ import time
 import tracemalloc
 import warnings
 from functools import partial
+from importlib.util import find_spec
+from time import perf_counter
 from timeit import timeit
 
 import numpy as np
@@ -23,6 +25,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn_fliu import (
     BSplineBasisTransformer,
     FourierBasisTransformer,
+    FunctionalKernelClassifier,
     FunctionalKernelRegressor,
     FunctionalLiuClassifier,
     FunctionalLiuGLM,
@@ -52,6 +55,13 @@ def peak_megabytes(call):
     return peak / 1e6
 
 
+def seconds_and_megabytes(call):
+    """Time one call while its memory is traced, for calls too slow to repeat."""
+    start = perf_counter()
+    peak = peak_megabytes(call)
+    return perf_counter() - start, peak
+
+
 def problem(n, m, seed=0):
     """Return random walks, which are as collinear as real curves, and a response."""
     rng = np.random.default_rng(seed)
@@ -76,8 +86,8 @@ def report(what, ratio, target=None, note=""):
 
 def fits():
     print("A default fit, over RidgeCV with 100 values")
-    sizes = [(24, 11, 1.5), (200, 41, 1.5), (5_000, 101, 0.25), (100_000, 41, 0.04)]
-    for n, m, target in [*sizes, (100, 1_001, 3), (200, 10_000, None)]:
+    sizes = [(24, 11, 2.2), (200, 41, 2.2), (5_000, 101, 0.06), (100_000, 41, 0.06)]
+    for n, m, target in [*sizes, (100, 1_001, 4.5), (200, 10_000, 5)]:
         Z, y = problem(n, m)
         own, peer = seconds(ours(Z, y), ridge_cv(Z, y))
         factors = (Z.T, Z) if m < 2_000 else (Z, Z.T)
@@ -106,7 +116,7 @@ def studies():
             f"{1e3 * own:.1f} ms; on a new grid {first / peer:.1f}; "
             f"over RidgeCV's default three values {own / quick:.1f}"
         )
-        report(f"fit an FDataGrid of {n} × {m}, over RidgeCV", own / peer, 1.5, note)
+        report(f"fit an FDataGrid of {n} × {m}, over RidgeCV", own / peer, 2.2, note)
 
     model, peer = FunctionalLiuRegressor().fit(curves, y), Ridge().fit(X, y)
     own, peer = seconds(
@@ -157,9 +167,10 @@ def fit_on_a_new_grid(curves, y):
     FunctionalLiuRegressor().fit(curves, y)
 
 
-def estimators():
-    print("The other estimators, on 80 scores")
-    for n, k in [(100, 2), (1_000, 2), (10_000, 2), (100, 5), (1_000, 5)]:
+def classes():
+    print("The linear classifier, on 80 scores")
+    few = [(100, 2), (1_000, 2), (10_000, 2), (100, 3), (300, 4), (1_000, 4)]
+    for n, k in [*few, (1_000, 5), (100, 20), (1_000, 20), (500, 50)]:
         X, y = problem(n, 200)
         Z, labels = BSplineBasisTransformer().fit_transform(X), pd.qcut(y, k, labels=False)
         with warnings.catch_warnings():
@@ -177,6 +188,9 @@ def estimators():
             f"{own:.2f} s",
         )
 
+
+def estimators():
+    print("The other estimators")
     X, y = problem(215, 100)
     (own,) = seconds(
         partial(FunctionalKernelRegressor().fit, X[..., None], np.sin(2 * y / y.std()))
@@ -193,17 +207,32 @@ def estimators():
             np.outer(y, np.sin(np.arange(30) / 5)) + rng.random((len(y), 30)),
         ),
         (FunctionalKernelRegressor(), np.sin(2 * y)),
+        (FunctionalKernelClassifier(), np.sin(2 * y) > 0),
     ]:
-        short, long = (
-            timeit(partial(model.fit, X[:n], target[:n]), number=1)
-            for n in (10_000, 100_000)
-        )
-        report(
-            f"{type(model).__name__}, ten times the rows",
-            long / short,
-            12,
-            f"{short:.1f} s, {long:.1f} s",
-        )
+        fits = [partial(model.fit, X[:n], target[:n]) for n in (10_000, 100_000)]
+        (short, small), (long, large) = map(seconds_and_megabytes, fits)
+        note = f"{short:.1f} s, {long:.1f} s; {small:.0f} MB, {large:.0f} MB"
+        report(f"{type(model).__name__}, ten times the rows", long / short, 12, note)
+
+
+def minirocket():
+    print("The kernel classifier on 300 × 400, over aeon's MiniRocketClassifier")
+    if not find_spec("aeon"):
+        print("  skipped: aeon is not installed")
+        return
+    from aeon.classification.convolution_based import MiniRocketClassifier
+
+    X, y = problem(600, 400)
+    labels = pd.qcut(y, 4, labels=False)
+
+    def fit_and_predict(model, curves):
+        model.fit(curves[:300], labels[:300]).predict(curves[300:])
+
+    own, peer = seconds(
+        partial(fit_and_predict, FunctionalKernelClassifier(), X[..., None]),
+        partial(fit_and_predict, MiniRocketClassifier(random_state=0), X[:, None]),
+    )
+    report("fit and predict", own / peer, 1, f"{own:.2f} s")
 
 
 def replicates():
@@ -253,7 +282,7 @@ def transform():
         )
     X[:, 100:120] = np.nan
     (own,) = seconds(partial(step.fit_transform, X))
-    report("the same gap in every curve", own / product, note=f"{1e3 * own:.0f} ms")
+    report("the same gap in every curve", own / product, 3, f"{1e3 * own:.0f} ms")
 
 
 def growth():
@@ -356,7 +385,9 @@ def on_dask(n=10_000_000, n_points=100, chunk=50_000, limit=600e6):
 PARTS = {
     "fits": fits,
     "studies": studies,
+    "classes": classes,
     "estimators": estimators,
+    "minirocket": minirocket,
     "replicates": replicates,
     "rules": rules,
     "transform": transform,

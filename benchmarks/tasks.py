@@ -13,7 +13,7 @@ from sklearn_fliu.datasets import (
     make_functional_regression,
 )
 
-JOBS = ("number", "class", "count", "curve")
+JOBS = ("number", "fine", "class", "count", "curve")
 
 
 class Split(NamedTuple):

@@ -1,7 +1,7 @@
 """How often the default 95% intervals and bands hold the truth, in simulation.
 
-python benchmarks/coverage.py
-python benchmarks/coverage.py --response classes --sizes 80 200 800
+python benchmarks/intervals.py
+python benchmarks/intervals.py --response classes --sizes 80 200 800
 """
 
 import argparse
@@ -26,7 +26,7 @@ from sklearn_fliu import (
 from sklearn_fliu.datasets import make_functional_regression
 
 BASES = {"bspline": BSplineBasisTransformer, "fourier": FourierBasisTransformer}
-RESPONSES = ("number", "scans", "curved", "classes", "counts")
+RESPONSES = ("number", "scans", "curved", "classes", "counts", "amounts")
 N_NEW = 200
 
 
@@ -50,6 +50,9 @@ def simulate(response, n, seed, noise, **simulation):
     elif response == "counts":  # with twice the variance of Poisson counts
         estimator, beta = FunctionalLiuGLM(), beta / 2
         y = 2 * rng.poisson(np.exp(1 + signal / 2) / 2)
+    elif response == "amounts":  # with a standard deviation of a third of the mean
+        estimator, beta = FunctionalLiuGLM("gamma"), beta / 2
+        y = rng.gamma(9, np.exp(signal / 2) / 9)
     y = y[rows]
     return estimator, (X[:-N_NEW], y[:-N_NEW]), (X[-N_NEW:], y[-N_NEW:]), beta
 
@@ -63,7 +66,7 @@ def one_run(args, shape, n, seed):
         args.response, n, seed, args.noise, beta=shape, decay=args.decay
     )
     model, row = make_pipeline(BASES[args.basis](), estimator).fit(*training), {}
-    if args.response not in ("classes", "counts"):
+    if args.response != "classes":
         interval = pd.DataFrame(prediction_interval(model, X), columns=["lower", "upper"])
         row["new responses"] = inside(interval, y).mean()
     if beta is not None:
