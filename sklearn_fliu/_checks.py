@@ -146,8 +146,9 @@ def check_size(n: int, m: int) -> None:
 
 def check_magnitudes(moments: Moments, n_features: int) -> None:
     """Refuse numbers whose fourth powers would leave the range of floats."""
-    rows = np.vstack([moments.factor, np.sqrt(moments.weight) * moments.mean])
-    of_X, of_y = np.split(np.abs(rows).max(axis=0), [n_features])
+    factor, mean = moments.factor, np.sqrt(moments.weight) * moments.mean
+    extremes = [factor.max(axis=0, initial=0), factor.min(axis=0, initial=0), mean]
+    of_X, of_y = np.split(np.abs(extremes).max(axis=0), [n_features])
     for what, size in [("X", of_X.max()), *(("y", size) for size in of_y)]:
         if size != 0 and not 1e-60 < size < 1e60:
             raise ValueError(

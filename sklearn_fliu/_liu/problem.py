@@ -14,7 +14,7 @@ from .penalties import Penalty, block_diagonal
 from .spectrum import Spectrum
 
 # Spectra are kept for reuse across targets while they hold fewer numbers than this.
-_CACHED_NUMBERS = 2**22
+_CACHED_NUMBERS = 2**23
 
 
 @dataclass(frozen=True)
