@@ -11,6 +11,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ._liu.moments import Moments
 from ._numerics.linalg import Array
@@ -65,7 +66,9 @@ def named_rows(positions: Iterable[Any]) -> str:
     """Write the first few of these rows for a message: by id, or else by position."""
     rows, labels = list(positions), _ROW_LABELS.get()
     has_ids = labels is not None and max(rows, default=0) < len(labels)
-    return listed(labels[rows] if has_ids else rows)
+    return listed(
+        labels[rows] if has_ids and not pd.isna(list(labels[rows])).any() else rows
+    )
 
 
 def is_number(value: Any) -> bool:

@@ -310,7 +310,8 @@ class Fitted:
             if name:
                 yield (
                     f"{subject} chose a rough penalty: the fit is as if on the {name} of "
-                    "the curves. β then works by fine contrasts, and is not smooth."
+                    "the curves. Its weights zigzag; for smooth ones that are easier to "
+                    'read, fit with criterion="reml".'
                 )
             else:
                 yield f"{subject} chose to use the curves as they are, not a derivative."

@@ -51,13 +51,14 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
 
     y is split into cosines along t, and each gets a functional Liu estimate. The
     k-th has the penalty λ(1 + smoothing·k²)², so β is smooth in both directions.
-    X is read as `FunctionalLiuRegressor` reads it.
+    X is read as `FunctionalLiuRegressor` reads it. Gaps in y are filled from the other
+    response curves.
 
     Parameters
     ----------
     lam, alpha : float or "auto", default="auto"
-        λ and α for the mean of y over t. REML tunes them, summed over the cosines
-        with weights in proportion to their spread.
+        λ and α for the mean of y over t. They are tuned by restricted maximum
+        likelihood, in which each cosine counts in proportion to its spread.
     d : float, "auto", "plugin" or "projected", default="auto"
         The share of least squares, the same for all cosines.
     smoothing : float or "auto", default="auto"

@@ -108,9 +108,10 @@ def influence(
     Returns
     -------
     table : DataFrame
-        `leverage` is H_d,ii, `residual` is y − ŷ, and `loo_residual` is the same
-        with the row left out. `cooks_distance` is the weighted squared change in
-        all fitted values over ``edf_ * sigma2_``; NaN if the fit interpolates.
+        `leverage` is how strongly a row's y pulls its own fitted value. `residual` is
+        y − ŷ, and `loo_residual` is the same with the row left out. `cooks_distance`
+        is the weighted squared change in all fitted values when the row is left out,
+        divided by ``edf_ * sigma2_``. It is NaN if the fit interpolates.
         With several targets the tables are stacked, with a column `target`.
     """
     _, fitted = unwrap_regressor(model, "influence")

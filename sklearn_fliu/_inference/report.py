@@ -18,7 +18,7 @@ _RULES = {
     "fixed": "you",
     "reml_average": "REML, averaged over likely fits",
     "reml": "REML",
-    "gcv": "generalized cross-validation",
+    "gcv": "GCV",
     "press": "PRESS",
     "loo": "leave-one-out error",
     "cv": "error on held-out folds",
@@ -26,6 +26,11 @@ _RULES = {
     "plugin": "least estimated error",
     "projected": "least estimated error, within 0 to 1",
     "plugin_published": "the paper's plug-in formula",
+}
+_ABBREVIATIONS = {
+    "REML": "restricted maximum likelihood",
+    "GCV": "generalized cross-validation, an estimate of the squared error on new rows",
+    "PRESS": "the predicted residual error sum of squares",
 }
 _ENDS = {"none": "", "lower": "the least allowed", "upper": "the most allowed"}
 _HEADINGS = {
@@ -71,7 +76,8 @@ class Summary:
         The intercept and the scalar covariates. Those that are collinear with
         one another are not identified, and have no standard error.
     kernels : DataFrame
-        The nonlinear terms of a `FunctionalKernelRegressor`, and else empty.
+        The nonlinear terms of a kernel model, with the `weight` of each in the mix.
+        Empty for other models.
     notes : tuple of str
         What to know when reading the tables.
     """
@@ -88,17 +94,24 @@ class Summary:
         tables = (
             f"{name}\n{table.to_string(**style)}" for name, table, style in self._sections()
         )
-        return "\n\n".join([self.title, *tables, *(fill(note, 88) for note in self.notes)])
+        notes = (fill(note, 88) for note in self._footnotes())
+        return "\n\n".join([self.title, *tables, *notes])
 
     def _repr_html_(self) -> str:
         tables = (
             f"<h4>{name}</h4>{table.to_html(escape=True, border=0, **style)}"
             for name, table, style in self._sections()
         )
-        notes = (f"<p>{escape(note)}</p>" for note in self.notes)
+        notes = (f"<p>{escape(note)}</p>" for note in self._footnotes())
         body = f"<h3>{escape(self.title)}</h3>{''.join([*tables, *notes])}"
         # These classes keep MathJax away from a "$" in a column name.
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+    def _footnotes(self) -> tuple[str, ...]:
+        """Return the notes, and the meaning of each abbreviation in the tables."""
+        shown = " ".join(table.to_string() for _, table, _ in self._sections())
+        meanings = [f"{a} is {words}." for a, words in _ABBREVIATIONS.items() if a in shown]
+        return (*self.notes, " ".join(meanings)) if meanings else self.notes
 
     def _sections(self) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
         style = {"float_format": "{:.4g}".format, "na_rep": "n/a"}

@@ -80,6 +80,6 @@ class KernelModel(Model):
         parts = [f"{words} ({share:.0%})" for words, share in ranked if np.round(share, 2)]
         yield f"What carries the model: {'; '.join(parts)}."
         yield (
-            f"The nonlinear terms make up {self.nonlinear_share_:.0%} of the fit. The "
-            "other tables describe the linear model alone."
+            f"The linear model alone would miss {self.nonlinear_share_:.0%} of what is "
+            "fitted. All tables but the nonlinear terms describe that linear model."
         )

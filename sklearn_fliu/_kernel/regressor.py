@@ -83,8 +83,9 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
     linear_ : FunctionalLiuRegressor
         The linear fit, with `coef_function_`.
     nonlinear_share_ : float
-        How much of the fit β(t) leaves out, from 0 to 1: the squared departure of
-        held-out predictions from the linear ones, over that plus the linear fit's variance.
+        How much of the fit β(t) leaves out, from 0 to 1. It is A/(A + B), where A is
+        the mean squared difference between held-out predictions and the linear ones,
+        and B is the variance of the linear fit.
     selected_curves_ : list of str
         Only for ``scale_curves="reml"``, which judges a curve by its linear effect.
     n_features_in_ : int

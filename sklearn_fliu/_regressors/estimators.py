@@ -35,8 +35,11 @@ class FunctionalLiuRegressor(BaseRegressor):
         is the paper's formula to the letter. "auto" is "cv" if `cv` is given,
         and else "plugin" clipped to `d_bounds`.
     criterion : str, default="auto"
-        What tunes λ and α: "reml", "gcv", "press", "loo", "cv", or
-        "reml_average", the fit nearest to a REML-weighted average of fits.
+        What tunes λ and α: "reml" (restricted maximum likelihood), "gcv" (generalized
+        cross-validation), "press" (the predicted residual error sum of squares), "loo"
+        (the exact leave-one-out error) or "cv" (the error on held-out folds).
+        "reml_average" averages fits by their restricted likelihood, and takes the
+        single fit that is nearest to that average.
         "auto" is "cv" if `cv` is given, else the criterion that `d` names, else
         "reml_average". If `d` names the same one, all three are tuned jointly.
     cv : int, splitter or list of splits, optional
@@ -51,16 +54,17 @@ class FunctionalLiuRegressor(BaseRegressor):
     penalty_scale : float or "unit", default="unit"
         "unit" scales R to ‖R‖₂ = 1; a number multiplies the raw R.
     lam_bounds : (float, float) or "auto", default="auto"
-        Where to seek λ. "auto" spans the spectrum of Z, whatever its units.
+        Where to seek λ. "auto" covers every λ that makes a difference, in any units.
     d_bounds : (float, float), default=(0, 1)
         Where to seek d.
     fit_intercept : bool, default=True
     penalize_intercept : bool, default=False
         Whether αI penalises the intercept, as in the paper's tables.
     scale_curves : bool or "reml", default=True
-        True gives several curves the same spread, and each its own unit R, so
-        that their units do not matter. "reml" also tunes the strength of each
-        curve's penalty, and drops the idle ones. False is the paper's stacking.
+        True scales several curves to the same spread, and scales the R of each to
+        norm 1, so that their units do not matter. "reml" also tunes the strength of each
+        curve's penalty, and drops the idle ones. False leaves the curves unscaled, as
+        the paper does.
     replicates : "auto" or False, default="auto"
         "auto" finds rows that are copies or scans of one sample. All rows are
         still fitted, but the tuning and the intervals count samples. False takes
@@ -71,17 +75,19 @@ class FunctionalLiuRegressor(BaseRegressor):
     coef_ : ndarray of shape (n_columns,) or (n_targets, n_columns)
         For the scores and covariates, or the columns of a plain matrix.
     coef_function_ : FDataBasis, FDataGrid or dict
-        β(t); a dict by name for several curves. A plain matrix has none.
+        The weight function β(t), or a dict of them by name for several curves. A
+        plain matrix has none.
     intercept_, lam_, alpha_, d_ : float or ndarray of shape (n_targets,)
     edf_ : float or ndarray
-        tr H_d, unpenalised terms included.
+        The effective degrees of freedom, tr H_d, including the unpenalised terms.
     sigma2_ : float or ndarray
         The noise variance, RSS/(n − tr H_d); infinite if the fit interpolates.
     gcv_ : float or ndarray
+        Generalized cross-validation's estimate of the squared error on new rows.
     criterion_ : str
         The criterion used.
     criterion_value_ : float or ndarray
-        Its value at the fit; REML's for "reml_average".
+        The criterion's value at the fit. For "reml_average" it is that of "reml".
     penalty_ : ndarray of shape (m, m)
         The R used. Passing it back with `lam_`, `alpha_` and `d_` gives the same fit.
     penalties_ : list of ndarray

@@ -28,14 +28,13 @@ def find_factors(frame: pd.DataFrame, covariates: Any) -> list[Factor]:
     factors = []
     for j, dtype in enumerate(frame.dtypes):
         label = frame.columns[j] if dtype.kind == "O" else None
-        if isinstance(dtype, pd.CategoricalDtype):
-            column = frame.iloc[:, j].array
-        elif (
-            label is not None and label in (covariates or ()) and _is_text(frame.iloc[:, j])
+        is_named = label is not None and label in (covariates or ())
+        if not (
+            isinstance(dtype, pd.CategoricalDtype)
+            or (is_named and _is_text(frame.iloc[:, j]))
         ):
-            column = pd.Categorical(frame.iloc[:, j])
-        else:
             continue
+        column = _trimmed(frame.iloc[:, j])
         counts = np.bincount(
             column.codes[column.codes >= 0], minlength=len(column.categories)
         )
@@ -44,6 +43,17 @@ def find_factors(frame: pd.DataFrame, covariates: Any) -> list[Factor]:
             levels = column.categories[order].tolist()
             factors.append(Factor(label, levels, counts[order] / counts.sum()))
     return factors
+
+
+def _trimmed(column: pd.Series) -> pd.Categorical:
+    """Return the categories without the stray spaces that typing leaves around them."""
+    raw = pd.Categorical(column)
+    codes, levels = pd.factorize(
+        pd.Series(
+            [c.strip() if isinstance(c, str) else c for c in raw.categories], dtype=object
+        )
+    )
+    return pd.Categorical.from_codes(np.append(codes, -1)[raw.codes], levels)
 
 
 def _is_text(column: pd.Series) -> bool:
@@ -66,7 +76,7 @@ def split_factors(
         raise ValueError(f"X lacks the columns {listed(absent)}, which the model needs.")
     indicators: dict[str, Array] = {}
     for factor in factors:
-        cells = frame[factor.label].astype(object)
+        cells = pd.Series(_trimmed(frame[factor.label])).astype(object)
         codes = pd.Index(factor.levels, dtype=object).get_indexer(cells)
         is_unseen = (codes < 0) | ((factor.shares[codes] == 0) & (not is_training))
         values = 1.0 * (codes[:, None] == np.arange(len(factor.levels)))

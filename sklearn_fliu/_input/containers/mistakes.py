@@ -159,9 +159,15 @@ def refuse_text(frame: pd.DataFrame, refused: Sequence[int], what: str) -> NoRet
         "Drop them, or make an id the index. To use one as a category, give it the dtype "
         '"category", or name it in the covariates= of a basis transformer.'
     )
+    text = [j for j in refused if frame.dtypes.iloc[j] != "category"]
+    if not text:
+        remedy = (
+            "A category is read only beside a curve whose columns are labelled by their "
+            "sampling points. Label them, or encode it with pandas.get_dummies."
+        )
     if what == "y":
         remedy = "To predict classes, use FunctionalLiuClassifier."
     raise ValueError(
-        f"The columns {listed(frame.columns[list(refused)])} of {what} hold text or other "
-        f"values that are not real numbers. {remedy}"
+        f"The columns {listed(frame.columns[text or list(refused)])} of {what} hold text "
+        f"or other values that are not real numbers. {remedy}"
     )

@@ -219,3 +219,29 @@ def test_tagged_labels_in_too_wide_a_domain_still_fit():
     with pytest.warns(UserWarning, match="cover too little of domain_range"):
         model = pipeline(n_basis=12, domain_range=(0, 3_000)).fit(table, SIGNAL)
     assert model.score(table, SIGNAL) > 0.95
+
+
+@BOTH
+def test_stray_spaces_make_no_new_level(model):
+    typed = KIND.astype(str).mask(np.arange(60) % 7 == 0, " " + KIND.astype(str) + " ")
+    untidy = TABLE.assign(kind=typed.astype("category"))
+    expected = clone(model).fit(TABLE, Y).predict(TABLE)
+    assert_allclose(clone(model).fit(untidy, Y).predict(TABLE), expected)
+    assert_allclose(clone(model).fit(TABLE, Y).predict(untidy), expected)
+
+
+@BOTH
+def test_a_refusal_of_text_does_not_blame_a_category(model):
+    with pytest.raises(ValueError, match="The columns 'remark' of X hold text"):
+        clone(model).fit(TABLE.assign(remark="fine"), Y)
+
+
+def test_a_category_beside_no_curve_gets_advice_that_works():
+    with pytest.raises(ValueError, match="get_dummies"):
+        FunctionalLiuRegressor().fit(TABLE[["heat", "kind"]], Y)
+
+
+def test_a_blank_line_without_an_id_is_named_by_its_position():
+    table = SPECTRA.reindex([*IDS[:5], np.nan, *IDS[5:]])
+    with pytest.raises(ValueError, match="in rows 5"):
+        FunctionalLiuRegressor().fit(table, np.insert(SIGNAL, 5, 0))
