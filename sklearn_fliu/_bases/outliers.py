@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from .._numerics.linalg import Array, ratio, squared_norms
+from .._numerics.linalg import BLOCK_NUMBERS, Array, ratio, squared_norms
 
 # The limits are kept at these normal scores, and continued in a straight line.
 _SCORES = np.linspace(-2, 4, 25)
@@ -17,11 +17,14 @@ MAX_GROSS = 0.15
 
 def parts(centred: Array, loadings: Array, variances: Array) -> Array:
     """Return T², and the squared size and roughness of the residual, of shape (3, n)."""
-    along = centred @ loadings.T
-    residuals: Array = along @ loadings
-    residuals -= centred
-    t2 = along**2 @ (1 / variances)
-    return np.array([t2, squared_norms(residuals), squared_norms(np.diff(residuals, 2))])
+    along, result = centred @ loadings.T, np.empty((3, len(centred)))
+    result[0] = along**2 @ (1 / variances)
+    step = 1 + BLOCK_NUMBERS // centred.shape[1]
+    for start in range(0, len(centred), step):
+        rows = slice(start, start + step)
+        residuals = along[rows] @ loadings - centred[rows]
+        result[1:, rows] = squared_norms(residuals), squared_norms(np.diff(residuals, 2))
+    return result
 
 
 def as_if_new(

@@ -36,21 +36,16 @@ class Estimate:
         return self.spectrum.shrinkage(self.lam)
 
     @property
-    def ridge_map(self) -> Array:
-        """The map from z to b_R = GZ'y."""
-        return self.spectrum.gain(self.lam)[:, None] * self.spectrum.directions
-
-    @property
     def least_squares_map(self) -> Array:
         """The map from z to b_LS = Z⁺y."""
         return self.problem.least_squares_map(self.spectrum)
 
-    @property
-    def liu_map(self) -> Array:
-        """The map from z to b_LS − b_R = GQb_LS, without subtraction if S is regular."""
+    def maps(self) -> tuple[Array, Array]:
+        """Return the maps from z to b_R = GZ'y, and to b_LS − b_R = GQb_LS."""
+        ridge = self.spectrum.gain(self.lam)[:, None] * self.spectrum.directions
         if self.problem.singular:
-            return self.least_squares_map - self.ridge_map
-        return self.shrinkage[:, None] * self.least_squares_map
+            return ridge, self.least_squares_map - ridge
+        return ridge, self.shrinkage[:, None] * self.least_squares_map
 
     @cached_property
     def ridge(self) -> Array:
@@ -60,7 +55,7 @@ class Estimate:
     @property
     def b(self) -> Array:
         """b_d."""
-        return self.ridge + self.d * (self.z @ self.liu_map) if self.d else self.ridge
+        return self.ridge + self.d * (self.z @ self.maps()[1]) if self.d else self.ridge
 
     @property
     def eigenvalues(self) -> Array:
@@ -110,5 +105,6 @@ class Estimate:
     def column_edf(self) -> Array:
         """Return each column of Z's part of tr H_d."""
         unrotate = self.problem.design.penalty.unrotate
-        estimator = unrotate(self.ridge_map + self.d * self.liu_map)
+        ridge, step = self.maps()
+        estimator = unrotate(ridge + self.d * step)
         return np.sum(estimator * unrotate(self.spectrum.A.T @ self.problem.W), axis=0)

@@ -14,10 +14,20 @@ from scipy import fft, linalg, optimize, sparse
 from scipy.linalg import blas
 
 from .._numerics.cache import cached
-from .._numerics.linalg import EPS, Array, ratio, squared_norms
+from .._numerics.linalg import (
+    EPS,
+    Array,
+    ThinSVD,
+    quick_triangle,
+    ratio,
+    squared_norms,
+    svd_from_triangle,
+)
 
 # Up to this size, one dense product is faster than folding and two.
 _DENSE_ROTATION = 400
+
+cosine_transform = partial(fft.dct, norm="ortho")
 
 
 @dataclass(frozen=True)
@@ -155,7 +165,7 @@ def second_differences(m: int) -> Penalty:
     if m < 3:
         return diagonal(np.zeros(m))
     k = np.arange(m)
-    laplacian = 4 * np.sin(np.pi * k / (2 * m)) ** 2
+    laplacian = laplacian_values(m)
     edge = 2 / np.sqrt(m) * np.cos(np.pi * k / (2 * m)) * laplacian
     top = slice((m - 1) % 2, None, 2)
     largest = _largest_after_downdate(laplacian[top] ** 2, edge[top] ** 2)
@@ -171,10 +181,15 @@ def second_differences(m: int) -> Penalty:
         largest=largest,
         # 4.73 is the lowest frequency of a free beam, the limit for large m.
         smallest=min((4.73 / m) ** 4, largest),
-        rotate=partial(fft.dct, norm="ortho"),
+        rotate=cosine_transform,
         unrotate=partial(fft.idct, norm="ortho"),
         dense=dense,
     )
+
+
+def laplacian_values(m: int) -> Array:
+    """Return the eigenvalues of D₁'D₁, in the order of the cosine transform."""
+    return 4 * np.sin(np.pi * np.arange(m) / (2 * m)) ** 2
 
 
 def _largest_after_downdate(values: Array, squares: Array) -> float:
@@ -234,10 +249,10 @@ class InverseRoot:
         self._scale = ratio(1.0, np.sqrt(spectrum), 0.0)
         self._ends = np.sqrt(1 - alpha) * penalty.ends * self._scale
         if alpha and not len(self._ends):
-            self.null = self._ends
+            self.null, self._gap = self._ends, np.zeros(0)
             return
         relief = alpha * ratio(self._scale**2, penalty.values, 0.0)
-        gap = np.sqrt(penalty.slack + penalty.ends**2 @ relief)
+        self._gap = gap = np.sqrt(penalty.slack + penalty.ends**2 @ relief)
         self._boost = ratio(1.0, gap * (1 + gap), -1.0)
 
         flat = np.flatnonzero(spectrum == 0)
@@ -252,6 +267,13 @@ class InverseRoot:
     def left(self, rows: Array) -> Array:
         """Return rows @ T'."""
         return self._drop_null(self._add_ends(rows.copy()) * self._scale)
+
+    def svd(self, rows: Array) -> ThinSVD:
+        """Return the SVD of rows @ T, for a T without null rows."""
+        # TT' is a diagonal matrix plus a term of rank one for each end.
+        extra = rows @ (self._ends * self._scale).T / self._gap
+        triangle = quick_triangle(rows, self._scale, extra)
+        return svd_from_triangle(triangle, partial(self.right, rows))
 
     def _add_ends(self, rows: Array) -> Array:
         """Add the terms of low rank, using `rows` as work space."""

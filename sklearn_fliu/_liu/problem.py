@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._numerics.linalg import EPS, Array, dense_svd, ratio, squared_norms, svd
+from .._numerics.linalg import EPS, Array, dense_svd, quick_svd, ratio, squared_norms, svd
 from .moments import Moments, Scans
 from .penalties import Penalty, block_diagonal
 from .spectrum import Spectrum
@@ -154,7 +154,7 @@ class Problem:
         self.tolerance = float(np.linalg.norm(noise))
         # An intercept leaves a row of zeros, which would bar the quick way to the SVD.
         empty = int(len(Z) > 1 and not Z[0].any())
-        left, s, right = svd(design.penalty.rotate(Z[empty:]), lazy=True)
+        left, s, right = quick_svd(design.penalty.rotate(Z[empty:]))
         left = np.pad(left, [(empty, 0), (0, 0)])
         rank = min(int(np.sum(s > self.tolerance)), self.n - self.p0)
         self.s, self.Vt = s[:rank], right()[:rank]

@@ -62,7 +62,7 @@ def risk(fit: Estimate, b: Array | None = None, sigma2: float | None = None) -> 
     """Return the risk if b and σ² were true; by default, their ridge estimates."""
     b = fit.ridge if b is None else b
     sigma2 = replace(fit, d=0.0).sigma2 if sigma2 is None else sigma2
-    ridge, step = fit.ridge_map, fit.liu_map
+    ridge, step = fit.maps()
     v = fit.problem.W @ b @ fit.spectrum.A @ step
     w = fit.problem.null_part(b)
     return RiskCurve(
@@ -97,7 +97,7 @@ def plugin_published(fit: Estimate) -> float:
     published = replace(
         risk(fit, sigma2=sigma2),
         c1=2 * sigma2 * (seen + unseen / fit.lam),
-        c3=squared_norms(fit.shrinkage * fit.z @ fit.ridge_map),
+        c3=squared_norms(fit.shrinkage * fit.z @ fit.maps()[0]),
         c4=0.0,
     )
     return float(published.d_opt)

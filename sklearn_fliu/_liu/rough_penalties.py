@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from .._numerics.linalg import Array, ratio
-from .penalties import InverseRoot, Penalty
+from .._numerics.linalg import Array, ThinSVD, quick_svd, ratio
+from .penalties import InverseRoot, Penalty, cosine_transform, diagonal, laplacian_values
 
 
 class Roughness(NamedTuple):
@@ -49,14 +49,20 @@ _DENSE = 400
 class RoughPenalty(Penalty):
     """R = (LL′)⁻¹ for the `root` L, in the coordinates of a smooth penalty.
 
-    It serves at α = 0, and `smooth` is the penalty that it stands in for.
+    It serves at α = 0, and `smooth` is the penalty that it stands in for. If R is diagonal
+    in those coordinates, it has `eigenvalues`.
     """
 
     root: Any = None
     smooth: Any = None
+    eigenvalues: Array | None = None
 
     def inverse_root(self, alpha: float) -> Any:
-        return _Root(self) if alpha < 1 else InverseRoot(self, 1.0)
+        if alpha == 1:
+            return InverseRoot(self, 1.0)
+        if self.eigenvalues is None:
+            return _Root(self)
+        return InverseRoot(diagonal(self.eigenvalues), 0.0)
 
 
 class _Root:
@@ -71,6 +77,9 @@ class _Root:
 
     def left(self, rows: Array) -> Array:
         return self._penalty.rotate(rows @ self._penalty.root.T)
+
+    def svd(self, rows: Array) -> ThinSVD:
+        return quick_svd(self.right(rows))
 
 
 def rough_penalty(
@@ -90,6 +99,10 @@ def rough_penalty(
     roots = [_cholesky(block, condition / largest) for block in blocks]
     root = roots[0] if len(roots) == 1 else sparse.csr_array(sparse.block_diag(roots))
 
+    eigenvalues = None
+    if smooth.rotate is cosine_transform and order == 1 and not is_standardised:
+        eigenvalues = 1 / (1 + condition / largest * laplacian_values(most))
+
     def dense() -> Array:
         L = root.toarray() if sparse.issparse(root) else root
         inverse = linalg.solve_triangular(L, np.eye(len(L)), lower=True)
@@ -107,6 +120,7 @@ def rough_penalty(
         name=name,
         smooth=smooth,
         root=root,
+        eigenvalues=eigenvalues,
     )
 
 

@@ -1,11 +1,10 @@
 """One decomposition for each α, after which every λ and d is cheap."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from .._numerics.linalg import Array, dense_svd, svd
+from .._numerics.linalg import Array, ThinSVD, dense_svd, svd
 from .penalties import Penalty
 
 
@@ -32,7 +31,7 @@ class Spectrum:
         penalty: Penalty,
         alpha: float,
         tolerance: float,
-        known: tuple[Array, Array, Callable[[], Array]] | None = None,
+        known: ThinSVD | None = None,
     ) -> None:
         self.alpha, self._penalty = alpha, penalty
         self._root = root = penalty.inverse_root(alpha)
@@ -47,7 +46,7 @@ class Spectrum:
             self.A = np.hstack([A[:, :k], A[:, k:] @ inner])
             self.sigma = np.concatenate([sigma[:k], rest])
         else:
-            self.A, self.sigma, self._find_right = known or svd(root.right(W), lazy=True)
+            self.A, self.sigma, self._find_right = known or root.svd(W)
         self.n_free = len(self._free)
         self.penalised = 1.0 * (np.arange(len(W)) >= self.n_free)
 

@@ -9,11 +9,14 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 Array: TypeAlias = NDArray[Any]
+ThinSVD: TypeAlias = tuple[Array, Array, Callable[[], Array]]
 
 EPS = float(np.finfo(float).eps)
 TINY = 1e-300
 # Up to this condition number, V′ = U′A/s is orthogonal to ten digits.
 _BENIGN = 1e6
+# A block of so many numbers stays in the processor's cache.
+BLOCK_NUMBERS = 2**17
 
 
 def _householder(tall: Array, *, overwrite: bool) -> tuple[Array, Array, Array]:
@@ -68,46 +71,70 @@ def pseudo_inverse(matrix: Array) -> Array:
     return right[kept].T / values[kept] @ left[:, kept].T
 
 
-def svd(matrix: Array, *, lazy: bool = False) -> tuple[Array, Array, Callable[[], Array]]:
+def svd(matrix: Array) -> ThinSVD:
     """Return the thin SVD as U, s and a function that gives V'.
 
-    V' is most of the cost for a wide matrix, and a scan never asks for it. If it is
-    `lazy`, even the QR decomposition behind V' is put off.
+    V' is most of the cost for a wide matrix, and a scan never asks for it.
     """
     n_rows, n_columns = matrix.shape
     if n_rows == 0 or n_columns < 2 * n_rows:
         left, values, right = dense_svd(matrix)
         return left, values, lambda: right
+    triangle, reflectors, blocks = _householder(matrix.T, overwrite=False)
+    inner, values, left_t = dense_svd(triangle)
+    return left_t.T, values, lambda: _reflected(reflectors, blocks, inner)
 
-    quick = _quick_triangle(matrix) if lazy and 40 <= n_rows <= n_columns / 5 else None
-    exact = _householder(matrix.T, overwrite=False) if quick is None else None
-    inner, values, left_t = dense_svd(exact[0] if exact else np.asarray(quick))
+
+def svd_from_triangle(triangle: Array | None, build: Callable[[], Array]) -> ThinSVD:
+    """Return the same from a `quick_triangle`. The matrix is built only if it is needed."""
+    if triangle is None:
+        return svd(build())
+    inner, values, left_t = dense_svd(triangle)
 
     def right_vectors() -> Array:
-        if quick is not None and values[0] < _BENIGN * values[-1]:
-            return left_t / values[:, None] @ matrix
-        triangle, reflectors, blocks = exact or _householder(matrix.T, overwrite=False)
-        padded = np.zeros((n_columns, n_rows), order="F")
-        padded[:n_rows] = inner
-        if quick is not None:  # the two triangles differ in the signs of their rows
-            padded[:n_rows] *= np.sign(np.diag(triangle) * np.diag(quick))[:, None]
-        return lapack.dgemqrt(reflectors, blocks, padded, overwrite_c=True)[0].T
+        if values[0] < _BENIGN * values[-1]:
+            return left_t / values[:, None] @ build()
+        exact, reflectors, blocks = _householder(build().T, overwrite=False)
+        # The two triangles differ in the signs of their rows.
+        signs = np.sign(np.diag(exact) * np.diag(triangle))
+        return _reflected(reflectors, blocks, signs[:, None] * inner)
 
     return left_t.T, values, right_vectors
 
 
-def _quick_triangle(wide: Array) -> Array | None:
-    """Return R for the transpose through Cholesky's factor, if that loses no accuracy.
+def _reflected(reflectors: Array, blocks: Array, columns: Array) -> Array:
+    """Return (Q @ columns)', for the thin Q of a QR decomposition."""
+    padded = np.zeros(reflectors.shape, order="F")
+    padded[: len(columns)] = columns
+    return lapack.dgemqrt(reflectors, blocks, padded, overwrite_c=True)[0].T
+
+
+def quick_svd(matrix: Array) -> ThinSVD:
+    """Return the same, through a `quick_triangle` where the matrix has one."""
+    return svd_from_triangle(quick_triangle(matrix), lambda: matrix)
+
+
+def quick_triangle(
+    wide: Array, scale: Array | None = None, extra: Array | None = None
+) -> Array | None:
+    """Return R of [wide·scale, extra]' through Cholesky's factor, if that is accurate.
 
     Rotating and whitening make the first columns far the largest, so they stay apart.
     """
-    head, tail = np.hsplit(wide, [len(wide)])
-    products = tail @ tail.T
+    n, m = wide.shape
+    if not 40 <= n <= m / 5:
+        return None
+    scale = np.ones(m) if scale is None else scale
+    products, step = np.zeros((n, n)), max(n, BLOCK_NUMBERS // n)
+    for start in range(n, m, step):
+        block = wide[:, start : start + step] * scale[start : start + step]
+        products += block @ block.T
     factor, failed = lapack.dpotrf(products)
     sizes = np.sqrt(np.diag(products))
     if failed or np.abs(lapack.dtrtri(factor / sizes)[0]).max() > 300:
         return None
-    return triangular_factor(np.vstack([head.T, factor]))
+    large = [wide[:, :n] * scale[:n]] if extra is None else [extra, wide[:, :n] * scale[:n]]
+    return triangular_factor(np.vstack([np.hstack(large).T, factor]))
 
 
 def whiten(R: Array, columns: Array) -> Array:
