@@ -12,7 +12,7 @@ import numpy as np
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem, Response
 from .._liu.spectrum import Spectrum
-from .._numerics.linalg import Array, squared_norms
+from .._numerics.linalg import TINY, Array, squared_norms
 from .criteria import reml_log_det, reml_misfit
 from .folds import Fold
 from .search import Point, Space
@@ -31,6 +31,9 @@ T_FLOOR_FOR_FEW = 7.0
 # The rough penalties replace the smooth ones only with this Bayes factor: strong evidence,
 # by the usual scale. With less, β would often lose its smoothness for no gain.
 _ROUGH_EVIDENCE = 20.0
+# GCV is doubted by so many of its standard errors. A fit that it still rules out has this
+# added to its REML.
+_DOUBT, _BARRED = 3.0, 1e12
 _BATCH_NUMBERS = 2**17
 
 
@@ -68,15 +71,6 @@ class FitGrid:
         df = max(problem.n_samples - problem.p0 - spectrum.n_free, 1)
         return np.log(np.maximum(edf * (1 - edf / df), 1e-20)) / 2
 
-    @property
-    def edf(self) -> Array:
-        """The degrees of freedom of the penalised terms between samples, by α and λ."""
-        edf = np.array([np.sum(1 - shrinkage, axis=1) for shrinkage in self.shrinkage])
-        for own, spectrum in zip(edf, self.spectra, strict=True):
-            if within := self.problem.within(spectrum.alpha):
-                own -= np.sum(1 - within.shrinkage(self.lams), axis=1)
-        return np.maximum(edf, 0)
-
     def rotated(self, responses: Sequence[Response]) -> list[Array]:
         """Return z for each α, with a column for each response."""
         C = np.transpose([response.c for response in responses])
@@ -90,6 +84,12 @@ class FitGrid:
             for spectrum, shrinkage, z in zip(self.spectra, self.shrinkage, zs, strict=True)
         ]
         return np.array(misfit) + self.log_det[..., None]
+
+    def log_rss(self, responses: Sequence[Response], zs: Sequence[Array]) -> Array:
+        """Return the log of the residual sum of squares by α, λ and response."""
+        rss = np.array([response.rss for response in responses])
+        lost = [f**2 @ z**2 for f, z in zip(self.shrinkage, zs, strict=True)]
+        return np.log(rss + np.array(lost) + TINY)
 
     def held_out_errors(self, folds: Sequence[Fold], targets: slice) -> Array:
         """Return the sum of squared errors on the folds, by α, λ and response."""
@@ -121,6 +121,45 @@ def _normalised(logs: list[Array]) -> list[Array]:
     weights = [np.exp(np.maximum(own - top, -300)) for own in logs]
     total = sum(own.sum(axis=(0, 1)) for own in weights)
     return [own / total for own in weights]
+
+
+def without_underfits(
+    grids: Sequence[FitGrid],
+    remls: Sequence[Array],
+    misfits: Sequence[Array],
+    k: int = 1,
+    rival: Estimate | None = None,
+) -> list[Array]:
+    """Bar the fits that one with more freedom beats in GCV, beyond all doubt.
+
+    REML charges each direction of a baseline by the log of its variance. Under a very
+    large baseline, no signal repays that, though it would predict well. `misfits` are log
+    determinants of the residuals' products, for k responses that are fitted jointly.
+    Without a `rival`, the fits are held against the best of them.
+    """
+    n = grids[0].problem.n_samples - grids[0].problem.p0
+    # What is spent on the differences between scans counts too, or GCV would be fooled.
+    edf = np.concatenate([np.sum(1 - f, axis=1) for g in grids for f in g.shrinkage])
+    misfit = np.vstack([own.reshape(-1, own.shape[-1]) for own in misfits])
+    gcv, at_worst = _gcv(n, k, edf[:, None], misfit)
+    limit, more = at_worst.min(axis=0), edf[at_worst.argmin(axis=0)]
+    if rival is not None:
+        more = np.sum(1 - rival.shrinkage)
+        _, limit = _gcv(n, k, more, np.log(replace(rival, d=0.0).rss + TINY))
+    is_barred = (gcv > limit) & (edf[:, None] < more)
+    parts = np.split(is_barred, np.cumsum([grid.log_det.size for grid in grids])[:-1])
+    return [
+        reml + _BARRED * part.reshape(reml.shape)
+        for reml, part in zip(remls, parts, strict=True)
+    ]
+
+
+def _gcv(n: int, k: int, edf: Array, misfit: Array) -> tuple[Array, Array]:
+    """Return n·log GCV, and the most that it may be, given its standard error."""
+    left = np.maximum(n - edf, 1e-9)
+    gcv = n * (misfit - 2 * k * np.log(left))
+    doubt = _DOUBT * np.sqrt(2 * k * n * (edf + 1) / left)
+    return gcv, np.where(left > 2 * k, gcv + doubt, np.inf)
 
 
 def distances_from_average(
@@ -170,6 +209,8 @@ def nearest_to_averages(grids: Sequence[FitGrid]) -> list[tuple[Problem, Point]]
         batch = responses[start : start + step]
         zs = [grid.rotated(batch) for grid in grids]
         remls = [grid.reml(batch, z) for grid, z in zip(grids, zs, strict=True)]
+        misfits = [grid.log_rss(batch, z) for grid, z in zip(grids, zs, strict=True)]
+        remls = without_underfits(grids, remls, misfits)
         nearest = distances_from_average(grids, zs, remls).argmin(axis=0)
         chosen += [locate(grids, number) for number in nearest]
     return chosen
@@ -180,7 +221,11 @@ def likely_fits(
 ) -> list[tuple[float, Estimate]]:
     """Return a fit for each likely α or R, from smooth to rough, with its probability."""
     grids = [FitGrid(*own, _N_ALPHAS_FOR_BANDS) for own in candidates]
-    remls = [grid.reml([fit.response], grid.rotated([fit.response])) for grid in grids]
+    pairs = [(grid, grid.rotated([fit.response])) for grid in grids]
+    remls = [grid.reml([fit.response], z) for grid, z in pairs]
+    if fit.problem.dispersion is None:  # GCV has no meaning for a working problem
+        misfits = [grid.log_rss([fit.response], z) for grid, z in pairs]
+        remls = without_underfits(grids, remls, misfits, rival=fit)
     logs = [
         grid.log_weights(reml, 2.0, 0.0) for grid, reml in zip(grids, remls, strict=True)
     ]

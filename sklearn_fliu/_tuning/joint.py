@@ -6,14 +6,10 @@ import numpy as np
 
 from .._liu.estimate import Estimate
 from .._numerics.linalg import Array
-from .averaging import FitGrid, distances_from_average, locate
+from .averaging import FitGrid, distances_from_average, locate, without_underfits
 from .criteria import reml_df
 from .search import Point
 from .tuner import Tuner, with_shared_d
-
-# GCV is doubted by so many of its standard errors. A fit that it still rules out has this
-# added to its REML.
-_DOUBT, _BARRED = 3.0, 1e12
 
 
 class JointChoice(NamedTuple):
@@ -38,7 +34,8 @@ def tune_jointly(tuner: Tuner) -> JointChoice:
             values = [joint_reml(*pair)[..., None] for pair in zip(grids, zs, strict=True)]
         flat = np.concatenate([own.ravel() for own in values])
         if settings.criterion_name == "reml_average":
-            values = _without_underfits(grids, zs, values)
+            misfits = [_log_det(g, z, 2)[..., None] for g, z in zip(grids, zs, strict=True)]
+            values = without_underfits(grids, values, misfits, len(responses))
             best = int(distances_from_average(grids, zs, values).sum(axis=1).argmin())
         else:
             best = int(flat.argmin())
@@ -66,28 +63,3 @@ def _log_det(grid: FitGrid, zs: list[Array], power: int) -> Array:
         products = floor + (shrinkage**power @ pairs).reshape(-1, k, k)
         logs.append(np.linalg.slogdet(products)[1])
     return np.array(logs)
-
-
-def _without_underfits(
-    grids: list[FitGrid], zs: list[list[Array]], remls: list[Array]
-) -> list[Array]:
-    """Bar the fits that one with more freedom beats in GCV, beyond all doubt.
-
-    REML charges each direction of a baseline by the log of its variance. Under a very
-    large baseline, no signal repays that, though it would predict well.
-    """
-    problem, k = grids[0].problem, zs[0][0].shape[1]
-    n = problem.n_samples - problem.p0
-    edf = np.concatenate([grid.edf.ravel() for grid in grids])
-    misfit = np.concatenate(
-        [_log_det(g, z, 2).ravel() for g, z in zip(grids, zs, strict=True)]
-    )
-    left = np.maximum(n - edf, 1e-9)
-    gcv = n * (misfit - 2 * k * np.log(left))
-    doubt = np.where(left > 2 * k, _DOUBT * np.sqrt(2 * k * n * (edf + 1) / left), np.inf)
-    best = np.argmin(gcv + doubt)
-    barred = _BARRED * ((gcv > gcv[best] + doubt[best]) & (edf < edf[best]))
-    parts = np.split(barred, np.cumsum([reml.size for reml in remls])[:-1])
-    return [
-        reml + part.reshape(reml.shape) for reml, part in zip(remls, parts, strict=True)
-    ]

@@ -16,7 +16,10 @@ from sklearn_fliu import (
     fit_distributed,
     prediction_interval,
     summary,
+    window_effects,
 )
+from sklearn_fliu._liu.estimate import Estimate
+from sklearn_fliu._tuning.design import rough_problems
 
 
 def fine_detail(n, seed=0):
@@ -113,3 +116,40 @@ def test_the_discriminant_chooses_too():
     )
     assert "as if on the" in str(summary(model))
     assert_allclose(again.fit(X, y > 0).predict_proba(X), model.predict_proba(X), atol=1e-4)
+
+
+def test_the_slope_of_a_very_wide_matrix_equals_the_dense_formula():
+    rng = np.random.default_rng(0)
+    steps = rng.standard_normal((60, 8)) @ rng.standard_normal((8, 700))
+    steps += 0.1 * rng.standard_normal(steps.shape)
+    X = steps.cumsum(axis=1) + 300 * rng.standard_normal((60, 1))
+    y = steps[:, 5] + 0.3 * rng.standard_normal(60)
+    fitted = FunctionalLiuRegressor(d=0).fit(X, y)._linear_fit()
+    (problem,) = rough_problems(fitted.problem, fitted.layout, ["slope"])
+    Z, R = X - X.mean(axis=0), problem.design.penalty.dense()
+    lam = np.median(problem.spectrum(0.0).sigma) ** 2
+    coef = problem.coefficients(
+        Estimate(problem, problem.responses[0], lam, 0.0, 0.0).b, 0
+    )[1]
+    assert_allclose(coef, np.linalg.solve(Z.T @ Z + lam * R, Z.T @ y), atol=1e-6)
+
+
+@pytest.mark.parametrize("baseline", [1, 30, 1_000])
+@pytest.mark.parametrize("scans", [1, 3])
+def test_a_clean_peak_is_found_under_any_baseline(baseline, scans):
+    t, rows, hits = np.linspace(0, 1, 100), np.tile(np.arange(60), scans), []
+    waves, peak = (
+        np.cos(np.pi * np.outer(np.arange(15), t)),
+        np.exp(-((t - 0.4) ** 2) / 1e-3),
+    )
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        y = rng.standard_normal(560)
+        X = baseline * rng.standard_normal((560, 15)) @ waves + np.outer(5 * y, peak)
+        X = (X + 0.3 * rng.standard_normal(X.shape))[..., None]
+        scanned = X[rows] + 0.01 * rng.standard_normal(X[rows].shape)
+        model = FunctionalLiuRegressor().fit(scanned, y[rows])
+        assert model.score(X[60:], y[60:]) > 0.95
+        assert window_effects(model, [0.37, 0.43])["lower"].item() > 0
+        hits.append(covered(prediction_interval(model, X[60:]), y[60:]))
+    assert np.mean(hits) > 0.9
