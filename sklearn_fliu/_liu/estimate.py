@@ -40,12 +40,14 @@ class Estimate:
         """The map from z to b_LS = Z⁺y."""
         return self.problem.least_squares_map(self.spectrum)
 
-    def maps(self) -> tuple[Array, Array]:
+    def maps(self, columns: slice = slice(None)) -> tuple[Array, Array]:
         """Return the maps from z to b_R = GZ'y, and to b_LS − b_R = GQb_LS."""
-        ridge = self.spectrum.gain(self.lam)[:, None] * self.spectrum.directions
+        directions = self.spectrum.directions[:, columns]
+        ridge = self.spectrum.gain(self.lam)[:, None] * directions
+        least_squares = self.least_squares_map[:, columns]
         if self.problem.singular:
-            return ridge, self.least_squares_map - ridge
-        return ridge, self.shrinkage[:, None] * self.least_squares_map
+            return ridge, least_squares - ridge
+        return ridge, self.shrinkage[:, None] * least_squares  # which avoids a subtraction
 
     @cached_property
     def ridge(self) -> Array:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 
 from .._numerics.linalg import EPS, Array, leading_factor, triangular_factor
 from .._numerics.threads import threads_for
@@ -92,7 +93,7 @@ def _block(X: Array, Y: Array, weights: Array | None) -> Moments:
     if n == 0:
         return Moments(0, 0.0, np.zeros(width), np.zeros((0, width)))
 
-    if n < p and n * p > _MANY_NUMBERS:
+    if 1 < n < p and n * p > _MANY_NUMBERS:
         return _wide_block(np.hstack([X, Y]), np.ones(n) if weights is None else weights)
     rows = np.empty((n, 1 + width), order="F")
     rows[:, 0], rows[:, 1 : 1 + p], rows[:, 1 + p :] = 1.0, X, Y
@@ -115,5 +116,6 @@ def _wide_block(rows: Array, weights: Array) -> Moments:
     # Householder's reflection of the root weights onto the first row, which then goes.
     unit = root / np.sqrt(weight)
     left = unit @ rows
-    rows[1:] -= np.outer(unit[1:], (left + rows[0]) / (1 + unit[0]))
-    return Moments(len(rows), weight, mean + left / np.sqrt(weight), rows[1:])
+    shift = (left + rows[0]) / (1 + unit[0])
+    factor = blas.dger(-1.0, shift, unit[1:], a=rows[1:].T, overwrite_a=True).T
+    return Moments(len(rows), weight, mean + left / np.sqrt(weight), factor)

@@ -266,7 +266,9 @@ class InverseRoot:
 
     def left(self, rows: Array) -> Array:
         """Return rows @ T'."""
-        return self._drop_null(self._add_ends(rows.copy()) * self._scale)
+        result = self._add_ends(rows.copy())
+        result *= self._scale
+        return self._drop_null(result)
 
     def svd(self, rows: Array) -> ThinSVD:
         """Return the SVD of rows @ T, for a T without null rows."""

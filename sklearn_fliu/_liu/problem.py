@@ -100,7 +100,8 @@ class Projection:
         self.root = unit[:, None] * right[kept].T / values[kept]
         self.explained = left[:, kept].T @ factor
         self.residual = factor
-        self.residual -= left[:, kept] @ self.explained
+        rows = left.any(axis=1)  # for an intercept alone, just the first
+        self.residual[rows] -= left[rows][:, kept] @ self.explained
 
         forms = np.diag(unit) - np.outer(free == 0, self.origin[free] * unit)
         missed = forms - forms @ right[kept].T @ right[kept]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.linalg import Array, ratio, squared_norms
+from .._numerics.linalg import BLOCK_NUMBERS, Array, ratio, squared_norms
 from .estimate import Estimate
 
 
@@ -62,17 +62,15 @@ def risk(fit: Estimate, b: Array | None = None, sigma2: float | None = None) -> 
     """Return the risk if b and σ² were true; by default, their ridge estimates."""
     b = fit.ridge if b is None else b
     sigma2 = replace(fit, d=0.0).sigma2 if sigma2 is None else sigma2
-    ridge, step = fit.maps()
-    v = fit.problem.W @ b @ fit.spectrum.A @ step
-    w = fit.problem.null_part(b)
-    return RiskCurve(
-        c0=sigma2 * float(np.vdot(ridge, ridge)),
-        c1=2 * sigma2 * float(np.vdot(ridge, step)),
-        c2=sigma2 * float(np.vdot(step, step)),
-        c3=float(v @ v),
-        c4=2 * float(w @ v),
-        c5=float(w @ w),
-    )
+    z, w = fit.problem.W @ b @ fit.spectrum.A, fit.problem.null_part(b)
+    v, traces, width = np.empty(len(b)), np.zeros(3), BLOCK_NUMBERS // (1 + len(z))
+    for start in range(0, len(b), width):
+        columns = slice(start, start + width)
+        ridge, step = fit.maps(columns)
+        v[columns] = z @ step
+        traces += np.vdot(ridge, ridge), 2 * np.vdot(ridge, step), np.vdot(step, step)
+    c0, c1, c2 = (sigma2 * trace for trace in traces.tolist())
+    return RiskCurve(c0, c1, c2, c3=float(v @ v), c4=2 * float(w @ v), c5=float(w @ w))
 
 
 def plugin(fit: Estimate) -> float:
