@@ -19,6 +19,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 import sklearn_fliu
 from sklearn_fliu import (
     FourierBasisTransformer,
+    FunctionalKernelClassifier,
     FunctionalKernelRegressor,
     FunctionalLiuClassifier,
     FunctionalLiuGLM,
@@ -54,6 +55,17 @@ def data():
         "hole": FDataGrid(X, np.r_[:5, 30:34]),
         "scans": np.r_[X[:10], X[:10] + 1e-3],
     }
+    spectra = pd.DataFrame(X, columns=[f"{t} nm" for t in range(9)])
+    inputs |= {
+        "laboratory": spectra.mask(X > 3).assign(kind=pd.Categorical(list("abab" * 5))),
+        "shapes": FDataGrid(
+            np.sin(np.outer(1 + np.arange(20) % 3, np.arange(40) / 5) + 9 * X[:, :1])
+        ),
+        "views": FDataGrid(np.hstack([X, X[:, ::-1]])),
+        "rough": 1e3 * X[:, :1] + np.hstack([X, X**2]),
+        "discriminant": spectra,
+        "targets": X,
+    }
     return inputs, y
 
 
@@ -69,9 +81,18 @@ def freeze():
             FunctionalKernelRegressor(metric="standardized", length_scale=1, amplitude=5),
             y**2,
         ),
-        "prefixed": (pipeline(FunctionalLiuClassifier()), np.digitize(y, [-1, 1])),
+        "prefixed": (
+            pipeline(FunctionalLiuClassifier(loss="log")),
+            np.digitize(y, [-1, 1]),
+        ),
         "thousands": (pipeline(FunctionalLiuGLM("gamma")), np.exp(y / 3)),
         "dates": (pipeline(FunctionOnFunctionRegressor()), np.outer(y, [1, 2, 4]) ** 2),
+        "laboratory": (FunctionalLiuRegressor(), y),
+        "shapes": (FunctionalKernelClassifier(), np.arange(20) % 3),
+        "views": (FunctionalKernelRegressor(), inputs["plain"][:, 3] ** 2),
+        "rough": (FunctionalLiuRegressor(), inputs["plain"][:, 3] - inputs["plain"][:, 2]),
+        "discriminant": (FunctionalLiuClassifier(loss="squared"), y > 0),
+        "targets": (FunctionalLiuRegressor(), np.c_[y, np.where(y > 2, np.nan, y**2)]),
     }
     return {
         name: (model.fit(inputs[name], target), results(model, inputs[name]))
@@ -90,14 +111,14 @@ def load(name):
     return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT))
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_an_old_model_predicts_the_same(version):
     inputs, _ = data()
     for name, (model, expected) in load(f"format_{version}").items():
         assert_allclose(results(model, inputs[name]), expected, atol=1e-9)
         assert np.isfinite(coefficient_band(model)["upper"]).all()
         assert np.isfinite(window_effects(model)["upper"]).all()
-        assert summary(model).fit["n"].item() == 20
+        assert summary(model).fit["n"].iloc[0] == 20
         assert clone(model).get_params().keys() == model.get_params().keys()
 
 
@@ -110,6 +131,25 @@ def test_release_0_1_goes_on_reading_its_tables_as_it_did():
         assert not np.allclose(
             clone(model).fit(inputs[name], y).predict(inputs[name]), expected
         )
+
+
+def test_kernel_models_of_release_0_2_keep_their_intervals():
+    # Each was fitted with weights, and saved with new rows and their intervals.
+    for model, X, expected in load("format_2_kernels").values():
+        assert_allclose(prediction_interval(model, X), expected, rtol=1e-6)
+
+
+def test_intervals_do_not_depend_on_the_signs_that_an_svd_gives(monkeypatch):
+    inputs, _ = data()
+    model, expected = freeze()["views"]
+    saved, svd = pickle.dumps(model), np.linalg.svd
+
+    def flipped(matrix, **options):
+        U, s, Vt = svd(matrix, **options)
+        return -U, s, -Vt
+
+    monkeypatch.setattr(np.linalg, "svd", flipped)
+    assert_allclose(results(pickle.loads(saved), inputs["views"]), expected, rtol=1e-6)
 
 
 def test_an_old_model_takes_more_chunks():

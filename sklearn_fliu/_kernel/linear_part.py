@@ -18,7 +18,13 @@ class LinearPart:
 
     def columns(self, X: Array) -> Array:
         """Return the unpenalised columns, then the penalised ones."""
-        return self.fit.columns(X) * np.sqrt(self.unit)
+        return self.fit.columns(X) * self._scales
+
+    @cached_property
+    def _scales(self) -> Array:
+        """Their signs are fixed here, since a pickle must not rest on those of an SVD."""
+        probe = np.cos(np.arange(self.fit.problem.design.n_features))
+        return np.copysign(np.sqrt(self.unit), self.fit.columns(probe[None])[0])
 
     @cached_property
     def penalty(self) -> Array:
@@ -48,4 +54,4 @@ class LinearPart:
         forms[design.free] = projection.root @ np.hstack(
             [np.eye(problem.p0), -projection.explained[:, design.penalised] @ penalised]
         )
-        return forms[1:] * np.sqrt(self.unit)
+        return forms[1:] * self._scales
