@@ -304,6 +304,7 @@ class Fitted:
         names = self.state["penalties"]
         for name in dict.fromkeys(names):
             subject = "The data"
+            smooth = "curvature" if self.layout.has_bases else "difference"
             if len(set(names)) > 1:
                 pairs = zip(self.targets, names, strict=True)
                 subject = f"For {listed(t for t, own in pairs if own == name)}, the data"
@@ -311,7 +312,7 @@ class Fitted:
                 yield (
                     f"{subject} chose a rough penalty: the fit is as if on the {name} of "
                     "the curves. Its weights zigzag; for smooth ones that are easier to "
-                    'read, fit with criterion="reml".'
+                    f'read, fit with penalty="{smooth}".'
                 )
             else:
                 yield f"{subject} chose to use the curves as they are, not a derivative."

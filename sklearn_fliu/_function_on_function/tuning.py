@@ -10,7 +10,13 @@ from .._liu.estimate import Estimate
 from .._liu.problem import Problem
 from .._numerics.linalg import TINY, Array, ratio
 from .._rows import TrainingRows
-from .._tuning.averaging import LAM_STEP, RIDGE_TILT, TEMPERATURE, FitGrid
+from .._tuning.averaging import (
+    LAM_STEP,
+    RIDGE_TILT,
+    TEMPERATURE,
+    FitGrid,
+    without_underfits,
+)
 from .._tuning.criteria import REML
 from .._tuning.folds import Fold
 from .._tuning.search import Space
@@ -83,6 +89,11 @@ def _least_total(
     if folds:
         total = np.log(np.maximum(total, TINY))
     else:
+        if low < high:  # the largest component must not be left plainly underfitted
+            main = int(weights.argmax())
+            total += _bars(grid, main)[:, np.maximum(rows - shifts[:, [main]], 0)].swapaxes(
+                0, 1
+            )
         total = total / TEMPERATURE - RIDGE_TILT * grid.ts[:, None]
     # Of values that tie, the first has the least smoothing and the strongest penalty.
     i, j, k = np.unravel_index(np.argmax(total <= total.min() + 1e-6), total.shape)
@@ -91,6 +102,13 @@ def _least_total(
         grid.spectra[j].alpha,
         options[i],
     )
+
+
+def _bars(grid: FitGrid, component: int) -> Array:
+    """Return what `without_underfits` adds to this component's REML, by α and λ."""
+    own = [grid.problem.responses[component]]
+    misfit = grid.log_rss(own, grid.rotated(own))
+    return without_underfits([grid], [np.zeros(misfit.shape)], [misfit])[0][..., 0]
 
 
 def _importance(problem: Problem) -> Array:

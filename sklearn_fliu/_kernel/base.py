@@ -79,7 +79,4 @@ class KernelModel(Model):
         ranked = sorted(shares.items(), key=lambda pair: -pair[1])
         parts = [f"{words} ({share:.0%})" for words, share in ranked if np.round(share, 2)]
         yield f"What carries the model: {'; '.join(parts)}."
-        yield (
-            f"The linear model alone would miss {self.nonlinear_share_:.0%} of what is "
-            "fitted. All tables but the nonlinear terms describe that linear model."
-        )
+        yield "All tables but the nonlinear terms describe the linear model alone."

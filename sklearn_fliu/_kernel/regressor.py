@@ -1,5 +1,6 @@
 """The regressor for a response that is not linear in the curve."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -223,6 +224,10 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
             unsure = (1 - trust) * (own + (mean - linear) ** 2)
             variance += term["weight"] * (state["spread"] * squares + unsure)
         return (prediction, np.sqrt(variance)) if return_std else prediction
+
+    def _notes(self) -> Iterator[str]:
+        yield from super()._notes()
+        yield f"The linear model alone misses {self.nonlinear_share_:.0%} of the fit."
 
     def _usual_variance(self, Z: Array) -> float:
         return self._linear_fit().usual_variance * (1 - self.nonlinear_share_)

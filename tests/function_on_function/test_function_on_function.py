@@ -181,3 +181,18 @@ def test_faults_in_y_are_named_as_its_own():
         FunctionalLiuRegressor().fit(CURVES, FDataGrid(Y))
     with pytest.raises(TypeError, match="influence does not apply to FunctionOnFunction"):
         influence(FunctionOnFunctionRegressor().fit(CURVES, Y), CURVES, Y)
+
+
+@pytest.mark.parametrize("baseline", [30, 1_000])
+def test_a_clean_peak_is_found_under_a_large_baseline(baseline):
+    rng, s = np.random.default_rng(0), np.linspace(0, 1, 100)
+    amounts = rng.standard_normal(300)
+    X = (
+        baseline
+        * rng.standard_normal((300, 15))
+        @ np.cos(np.pi * np.outer(np.arange(15), s))
+    )
+    X += np.outer(5 * amounts, np.exp(-((s - 0.4) ** 2) / 1e-3))
+    X = (X + 0.3 * rng.standard_normal(X.shape))[..., None]
+    Y = np.outer(amounts, np.sin(np.arange(20) / 5)) + 0.1 * rng.standard_normal((300, 20))
+    assert FunctionOnFunctionRegressor().fit(X[:60], Y[:60]).score(X[60:], Y[60:]) > 0.85
