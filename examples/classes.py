@@ -2,7 +2,7 @@
 Classes: lean, medium or fatty meat
 ===================================
 
-One multinomial model for three classes of spectra, beside logistic regression.
+One linear model for three classes of spectra, beside logistic regression.
 """
 
 from pathlib import Path

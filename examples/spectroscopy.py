@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.linear_model import RidgeCV
-from sklearn.metrics import PredictionErrorDisplay
-from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
+from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from sklearn_fliu import (
@@ -22,9 +21,15 @@ from sklearn_fliu import (
     FunctionalKernelRegressor,
     FunctionalLiuRegressor,
     influence,
+    validate,
 )
 from sklearn_fliu.datasets import load_tecator
-from sklearn_fliu.plotting import CoefficientFunctionDisplay, CriterionDisplay, RiskDisplay
+from sklearn_fliu.plotting import (
+    CoefficientFunctionDisplay,
+    CriterionDisplay,
+    RiskDisplay,
+    ValidationDisplay,
+)
 
 meat = load_tecator()
 labels = [f"{point:.2f} nm" for point in meat.data.grid_points[0]]
@@ -34,7 +39,7 @@ y = meat.contents["protein"]
 folds = KFold(5, shuffle=True, random_state=0)
 liu = Pipeline([("basis", BSplineBasisTransformer()), ("liu", FunctionalLiuRegressor())])
 kernel = make_pipeline(BSplineBasisTransformer(), FunctionalKernelRegressor())
-grid = {"basis__n_basis": [20, "auto"], "liu__d": ["auto", "loo"]}
+grid = {"basis__n_basis": [20, "auto"], "liu__criterion": ["auto", "reml"]}
 models = {
     "functional Liu": liu,
     "functional Liu, searched": GridSearchCV(liu, grid, cv=folds),
@@ -44,9 +49,9 @@ models = {
     ),
     "RidgeCV": RidgeCV(np.logspace(-9, 3, 100)),
 }
-for name, model in models.items():
-    scores = cross_val_score(model, X, y, cv=folds, scoring="neg_root_mean_squared_error")
-    print(f"{name:<28}RMSE {-scores.mean():.3f} % protein")
+results = {name: validate(model, X, y, cv=5) for name, model in models.items()}
+for name, result in results.items():
+    print(f"{name:<28}RMSECV {result.scores['rmse']:.3f} % protein")
 
 share = kernel.fit(X, y)[-1].nonlinear_share_
 print(f"\nβ(t) leaves out {share:.1%} of what the kernel model fits.")
@@ -57,7 +62,7 @@ print(influence(liu, X, y).nlargest(3, "cooks_distance").round(3))
 
 figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
 CoefficientFunctionDisplay.from_estimator(liu, ax=axes[0, 0])
-PredictionErrorDisplay.from_estimator(liu, X, y, ax=axes[0, 1])
+ValidationDisplay.from_result(results["functional Liu"], ax=axes[0, 1])
 CriterionDisplay.from_estimator(liu, parameter="lam", ax=axes[1, 0])
 RiskDisplay.from_estimator(liu, ax=axes[1, 1])
 Path("figures").mkdir(exist_ok=True)

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import pickle
 import re
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from reference import problem
 
 import sklearn_fliu
@@ -48,6 +50,25 @@ def test_snippets_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch,
         assert (tmp_path / picture).exists()
 
 
+def test_the_preprocessing_recipes_are_safe(tmp_path):
+    blocks = snippets(ROOT / "docs" / "recipes.md")
+    exec(blocks[0] + next(block for block in blocks if "chemotools" in block), names := {})
+    table, models = names["with_heat"], [names["snv"], names["derivative"]]
+    for model in models:
+        expected, effect = model.predict(table), model[-1].coef_[-1]
+        assert_allclose(model.predict(table.iloc[:, ::-1]), expected)
+        warmer = table.assign(temperature=table["temperature"] + 1)
+        assert_allclose(model.predict(warmer), expected + effect)
+
+    (tmp_path / "saved").write_bytes(pickle.dumps((models, table)))
+    (tmp_path / "load.py").write_text(
+        "import pickle\nmodels, X = pickle.load(open('saved', 'rb'))\n"
+        "print(*(model.predict(X)[0] for model in models))"
+    )
+    loaded = np.array(run(tmp_path / "load.py", tmp_path).split(), dtype=float)
+    assert_allclose(loaded, [model.predict(table)[0] for model in models])
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_named_functions_exist(page):
     text = page.read_text(encoding="utf-8")
@@ -72,7 +93,7 @@ def test_the_api_page_lists_every_public_name():
     [
         ("canadian_weather", r"(?s)fLiu +0.0133 +0.0133 +0.0131.*Takeaway.*Nov–Dec", 1),
         ("paper_figures", "four figures", 4),
-        ("spectroscopy", r"(?s)functional Liu +RMSE 0\.6.*kernel +RMSE 0\.[45]", 1),
+        ("spectroscopy", r"(?s)functional Liu +RMSECV 0\.6.*kernel +RMSECV 0\.[45]", 1),
         ("several_curves", r"R² 0\.[89]", 1),
         ("chunks_and_dask", r"Dask: \d\.\de-1\d", 1),
         ("classes", r"functional Liu +log loss 0\.1", 1),
