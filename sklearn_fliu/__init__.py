@@ -21,7 +21,7 @@ from ._regressors import (
 from ._transformers import BSplineBasisTransformer, FourierBasisTransformer
 from ._validation.validate import validate
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BSplineBasisTransformer",

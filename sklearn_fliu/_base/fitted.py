@@ -18,9 +18,10 @@ from .._liu.posterior import Posterior
 from .._liu.problem import Design, Problem
 from .._liu.rough_penalties import RoughPenalty
 from .._numerics.linalg import Array, ratio, squared_norms
-from .._tuning.averaging import T_FLOOR, likely_fits, median_fit
+from .._tuning.averaging import likely_fits, median_fit
 from .._tuning.curve_tests import curve_p_values
 from .._tuning.design import build_design, rough_problems, roughness
+from .._tuning.fit_grid import T_FLOOR
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
 

@@ -10,18 +10,14 @@ from .._liu.estimate import Estimate
 from .._liu.problem import Problem
 from .._numerics.linalg import TINY, Array, ratio
 from .._rows import TrainingRows
-from .._tuning.averaging import (
-    LAM_STEP,
-    RIDGE_TILT,
-    TEMPERATURE,
-    FitGrid,
-    without_underfits,
-)
+from .._tuning.averaging import RIDGE_TILT, TEMPERATURE
 from .._tuning.criteria import REML
+from .._tuning.fit_grid import LAM_STEP, FitGrid
 from .._tuning.folds import Fold
 from .._tuning.search import Space
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner, with_shared_d
+from .._tuning.underfits import underfit_charges
 
 _SMOOTHINGS = np.append(0, np.logspace(-4, 1, 16))
 _BATCH = 64
@@ -90,10 +86,12 @@ def _least_total(
         total = np.log(np.maximum(total, TINY))
     else:
         if low < high:  # the largest component must not be left plainly underfitted
-            main = int(weights.argmax())
-            total += _bars(grid, main)[:, np.maximum(rows - shifts[:, [main]], 0)].swapaxes(
-                0, 1
+            main = [int(weights.argmax())]
+            largest = [problem.responses[main[0]]]
+            (charges,) = underfit_charges(
+                [grid], [grid.log_rss(largest, grid.rotated(largest))]
             )
+            total += charges[:, np.maximum(rows - shifts[:, main], 0), 0].swapaxes(0, 1)
         total = total / TEMPERATURE - RIDGE_TILT * grid.ts[:, None]
     # Of values that tie, the first has the least smoothing and the strongest penalty.
     i, j, k = np.unravel_index(np.argmax(total <= total.min() + 1e-6), total.shape)
@@ -102,13 +100,6 @@ def _least_total(
         grid.spectra[j].alpha,
         options[i],
     )
-
-
-def _bars(grid: FitGrid, component: int) -> Array:
-    """Return what `without_underfits` adds to this component's REML, by α and λ."""
-    own = [grid.problem.responses[component]]
-    misfit = grid.log_rss(own, grid.rotated(own))
-    return without_underfits([grid], [np.zeros(misfit.shape)], [misfit])[0][..., 0]
 
 
 def _importance(problem: Problem) -> Array:

@@ -11,102 +11,22 @@ import numpy as np
 
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem, Response
-from .._liu.spectrum import Spectrum
-from .._numerics.linalg import TINY, Array, squared_norms
-from .criteria import reml_log_det, reml_misfit
-from .folds import Fold
+from .._numerics.linalg import Array
+from .fit_grid import N_ALPHAS_FOR_BANDS, FitGrid
 from .search import Point, Space
+from .underfits import edf_of_fits, stacked, underfit_charges
 
-# Fits change slowly with α, so few values tune it. The width of a band changes faster.
-_N_ALPHAS, _N_ALPHAS_FOR_BANDS = 5, 12
-LAM_STEP = 0.3
 # Weights are exp(−REML/6). The likelihood itself, exp(−REML/2), predicts worse.
 TEMPERATURE = 6.0
 # The prior leans this much towards ridge for each unit of log α.
 RIDGE_TILT = 0.1
-# The grid starts at α ≈ 10 × the space's knee; smaller values give the same fits.
-T_FLOOR = 2.3
-# Those few values start higher, where α is a tenth of the least roughness.
-T_FLOOR_FOR_FEW = 7.0
 # The rough penalties replace the smooth ones only with this Bayes factor: strong evidence,
 # by the usual scale. With less, β would often lose its smoothness for no gain.
 _ROUGH_EVIDENCE = 20.0
-# GCV is doubted by so many of its standard errors. A fit that it still rules out has this
-# added to its REML.
-_DOUBT, _BARRED = 3.0, 1e12
+# Rows of high leverage can fool GCV. So for numbers it overrules REML only where that has
+# fitted next to nothing, which shows in this multiple of the degrees of freedom.
+_FAR_FREER = 3.0
 _BATCH_NUMBERS = 2**17
-
-
-class FitGrid:
-    """The fits on a grid of α and λ, with all that their targets have in common."""
-
-    def __init__(self, problem: Problem, space: Space, n_alphas: int = _N_ALPHAS) -> None:
-        self.problem = problem
-        self.lams = space.lams(LAM_STEP)
-        self.ts = space.ts(n_alphas)
-        self.spectra = [problem.spectrum(space.alpha(t)) for t in self.ts]
-        self.shrinkage = [spectrum.shrinkage(self.lams) for spectrum in self.spectra]
-        pairs = list(zip(self.spectra, self.shrinkage, strict=True))
-        self.log_det = np.array([reml_log_det(problem, s, self.lams, f) for s, f in pairs])
-        self.log_prior = np.array([self._log_jeffreys(*pair) for pair in pairs])
-        if (
-            space.t_floor > T_FLOOR and not problem.design.penalty.name
-        ):  # the least α stands for all below it too
-            self.log_prior[0] += np.log(2)
-
-    def _log_jeffreys(self, spectrum: Spectrum, shrinkage: Array) -> Array:
-        """Return the log of Jeffreys' prior for log λ, with σ² unknown.
-
-        It vanishes where λ has no effect, so the width of λ's range does not matter.
-        """
-        problem, kept = self.problem, 1 - shrinkage[:, spectrum.n_free :]
-        edf = kept.sum(axis=1)
-        if problem.scans is None:
-            mean = edf / max(problem.nu + kept.shape[1], 1)
-            kept -= mean[:, None]
-            return np.log(squared_norms(kept) + problem.nu * mean**2 + 1e-20) / 2
-        # The same, for a smoother of the samples whose eigenvalues are near 0 or 1.
-        if within := problem.within(spectrum.alpha):
-            edf -= (1 - within.shrinkage(self.lams)[:, within.n_free :]).sum(axis=1)
-        df = max(problem.n_samples - problem.p0 - spectrum.n_free, 1)
-        return np.log(np.maximum(edf * (1 - edf / df), 1e-20)) / 2
-
-    def rotated(self, responses: Sequence[Response]) -> list[Array]:
-        """Return z for each α, with a column for each response."""
-        C = np.transpose([response.c for response in responses])
-        return [spectrum.A.T @ C for spectrum in self.spectra]
-
-    def reml(self, responses: Sequence[Response], zs: Sequence[Array]) -> Array:
-        """Return the criterion by α, λ and response."""
-        rss = np.array([response.rss for response in responses])
-        misfit = [
-            reml_misfit(self.problem, spectrum, rss + shrinkage @ z**2)
-            for spectrum, shrinkage, z in zip(self.spectra, self.shrinkage, zs, strict=True)
-        ]
-        return np.array(misfit) + self.log_det[..., None]
-
-    def log_rss(self, responses: Sequence[Response], zs: Sequence[Array]) -> Array:
-        """Return the log of the residual sum of squares by α, λ and response."""
-        rss = np.array([response.rss for response in responses])
-        lost = [f**2 @ z**2 for f, z in zip(self.shrinkage, zs, strict=True)]
-        return np.log(rss + np.array(lost) + TINY)
-
-    def held_out_errors(self, folds: Sequence[Fold], targets: slice) -> Array:
-        """Return the sum of squared errors on the folds, by α, λ and response."""
-        return np.array(
-            [
-                sum(
-                    fold.squared_errors(self.lams, spectrum.alpha, targets)
-                    for fold in folds
-                )
-                for spectrum in self.spectra
-            ]
-        )
-
-    def log_weights(self, reml: Array, temperature: float, tilt: float) -> Array:
-        """Return the log of prior × exp(−REML/temperature), by α, λ and response."""
-        toward_ridge = tilt * (self.ts - self.ts[-1])
-        return (self.log_prior + toward_ridge[:, None])[..., None] - reml / temperature
 
 
 def _log_sum(logs: Array) -> Array:
@@ -121,45 +41,6 @@ def _normalised(logs: list[Array]) -> list[Array]:
     weights = [np.exp(np.maximum(own - top, -300)) for own in logs]
     total = sum(own.sum(axis=(0, 1)) for own in weights)
     return [own / total for own in weights]
-
-
-def without_underfits(
-    grids: Sequence[FitGrid],
-    remls: Sequence[Array],
-    misfits: Sequence[Array],
-    k: int = 1,
-    rival: Estimate | None = None,
-) -> list[Array]:
-    """Bar the fits that one with more freedom beats in GCV, beyond all doubt.
-
-    REML charges each direction of a baseline by the log of its variance. Under a very
-    large baseline, no signal repays that, though it would predict well. `misfits` are log
-    determinants of the residuals' products, for k responses that are fitted jointly.
-    Without a `rival`, the fits are held against the best of them.
-    """
-    n = grids[0].problem.n_samples - grids[0].problem.p0
-    # What is spent on the differences between scans counts too, or GCV would be fooled.
-    edf = np.concatenate([np.sum(1 - f, axis=1) for g in grids for f in g.shrinkage])
-    misfit = np.vstack([own.reshape(-1, own.shape[-1]) for own in misfits])
-    gcv, at_worst = _gcv(n, k, edf[:, None], misfit)
-    limit, more = at_worst.min(axis=0), edf[at_worst.argmin(axis=0)]
-    if rival is not None:
-        more = np.sum(1 - rival.shrinkage)
-        _, limit = _gcv(n, k, more, np.log(replace(rival, d=0.0).rss + TINY))
-    is_barred = (gcv > limit) & (edf[:, None] < more)
-    parts = np.split(is_barred, np.cumsum([grid.log_det.size for grid in grids])[:-1])
-    return [
-        reml + _BARRED * part.reshape(reml.shape)
-        for reml, part in zip(remls, parts, strict=True)
-    ]
-
-
-def _gcv(n: int, k: int, edf: Array, misfit: Array) -> tuple[Array, Array]:
-    """Return n·log GCV, and the most that it may be, given its standard error."""
-    left = np.maximum(n - edf, 1e-9)
-    gcv = n * (misfit - 2 * k * np.log(left))
-    doubt = _DOUBT * np.sqrt(2 * k * n * (edf + 1) / left)
-    return gcv, np.where(left > 2 * k, gcv + doubt, np.inf)
 
 
 def distances_from_average(
@@ -206,26 +87,39 @@ def nearest_to_averages(grids: Sequence[FitGrid]) -> list[tuple[Problem, Point]]
     responses, chosen = grids[0].problem.responses, []
     step = max(1, _BATCH_NUMBERS // sum(grid.log_det.size for grid in grids))
     for start in range(0, len(responses), step):
-        batch = responses[start : start + step]
-        zs = [grid.rotated(batch) for grid in grids]
-        remls = [grid.reml(batch, z) for grid, z in zip(grids, zs, strict=True)]
-        misfits = [grid.log_rss(batch, z) for grid, z in zip(grids, zs, strict=True)]
-        remls = without_underfits(grids, remls, misfits)
-        nearest = distances_from_average(grids, zs, remls).argmin(axis=0)
+        nearest = _nearest(grids, responses[start : start + step])
         chosen += [locate(grids, number) for number in nearest]
     return chosen
+
+
+def _nearest(grids: Sequence[FitGrid], responses: Sequence[Response]) -> Array:
+    zs = [grid.rotated(responses) for grid in grids]
+    remls = [grid.reml(responses, z) for grid, z in zip(grids, zs, strict=True)]
+    nearest = distances_from_average(grids, zs, remls).argmin(axis=0)
+
+    misfits = [grid.log_rss(responses, z) for grid, z in zip(grids, zs, strict=True)]
+    charges = underfit_charges(grids, misfits)
+    is_underfit = stacked(charges)[nearest, np.arange(len(nearest))] > 0
+    if not is_underfit.any():
+        return nearest
+    charged = list(map(np.add, remls, charges))
+    freer, edf = (
+        distances_from_average(grids, zs, charged).argmin(axis=0),
+        edf_of_fits(grids),
+    )
+    return np.where(is_underfit & (edf[freer] > _FAR_FREER * edf[nearest]), freer, nearest)
 
 
 def likely_fits(
     fit: Estimate, candidates: Sequence[tuple[Problem, Space]]
 ) -> list[tuple[float, Estimate]]:
     """Return a fit for each likely α or R, from smooth to rough, with its probability."""
-    grids = [FitGrid(*own, _N_ALPHAS_FOR_BANDS) for own in candidates]
+    grids = [FitGrid(*own, N_ALPHAS_FOR_BANDS) for own in candidates]
     pairs = [(grid, grid.rotated([fit.response])) for grid in grids]
     remls = [grid.reml([fit.response], z) for grid, z in pairs]
     if fit.problem.dispersion is None:  # GCV has no meaning for a working problem
         misfits = [grid.log_rss([fit.response], z) for grid, z in pairs]
-        remls = without_underfits(grids, remls, misfits, rival=fit)
+        remls = list(map(np.add, remls, underfit_charges(grids, misfits, rival=fit)))
     logs = [
         grid.log_weights(reml, 2.0, 0.0) for grid, reml in zip(grids, remls, strict=True)
     ]

@@ -9,7 +9,7 @@ from scipy import optimize
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
 from .._numerics.linalg import TINY, Array, triangular_factor, whiten
-from .averaging import T_FLOOR
+from .fit_grid import T_FLOOR
 from .search import Space
 
 # A curve stays if REML is worse by this much without it. An idle one does so once in 12.

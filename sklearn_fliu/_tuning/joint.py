@@ -6,10 +6,12 @@ import numpy as np
 
 from .._liu.estimate import Estimate
 from .._numerics.linalg import Array
-from .averaging import FitGrid, distances_from_average, locate, without_underfits
+from .averaging import distances_from_average, locate
 from .criteria import reml_df
+from .fit_grid import FitGrid
 from .search import Point
 from .tuner import Tuner, with_shared_d
+from .underfits import underfit_charges
 
 
 class JointChoice(NamedTuple):
@@ -35,7 +37,8 @@ def tune_jointly(tuner: Tuner) -> JointChoice:
         flat = np.concatenate([own.ravel() for own in values])
         if settings.criterion_name == "reml_average":
             misfits = [_log_det(g, z, 2)[..., None] for g, z in zip(grids, zs, strict=True)]
-            values = without_underfits(grids, values, misfits, len(responses))
+            charges = underfit_charges(grids, misfits, len(responses))
+            values = list(map(np.add, values, charges))
             best = int(distances_from_average(grids, zs, values).sum(axis=1).argmin())
         else:
             best = int(flat.argmin())

@@ -12,10 +12,11 @@ from .._liu.estimate import Estimate
 from .._liu.problem import Problem, Response
 from .._liu.risk import RiskCurve, plugin, plugin_published, projected, risk
 from .._rows import TrainingRows
-from .averaging import T_FLOOR, T_FLOOR_FOR_FEW, FitGrid, nearest_to_averages
+from .averaging import nearest_to_averages
 from .criteria import GCV, REML, Bounds, Criterion
 from .curve_strengths import select_curves
 from .design import rough_problems
+from .fit_grid import T_FLOOR, T_FLOOR_FOR_FEW, FitGrid
 from .folds import CrossValidation, Fold
 from .leave_one_out import PRESS, LeaveOneOut, Leverages
 from .search import Point, Space, search, search_space
