@@ -11,7 +11,6 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ._liu.moments import Moments
 from ._numerics.linalg import Array
@@ -54,7 +53,7 @@ def listed(items: Iterable[Any], limit: int = 6) -> str:
 
 @contextmanager
 def naming_rows(labels: Any) -> Iterator[None]:
-    """Have the messages in this block call rows by these labels, if there are any."""
+    """Have the messages in this block call rows by this pandas index, if there is one."""
     token = _ROW_LABELS.set(labels)
     try:
         yield
@@ -65,10 +64,10 @@ def naming_rows(labels: Any) -> Iterator[None]:
 def named_rows(positions: Iterable[Any]) -> str:
     """Write the first few of these rows for a message: by id, or else by position."""
     rows, labels = list(positions), _ROW_LABELS.get()
-    has_ids = labels is not None and max(rows, default=0) < len(labels)
-    return listed(
-        labels[rows] if has_ids and not pd.isna(list(labels[rows])).any() else rows
-    )
+    if labels is None or max(rows, default=0) >= len(labels):
+        return listed(rows)
+    ids = labels[rows].dropna()
+    return listed(ids if len(ids) == len(rows) else rows)
 
 
 def is_number(value: Any) -> bool:
