@@ -18,8 +18,8 @@ from .._numerics.linalg import Array
 from .._tuning.settings import Settings
 from .likelihood_fit import LikelihoodFit, warn_of_failure
 
-# REML on the working problem overstates λ, since that problem is taken at a shrunken fit.
-# In simulation, bands cover with about this share of it.
+# REML overstates λ on a least-squares problem that stands in for a model with a link: the
+# working problem, or the regression on classes. In simulation, bands cover at this share.
 _WORKING = 0.5
 
 
@@ -52,7 +52,15 @@ class GeneralizedModel(LinearModel):
         self.criterion_, self.criterion_value_ = settings.criterion_name, result.tuned.value
 
 
-class FittedLikelihood(Fitted):
+class FittedWorking(Fitted):
+    """Inference on a least-squares problem that stands in for a model with a link."""
+
+    def _likely_fits(self, fit: Estimate) -> list[tuple[float, Estimate]]:
+        likely = super()._likely_fits(fit)
+        return [(share, replace(own, lam=own.lam * _WORKING)) for share, own in likely]
+
+
+class FittedLikelihood(FittedWorking):
     """Inference on the working problem, whose moments do not tell the curves' spread."""
 
     @cached_property
@@ -71,10 +79,6 @@ class FittedLikelihood(Fitted):
             df = max(self.state["fit"]["n_samples"] - fit.edf, 1.0)
         rows = [None] if contrasts is None else contrasts
         return [Posterior(fit, contrast=row, known_df=min(df, 1e9)) for row in rows]
-
-    def _likely_fits(self, fit: Estimate) -> list[tuple[float, Estimate]]:
-        likely = super()._likely_fits(fit)
-        return [(share, replace(own, lam=own.lam * _WORKING)) for share, own in likely]
 
     def notes(self) -> Iterator[str]:
         yield from super().notes()

@@ -21,7 +21,7 @@ from .._tuning.curve_tests import curve_p_values
 from .._tuning.joint import tune_jointly
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
-from .base import FittedLikelihood
+from .base import FittedLikelihood, FittedWorking
 from .discriminant import regression_coefficients
 from .log_odds import class_contrasts
 
@@ -81,7 +81,7 @@ class FittedClasses(Fitted):
         state = regression.state | regression.summary.mixed(mix).to_state()
         for key in ("points", "penalties", "scales"):
             state[key] = state[key] and state[key][:1] * len(self.coefs)
-        return Fitted(state), self.coefs - (B @ mix).T
+        return FittedWorking(state), self.coefs - (B @ mix).T
 
     @cached_property
     def posteriors(self) -> list[Posterior]:

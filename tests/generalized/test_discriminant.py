@@ -21,6 +21,7 @@ from sklearn_fliu import (
     summary,
     window_effects,
 )
+from sklearn_fliu.datasets import make_functional_regression
 from sklearn_fliu.plotting import WindowEffectsDisplay
 
 T = np.linspace(0, 1, 100)
@@ -134,6 +135,21 @@ def test_bands_of_the_squared_loss_cover():
         )
         hits.append(np.mean((band["lower"] <= beta(t)) & (beta(t) <= band["upper"])))
     assert 0.92 <= np.mean(hits) <= 0.995
+
+
+def test_simultaneous_bands_of_the_squared_loss_hold_peaks_that_few_rows_hide():
+    hits = []
+    for seed in range(60):
+        X, score, truth = make_functional_regression(
+            80, 61, noise=0, beta="bumpy", random_state=seed
+        )
+        scale = 2 / score.std()
+        y = scale * score > np.random.default_rng([seed, 1]).logistic(size=80)
+        model = pipeline(FunctionalLiuClassifier(loss="squared")).fit(X, y)
+        band = coefficient_band(model, simultaneous=True, grid_points=truth.grid_points[0])
+        log_odds = scale * truth.data_matrix.ravel()
+        hits.append(np.all((band["lower"] <= log_odds) & (log_odds <= band["upper"])))
+    assert np.mean(hits) >= 0.88
 
 
 @pytest.mark.parametrize("n", [900, 60_000])
