@@ -67,10 +67,10 @@ def principal_axes(rows: Array, count: int = _LEADING) -> tuple[Array, Array]:
     squares = squares[squares > 1e-13 * squares[-1]][::-1]
     vectors = vectors[:, ::-1][:, : min(count, len(squares))].T
     if is_wide:
-        vectors = vectors @ rows / np.sqrt(squares[: len(vectors), None])
+        vectors = (vectors / np.sqrt(squares[: len(vectors), None])) @ rows
     # Their signs would otherwise depend on the order of the rows.
-    signs = np.where(vectors @ np.cos(np.arange(rows.shape[1])) < 0, -1, 1)
-    return squares, vectors * signs[:, None]
+    vectors *= np.where(vectors @ np.cos(np.arange(rows.shape[1])) < 0, -1, 1)[:, None]
+    return squares, vectors
 
 
 def survey_points(curves: Curves, grid: Array | None) -> Array:

@@ -21,6 +21,8 @@ from .outliers import (
 MIN_ROWS, _MIN_ROWS_TO_FILL = 5, 10
 # Curves that have a smaller share of the grid's points tell too little of one another.
 _MIN_COVERAGE = 1 / 3
+# Learning to fill takes about ten copies of the curves, which longer ones cannot afford.
+_MAX_POINTS_TO_FILL = 100_000
 _MAX_FOR_OUTLIERS = 8
 _ROUNDS = 5
 # A curve this many robust standard deviations out along a component may have made it.
@@ -68,7 +70,7 @@ def learn_curve_model(
     """
     seen = np.isfinite(measured)
     can_fill = len(measured) >= _MIN_ROWS_TO_FILL and seen.mean() >= _MIN_COVERAGE
-    if points is None or not can_fill or len(points) < 3:
+    if points is None or not can_fill or not 3 <= len(points) <= _MAX_POINTS_TO_FILL:
         return _learn(components, None)
     if seen.all():
         return _learn(components, points)
@@ -142,13 +144,13 @@ def _learn(
     )
     if points is not None:
         # Filled points leave no residual, and the rows that were decomposed too little.
-        new = others[is_clean[n:]]
-        if len(new) < _MIN_ROWS_TO_FILL:
+        residuals = others[is_clean[n:]]
+        if len(residuals) < _MIN_ROWS_TO_FILL:
             standardised = rows @ model["loadings"].T / np.sqrt(model["variances"])
-            new = (rows / (1 - leverages(standardised))[:, None])[is_clean[:n]]
-        residuals = (new - new @ model["loadings"].T @ model["loadings"]) / np.sqrt(
-            coverage
-        )
+            residuals = rows[is_clean[:n]]
+            residuals /= 1 - leverages(standardised)[is_clean[:n], None]
+        residuals -= residuals @ model["loadings"].T @ model["loadings"]
+        residuals /= np.sqrt(coverage)
         model["leftover"] = learn_leftover(
             points, residuals, 1e-11 * squares[0] / rows.size
         )

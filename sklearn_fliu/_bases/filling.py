@@ -38,10 +38,10 @@ class Leftover(TypedDict):
 def learn_leftover(points: Array, residuals: Array, floor: float) -> Leftover:
     """Estimate it by Burg's method, from residuals like those of new curves."""
     order = np.argsort(points)
-    squares = np.mean(residuals[:, order] ** 2, axis=0)
+    squares = np.mean(residuals**2, axis=0)[order]
     local = ndimage.uniform_filter1d(squares, 1 + 2 * (len(points) // 50))
     scale = np.sqrt(np.maximum(local, 1e-2 * squares.mean()) + floor)
-    forward = backward = residuals[:: 1 + len(residuals) // 32, order] / scale
+    forward = backward = residuals[:: 1 + len(residuals) // 32].take(order, axis=1) / scale
     reflections = np.zeros(2)
     for j in range(2):
         forward, backward = forward[:, 1:], backward[:, :-1]

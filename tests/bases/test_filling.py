@@ -86,6 +86,15 @@ def test_a_gap_that_many_rows_share_is_filled_as_in_one_row():
     assert_allclose(step.transform(X)[10:15], alone, atol=1e-9)
 
 
+def test_very_long_curves_are_filled_from_their_own_points():
+    X = waves(12, 100_001)
+    step = BSplineBasisTransformer(40).fit(X)
+    gappy = with_stretches(X[:1], 500)
+    alone = BSplineBasisTransformer(40).fit(X[:1])
+    assert_allclose(step.transform(gappy), alone.transform(gappy))
+    assert_allclose(step.transform(gappy), step.transform(X[:1]), atol=1e-4)
+
+
 def labelled(X):
     return pd.DataFrame(X, columns=[f"{t} nm" for t in range(900, 900 + X.shape[1])])
 
