@@ -10,6 +10,7 @@ from .._inference.bands import coefficient_table
 from .._inference.coefficient_functions import coefficient_functions
 from .._inference.models import fitted_estimator, linear_fit
 from ._common import (
+    add_to_title,
     get_axes,
     legend_above,
     line_style,
@@ -132,16 +133,16 @@ class CoefficientFunctionDisplay:
         axes, self.lines_, self.images_ = get_axes(ax, len(curves)), [], []
         for panel, (predictor, band) in zip(axes, curves, strict=True):
             argument, title = (self.labels or {}).get(predictor, ("t", predictor))
-            panel.set_title(literal(title))
             if "s" in band:
+                panel.set_title(literal(title))
                 image = draw_surface(
                     panel, band, argument, self.response, self.band_name, kwargs
                 )
                 self.images_.append(image)
             else:
-                self.lines_.append(
-                    self._draw(panel, band.sort_values("t"), argument, kwargs)
-                )
+                line = self._draw(panel, band.sort_values("t"), argument, kwargs)
+                add_to_title(line, title)
+                self.lines_.append(line)
         if self.lines_:
             bands = {c.get_gid() for c in axes[0].collections if c.get_gid()}
             legend_above(axes[0], f"shaded: {', '.join(sorted(bands))}" if bands else None)

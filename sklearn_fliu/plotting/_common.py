@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from .._checks import listed
 from .._input.reading.training_points import calendar_of, to_dates
 
 _SPACER = "room for the legend"
+_TITLE_OF_LINE: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
 
 def get_axes(ax: Any, count: int = 1) -> list[Any]:
@@ -73,6 +75,16 @@ def on_axis(axis: Any, t: Any, argument: str) -> Any:
         argument = "time of day"
     axis.set_label_text(literal(argument or "t"))
     return t.astype(float) if t.dtype == object else t
+
+
+def add_to_title(line: Any, title: str) -> None:
+    """Say in the title what this line shows, beside what other displays drew there."""
+    _TITLE_OF_LINE[line] = title
+    titles = dict.fromkeys(_TITLE_OF_LINE.get(drawn) for drawn in line.axes.lines)
+    first, *others = [text for text in titles if text] or [""]
+    curve, arrow, _ = first.rpartition(" → ")
+    others = [text.removeprefix(curve + arrow) for text in others]
+    line.axes.set_title(literal(", ".join([first, *others])), wrap=bool(others))
 
 
 def legend_above(ax: Any, title: str | None = None, handles: Sequence[Any] = ()) -> None:

@@ -10,10 +10,10 @@ from .._inference.models import linear_fit
 from .._inference.windows import window_effects
 from ._coefficients import axis_labels
 from ._common import (
+    add_to_title,
     get_axes,
     legend_above,
     line_style,
-    literal,
     of_predictor,
     on_axis,
 )
@@ -119,7 +119,8 @@ class WindowEffectsDisplay:
             (line,) = panel.plot(steps, heights.ravel(), **style)
             self._shade(panel, t.reshape(-1, 2), own, line.get_color())
             panel.axhline(0, color="0.4", linewidth=0.8, zorder=0)
-            panel.set(ylabel="effect of raising the curve by 1", title=literal(title))
+            panel.set_ylabel("effect of raising the curve by 1")
+            add_to_title(line, title)
             self.lines_.append(line)
             legend_above(panel, f"shaded: {100 * self.level:g}% interval for each window")
         self.ax_, self.figure_ = axes if len(axes) > 1 else axes[0], axes[0].figure

@@ -17,6 +17,7 @@ from sklearn_fliu import (
     outlier_scores,
     window_effects,
 )
+from sklearn_fliu.datasets import load_tecator
 from sklearn_fliu.plotting import (
     CoefficientFunctionDisplay,
     CriterionDisplay,
@@ -149,3 +150,17 @@ def test_the_criterion_of_a_model_tuned_on_groups_needs_them():
     assert_allclose(display.chosen[1], model.criterion_value_)
     with pytest.raises(ValueError, match="Pass the same groups"):
         CriterionDisplay.from_estimator(model, X, Y)
+
+
+@pytest.mark.parametrize("display", [CoefficientFunctionDisplay, WindowEffectsDisplay])
+def test_the_title_of_a_shared_axes_names_each_target_drawn_on_it(display):
+    curves, fat = load_tecator(return_X_y=True)
+    targets = pd.DataFrame({"fat": fat, "root": np.sqrt(fat)})
+    model = FunctionalLiuRegressor().fit(curves, targets)
+    ax = display.from_estimator(model, target="fat").ax_
+    for target in ("root", "fat"):
+        display.from_estimator(model, target=target, ax=ax)
+    assert ax.get_title() == "absorbance → fat, root"
+    ax.clear()
+    display.from_estimator(model, target="root", ax=ax)
+    assert ax.get_title() == "absorbance → root"
