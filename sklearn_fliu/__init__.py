@@ -1,6 +1,7 @@
 """Functional Liu regression for scikit-learn: predict from curves."""
 
 from . import datasets, plotting
+from ._cross_validation.validate import validate
 from ._distributed import fit_distributed
 from ._function_on_function import FunctionOnFunctionRegressor
 from ._generalized import FunctionalLiuClassifier, FunctionalLiuGLM
@@ -19,7 +20,6 @@ from ._regressors import (
     RidgeRegressor,
 )
 from ._transformers import BSplineBasisTransformer, FourierBasisTransformer
-from ._validation.validate import validate
 
 __version__ = "0.3.0"
 

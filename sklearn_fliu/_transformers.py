@@ -11,8 +11,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._bases.basis_settings import BasisSettings
-from ._bases.curves import Table
 from ._checks import check_finite, naming_rows
+from ._curves.forms import Table
 from ._input.containers.mistakes import warn_of_row_order
 from ._input.containers.tables import row_labels, shape_of, with_samples_first
 from ._input.containers.targets import check_same_rows

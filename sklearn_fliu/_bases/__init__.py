@@ -1,5 +1,5 @@
-"""Curves, bases, and the scores ∫ X φₖ of curves on them.
+"""Bases, and the map from a curve's values to its scores ∫ X φₖ.
 
-In: curves in the internal form of `curves`. Out: a basis that suits them, their scores, and
-feature names that say which column is which. It imports no pandas or scikit-learn.
+In: curves in their internal form. Out: a basis that suits them, and feature names that
+say which column is which.
 """

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._checks import is_count, is_number, is_one_of, is_range, require
+from .._curves.components import usual_length
+from .._curves.forms import Curves, Domain, Expanded, Scattered, all_points, span
 from .._numerics.linalg import Array
 from .bases import MAX_BASIS, Basis, make_basis
 from .basis_size import Detail, check_support, richest_basis
-from .components import usual_length
-from .curves import Curves, Domain, Expanded, Scattered, all_points, span
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from .._curves.components import Components
+from .._curves.forms import ranks
 from .._numerics.cache import cached
 from .._numerics.linalg import Array, upper_bands
 from .bases import Basis, BSplines
-from .components import Components
-from .curves import ranks
 from .projector import extreme_singular_values, projector_for
 
 # A basis is too coarse if it loses more of the first five components than the first

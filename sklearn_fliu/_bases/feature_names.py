@@ -15,10 +15,10 @@ from urllib.parse import unquote
 import numpy as np
 
 from .._checks import listed
+from .._curves.forms import Names
 from .._numerics.cache import cached
 from .._numerics.linalg import Array
 from .bases import Basis, BSplines, Fourier
-from .curves import Names
 
 _SCORE = re.compile(
     r"(?:(.*)__)?(fourier|bspline)\(((?:[^;()]*;){5}[^;()]*)\)_(\d+)", re.DOTALL

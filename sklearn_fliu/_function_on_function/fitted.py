@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.fitted import Errors, Fitted
-from .._base.state import LinearState
 from .._checks import position_of_target
 from .._input.reading.responses import ResponseFormat, column_labels
-from .._liu.posterior import Posterior, t_quantile
+from .._model.fitted import Errors, Fitted
+from .._model.state import LinearState
 from .._numerics.linalg import Array
+from .._uncertainty.posterior import Posterior, t_quantile
 from .components import smooth_components
 from .tuning import likely_fit
 

@@ -10,14 +10,10 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.dominant_rows import warn_of_dominant_row
-from .._base.linear_model import LinearModel
-from .._base.model import holding_out_batches
-from .._base.state import start_state
 from .._bases.bases import display_points
-from .._bases.components import bridged
 from .._bases.projector import interpolation
 from .._checks import check_magnitudes, check_size, is_number, is_one_of, require
+from .._curves.components import bridged
 from .._input.containers.tables import row_labels
 from .._input.containers.targets import read_weights
 from .._input.reading.functions import to_beta
@@ -31,6 +27,10 @@ from .._input.reading.state import from_format_2
 from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
+from .._model.dominant_rows import warn_of_dominant_row
+from .._model.linear_model import LinearModel
+from .._model.model import holding_out_batches
+from .._model.state import start_state
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows

@@ -8,13 +8,13 @@ from scipy import special
 
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
+from .._liu.search import Space
 from .._numerics.linalg import TINY, Array, ratio
 from .._rows import TrainingRows
 from .._tuning.averaging import RIDGE_TILT, TEMPERATURE
-from .._tuning.criteria import REML
 from .._tuning.fit_grid import LAM_STEP, FitGrid
 from .._tuning.folds import Fold
-from .._tuning.search import Space
+from .._tuning.reml import REML
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner, with_shared_d
 from .._tuning.underfits import underfit_charges

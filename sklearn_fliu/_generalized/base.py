@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._base.fitted import Fitted
-from .._base.linear_model import LinearModel, score_scales
 from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.moments import Moments
-from .._liu.posterior import Posterior
 from .._liu.problem import Design, Problem
+from .._model.fitted import Fitted
+from .._model.linear_model import LinearModel, score_scales
 from .._numerics.linalg import Array
 from .._tuning.settings import Settings
+from .._uncertainty.posterior import Posterior
 from .likelihood_fit import LikelihoodFit, warn_of_failure
 
 # REML overstates λ on a least-squares problem that stands in for a model with a link: the

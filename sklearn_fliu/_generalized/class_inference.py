@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.fitted import BandPosteriors, Fitted
-from .._base.state import LinearState
 from .._checks import position_of_target
-from .._liu.posterior import Posterior
+from .._model.fitted import BandPosteriors, Fitted
+from .._model.state import LinearState
 from .._numerics.linalg import Array, squared_norms
-from .._tuning.curve_tests import curve_p_values
 from .._tuning.joint import tune_jointly
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
+from .._uncertainty.curve_tests import curve_p_values
+from .._uncertainty.posterior import Posterior
 from .base import FittedLikelihood, FittedWorking
 from .discriminant import regression_coefficients
 from .log_odds import class_contrasts

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._base.classifier import ABSENT, Classifier
-from .._base.model import holding_out_batches
-from .._base.state import start_state
 from .._checks import check_magnitudes, check_size, is_one_of, listed, require
 from .._input.containers.targets import read_labels, read_weights
 from .._input.summaries import RowSummary
 from .._input.training import RowOptions, check_enough, training_rows
 from .._liu.problem import Problem
+from .._model.classifier import ABSENT, Classifier
+from .._model.model import holding_out_batches
+from .._model.state import start_state
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows

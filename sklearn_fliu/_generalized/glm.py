@@ -10,12 +10,12 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
-from .._base.dominant_rows import warn_of_dominant_row
-from .._base.model import holding_out_batches
-from .._base.state import LinearState, start_state
 from .._checks import is_one_of, require
 from .._input.containers.targets import read_one_target
 from .._input.training import RowOptions
+from .._model.dominant_rows import warn_of_dominant_row
+from .._model.model import holding_out_batches
+from .._model.state import LinearState, start_state
 from .._numerics.linalg import Array, ratio
 from .._rows import TrainingRows
 from .._tuning.settings import Settings

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from .._liu.search import Point, Space
 from .._numerics.linalg import TINY, Array
 from .._numerics.sampling import evenly
 from .._rows import TrainingRows
 from .._tuning.averaging import RIDGE_TILT
-from .._tuning.fit_grid import T_FLOOR
-from .._tuning.search import Point, Space, search_space
+from .._tuning.fit_grid import T_FLOOR, search_space
 from .._tuning.settings import Settings
 from .laplace import Laplace
 from .newton import Mode

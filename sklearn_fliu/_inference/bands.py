@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._base.fitted import Fitted
 from .._checks import check_level, require, warn
-from .._liu.posterior import t_quantile
+from .._model.fitted import Fitted
 from .._numerics.linalg import Array
+from .._uncertainty.posterior import t_quantile
 from .branches import estimator_input
 from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
 from .models import (

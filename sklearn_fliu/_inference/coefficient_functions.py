@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.fitted import Fitted
 from .._bases.bases import Basis, display_points, quadrature
-from .._bases.curves import TIMES, span
 from .._bases.feature_names import Block
 from .._checks import held_warnings, listed, warn
+from .._curves.forms import TIMES, span
 from .._input.containers.header import guess_header
 from .._input.containers.tables import family_names
 from .._input.reading.training_points import calendar_of, in_time_unit, to_dates
+from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .branches import score_gains, warn_of_lost_labels
 from .models import linear_fit

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._base.fitted import Fitted
 from .._checks import require
 from .._input.containers.tables import row_labels
 from .._input.containers.targets import read_weights
 from .._input.training import RowOptions, training_rows
 from .._liu.moments import Moments
+from .._liu.press import Leverages
 from .._liu.problem import Problem
 from .._liu.risk import RiskCurve, risk
+from .._model.fitted import Fitted
 from .._numerics.linalg import Array, squared_norms
 from .._rows import TrainingRows
-from .._tuning.leave_one_out import Leverages
 from .branches import estimator_input
 from .influence import Influence, row_influence
 from .models import (
@@ -125,7 +125,7 @@ def influence(
         own = rows.of_target(j) if fitted.state["by_target"] else rows
         columns = np.array([0 * residual, residual, 0 * residual])
         if fit.problem not in leverages:
-            leverages[fit.problem] = Leverages(fit.problem, own)
+            leverages[fit.problem] = Leverages(fit.problem, own.X, own.Y, own.weights)
         columns[:, own.positions] = row_influence(fit, leverages[fit.problem], own)
         table = pd.DataFrame(columns.T, index, Influence._fields)
         table.insert(1, "residual", residual)

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._liu.estimate import Estimate
 from .._liu.moments import summarise
+from .._liu.press import Leverages
 from .._liu.problem import Problem
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._rows import TrainingRows
-from .._tuning.leave_one_out import LeaveOneOut, Leverages
+from .._tuning.leave_one_out import LeaveOneOut
 
 
 class Influence(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.fitted import Fitted
-from .._base.model import Model
+from .._model.fitted import Fitted
+from .._model.model import Model
 from .._numerics.linalg import Array
 from .._regressors.base import BaseRegressor
 

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._bases.curve_model import MIN_ROWS, CurveModel, t2_and_q
-from .._bases.outliers import limits
-from .._bases.projection import check_values
 from .._checks import check_level, held_warnings, naming_rows
+from .._gaps.scores import check_values
 from .._input.containers.tables import row_labels
 from .._input.reading.covariates import Covariate
 from .._input.reading.curves import measured_values
 from .._input.reading.new_data import profile_points
 from .._numerics.linalg import Array
+from .._outliers.curve_model import MIN_ROWS, CurveModel, t2_and_q
+from .._outliers.statistics import limits
 from .branches import estimator_input, find_branches
 from .models import fitted_estimator
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.fitted import Fitted
 from .._bases.bases import basis_fields
-from .._bases.curves import span
 from .._checks import held_warnings
+from .._curves.forms import span
 from .._input.reading.curves import basis_of
-from .._liu.posterior import Posterior, p_values
+from .._model.fitted import Fitted
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
+from .._uncertainty.posterior import Posterior, p_values
 from .bands import coefficient_table
 from .branches import find_branches, warn_of_lost_labels
 from .coefficient_functions import plain_coefficients

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._bases.curves import span
 from .._checks import check_level, is_count, require, warn
-from .._liu.posterior import p_values, t_quantile
+from .._curves.forms import span
 from .._numerics.linalg import Array
+from .._uncertainty.posterior import p_values, t_quantile
 from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
 from .models import linear_fit
 

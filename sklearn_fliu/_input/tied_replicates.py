@@ -8,8 +8,8 @@ scans often differ most in the largest ones: the baseline and the gain.
 import numpy as np
 from scipy import sparse, special
 
-from .._bases.components import principal_axes
 from .._bases.feature_names import Layout
+from .._curves.components import principal_axes
 from .._liu.moments import Moments
 from .._numerics.linalg import Array, squared_norms
 from .._numerics.sampling import representative_rows

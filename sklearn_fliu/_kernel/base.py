@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import column_or_1d
 
-from .._base.fitted import Fitted
-from .._base.model import Model
 from .._checks import held_warnings, is_count, require
 from .._input.containers.tables import holds_curves, row_labels, with_samples_first
 from .._input.containers.values import as_pandas
+from .._model.fitted import Fitted
+from .._model.model import Model
 from .._tuning.settings import Settings
 from .views import VIEWS
 

@@ -7,11 +7,11 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.classifier import ABSENT, Classifier
 from .._generalized import FunctionalLiuClassifier
 from .._generalized.log_odds import HeldOutLoss, class_contrasts, linear_discriminant
 from .._input.reading.reader import ReaderState
 from .._input.training import RowOptions
+from .._model.classifier import ABSENT, Classifier
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows

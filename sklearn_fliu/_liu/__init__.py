@@ -1,6 +1,6 @@
-"""The paper's estimator, at given λ, α and d.
+"""The paper's estimator, its criteria and its search. Numbers are the paper's.
 
-In: a matrix of scores, targets, weights and a roughness matrix. Out: their summary, the
-reduced problem, and the estimate with its risk and its error. Read it in this order:
-`moments`, `penalties`, `problem`, `spectrum`, `estimate`, `risk`, `posterior`.
+In: a matrix of scores, targets, weights and a roughness matrix. Out: the estimate and its
+risk. Read it in this order: `moments`, `penalties`, `problem`, `spectrum`, `estimate`,
+`gcv`, `press`, `search`, `risk`.
 """

@@ -9,11 +9,6 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
-from .._base.dominant_rows import warn_of_dominant_row
-from .._base.fitted import Fitted
-from .._base.linear_model import LinearModel
-from .._base.model import holding_out_batches
-from .._base.state import start_state
 from .._checks import check_magnitudes, check_size, listed, warn
 from .._input.containers.tables import shape_of, with_samples_first
 from .._input.containers.targets import read_targets, read_weights, target_names
@@ -25,10 +20,15 @@ from .._input.summaries import (
     join,
 )
 from .._input.training import RowOptions, check_enough, training_rows
+from .._liu.gcv import GCV
+from .._model.dominant_rows import warn_of_dominant_row
+from .._model.fitted import Fitted
+from .._model.linear_model import LinearModel
+from .._model.model import holding_out_batches
+from .._model.state import start_state
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
-from .._tuning.criteria import GCV
 from .._tuning.settings import Settings
 from .._tuning.tuner import Choice, Tuner
 from .warnings import can_fool, tuning_warnings, warn_of_lost_rows, warn_of_replicates

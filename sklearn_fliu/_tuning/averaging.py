@@ -11,9 +11,9 @@ import numpy as np
 
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem, Response
+from .._liu.search import Point, Space
 from .._numerics.linalg import Array
 from .fit_grid import N_ALPHAS_FOR_BANDS, FitGrid
-from .search import Point, Space
 from .underfits import edf_of_fits, stacked, underfit_charges
 
 # Weights are exp(−REML/6). The likelihood itself, exp(−REML/2), predicts worse.

@@ -8,9 +8,9 @@ from scipy import optimize
 
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
+from .._liu.search import Space
 from .._numerics.linalg import TINY, Array, triangular_factor, whiten
 from .fit_grid import T_FLOOR
-from .search import Space
 
 # A curve stays if REML is worse by this much without it. An idle one does so once in 12.
 _KEEP = 2.0

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from .._bases.bases import Fourier
-from .._bases.curves import Names, ranks
 from .._bases.feature_names import Block, Layout
+from .._curves.forms import Names, ranks
 from .._liu.moments import Moments
 from .._liu.penalties import (
     Penalty,
@@ -19,8 +19,8 @@ from .._liu.penalties import (
     second_differences,
 )
 from .._liu.problem import Design, Problem, Projection
-from .._liu.rough_penalties import ROUGH, rough_penalty
 from .._numerics.linalg import Array, squared_norms
+from .rough_penalties import ROUGH, rough_penalty
 from .settings import Settings
 
 # Fewer scores are no curve to take derivatives of.

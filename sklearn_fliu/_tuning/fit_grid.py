@@ -1,15 +1,17 @@
 """The fits on a grid of α and λ, and their criteria."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._liu.problem import Problem, Response
+from .._liu.search import Space
 from .._liu.spectrum import Spectrum
 from .._numerics.linalg import TINY, Array, squared_norms
-from .criteria import reml_log_det, reml_misfit
 from .folds import Fold
-from .search import Space
+from .reml import reml_log_det, reml_misfit
+from .settings import Settings
 
 # Fits change slowly with α, so few values tune it. The width of a band changes faster.
 _N_ALPHAS, N_ALPHAS_FOR_BANDS = 5, 12
@@ -90,3 +92,21 @@ class FitGrid:
         """Return the log of prior × exp(−REML/temperature), by α, λ and response."""
         toward_ridge = tilt * (self.ts - self.ts[-1])
         return (self.log_prior + toward_ridge[:, None])[..., None] - reml / temperature
+
+
+def search_space(problem: Problem, settings: Settings, information: float = 1.0) -> Space:
+    """Return the region that the settings leave open.
+
+    In a generalized model, `information` is what a row of weight 1 has about η.
+    """
+    bounds = settings.lam_bounds
+    if settings.lam not in ("auto", 0):
+        bounds = (settings.lam, settings.lam)
+    alpha = None if settings.alpha == "auto" else float(settings.alpha)
+    if isinstance(bounds, str):
+        space = Space.around(problem, None, alpha)
+        low, high = np.multiply(space.lam_bounds, information)
+    else:
+        low, high = bounds
+        space = Space.around(problem, (low / information, high / information), alpha)
+    return replace(space, lam_bounds=(float(low), float(high)))

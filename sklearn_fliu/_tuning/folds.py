@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._liu.gcv import Bounds, Criterion
 from .._liu.moments import summarise
 from .._liu.problem import Design, Problem, Response
 from .._liu.spectrum import Spectrum
 from .._numerics.linalg import Array, squared_norms, triangular_factor
 from .._rows import TrainingRows
-from .criteria import Bounds, Criterion
 from .leave_one_out import best_blend
 
 

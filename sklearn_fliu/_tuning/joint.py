@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._liu.estimate import Estimate
+from .._liu.search import Point
 from .._numerics.linalg import Array
 from .averaging import distances_from_average, locate
-from .criteria import reml_df
 from .fit_grid import FitGrid
-from .search import Point
+from .reml import reml_df
 from .tuner import Tuner, with_shared_d
 from .underfits import underfit_charges
 

@@ -9,17 +9,19 @@ import numpy as np
 from .._bases.feature_names import Layout
 from .._checks import named_rows
 from .._liu.estimate import Estimate
+from .._liu.gcv import GCV, Bounds, Criterion
+from .._liu.press import PRESS, Leverages
 from .._liu.problem import Problem, Response
 from .._liu.risk import RiskCurve, plugin, plugin_published, projected, risk
+from .._liu.search import Point, Space, search
 from .._rows import TrainingRows
 from .averaging import nearest_to_averages
-from .criteria import GCV, REML, Bounds, Criterion
 from .curve_strengths import select_curves
 from .design import rough_problems
-from .fit_grid import T_FLOOR, T_FLOOR_FOR_FEW, FitGrid
+from .fit_grid import T_FLOOR, T_FLOOR_FOR_FEW, FitGrid, search_space
 from .folds import CrossValidation, Fold
-from .leave_one_out import PRESS, LeaveOneOut, Leverages
-from .search import Point, Space, search, search_space
+from .leave_one_out import LeaveOneOut
+from .reml import REML
 from .settings import D_CRITERIA, Settings
 
 _FORMULAS = {"plugin": plugin, "projected": projected, "plugin_published": plugin_published}
@@ -163,7 +165,7 @@ class Tuner:
     @cached_property
     def _leverages(self) -> Leverages:
         assert self.rows is not None
-        leverages = Leverages(self.problem, self.rows)
+        leverages = Leverages(self.problem, self.rows.X, self.rows.Y, self.rows.weights)
         stuck = leverages.unpredictable(self.problem.spectrum(self.space.alpha_bounds[1]))
         if stuck.any():
             raise ValueError(

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.fitted import Fitted
 from .._checks import is_one_of, position_of_target, require, warn
 from .._inference.diagnostics import read_training_again
 from .._inference.models import unwrap_regressor
 from .._liu.estimate import Estimate
+from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .._tuning.settings import CRITERIA
 from .._tuning.tuner import Tuner

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import ConfusionMatrixDisplay, PredictionErrorDisplay
 
-from .._validation.report import Validation
-from .._validation.validate import validate
+from .._cross_validation.report import Validation
+from .._cross_validation.validate import validate
 from ._common import get_axes, literal
 
 

@@ -20,7 +20,7 @@ from sklearn_fliu import (
     window_effects,
 )
 from sklearn_fliu._tuning.curve_strengths import CurveREML
-from sklearn_fliu._tuning.curve_tests import _tail
+from sklearn_fliu._uncertainty.curve_tests import _tail
 from sklearn_fliu.datasets import make_functional_regression
 
 

@@ -17,7 +17,7 @@ from sklearn_fliu import (
     prediction_interval,
     summary,
 )
-from sklearn_fliu._tuning.criteria import REML
+from sklearn_fliu._tuning.reml import REML
 
 
 def laboratory(kind, seed, n=40):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._bases.curves import POSITIONS, Axis, Curves, Names, Sampled, Scattered, span
 from ..._checks import check_points, named_rows, warn
+from ..._curves.forms import POSITIONS, Axis, Curves, Names, Sampled, Scattered, span
 from ..._numerics.linalg import Array
 from .input_format import InputFormat
 from .labels import read_axis

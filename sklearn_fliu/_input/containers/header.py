@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._bases.curves import POSITIONS, TIMES, Axis, is_counter
 from ..._checks import check_points, listed, warn
+from ..._curves.forms import POSITIONS, TIMES, Axis, is_counter
 from ..._numerics.linalg import Array
 from .labels import Family, find_families, label_text
 from .labels_v1 import numeric_family

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._bases.curves import POSITIONS, Curves, Names, Sampled, Table, span
 from ..._checks import check_points, listed
+from ..._curves.forms import POSITIONS, Curves, Names, Sampled, Table, span
 from .arrays import channel_names, read_curves
 from .input_format import InputFormat
 from .labels import read_axis

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._bases.curves import TIMES, Axis, is_counter
 from ..._checks import is_number
+from ..._curves.forms import TIMES, Axis, is_counter
 from ..._numerics.linalg import Array
 from .dialects import standard_spelling
 from .number_labels import ParsedLabel, read_numbers

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._bases.curves import NUMBERS
 from ..._checks import check_points, is_number, listed
+from ..._curves.forms import NUMBERS
 from .labels import Family
 
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from ..._bases.curves import Kind
+from ..._curves.forms import Kind
 
 # Words that name an axis, so that "day1 … day30" is a curve and not 30 covariates.
 QUANTITY_WORDS = frozenset(

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._bases.curves import Curves, Domain, Expanded, Names, Sampled, Scattered, span
 from ..._checks import check_finite, check_points, named_rows
+from ..._curves.forms import Curves, Domain, Expanded, Names, Sampled, Scattered, span
 from ..._numerics.linalg import Array
 
 

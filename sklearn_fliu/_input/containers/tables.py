@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._bases.curves import POSITIONS, Axis, Curves, Names, Sampled, Table, span
 from ..._checks import check_finite, listed, warn
+from ..._curves.forms import POSITIONS, Axis, Curves, Names, Sampled, Table, span
 from ..._numerics.linalg import Array
 from . import labelled_arrays
 from .arrays import is_fdata_list, is_ragged, read_curves

@@ -9,7 +9,10 @@ import numpy as np
 from ..._bases.bases import MAX_BASIS, Basis, basis_fields, make_basis
 from ..._bases.basis_settings import BasisSettings
 from ..._bases.basis_size import Detail
-from ..._bases.components import (
+from ..._bases.feature_names import score_names
+from ..._bases.projector import projector_for
+from ..._checks import listed, warn
+from ..._curves.components import (
     Components,
     on_grid,
     survey,
@@ -17,15 +20,12 @@ from ..._bases.components import (
     usual_length,
     values_at,
 )
-from ..._bases.curve_model import gap_filler, learn_curve_model
-from ..._bases.curves import Curves, Expanded, Names, Sampled, Table, some_rows
-from ..._bases.feature_names import score_names
-from ..._bases.projection import Scores, blocks_on_grid, check_values, gappy_rows, scores
-from ..._bases.projector import projector_for
-from ..._checks import listed, warn
+from ..._curves.forms import Curves, Expanded, Names, Sampled, Table, some_rows
+from ..._gaps.scores import Scores, blocks_on_grid, check_values, gappy_rows, scores
 from ..._numerics.cache import cached
 from ..._numerics.linalg import Array
 from ..._numerics.threads import threads_for
+from ..._outliers.curve_model import gap_filler, learn_curve_model
 from ..containers.input_format import InputFormat
 from ..containers.tables import read_table
 from .new_data import (

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._bases.bases import Basis, Fourier
-from ..._bases.curves import Names
 from ..._bases.feature_names import Block
+from ..._curves.forms import Names
 from ..._numerics.linalg import Array
 
 if TYPE_CHECKING:

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._bases.components import decompose, spread_rows
-from ..._bases.curve_model import CurveModel, learn_curve_model
 from ..._bases.feature_names import read_layout
 from ..._checks import check_finite, check_size, listed, warn
+from ..._curves.components import decompose, spread_rows
 from ..._numerics.linalg import Array
 from ..._numerics.threads import threads_for
+from ..._outliers.curve_model import CurveModel, learn_curve_model
 from ..containers import labelled_arrays
 from ..containers.factors import find_factors, split_factors
 from ..containers.input_format import InputFormat

@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ..._bases.components import values_at
-from ..._bases.curves import Curves, Expanded, Names, Sampled
 from ..._checks import listed, named_rows, warn
+from ..._curves.components import values_at
+from ..._curves.forms import Curves, Expanded, Names, Sampled
 from ..._numerics.linalg import Array, squared_norms
 from ..containers.number_labels import QUANTITY_WORDS
 from .state import CurveState, Place

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._bases.bases import Basis
-from ..._bases.curves import (
+from ..._checks import named_rows, warn
+from ..._curves.forms import (
     NUMBERS,
     TIMES,
     Axis,
@@ -18,7 +19,6 @@ from ..._bases.curves import (
     ranks,
     span,
 )
-from ..._checks import named_rows, warn
 from ..._numerics.linalg import Array
 from .state import Place
 from .training_points import from_own_start

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..._bases.basis_settings import BasisSettings
-from ..._bases.curves import Table
 from ..._bases.feature_names import read_layout
 from ..._checks import check_size, held_warnings, warn
+from ..._curves.forms import Table
 from ..._numerics.linalg import Array
 from ..containers.input_format import InputFormat
 from ..containers.tables import read_table

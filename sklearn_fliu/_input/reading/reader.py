@@ -11,9 +11,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from ..._bases.basis_settings import BasisSettings
-from ..._bases.curves import Table
 from ..._bases.feature_names import Layout
 from ..._checks import naming_rows
+from ..._curves.forms import Table
 from ..._numerics.linalg import Array
 from ..containers.header import header_v1
 from ..containers.tables import holds_curves, row_labels, shape_of

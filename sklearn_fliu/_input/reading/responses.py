@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..._bases.basis_settings import BasisSettings
-from ..._bases.components import values_at
-from ..._bases.curves import Curves, Names, Sampled, Scattered
-from ..._bases.projection import check_values
 from ..._checks import held_warnings, warn
+from ..._curves.components import values_at
+from ..._curves.forms import Curves, Names, Sampled, Scattered
+from ..._gaps.scores import check_values
 from ..._numerics.linalg import Array
 from ..containers.scikit_fda import is_fdata
 from ..containers.tables import holds_curves, labelled_index, shape_of

@@ -5,10 +5,10 @@ from typing import Any, TypedDict
 import numpy as np
 
 from ..._bases.bases import Fourier, basis_fields
-from ..._bases.curve_model import CurveModel, merge_curve_models
-from ..._bases.curves import Axis, Domain, Names
 from ..._bases.feature_names import Block, Layout, read_layout
+from ..._curves.forms import Axis, Domain, Names
 from ..._numerics.linalg import Array
+from ..._outliers.curve_model import CurveModel, merge_curve_models
 from ..containers.factors import Factor
 from ..containers.header import Header
 from ..containers.input_format import InputFormat

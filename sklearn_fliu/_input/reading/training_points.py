@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..._bases.basis_settings import BasisSettings
-from ..._bases.curves import (
+from ..._checks import check_points, require, warn
+from ..._curves.forms import (
     TIMES,
     Axis,
     Curves,
@@ -22,7 +23,6 @@ from ..._bases.curves import (
     ranks,
     span,
 )
-from ..._checks import check_points, require, warn
 from ..._numerics.linalg import Array
 from .state import Place
 

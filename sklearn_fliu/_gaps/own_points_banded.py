@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from .._bases.bases import BSplines
+from .._bases.projector import Projector, interpolation
 from .._numerics.linalg import TINY, Array, upper_bands
-from .bases import BSplines
 from .own_points import SMOOTHING, TENSION, smoothest_best
-from .projector import Projector, interpolation
 
 
 class BandedSplineFiller:

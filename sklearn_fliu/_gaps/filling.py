@@ -12,8 +12,8 @@ from typing import TypedDict
 import numpy as np
 from scipy import linalg, ndimage, sparse
 
+from .._curves.forms import equal_keys
 from .._numerics.linalg import Array, upper_bands
-from .curves import equal_keys
 
 # With more missing points than this, solving through the components is the cheaper.
 _FEW_MISSING = 48

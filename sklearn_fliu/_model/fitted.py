@@ -14,16 +14,16 @@ from .._input.reading.state import layout_of
 from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.moments import Moments
-from .._liu.posterior import Posterior
 from .._liu.problem import Design, Problem
-from .._liu.rough_penalties import RoughPenalty
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._tuning.averaging import likely_fits, median_fit
-from .._tuning.curve_tests import curve_p_values
 from .._tuning.design import build_design, rough_problems, roughness
 from .._tuning.fit_grid import T_FLOOR
+from .._tuning.rough_penalties import RoughPenalty
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
+from .._uncertainty.curve_tests import curve_p_values
+from .._uncertainty.posterior import Posterior
 
 
 class Errors(NamedTuple):

@@ -27,7 +27,7 @@ from sklearn_fliu import (
     FunctionOnFunctionRegressor,
     validate,
 )
-from sklearn_fliu._validation import predicting
+from sklearn_fliu._cross_validation import predicting
 from sklearn_fliu.plotting import ValidationDisplay
 
 IDS = [f"S{k}" for k in range(50)]

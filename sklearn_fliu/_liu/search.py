@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from .._liu.problem import Problem
 from .._numerics.linalg import Array
-from .criteria import Bounds, Criterion
-from .settings import Settings
+from .gcv import Bounds, Criterion
+from .problem import Problem
 
 # The default range of λ reaches this factor beyond the spectrum of Z on both sides.
 _REACH = 1e8
@@ -122,24 +121,6 @@ class Space:
         if fixed_lam:
             return np.linspace(low, high, 4 * count)
         return np.linspace(max(low, 0), high, count)
-
-
-def search_space(problem: Problem, settings: Settings, information: float = 1.0) -> Space:
-    """Return the region that the settings leave open.
-
-    In a generalized model, `information` is what a row of weight 1 has about η.
-    """
-    bounds = settings.lam_bounds
-    if settings.lam not in ("auto", 0):
-        bounds = (settings.lam, settings.lam)
-    alpha = None if settings.alpha == "auto" else float(settings.alpha)
-    if isinstance(bounds, str):
-        space = Space.around(problem, None, alpha)
-        low, high = np.multiply(space.lam_bounds, information)
-    else:
-        low, high = bounds
-        space = Space.around(problem, (low / information, high / information), alpha)
-    return replace(space, lam_bounds=(float(low), float(high)))
 
 
 class _Start(NamedTuple):

@@ -11,7 +11,6 @@ from sklearn.base import clone, is_classifier
 from sklearn.utils import _safe_indexing
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._base.model import Model
 from .._checks import held_warnings, warn
 from .._function_on_function import FunctionOnFunctionRegressor
 from .._inference.bands import prediction_interval
@@ -19,6 +18,7 @@ from .._inference.branches import estimator_input
 from .._inference.models import flat_steps
 from .._input.containers.labelled_arrays import sample_dimension
 from .._input.containers.values import is_xarray
+from .._model.model import Model
 from .._numerics.linalg import Array
 from .folds import Splits
 

@@ -21,7 +21,7 @@ from sklearn_fliu import (
     summary,
     window_effects,
 )
-from sklearn_fliu._bases.filling import GaussianFiller
+from sklearn_fliu._gaps.filling import GaussianFiller
 
 
 @pytest.mark.parametrize("n_missing", [1, 7, 70])

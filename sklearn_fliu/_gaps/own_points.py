@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._bases.bases import Fourier, quadrature
+from .._bases.projector import Projector, interpolation
 from .._numerics.cache import cached
 from .._numerics.linalg import TINY, Array, dense_svd, squared_norms
-from .bases import Fourier, quadrature
-from .projector import Projector, interpolation
 
 # A slope dies away over this share of the domain, so a missing end levels off.
 TENSION = 0.1

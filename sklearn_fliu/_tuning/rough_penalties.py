@@ -13,8 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
+from .._liu.penalties import (
+    InverseRoot,
+    Penalty,
+    cosine_transform,
+    diagonal,
+    laplacian_values,
+)
 from .._numerics.linalg import Array, ThinSVD, quick_svd, ratio
-from .penalties import InverseRoot, Penalty, cosine_transform, diagonal, laplacian_values
 
 
 class Roughness(NamedTuple):

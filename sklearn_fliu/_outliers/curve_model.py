@@ -4,10 +4,10 @@ from typing import TypedDict
 
 import numpy as np
 
+from .._curves.components import Components, bridged, decompose
+from .._gaps.filling import GaussianFiller, Leftover, learn_leftover
 from .._numerics.linalg import Array, dense_svd, squared_norms
-from .components import Components, bridged, decompose
-from .filling import GaussianFiller, Leftover, learn_leftover
-from .outliers import (
+from .statistics import (
     MAX_GROSS,
     NO_LIMITS,
     are_gross,

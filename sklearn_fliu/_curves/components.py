@@ -6,7 +6,7 @@ import numpy as np
 
 from .._numerics.linalg import Array
 from .._numerics.sampling import evenly, representative_rows
-from .curves import Curves, Expanded, Sampled, Scattered
+from .forms import Curves, Expanded, Sampled, Scattered
 
 # So many rows are decomposed, and so many are looked at in all, whatever n is.
 _DECOMPOSED, _SAMPLED = 96, 384

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._bases.bases import Basis, BSplines, quadrature
+from .._bases.projector import Projector, is_large, projector_for
 from .._checks import named_rows
+from .._curves.components import on_grid
+from .._curves.forms import Curves, Expanded, Pattern, Sampled, Scattered, ranks
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
-from .bases import Basis, BSplines, quadrature
-from .components import on_grid
-from .curves import Curves, Expanded, Pattern, Sampled, Scattered, ranks
 from .filling import GaussianFiller
 from .own_points import SplineFiller, filler_for
 from .own_points_banded import BandedSplineFiller
-from .projector import Projector, is_large, projector_for
 
 # Above this many B-splines, their bands pay even on short curves.
 _MANY_SPLINES = 200

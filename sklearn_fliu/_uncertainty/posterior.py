@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from .._liu.estimate import Estimate
 from .._numerics.linalg import Array, ratio, squared_norms
-from .estimate import Estimate
 
 _BATCH_NUMBERS = 2**20
 _DRAWS = 10_000

@@ -1,0 +1,180 @@
+"""The paper's second criterion, PRESS (§2.6), in time linear in n."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._numerics.linalg import EPS, Array, ratio, squared_norms
+from .gcv import Bounds, Criterion
+from .problem import Problem, Response
+from .spectrum import Spectrum
+
+# Values of λ are taken in batches, so that arrays of about this size stay in cache.
+_CACHED_NUMBERS = 2**14
+
+
+class Leverages:
+    """What least squares does to each training row, all times √weight.
+
+    Attributes
+    ----------
+    U : ndarray of shape (n, r)
+        The left singular vectors of Z.
+    free_leverage : ndarray of shape (n,)
+        The leverage from the unpenalised terms alone.
+    slack : ndarray of shape (n,)
+        1 − H_LS,ii, and exactly 0 for a row that least squares must interpolate.
+    residuals, loo : ndarray of shape (n_targets, n)
+        The residuals and the leave-one-out residuals of least squares.
+    """
+
+    def __init__(self, problem: Problem, X: Array, Y: Array, weights: Array) -> None:
+        Z, free = problem.split(X)
+        root = np.sqrt(weights)[:, None]
+        # Dividing by small singular values costs orthogonality, which QR restores.
+        Q, triangle = np.linalg.qr(root * np.hstack([free, Z @ problem.pseudo_inverse.T]))
+        Q *= np.sign(np.diag(triangle))
+        self.U = Q[:, problem.p0 :]
+        self._last: tuple[Spectrum, Array] | None = None
+        self.free_leverage = squared_norms(Q[:, : problem.p0])
+
+        dual = self.U / problem.s
+        # Below this, the rank of Z falls when the row leaves.
+        floor = (problem.tolerance**2 * squared_norms(dual)) + (1e3 * EPS) ** 2
+        slack = _slack(Q) if problem.nu else np.zeros(len(Q))
+        self.slack = slack * (slack > floor)
+
+        residuals = (root * problem.residualise(Y, free)).T
+        for _ in range(2):  # once more, for the small residuals of influential rows
+            residuals = residuals - residuals @ Q @ Q.T
+        self.residuals = residuals * (self.slack > 0)
+
+        # For an interpolated row it is (Ky)ᵢ/Kᵢᵢ with K = (ZZ')⁺.
+        c = np.array([response.c for response in problem.responses])
+        interpolated = ratio(c / problem.s @ dual.T, squared_norms(dual), 0.0)
+        regular = ratio(self.residuals, self.slack, 0.0)
+        self.loo = np.where(self.slack > 0, regular, interpolated)
+
+    def rotated(self, spectrum: Spectrum) -> Array:
+        """Return U in the spectrum's coordinates, keeping the last one for its gradient."""
+        if self._last is None or self._last[0] is not spectrum:
+            self._last = spectrum, self.U @ spectrum.A
+        return self._last[1]
+
+    def unpredictable(self, spectrum: Spectrum) -> Array:
+        """Flag the rows that unpenalised terms fit exactly, whatever λ is."""
+        unpenalised = self.U @ spectrum.A[:, spectrum.penalised == 0]
+        leverage = self.free_leverage + squared_norms(unpenalised)
+        return (self.slack == 0) & (leverage > 1 - 1e-12)
+
+
+def _slack(Q: Array) -> Array:
+    """Return 1 − ‖Qᵢ‖², as a sum of squares where subtraction would lose it."""
+    slack = 1 - squared_norms(Q)
+    close = np.flatnonzero(slack < 1e-4)
+    columns = Q[close] @ Q.T
+    columns[np.arange(len(close)), close] -= 1
+    slack[close] = squared_norms(columns)
+    return slack
+
+
+def _differences(
+    U: Array, z: Array, shrinkage: Array
+) -> Iterator[tuple[slice, Array, Array]]:
+    """Yield r and t for a few values of λ at a time."""
+    squares, step = U**2, max(1, _CACHED_NUMBERS // len(U))
+    for start in range(0, len(shrinkage), 32 * step):
+        factors = shrinkage[start : start + 32 * step]
+        r, t = (factors * z) @ U.T, factors @ squares.T
+        for i in range(0, len(factors), step):
+            yield slice(start + i, start + i + step), r[i : i + step], t[i : i + step]
+
+
+class RowCriterion(Criterion):
+    """The mean square of errors built from r = ŷ_LS − ŷ_R and t = diag(H_LS − H_R)."""
+
+    scan_step = 0.5
+
+    def __init__(self, problem: Problem, response: Response, leverages: Leverages) -> None:
+        super().__init__(problem, response)
+        self.leverages = leverages
+        self.residual = leverages.residuals[response.target]
+
+    @abstractmethod
+    def _best_d(self, r: Array, t: Array, d_bounds: Bounds, exact: bool) -> Array:
+        """Return the best d for each row of r and t; roughly, unless `exact`."""
+
+    @abstractmethod
+    def _errors(self, r: Array, t: Array, d: Array | float) -> Array:
+        """Return each training row's error."""
+
+    @abstractmethod
+    def _slopes(self, r: Array, t: Array, d: float) -> tuple[Array, Array]:
+        """Return the derivatives of the errors by r and by t."""
+
+    def profile(self, lams: Array, alpha: float, d_bounds: Bounds) -> tuple[Array, Array]:
+        spectrum, z = self.rotated(alpha)
+        values, d = np.full(len(lams), np.inf), np.full(len(lams), d_bounds[0], float)
+        if self.leverages.unpredictable(spectrum).any():
+            return values, d
+        U = self.leverages.rotated(spectrum)
+        for batch, r, t in _differences(U, z, spectrum.shrinkage(lams)):
+            if d_bounds[0] < d_bounds[1]:
+                # A scan over many λ only needs to rank them.
+                d[batch] = self._best_d(r, t, d_bounds, exact=len(lams) == 1)
+            values[batch] = squared_norms(self._errors(r, t, d[batch, None])) / len(U)
+        return values, d
+
+    def gradient(self, lam: float, alpha: float, d: float) -> Array:
+        spectrum, z = self.rotated(alpha)
+        U, shrinkage = self.leverages.rotated(spectrum), spectrum.shrinkage(lam)
+        r, t = U @ (shrinkage * z), U**2 @ shrinkage
+        by_r, by_t = 2 * self._errors(r, t, d) * self._slopes(r, t, d) / len(U)
+        by_smoother = -np.outer(by_r @ U, z) - (U.T * by_t) @ U
+        return np.tensordot(spectrum.smoother_tangents(lam), by_smoother)
+
+
+class PRESS(RowCriterion):
+    """The mean of ((y − ŷ_d)ᵢ / (1 − H_d,ii))², the paper's formula."""
+
+    def _u(self, d: Array | float) -> Array:
+        # u = 1 − d cancels in an interpolated row, which gives its limit at d = 1.
+        return np.where(self.leverages.slack > 0, 1 - d, 1.0)
+
+    def _errors(self, r: Array, t: Array, d: Array | float) -> Array:
+        u = self._u(d)
+        return ratio(self.residual + u * r, self.leverages.slack + u * t, np.inf)
+
+    def _slopes(self, r: Array, t: Array, d: float) -> tuple[Array, Array]:
+        u = self._u(d)
+        by_r = u / (self.leverages.slack + u * t)
+        return by_r, -by_r * self._errors(r, t, d)
+
+    def _best_d(self, r: Array, t: Array, d_bounds: Bounds, exact: bool) -> Array:
+        """Scan d, then take Gauss–Newton steps within the best bracket."""
+        low, high = np.arcsinh(8 * (1 - np.array(d_bounds)))
+        count = 3 + int(low - high)
+        grid = np.clip(1 - np.sinh(np.linspace(low, high, count)) / 8, *d_bounds)
+        grid[[0, -1]] = d_bounds
+        e, slack = self.residual, self.leverages.slack
+        if not (kept := slack > 0).all():
+            e, slack, r, t = e[kept], slack[kept], r[:, kept], t[:, kept]
+        with np.errstate(divide="ignore"):  # above d = 1, a row's H_d,ii can pass 1
+            scan = [squared_norms((e + u * r) / (slack + u * t)) for u in 1 - grid]
+        best = np.argmin(scan, axis=0)
+        d, left, right = (grid[np.clip(best + k, 0, count - 1)] for k in (0, -1, 1))
+        for _ in range(30 if exact else 1):
+            u = 1 - d[:, None]
+            inverse = 1 / (slack + u * t)
+            error = (e + u * r) * inverse
+            slope = (error * t - r) * inverse
+            first = np.einsum("ij,ij->i", error, slope)
+            left, right = np.where(first < 0, d, left), np.where(first > 0, d, right)
+            second = np.einsum("ij,ij->i", slope, slope + 2 * error * t * inverse)
+            newton = d - ratio(first, np.abs(second), 0.0)
+            inside = (left <= newton) & (newton <= right)
+            previous, d = d, np.where(inside, newton, (left + right) / 2)
+            if np.allclose(d, previous, rtol=1e-10, atol=1e-12):
+                break
+        return d
