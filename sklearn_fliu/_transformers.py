@@ -21,7 +21,6 @@ from ._input.reading.curves import basis_of, new_scores, training_scores
 from ._input.reading.functions import to_basis, to_fdata
 from ._input.reading.matrices import matrix_values
 from ._input.reading.reader import Reader, ReaderState
-from ._input.reading.state import FORMAT, curve_reading_v1
 from ._input.reading.uncertainty import attach
 from ._numerics.cache import cached
 from ._numerics.linalg import Array
@@ -167,13 +166,6 @@ class BasisTransformer(TransformerMixin, Reader):
         tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
         tags.transformer_tags.preserves_dtype = []
         return tags
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "_state" in state and state["_state"]["format"] == 1:
-            self._state = ReaderState(
-                format=FORMAT, reading=curve_reading_v1(state["_state"])
-            )
 
     def _fit(self, X: Any, y: Any) -> Table:
         settings = BasisSettings(self._kind, **self._basis_parameters())

@@ -23,7 +23,6 @@ from .._input.reading.responses import (
     read_response,
     response_grid,
 )
-from .._input.reading.state import from_format_2
 from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
@@ -241,14 +240,6 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_state" in state and (old := state["_state"])["format"] == 2:
-            reading = old["response"]["reading"]
-            response = old["response"] | {"reading": reading and from_format_2(reading)}
-            new = {"response": response, "seen": 1.0}
-            state = state | {"criterion_": "reml", "_state": old | new}
-        super().__setstate__(state)
 
     def _values(self, Z: Array) -> Array:
         return Z @ self.coef_.T + self.intercept_

@@ -167,11 +167,6 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         scores = self._new_rows(X) @ self.coef_.T + self.intercept_
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_state" in state and state["_state"]["format"] == 2:
-            state = state | {"loss_": "log", "_state": state["_state"] | {"classes": None}}
-        super().__setstate__(state)
-
     @property
     def _family(self) -> Family:
         return _family(len(self.classes_))

@@ -234,10 +234,5 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         )
         return lower, upper
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_state" in state and state["_state"]["format"] == 2:
-            state = state | {"_state": state["_state"] | {"unit": 1.0}}
-        super().__setstate__(state)
-
     def _linear_fit(self) -> FittedLikelihood:
         return FittedLikelihood(self._state, self)

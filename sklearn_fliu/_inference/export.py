@@ -160,10 +160,10 @@ def _point_weights(reading: Reading, coef: Array) -> tuple[list[Array], Array]:
                 "The training curves shared no grid, so there are no points to weigh. Fit "
                 "on curves that are sampled where the new ones will be."
             )
-        if reading["version"] == 1 and patches is not None:
+        if state["fills_patches"]:
             raise ValueError(
-                "Release 0.1.0 filled the holes of this grid in a way that is not linear. "
-                "Fit the model again."
+                "The holes of this grid are filled in a way that is not linear. Fit the "
+                "model again."
             )
         own = coef[start : start + basis.n_basis]
         blocks.append(projector_for(basis, grid, None, patches).point_weights(own.T).T)

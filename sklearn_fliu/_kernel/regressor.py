@@ -20,7 +20,7 @@ from .._tuning.settings import Settings
 from .base import KernelModel
 from .engine import Engine
 from .linear_part import LinearPart
-from .regression_terms import Term, from_format_2, make_term, predict_term
+from .regression_terms import Term, make_term, predict_term
 from .ridge import RidgeFit
 from .scales import stacking_weights
 
@@ -195,17 +195,6 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         r2 = super().score(X, y, sample_weight)
         self._check_order(X, y)
         return r2
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_state" in state and (old := state["_state"])["format"] == 2:
-            fit = state["linear_"]._linear_fit().estimates[0]
-            part = LinearPart(fit, fit.problem.weight / fit.problem.n)
-            terms = [
-                from_format_2(own, old["centre"], old["landmarks"], part)
-                for own in old["terms"]
-            ]
-            state = state | {"_state": old | {"terms": terms, "unit": part.unit}}
-        super().__setstate__(state)
 
     def _predict(self, Z: Array, return_std: bool) -> Any:
         state, fitted = self._state, self._linear_fit()

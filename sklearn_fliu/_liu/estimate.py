@@ -12,7 +12,7 @@ from .spectrum import Spectrum
 
 @dataclass(frozen=True)
 class Estimate:
-    """b_d = (1−d)·b_R + d·b_LS for one target, and its smoother H_d."""
+    """b_d = (1−d)·b_R + d·b_LS for one target, eq. (15), and its smoother H_d, eq. (16)."""
 
     problem: Problem
     response: Response
@@ -37,11 +37,11 @@ class Estimate:
 
     @property
     def least_squares_map(self) -> Array:
-        """The map from z to b_LS = Z⁺y."""
+        """The map from z to b_LS = Z⁺y, eq. (10)."""
         return self.problem.least_squares_map(self.spectrum)
 
     def maps(self, columns: slice = slice(None)) -> tuple[Array, Array]:
-        """Return the maps from z to b_R = GZ'y, and to b_LS − b_R = GQb_LS."""
+        """Return the maps from z to b_R = GZ'y, and to b_LS − b_R = GQb_LS, eq. (22)."""
         directions = self.spectrum.directions[:, columns]
         ridge = self.spectrum.gain(self.lam)[:, None] * directions
         least_squares = self.least_squares_map[:, columns]
@@ -51,22 +51,22 @@ class Estimate:
 
     @cached_property
     def ridge(self) -> Array:
-        """b_R."""
+        """b_R, the generalized ridge estimate of §2.3."""
         return (self.z * self.spectrum.gain(self.lam)) @ self.spectrum.directions
 
     @property
     def b(self) -> Array:
-        """b_d."""
+        """b_d, eq. (15)."""
         return self.ridge + self.d * (self.z @ self.maps()[1]) if self.d else self.ridge
 
     @property
     def eigenvalues(self) -> Array:
-        """The eigenvalues of H_d on the column space of Z."""
+        """The eigenvalues of H_d on the column space of Z, eq. (16)."""
         return 1 - (1 - self.d) * self.shrinkage
 
     @property
     def edf(self) -> float:
-        """The degrees of freedom, tr H_d."""
+        """The degrees of freedom, tr H_d (§2.6)."""
         return self.problem.p0 + float(self.eigenvalues.sum())
 
     @property

@@ -51,7 +51,7 @@ class Criterion(ABC):
 class GCV(Criterion):
     """n(RSS_LS + u²‖r‖²)/(ν + uτ)², with u = 1−d, r = ŷ_LS − ŷ_R, τ = tr(H_LS − H_R).
 
-    At ν = 0, u cancels, and the limit at d = 1 is the value at every other d.
+    At ν = 0, u cancels (Theorem 3), and the limit at d = 1 is the value at every other d.
     """
 
     def profile(self, lams: Array, alpha: float, d_bounds: Bounds) -> tuple[Array, Array]:

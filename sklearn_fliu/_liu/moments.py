@@ -1,4 +1,7 @@
-"""A summary of [X y] that does not grow with n and merges over chunks."""
+"""A summary of [X y] that does not grow with n and merges over chunks.
+
+It is a square root of S = Z′Z, eq. (8), with Z′y beside it.
+"""
 
 from functools import partial, reduce
 from typing import NamedTuple

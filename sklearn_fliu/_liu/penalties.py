@@ -1,4 +1,4 @@
-"""The roughness matrix R, in coordinates where αI + (1−α)R is cheap to invert.
+"""The roughness matrix R (§2.2), in coordinates where αI + (1−α)R is cheap to invert.
 
 Here and in the other numerics, coefficient vectors are rows: the last axis has
 length m.
@@ -78,7 +78,7 @@ class Penalty:
         return self.times(1 / self.largest) if self.largest else self
 
     def inverse_root(self, alpha: float) -> "InverseRoot":
-        """Return T, where TT' = (αI + (1−α)R)⁺."""
+        """Return T, where TT' = (αI + (1−α)R)⁺ = λQ⁺, eq. (12)."""
         return InverseRoot(self, alpha)
 
     def apply(self, rows: Array) -> Array:
@@ -87,7 +87,7 @@ class Penalty:
 
 
 def diagonal(values: Array) -> Penalty:
-    """Return R = diag(values)."""
+    """Return R = diag(values), as for a Fourier basis (§2.2.2)."""
     positive = values[values > 0]
     return Penalty(
         values=values,
@@ -157,7 +157,7 @@ def from_mirrored(R: Any, nullity: int) -> Penalty:
 
 @cached(size=lambda penalty: 32 * len(penalty.values))
 def second_differences(m: int) -> Penalty:
-    """Return R = D₂'D₂ with no m × m decomposition.
+    """Return R = D₂'D₂ (§2.2.1) with no m × m decomposition.
 
     D₂'D₂ = L(I − e₁e₁' − eₘeₘ')L for the Laplacian L = D₁'D₁, which the cosine
     transform diagonalises. e₁ ± eₘ meet only its even and its odd frequencies.

@@ -136,7 +136,7 @@ class RowCriterion(Criterion):
 
 
 class PRESS(RowCriterion):
-    """The mean of ((y − ŷ_d)ᵢ / (1 − H_d,ii))², the paper's formula."""
+    """The mean of ((y − ŷ_d)ᵢ / (1 − H_d,ii))², as in §2.6."""
 
     def _u(self, d: Array | float) -> Array:
         # u = 1 − d cancels in an interpolated row, which gives its limit at d = 1.

@@ -1,4 +1,4 @@
-"""The regression with its unpenalised terms projected out, reduced to its rank."""
+"""The regression y = Zb + ε, eq. (7), less its unpenalised terms, reduced to its rank."""
 
 from copy import copy
 from dataclasses import dataclass, replace
@@ -226,7 +226,7 @@ class Problem:
 
     @cached_property
     def pseudo_inverse(self) -> Array:
-        """The map from c to b_LS = Z⁺y, of shape (r, m)."""
+        """The map from c to b_LS = Z⁺y, eq. (10), of shape (r, m)."""
         return self.Vt / self.s[:, None]
 
     def least_squares_map(self, spectrum: Spectrum) -> Array:

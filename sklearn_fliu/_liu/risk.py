@@ -1,4 +1,4 @@
-"""The mean squared error of b_d as a quadratic in d, and the plug-in rules."""
+"""The mean squared error of b_d as a quadratic in d, and the plug-in rules (§3.2)."""
 
 from dataclasses import dataclass, replace
 
@@ -22,7 +22,7 @@ class RiskCurve:
         The variance: σ² tr(GSG), 2σ² tr(GPQG) and σ² tr(GQS⁺QG).
     c3, c4, c5 : float
         The squared bias: ‖v‖², 2w'v and ‖w‖², with v = GQPb and w = b − Pb.
-        For invertible S the last two are 0, which gives the paper's formula.
+        For invertible S the last two are 0, which gives the paper's Corollary 2.
     """
 
     c0: float | Array
@@ -37,20 +37,20 @@ class RiskCurve:
         return self.variance(d) + self.bias(d)
 
     def variance(self, d: ArrayLike) -> Array:
-        """Return the variance part of the error at d, tr Var(b_d)."""
+        """Return the variance part of the error at d, tr Var(b_d), eq. (26)."""
         return np.polynomial.polynomial.polyval(
             self._per_target(d), [self.c0, self.c1, self.c2], tensor=False
         )
 
     def bias(self, d: ArrayLike) -> Array:
-        """Return the bias part of the error at d, ‖E b_d − b‖²."""
+        """Return the bias part of the error at d, ‖E b_d − b‖², eq. (25)."""
         return np.polynomial.polynomial.polyval(
             1 - self._per_target(d), [self.c5, self.c4, self.c3], tensor=False
         )
 
     @property
     def d_opt(self) -> float | Array:
-        """The d with the least error, or 0 if d has no effect."""
+        """The d with the least error, eq. (27), or 0 if d has no effect."""
         return ratio(2 * self.c3 + self.c4 - self.c1, 2 * (self.c2 + self.c3), 0.0)[()]
 
     def _per_target(self, d: ArrayLike) -> Array:
@@ -59,7 +59,7 @@ class RiskCurve:
 
 
 def risk(fit: Estimate, b: Array | None = None, sigma2: float | None = None) -> RiskCurve:
-    """Return the risk if b and σ² were true; by default, their ridge estimates."""
+    """Return the risk (Corollary 2) at b and σ²; by default, at their ridge estimates."""
     b = fit.ridge if b is None else b
     sigma2 = replace(fit, d=0.0).sigma2 if sigma2 is None else sigma2
     z, w = fit.problem.W @ b @ fit.spectrum.A, fit.problem.null_part(b)
@@ -74,17 +74,17 @@ def risk(fit: Estimate, b: Array | None = None, sigma2: float | None = None) -> 
 
 
 def plugin(fit: Estimate) -> float:
-    """Return the d that minimises the exact risk at the ridge estimates."""
+    """Return the d that minimises the exact risk at the ridge estimates (§3.2.1)."""
     return float(risk(fit).d_opt) if fit.shrinkage.any() else 0.0
 
 
 def projected(fit: Estimate) -> float:
-    """Return the plug-in d, clipped to [0, 1]."""
+    """Return the plug-in d, clipped to [0, 1] (§3.2.1)."""
     return min(max(plugin(fit), 0.0), 1.0)
 
 
 def plugin_published(fit: Estimate) -> float:
-    """Return the paper's plug-in d, which omits P and takes σ̂² = RSS_R/n."""
+    """Return the paper's plug-in d, eq. (27), which omits P and takes σ̂² = RSS_R/n."""
     if not fit.shrinkage.any():
         return 0.0
     spectrum, sigma2 = fit.spectrum, replace(fit, d=0.0).rss / fit.problem.n

@@ -1,4 +1,4 @@
-"""Minimising a criterion over λ and α: a coarse scan, then SLSQP."""
+"""Minimising a criterion over λ and α: a coarse scan, then SLSQP (§2.6)."""
 
 from dataclasses import dataclass, replace
 from functools import cache

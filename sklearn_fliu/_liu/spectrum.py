@@ -57,7 +57,7 @@ class Spectrum:
         return penalty / (self.sigma**2 + penalty)
 
     def gain(self, lam: Array | float) -> Array:
-        """Return σ/(σ² + λ), so that b_R = (gain · z) D, for each λ."""
+        """Return σ/(σ² + λ), so that b_R = (gain · z) D (§2.3), for each λ."""
         return self.sigma / (self.sigma**2 + np.multiply.outer(lam, self.penalised))
 
     @cached_property
@@ -74,13 +74,13 @@ class Spectrum:
         return whitened - whitened @ self._right.T @ self._right
 
     def solve(self, lam: float, rows: Array) -> Array:
-        """Multiply rows by G = (S + Q)⁻¹."""
+        """Multiply rows by G = (S + Q)⁻¹, which solves eq. (14)."""
         D = self.directions
         seen = (rows @ D.T * self.gain(lam) / self.sigma) @ D
         return seen + self._unwhiten(self.unseen(rows)) / lam
 
     def penalty_tangents(self, lam: float, rows: Array) -> Array:
-        """Multiply rows by ∂Q/∂log λ and by ∂Q/∂α."""
+        """Multiply rows by ∂Q/∂log λ and by ∂Q/∂α, from eq. (12)."""
         rough = self._penalty.apply(rows)
         hybrid = self.alpha * rows + (1 - self.alpha) * rough
         return lam * np.array([hybrid, rows - rough])

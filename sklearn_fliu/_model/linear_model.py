@@ -14,7 +14,7 @@ from .._numerics.linalg import Array
 from .._tuning.design import are_standardised
 from .fitted import Fitted
 from .model import Model
-from .state import LinearState, migrated
+from .state import LinearState
 
 # Above this many columns, `penalty_` is too large to build just to list it.
 _MAX_LISTED = 1_000
@@ -86,11 +86,6 @@ class LinearModel(Model):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_state" in state:
-            state = state | {"_state": migrated(state["_state"])}
-        super().__setstate__(state)
-
     def _linear_fit(self) -> Fitted:
         return Fitted(self._state, self)
 
@@ -109,7 +104,8 @@ class LinearModel(Model):
             kept = np.zeros(layout.n_features, dtype=bool)
             kept[layout.scores] = np.isfinite(scales).any(axis=0)
             blocks = {name: block.columns for name, block in layout.curves.items()}
-            if self._reading["curves"] and self._reading["version"] > 1:
+            curves = self._reading["curves"]
+            if curves and all(curve["profile"] for curve in curves):
                 unused = [j for j, own in enumerate(blocks.values()) if not kept[own].any()]
             self.selected_curves_ = [
                 name

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._input.reading.reader import ReaderState
-from .._input.reading.state import FORMAT, plain_reading_v1
+from .._input.reading.state import FORMAT
 from .._numerics.linalg import Array
 
 
@@ -74,25 +74,3 @@ def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:
         seed=None,
         fit={},
     )
-
-
-def migrated(old: Any) -> Any:
-    """Return a linear model's state with today's keys. The reader migrates its part."""
-    if old["format"] == 1:
-        return _from_format_1(old)
-    if old["format"] == 2:
-        kept = {key: value for key, value in old.items() if key != "marks"}
-        return start_state(old, None) | kept | {"hashes": old["marks"]}
-    return old
-
-
-def _from_format_1(old: dict[str, Any]) -> LinearState:
-    """Migrate a regressor's state, whose transformer has migrated itself already."""
-    transformer = old["transformer"]
-    reading = (
-        plain_reading_v1(old) if transformer is None else transformer._state["reading"]
-    )
-    state = start_state(ReaderState(format=FORMAT, reading=reading), old["targets"])
-    state["settings"], state["moments"] = old["settings"], old["moments"]
-    state["points"], state["on_bound"] = old.get("points", []), old.get("on_bound", [])
-    return state

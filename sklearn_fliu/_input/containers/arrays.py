@@ -21,7 +21,7 @@ def read_curves(X: Any, name: str, form: InputFormat) -> list[Curves]:
         return from_fdata(X, name)
     if is_fdata_list(X):
         return from_fdata_list(list(X), name)
-    if _is_list(X) and form.version > 1:
+    if _is_list(X):
         if all(isinstance(row, pd.DataFrame) for row in X):
             return _from_frames(X, name)
         if all(isinstance(row, pd.Series) for row in X):

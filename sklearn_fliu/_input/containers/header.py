@@ -11,7 +11,6 @@ from ..._checks import check_points, listed, warn
 from ..._curves.forms import POSITIONS, TIMES, Axis, is_counter
 from ..._numerics.linalg import Array
 from .labels import Family, find_families, label_text
-from .labels_v1 import numeric_family
 from .number_labels import AXIS_WORDS
 
 # Beside another curve, a family of fewer columns is covariates, such as PC1 … PC3.
@@ -139,14 +138,6 @@ def recall_header(labels: list[Any], cells: list[int], trained: Header) -> Heade
     largest = max((len(family.columns) for family in found), default=0)
     least = max(2, min(_MIN_POINTS, largest))
     return _header(labels, [f for f in found if len(f.columns) >= least], cells)
-
-
-def header_v1(labels: list[Any], cells: list[int]) -> Header:
-    """Read a header as release 0.1.0 did."""
-    family = numeric_family(labels, [j for j in range(len(labels)) if j not in cells])
-    if len(family.columns) >= (_MIN_POINTS if cells else 1):
-        return Header(labels, [family], cells)
-    return Header(labels, [] if cells else [in_column_order(range(len(labels)))], cells)
 
 
 def in_column_order(columns: Sequence[int], axis: Axis = POSITIONS) -> Family:

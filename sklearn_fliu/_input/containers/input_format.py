@@ -33,8 +33,6 @@ class InputFormat:
         The order of an xarray object's dimensions.
     takes_one_curve : bool
         Whether a 1-D array may stand for a single curve.
-    version : int
-        The format of the release that fitted the model, which goes on reading as that did.
     """
 
     covariates: Sequence[Any] | None = None
@@ -48,7 +46,6 @@ class InputFormat:
     channels_first: dict[str, bool] = field(default_factory=dict)
     dimensions: list[str] = field(default_factory=list)
     takes_one_curve: bool = False
-    version: int = 3
 
     def has_channels_first(self, name: str, guess: Callable[[], bool]) -> bool:
         """Tell whether this array's channels come before its points."""

@@ -7,19 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import check_finite, listed, warn
-from ..._curves.forms import POSITIONS, Axis, Curves, Names, Sampled, Table, span
+from ..._curves.forms import Axis, Curves, Names, Sampled, Table, span
 from ..._numerics.linalg import Array
 from . import labelled_arrays
 from .arrays import is_fdata_list, is_ragged, read_curves
 from .factors import find_factors, split_factors
-from .header import (
-    Header,
-    guess_header,
-    header_v1,
-    in_column_order,
-    recall_header,
-    stated_header,
-)
+from .header import Header, guess_header, in_column_order, recall_header, stated_header
 from .input_format import InputFormat
 from .labels import Family, label_text
 from .mistakes import check_repeats, long_table_hint, warn_of_empty, warn_of_saved_index
@@ -40,7 +33,7 @@ def holds_curves(X: Any) -> bool:
     if isinstance(X, pd.Series):
         return _is_curve_column(X)
     if isinstance(X, pd.DataFrame):
-        return bool(_curve_columns(X))
+        return bool(curve_columns(X))
     if is_fdata(X) or (is_xarray(X) and hasattr(X, "data_vars")):
         return True
     return is_fdata_list(X) or is_ragged(X) or n_dimensions(X) > 2
@@ -92,8 +85,6 @@ def shape_of(X: Any) -> tuple[int, ...]:
 def read_table(X: Any, form: InputFormat) -> Table:
     """Read curves and scalar covariates, and at fit record in `form` how."""
     if is_xarray(X):
-        if form.version == 1:
-            return Table(read_curves(X.to_numpy(), "", form))
         X = labelled_arrays.in_training_order(X, form)
         if not labelled_arrays.is_table(X):
             return labelled_arrays.from_xarray(X, form)
@@ -182,14 +173,12 @@ def _idle_columns(frame: pd.DataFrame, header: Header, form: InputFormat) -> lis
 
 
 def _choose_header(frame: pd.DataFrame, labels: list[Any], form: InputFormat) -> Header:
-    cells, trained, columns = _curve_columns(frame), form.header, frame.columns
+    cells, trained, columns = curve_columns(frame), form.header, frame.columns
     everything = range(len(labels))
     is_default = isinstance(columns, pd.RangeIndex) and labels == list(everything)
     if is_default and not (cells or form.covariates) and (header := _default(labels, form)):
         return header
     check_repeats(labels)
-    if form.version == 1:
-        return header_v1(labels, cells)
     if trained is not None:
         header = recall_header(labels, cells, trained)
     elif form.covariates is not None and not form.is_fitted:
@@ -218,7 +207,7 @@ def _default(labels: list[int], form: InputFormat) -> Header | None:
         return None
     if trained and not trained.cells and len(trained.labels) == len(labels):
         return trained
-    axis = POSITIONS if form.version == 1 else Axis("index" if form.is_fitted else "tagged")
+    axis = Axis("index" if form.is_fitted else "tagged")
     return Header(labels, [in_column_order(labels, axis)], [])
 
 
@@ -313,6 +302,6 @@ def _is_curve_column(column: pd.Series) -> bool:
     return is_fdata(cells) or is_fdata_list(cells) or is_ragged(cells)
 
 
-def _curve_columns(frame: pd.DataFrame) -> list[int]:
+def curve_columns(frame: pd.DataFrame) -> list[int]:
     unusual = (j for j, dtype in enumerate(frame.dtypes) if not is_plain_number(dtype))
     return [j for j in unusual if _is_curve_column(frame.iloc[:, j])]

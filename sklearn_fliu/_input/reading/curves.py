@@ -38,7 +38,7 @@ from .new_data import (
     widest_gaps,
 )
 from .new_points import place_new
-from .state import CurveState, Reading, new_reading, recall_format
+from .state import CurveState, Reading, new_reading
 from .training_points import place_training
 from .uncertainty import GapVariance
 
@@ -103,6 +103,7 @@ def learn_one_curve(
         basis=() if basis is None else basis_fields(basis),
         place=place,
         patches=patches,
+        fills_patches=False,
         is_auto=settings.is_auto and basis is not None and basis.n_basis < (most or 0) - 1,
         widest_gap=0.0,
         profile_points=None if grid is not None else points,
@@ -113,7 +114,7 @@ def learn_one_curve(
 def _on_own_span(
     given: Curves, settings: BasisSettings, most: int, present: Array | None
 ) -> tuple[Curves, CurveState]:
-    """Fit labels such as X850, which release 0.1.0 spread over any domain."""
+    """Fit labels such as X850 that cover too little of the domain that was given."""
     learnt = learn_one_curve(given, replace(settings, domain_range=None), most, present)
     warn(
         f"The labels of X cover too little of domain_range={settings.domain_range} for "
@@ -139,12 +140,11 @@ def training_scores(reading: Reading, table: Table) -> Array:
     return Z
 
 
-def place_curves(
-    reading: Reading, X: Any, owner: str, *, is_training: bool = False
-) -> Table:
+def place_curves(reading: Reading, X: Any, form: InputFormat, owner: str) -> Table:
     """Read new curves as those of training were read, in their order and domains."""
-    table = read_table(X, recall_format(reading, is_training=is_training))
-    states, unused = reading["curves"], [] if is_training else reading["unused"]
+    table = read_table(X, form)
+    states = reading["curves"]
+    unused = [] if form.is_training else reading["unused"]
     ordered = in_training_order(
         table.curves, [state["names"][0] for state in states], unused
     )
@@ -157,7 +157,7 @@ def place_curves(
         placed.append(place_new(curves, state["place"], basis_of(state), owner))
         if not state["basis"]:
             check_has_points(placed[-1], state)
-        if reading["version"] > 1 and curves.names != state["names"]:
+        if curves.names != state["names"]:
             check_names(placed[-1], state)
     return Table(placed, table.scalars, table.index)
 
@@ -191,7 +191,7 @@ def chunk_scores(reading: Reading, table: Table) -> tuple[Reading, Array]:
         if known is not None and (points := profile_points(state)) is not None:
             with threads_for(0):
                 components, measured = survey(curves, points)
-                grid = state["place"]["grid"] if reading["version"] > 2 else None
+                grid = state["place"]["grid"]
                 state["profile"] = own = learn_curve_model(components, measured, grid)
                 _warn_of_basis(curves, components, points, state)
             is_richer = own["n_judged"] > known["n_judged"]
@@ -228,7 +228,7 @@ def _columns(
     )
     for curves, state in zip(table.curves, reading["curves"], strict=True):
         if state["basis"]:
-            values, gappy, shared = _scores(curves, state, reading["version"])
+            values, gappy, shared = _scores(curves, state)
         else:
             check_values(curves)
             values = measured_values(curves, state, np.asarray(state["place"]["grid"]))
@@ -247,11 +247,10 @@ def _columns(
     return Z, gaps, list(variances)
 
 
-def _scores(curves: Curves, state: CurveState, version: int) -> Scores:
+def _scores(curves: Curves, state: CurveState) -> Scores:
     grid, patches = state["place"]["grid"], state["patches"]
     get_filler = cache(partial(gap_filler, state["profile"], grid))
-    if version == 1 and grid is not None and patches is not None:
-        # Release 0.1.0 filled the holes of a grid as it fills gaps.
+    if state["fills_patches"] and grid is not None and patches is not None:
         grid, patches = np.concatenate([grid, patches]), None
     return scores(curves, basis_of(state), grid, patches, get_filler)
 
@@ -287,7 +286,7 @@ def measured_values(curves: Curves, state: CurveState, points: Array) -> Array:
     if np.isnan(values).any() and (filler := gap_filler(state["profile"], points)):
         values[lies_on] = filler.fill(values[lies_on])
     if len(rows := np.flatnonzero(~np.isfinite(values).all(axis=1))):
-        basis, found = basis_of(state), _scores(curves, state, 2).values[rows]
+        basis, found = basis_of(state), _scores(curves, state).values[rows]
         coefficients = basis.coefficients(found)
         for row, smooth, own in zip(
             rows, (basis.design(points) @ coefficients.T).T, coefficients, strict=True

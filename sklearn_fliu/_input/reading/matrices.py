@@ -78,9 +78,7 @@ def as_trained(reading: Reading, X: Any) -> tuple[Any, bool]:
             "through the same basis transformer, or fit on curves."
         )
     counting = list(range(reading["n_features"]))
-    is_counted = (
-        labels is not None and X.columns.dtype.kind in "iu" and reading["version"] > 1
-    )
+    is_counted = labels is not None and X.columns.dtype.kind in "iu"
     if is_counted and set(labels or ()) == set(counting) == set(trained or counting):
         return X[trained or counting], False
     return X, False
@@ -104,8 +102,6 @@ def _with_indicators(frame: pd.DataFrame, form: InputFormat) -> pd.DataFrame:
 
 def as_table(X: Any, form: InputFormat) -> Any:
     """Give labels that xarray or a list of Series has to a DataFrame."""
-    if form.version == 1:
-        return X
     if is_xarray(X) and not hasattr(X, "data_vars") and X.ndim == 2:
         X = labelled_arrays.in_training_order(X, form)
         frame = labelled_arrays.to_frame(X)

@@ -15,14 +15,13 @@ from ..._bases.feature_names import Layout
 from ..._checks import naming_rows
 from ..._curves.forms import Table
 from ..._numerics.linalg import Array
-from ..containers.header import header_v1
 from ..containers.tables import holds_curves, row_labels, shape_of
 from ..containers.values import as_pandas
 from . import matrices
 from .covariates import Covariate, fill_covariates, learn_covariates
 from .curves import chunk_scores, learn_curves, new_scores, place_curves, training_scores
 from .points import learn_points
-from .state import FORMAT, Reading, from_format_2, layout_of
+from .state import FORMAT, Reading, layout_of, recall_format
 from .uncertainty import GapVariance, attached
 
 
@@ -42,9 +41,10 @@ class Reader(BaseEstimator):
         # An older release did not have all of today's parameters.
         parameters = inspect.signature(type(self)).parameters.values()
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        if (old := state.get("_state", {})).get("format") == 2:
-            reading = from_format_2(old["reading"])
-            state = state | {"_state": old | {"format": FORMAT, "reading": reading}}
+        if "_state" in state and state["_state"]["format"] < FORMAT:
+            from ..._old_formats.states import migrated
+
+            state = migrated(self, state)
         super().__setstate__(defaults | state)
 
     def _learn_X(self, X: Any, weights: Array | None = None) -> Array:
@@ -137,22 +137,20 @@ class Reader(BaseEstimator):
         return {**reading, "covariates": covariates}, Z
 
     def _place(self, X: Any, *, is_training: bool = False) -> Table:
-        X = as_pandas(X)
-        if isinstance(X, pd.DataFrame) and self._holds_order(X):
-            validate_data(self, X, reset=False, skip_check_array=True)
-        return place_curves(self._reading, X, type(self).__name__, is_training=is_training)
+        X, form = as_pandas(X), recall_format(self._reading, is_training=is_training)
+        if self._reading["version"] == 1:
+            from ..._old_formats.labels import as_release_1_read
 
-    def _holds_order(self, X: pd.DataFrame) -> bool:
-        """Tell whether the columns must keep their order, as their labels say little."""
-        if not hasattr(self, "feature_names_in_"):
-            return False
-        if self._reading["version"] > 1:
-            # scikit-learn requires it of its own placeholders: col_0, col_1 and so on.
-            names = [family[0] for family in self._reading["families"]]
-            return names == ["col"] and not self._reading["scalars"]
-        if holds_curves(X):
-            return False
-        return header_v1(X.columns.tolist(), []).families[0].axis.kind == "position"
+            X, form = as_release_1_read(self, X, form)
+        # scikit-learn requires its own placeholders, col_0 and so on, to keep their order.
+        names = [family[0] for family in self._reading["families"]]
+        if (
+            names == ["col"]
+            and not self._reading["scalars"]
+            and isinstance(X, pd.DataFrame)
+        ):
+            validate_data(self, X, reset=False, skip_check_array=True)
+        return place_curves(self._reading, X, form, type(self).__name__)
 
     def _read_matrix(self, X: Any) -> Array:
         reading = self._reading

@@ -22,7 +22,7 @@ from ..containers.targets import check_same_rows, read_targets, require_y
 from ..containers.values import as_pandas, is_xarray, n_dimensions
 from .curves import learn_curves, place_curves
 from .new_data import profile_points
-from .state import Reading
+from .state import Reading, recall_format
 
 
 class ResponseFormat(TypedDict):
@@ -102,7 +102,9 @@ def read_response(form: ResponseFormat, y: Any, n: int) -> tuple[Array, Array]:
     if form["reading"] is None:
         return form["points"], read_targets(y, (n,)).reshape(n, -1)
     with _about_y():
-        curves = place_curves(form["reading"], as_pandas(y), "the model").curves[0]
+        reading = form["reading"]
+        table = place_curves(reading, as_pandas(y), recall_format(reading), "the model")
+        curves = table.curves[0]
         points = curves.points if isinstance(curves, Sampled) else form["points"]
         values = _values(curves, points)
     check_same_rows((n,), values.shape)
@@ -161,7 +163,7 @@ def column_labels(form: ResponseFormat) -> pd.Index:
     """Return the labels of y's columns if it was a table of pandas, and else its points."""
     if form["container"] != "pandas":
         return pd.Index(form["points"])
-    return labelled_index(form["extra"], form.get("label_names") or [None])
+    return labelled_index(form["extra"], form["label_names"])
 
 
 def like_response(form: ResponseFormat, values: Array, index: Any = None) -> Any:

@@ -4,7 +4,6 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from ..._bases.bases import Fourier, basis_fields
 from ..._bases.feature_names import Block, Layout, read_layout
 from ..._curves.forms import Axis, Domain, Names
 from ..._numerics.linalg import Array
@@ -16,7 +15,7 @@ from ..containers.labels import Family
 from .covariates import Covariate, merge_covariates
 
 # Stored with each fit, so that a later version can tell what it has to migrate.
-FORMAT = 3
+FORMAT = 4
 
 
 class Place(TypedDict):
@@ -55,6 +54,8 @@ class CurveState(TypedDict):
     place : Place
     patches : ndarray or None
         Points in the holes of the grid.
+    fills_patches : bool
+        Whether those are filled as gaps are, and not by straight lines.
     is_auto : bool
         Whether the size of the basis was chosen from the data.
     widest_gap : float
@@ -68,6 +69,7 @@ class CurveState(TypedDict):
     basis: tuple[Any, ...]
     place: Place
     patches: Array | None
+    fills_patches: bool
     is_auto: bool
     widest_gap: float
     profile_points: Array | None
@@ -80,7 +82,7 @@ class Reading(TypedDict):
     Attributes
     ----------
     version : int
-        The format of the release that read the training data, whose rules still hold.
+        The format of the release that read the training data.
     n_features : int
     features : list of str, or None
         The names of that matrix's columns.
@@ -130,7 +132,7 @@ def new_reading(form: InputFormat, n_features: int, features: list[str] | None) 
     """Start the record with the form that X had."""
     header = form.header
     return Reading(
-        version=form.version,
+        version=FORMAT,
         n_features=n_features,
         features=features,
         curves=[],
@@ -159,7 +161,6 @@ def recall_format(reading: Reading, *, is_training: bool = False) -> InputFormat
         header = Header(reading["labels"], families, reading["cells"])
     places = [curve["place"] for curve in reading["curves"]]
     return InputFormat(
-        channels="last" if reading["version"] == 1 else "auto",
         is_fitted=True,
         header=header,
         factors=[_with_shares_so_far(Factor(*own), reading) for own in reading["factors"]],
@@ -170,7 +171,6 @@ def recall_format(reading: Reading, *, is_training: bool = False) -> InputFormat
         takes_one_curve=any(
             place["axis"][0] != "position" or place["anchors"] is None for place in places
         ),
-        version=reading["version"],
     )
 
 
@@ -217,58 +217,3 @@ def merge_readings(first: Reading, second: Reading) -> Reading:
         "profile": both(first["profile"], second["profile"]),
         "covariates": merge_covariates(first["covariates"], second["covariates"]),
     }
-
-
-def from_format_2(old: Any) -> Reading:
-    """Migrate a record, whose curves go on being filled from their own points."""
-
-    def model(profile: Any) -> CurveModel | None:
-        if profile is None:
-            return None
-        return profile | {"leftover": None, "n_leading": len(profile["loadings"])}
-
-    curves = [curve | {"profile": model(curve["profile"])} for curve in old["curves"]]
-    new = new_reading(InputFormat(), old["n_features"], None)
-    return new | old | {"curves": curves, "profile": model(old["profile"])}
-
-
-def plain_reading_v1(old: dict[str, Any]) -> Reading:
-    """Migrate what a regressor of format 1 kept of a plain matrix."""
-    reading = new_reading(InputFormat(version=1), old["n_features"], old["features"])
-    reading["labels"] = old["features"]
-    return reading
-
-
-def curve_reading_v1(old: dict[str, Any]) -> Reading:
-    """Migrate the state of a transformer of format 1."""
-    features = old["features"]
-    reading = new_reading(InputFormat(version=1), len(features), features)
-    reading["scalars"] = old["scalars"]
-    blocks = read_layout(features, len(features)).curves.values()
-    for curve, (names, basis, *_) in zip(old["curves"], blocks, strict=False):
-        fields, grid = basis_fields(basis), curve["grid"]
-        if isinstance(basis, Fourier):
-            short = 1 - basis.length / basis.period
-            fields = (*fields[:-1], -1e-9 <= short <= 1 / basis.n_basis + 1e-9)
-        is_patched = grid is not None and len(curve["support"]) > len(grid)
-        place = Place(
-            axis=tuple(Axis("number" if curve["labelled"] else "position")),
-            anchors=None if curve["labelled"] else np.array([np.arange(len(grid)), grid]),
-            domain=curve["domain"],
-            grid=grid,
-            takes_any_length=False,
-            from_own_start=False,
-        )
-        reading["curves"].append(
-            CurveState(
-                names=(curve["name"], *names[1:]),
-                basis=fields,
-                place=place,
-                patches=curve["support"][len(grid) :] if is_patched else None,
-                is_auto=False,
-                widest_gap=1.0,
-                profile_points=None,
-                profile=None,
-            )
-        )
-    return reading
