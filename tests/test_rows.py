@@ -1,6 +1,7 @@
 """The rules about rows, which hold for every public estimator that predicts."""
 
 import inspect
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 from simulate import signal, waves
 from sklearn.base import clone, is_classifier
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import log_loss
 
 import sklearn_fliu
@@ -160,6 +162,108 @@ def test_batches_are_held_out_whole(model):
     new = waves(200, 24, seed=6, decay=0)[..., None]
     first, second = (getattr(m, "predict_proba", m.predict)(new) for m in (told, untold))
     assert first.std(axis=0).mean() < second.std(axis=0).mean()
+
+
+def spoil(kind, model, X, y):
+    X, y = X.copy(), y.copy()
+    if kind == "times 100":
+        X[5] *= 100
+    elif kind == "zeros":
+        X[5] = 0
+    elif kind == "spike":
+        X[5, 11] += 300
+    else:
+        y[5] = (y[5] + 1) % 3 if is_classifier(model) else 30 * np.abs(y).max()
+    return X, y
+
+
+@each(SELF_TUNED)
+@pytest.mark.parametrize("kind", ["times 100", "zeros", "spike", "wild y"])
+def test_one_bad_row_does_little_harm_or_is_named(model, kind):
+    (X, y), (new, truth) = data(model, 90), data(model, 400, seed=1)
+    X, new = X + 8, new + 8  # so that a curve of zeros is far from the others
+    clean = clone(model).fit(X, y).score(new, truth)
+    X, y = spoil(kind, model, X, y)
+    table = pd.DataFrame(X[..., 0], [f"S{i}" for i in range(90)], 900.0 + np.arange(24))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fitted = clone(model).fit(table, y)
+    is_named = any("'S5'" in str(warning.message) for warning in caught)
+    is_harmless = fitted.score(new[..., 0], truth) > clean - 0.08
+    if is_classifier(model):
+        assert is_harmless
+        assert is_named or kind in ("zeros", "wild y")
+    assert is_harmless or is_named
+
+
+@each(CLASSIFIERS)
+def test_a_wild_curve_counts_as_absent_and_a_rare_class_does_not(model):
+    X, y = data(model)
+    with pytest.warns(UserWarning, match="Rows 5 of X have curves far beyond"):
+        found = answers(model, spoil("times 100", model, X, y)[0], y)
+    assert_same(found, answers(model, np.delete(X, 5, axis=0), np.delete(y, 5)))
+
+    X[:3], y[:3] = X[:3] + 100, 3
+    assert np.mean(clone(model).fit(X, y).predict(NEW + 100) == 3) > 0.9
+
+
+@each(CLASSIFIERS)
+def test_rows_made_between_others_are_a_class_weight(model):
+    (X, y), rng = data(model), np.random.default_rng(0)
+    ends = rng.choice(np.flatnonzero(y == 1), (2, 40))
+    ends = ends[:, ends[0] != ends[1]]
+    share = rng.uniform(0.05, 0.95, (ends.shape[1], 1, 1))
+    made = share * X[ends[0]] + (1 - share) * X[ends[1]]
+    filled = answers(model, np.r_[X, made], np.append(y, [1] * len(made)))
+    weight = {1: 1 + len(made) / np.sum(y == 1)}
+    assert_same(filled, answers(clone(model).set_params(class_weight=weight), X, y))
+
+
+@each(SELF_TUNED)
+def test_dozens_of_scans_are_one_sample(model):
+    (X, y), samples = data(model, 30), np.repeat(np.arange(30), 25)
+    scans = X[samples] + 0.003 * np.random.default_rng(1).standard_normal((750, 24, 1))
+    assert summary(clone(model).fit(scans, y[samples])).fit["n_samples"].item() == 30
+
+
+def as_table(X, **covariates):
+    return pd.DataFrame(X[..., 0], columns=900.0 + np.arange(24)).assign(**covariates)
+
+
+@each(EVERY)
+def test_y_left_in_X_is_named(model):
+    X, y = data(model)
+    table = as_table(X, answer=3 - 2.0 * np.reshape(y, (70, -1))[:, 0])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        clone(model).fit(table, y)
+    assert "'answer' of X give y exactly" in str(caught[0].message)
+
+
+@each(CLASSIFIERS)
+def test_a_category_of_many_levels_stays_only_if_it_helps(model):
+    (X, y), rng = data(model, 120), np.random.default_rng(0)
+    farm = rng.geometric(0.2, 120).clip(max=14)
+    idle = clone(model).fit(as_table(X, farm=pd.Categorical(farm)), y)
+    assert not getattr(idle, "linear_", idle).coef_[:, 24:].any()
+    assert "did not help" in str(summary(idle))
+    telling = np.where(rng.random(120) < 0.8, y, rng.integers(3, size=120)) * 3 + farm % 3
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        useful = clone(model).fit(as_table(X, farm=pd.Categorical(telling)), y)
+    assert getattr(useful, "linear_", useful).coef_[:, 24:].any()
+
+
+def test_labels_that_differ_only_in_spelling_are_named_and_kept_apart():
+    X, y = data(FunctionalLiuClassifier())
+    grades = np.array(["low", "mid", "high"], dtype=object)[y]
+    grades[np.flatnonzero(y == 1)[0]] = "mid "
+    with pytest.warns(UserWarning, match="'mid ' in 1 rows and 'mid' in"):
+        assert len(FunctionalLiuClassifier().fit(X, grades).classes_) == 4
+    sites = pd.Categorical(["EAST"] + ["east", "west", "east"] * 23)
+    with pytest.warns(UserWarning, match="'site' has 'EAST' in 1 rows and 'east' in 46"):
+        FunctionalLiuRegressor().fit(as_table(X, site=sites), signal(X[..., 0]) + y)
+    FunctionalLiuClassifier().fit(X, np.array(["AA", "Aa", "aa"])[np.arange(70) % 3])
 
 
 def test_a_batch_without_a_label_is_refused_by_row():

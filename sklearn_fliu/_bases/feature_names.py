@@ -7,8 +7,8 @@ models hold these names, so every later version must read them.
 """
 
 import re
-from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import astuple, dataclass, replace
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
@@ -65,6 +65,11 @@ class Layout:
         """The columns that form Z, curve by curve."""
         blocks = [block.columns for block in self.curves.values()]
         return np.concatenate(blocks) if blocks else np.arange(self.n_features)
+
+    def without(self, columns: Collection[int]) -> "Layout":
+        """Return the layout in which these covariates have no role."""
+        scalars = {name: j for name, j in self.scalars.items() if j not in columns}
+        return replace(self, scalars=scalars)
 
 
 def score_names(names: Names, basis: Basis) -> list[str]:

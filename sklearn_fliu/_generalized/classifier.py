@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from .._bases.feature_names import Layout
 from .._checks import check_magnitudes, check_size, is_one_of, listed, require
 from .._input.containers.targets import read_labels, read_weights
 from .._input.summaries import RowSummary
@@ -20,8 +21,10 @@ from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
 from .._tuning.design import build_design
+from .._tuning.held_out import bounded
 from .._tuning.settings import Settings
 from .base import GeneralizedModel
+from .categories import idle_categories
 from .class_chunks import ClassChunk, thinned
 from .class_inference import ClassState, FittedClasses
 from .discriminant import DiscriminantFit, fit_discriminant, summary_of_contrasts
@@ -213,12 +216,13 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
             )
 
     def _summarise_chunk(self, Z: Array, y: Any, sample_weight: Any) -> ClassChunk:
+        settings = self._settings()
         classes, codes = read_labels(y, Z.shape)
-        options, weights = (
-            self._row_options(self._settings()),
-            read_weights(sample_weight, len(Z)),
-        )
-        rows = training_rows(Z, np.eye(len(classes))[codes], weights, self._layout, options)
+        Y = np.eye(len(classes))[codes]
+        weights = read_weights(sample_weight, len(Z))
+        if settings.tunes:
+            weights = self._without_wild_curves(Z, Y, weights)
+        rows = training_rows(Z, Y, weights, self._layout, self._row_options(settings))
         return ClassChunk(classes, RowSummary.of(rows), thinned(rows))
 
     def _learn_chunks(self, chunk: ClassChunk) -> None:
@@ -281,20 +285,30 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         rows: TrainingRows,
         may_try_log: bool,
     ) -> LikelihoodFit | DiscriminantFit:
-        n_classes, layout = rows.Y.shape[1], self._layout
+        def discriminant_on(layout: Layout) -> DiscriminantFit:
+            design = build_design(layout, settings, contrasts.moments)
+            problem = Problem(contrasts.moments, design, contrasts.scans)
+            return fit_discriminant(problem, settings, rows, layout)
+
+        n_classes = rows.Y.shape[1]
+        if settings.tunes_penalty and settings.fit_intercept and n_classes > 1:
+            self._state["idle"] = idle_categories(
+                rows, self._layout, lambda layout: discriminant_on(layout).held_out
+            )
+        layout = self._layout.without(self._state["idle"])
         wants_log = self.loss == "log" or (self.loss == "auto" and self._is_meant_for_log())
         if wants_log and n_classes > 1:
-            return self._fit_logistic(settings, rows)
-
-        design = build_design(layout, settings, contrasts.moments)
+            return self._fit_logistic(settings, rows, layout)
         with threads_for(min(rows.X.shape)):
-            problem = Problem(contrasts.moments, design, contrasts.scans)
-            discriminant = fit_discriminant(problem, settings, rows, layout)
-        is_slow = n_classes > 2 and (n_classes - 1) * len(problem.s) > _MAX_COEFFICIENTS
+            discriminant = discriminant_on(layout)
+        rank = len(discriminant.choice.fits[0].problem.s)
+        is_slow = n_classes > 2 and (n_classes - 1) * rank > _MAX_COEFFICIENTS
         if self.loss == "squared" or n_classes == 1 or is_slow or not may_try_log:
             return discriminant
-        logistic, loss = self._fit_logistic(settings, rows), HeldOutLoss(rows)
-        is_better = loss(_by_class(logistic.held_out())) < loss(discriminant.held_out)
+        logistic = self._fit_logistic(settings, rows, layout)
+        loss = HeldOutLoss(rows)
+        held_out = bounded(_by_class(logistic.held_out()))
+        is_better = loss(held_out) < loss(discriminant.held_out)
         # The discriminant rests on held-out values, which need two samples of a class.
         is_better |= rows.n_samples < 2 * n_classes
         return logistic if is_better and logistic.tuned.mode.converged else discriminant
@@ -309,7 +323,9 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
             return 1.0
         return float(weights @ weights / weights.sum())
 
-    def _fit_logistic(self, settings: Settings, rows: TrainingRows) -> LikelihoodFit:
+    def _fit_logistic(
+        self, settings: Settings, rows: TrainingRows, layout: Layout
+    ) -> LikelihoodFit:
         n_classes, weights = rows.Y.shape[1], rows.weights
         unit = self._unit(settings, rows.sample_weights)
         if self._weighs_rows_by_class(settings):
@@ -318,7 +334,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
                 unit *= _inflation(rows)
         y = rows.Y[:, 1:] if n_classes == 2 else rows.Y
         data = Likelihood(_family(n_classes), y, weights)
-        return fit_likelihood(rows, data, self._layout, settings, unit)
+        return fit_likelihood(rows, data, layout, settings, unit)
 
     def _store_contrasts(self, is_present: Array) -> None:
         contrasts = _family(int(is_present.sum())).contrasts

@@ -79,7 +79,8 @@ def fit_discriminant(
     fitted = regression[0] + rows.X @ regression[1:]
     errors = held_out_errors(choice.fits[0], rows, contrasts - fitted)
 
-    discriminant, loss = linear_discriminant(rows, fitted, errors), HeldOutLoss(rows)
+    discriminant = linear_discriminant(rows, fitted, errors, is_bounded=settings.tunes)
+    loss = HeldOutLoss(rows)
     (scale,) = loss.best_mix(discriminant.held_out[None])
     coefficients = scale * regression @ discriminant.slopes
     coefficients[0] += scale * discriminant.offsets + loss.log_shares

@@ -24,6 +24,9 @@ from .families import FAMILIES, LogLink
 from .likelihood_fit import fit_likelihood
 from .newton import Likelihood
 
+# A y this many times the second largest is judged as it is, and not through the link.
+_FAR_ABOVE = 5.0
+
 
 class GLMState(LinearState):
     """The state of the GLM. `unit` is the mean weight of a sample."""
@@ -205,6 +208,9 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
 
     def _working_rows(self, rows: TrainingRows, eta: Array) -> TrainingRows:
         """Return the least-squares problem that stands for the likelihood near η."""
+        # The likelihood bends the fit through a wild y, which would then hide in it.
+        if rows.Y.max() > _FAR_ABOVE * np.unique(rows.Y)[-2:][0] > 0:
+            return rows
         mean = self._family.mean(eta)
         precision = mean[:, 0] ** (2 - self._family.power)
         return replace(rows, Y=eta + rows.Y / mean - 1, weights=rows.weights * precision)

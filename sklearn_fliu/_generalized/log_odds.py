@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize, special
 
-from .._numerics.linalg import Array, ratio
+from .._numerics.linalg import Array, ratio, squared_norms
 from .._rows import TrainingRows
+from .._tuning.held_out import bounded
 
 # The pooled covariance is shrunk as by so many more samples for each of its dimensions.
 _SHRINKAGE = 1.0
@@ -35,13 +36,16 @@ class Discriminant(NamedTuple):
     held_out: Array
 
 
-def linear_discriminant(rows: TrainingRows, fitted: Array, errors: Array) -> Discriminant:
+def linear_discriminant(
+    rows: TrainingRows, fitted: Array, errors: Array, *, is_bounded: bool = True
+) -> Discriminant:
     """Fit Gaussian classes with one covariance to the held-out values of the contrasts.
 
     `rows.Y` holds indicators. `fitted` are the ordinary fitted contrasts, and `errors`
-    the held-out errors.
+    the held-out errors. Only a fit at fixed parameters takes every row at its full size.
     """
-    weights, codes = rows.weights / rows.sample_weights.mean(), rows.Y.argmax(axis=1)
+    weights = rows.weights / rows.sample_weights.mean()
+    codes = rows.Y.argmax(axis=1)
     totals = weights @ rows.Y
     ideal = class_contrasts(totals / totals.sum())
     contrasts = ideal[codes]
@@ -50,6 +54,8 @@ def linear_discriminant(rows: TrainingRows, fitted: Array, errors: Array) -> Dis
     others = totals.sum() - np.bincount(groups, weights)
     moved = _sums(groups, weights, contrasts) / np.maximum(others, 1e-12)[:, None]
     values = contrasts - errors + moved[groups]
+    if is_bounded:  # a rare class lies far out by right
+        values = bounded(values, least=np.sqrt(squared_norms(ideal).max()))
 
     # A small class held out loses much of itself, so its fitted mean counts as one sample.
     sums = _sums(codes, weights, values) + _sums(codes, weights, fitted) / totals[:, None]
@@ -57,22 +63,24 @@ def linear_discriminant(rows: TrainingRows, fitted: Array, errors: Array) -> Dis
     precision, n = _pooled_precision(values - means[codes], weights)
     aim, kept = _structure(means, ideal, totals, precision)
     means = aim + kept * (means - aim)
-    apart = values - means[codes]
     slopes = precision @ means.T
     offsets = -np.einsum("ca,ac->c", means, slopes) / 2
 
     # A row is judged without its sample's part in its class's mean, and in the covariance.
     of_sample = np.bincount(rows.samples, weights)[rows.samples, None]
-    own = sums[codes] - _sums(rows.samples, weights, values)[rows.samples]
-    own = own / (totals[codes, None] + 1 - of_sample)
-    own = values - aim[codes] - kept * (own - aim[codes])
-    pull, everyone = apart @ precision, np.arange(len(rows))
+    sum_of_classmates = sums[codes] - _sums(rows.samples, weights, values)[rows.samples]
+    classmates = sum_of_classmates / (totals[codes, None] + 1 - of_sample)
+    from_classmates = values - aim[codes] - kept * (classmates - aim[codes])
+    residuals = values - means[codes]
+    pull = residuals @ precision
+    true_class = np.arange(len(rows)), codes
     squares = _products(values @ precision, values) - 2 * (values @ slopes + offsets)
+    squares[true_class] = _products(from_classmates @ precision, from_classmates)[:, 0]
     along = _products(pull, values) - pull @ means.T
-    squares[everyone, codes] = _products(own @ precision, own)[:, 0]
-    along[everyone, codes] = _products(pull, own)[:, 0]
-    squares += along**2 / np.maximum(n / of_sample - _products(pull, apart), 1e-3)
-    return Discriminant(slopes, offsets, -squares / 2)
+    along[true_class] = _products(pull, from_classmates)[:, 0]
+    squares += along**2 / np.maximum(n / of_sample - _products(pull, residuals), 1e-3)
+    log_odds = (squares.mean(axis=1, keepdims=True) - squares) / 2
+    return Discriminant(slopes, offsets, bounded(log_odds) if is_bounded else log_odds)
 
 
 def _structure(

@@ -5,11 +5,14 @@ around it. For independent rows that spread over D dimensions, the distances r�
 neighbours make (rₖ/rₖ₊₁)^(Dk) uniform, which gives each gap a p-value.
 """
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.spatial import KDTree, distance
 
 from .._bases.feature_names import Layout
 from .._numerics.linalg import Array, squared_norms
-from .._numerics.sampling import content_key
+from .._numerics.sampling import content_key, representative_rows
 from .._rows import TrainingRows
 from .tied_replicates import DIMENSIONS, MAX_SCANS, connected, leading_axes
 
@@ -22,11 +25,19 @@ _MAX_DISAGREEMENT = 0.2
 # Rows are searched in blocks along the first component, each with a margin on both sides.
 _BLOCK, _MARGIN, _SCREENED_BLOCKS = 512, 256, 2
 
+# Beyond `MAX_SCANS`, any gap has a small p-value. So it must be this wide, for most of so
+# many rows, and leave at least so many samples.
+_WIDE_GAP, _TRIED, _MIN_SAMPLES = 2.0, 24, 6
+
 
 def find_close_samples(rows: TrainingRows, layout: Layout) -> Array | None:
     """Number the sample of each row, or return None if all differ."""
     outcomes = rows.Y.argmax(axis=1) if rows.Y.shape[1] > 1 else rows.Y[:, 0]
     levels = np.unique(outcomes, return_inverse=True)[1]
+    if layout.scalars:  # a copy of a curve is no new evidence, whatever stands beside it
+        rows = replace(
+            rows, X=rows.X * np.isin(np.arange(layout.n_features), layout.scores)
+        )
     firsts, curve_of = _distinct_curves(rows.X)
     distinct = rows if len(firsts) == len(rows) else rows.take(firsts)
     if distinct is rows:
@@ -65,6 +76,9 @@ def _clusters(rows: TrainingRows, classes: Array, layout: Layout) -> Array:
         return np.arange(n)
     points = rows.X @ axes.T
     points -= points.mean(axis=0)
+    crowds = _crowds(points, classes)
+    if crowds is not None:
+        return crowds
     order = np.argsort(points[:, 0])
     points, classes = points[order], classes[order]
 
@@ -76,6 +90,36 @@ def _clusters(rows: TrainingRows, classes: Array, layout: Layout) -> Array:
     # Each row of a pair must have the other in its cluster.
     is_mutual = np.isin(pairs[0] * n + pairs[1], pairs[1] * n + pairs[0])
     return connected(order[pairs[:, is_mutual]], n)
+
+
+def _crowds(points: Array, classes: Array) -> Array | None:
+    """Number the samples if most have more scans than `_close_pairs` looks at."""
+    n = len(points)
+    if n // _MIN_SAMPLES <= MAX_SCANS:
+        return None
+    tried = representative_rows(points, _TRIED)
+    for size in DIMENSIONS:
+        distances = np.sort(distance.cdist(points[tried, :size], points[:, :size]))
+        distances = distances[:, MAX_SCANS : n // _MIN_SAMPLES + 1]
+        inner, outer = distances[:, :-1], distances[:, 1:]
+        widest = np.arange(len(tried)), (outer / inner).argmax(axis=1)
+        if np.median(outer[widest] / inner[widest]) > _WIDE_GAP:
+            break
+    else:
+        return None
+    radius = np.median(np.sqrt(inner[widest] * outer[widest]))
+    tree = KDTree(points[:, :size])
+    crowds = np.full(n, -1)
+    for row in np.argsort(points[:, 0]):
+        if crowds[row] < 0:
+            crowds[tree.query_ball_point(points[row, :size], radius)] = row
+    # A whole class in one cluster is a class that stands apart, and not one sample.
+    is_whole_class = np.bincount(crowds)[crowds] > 0.8 * np.bincount(classes)[classes]
+    return (
+        np.where(is_whole_class, n + np.arange(n), crowds)
+        if not is_whole_class.all()
+        else None
+    )
 
 
 def _close_pairs(points: Array, classes: Array, starts: Array) -> Array:

@@ -6,14 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._bases.feature_names import Layout
-from .._checks import named_rows
-from .._numerics.linalg import Array
+from .._checks import listed, named_rows, warn
+from .._numerics.linalg import Array, squared_norms
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
 from .close_replicates import find_close_samples
 from .containers.targets import read_groups
 from .splits import list_splits
 from .tied_replicates import find_tied_samples
+
+# With fewer samples, a column may equal y by chance.
+_MIN_TO_TELL = 20
 
 
 class RowOptions(NamedTuple):
@@ -81,6 +84,27 @@ def check_enough(n: int) -> None:
         raise ValueError("Every sample weight is zero. At least 2 must be above zero.")
     if n == 1:
         raise ValueError("Only 1 sample has a weight above zero, but fit needs 2.")
+
+
+def warn_of_target_in_X(rows: TrainingRows, features: list[str] | None) -> None:
+    """Warn of a column of X that is y itself, in any units or coding of the classes."""
+    if rows.n_samples < _MIN_TO_TELL:
+        return
+    X, Y = np.hsplit(rows.moments.factor, [rows.X.shape[1]])
+    with np.errstate(all="ignore"):
+        explained = (X.T @ Y) ** 2 / squared_norms(X.T)[:, None]
+        if rows.class_weights is None:
+            r2 = np.nan_to_num(explained / squared_norms(Y.T)).max(axis=1)
+        else:
+            r2 = np.nansum(explained / (rows.weights @ rows.Y), axis=1)
+    columns = np.flatnonzero(np.abs(r2 - 1) < 1e-10)
+    # More such columns than y has are curves without noise.
+    if 0 < len(columns) <= Y.shape[1]:
+        names = columns if features is None else [features[j] for j in columns]
+        warn(
+            f"The columns {listed(names)} of X give y exactly, so every score will look "
+            "perfect. If the response was left in X, drop it."
+        )
 
 
 def _with_groups(rows: TrainingRows, codes: Array, options: RowOptions) -> TrainingRows:

@@ -16,6 +16,7 @@ from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._regressors import FunctionalLiuRegressor
 from .._rows import TrainingRows
+from .._tuning.held_out import bounded
 from .._tuning.settings import Settings
 from .base import KernelModel
 from .engine import Engine
@@ -306,14 +307,15 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         if self._is_fixed:
             mix, found[0][0]["reach"] = np.array([0.0, 1.0]), np.inf
         else:
-            mix = stacking_weights(errors * np.sqrt(weights)[:, None])
+            mix = stacking_weights(bounded(errors * np.sqrt(weights)[:, None]))
         for (term, _), weight in zip(found, mix[1:], strict=True):
             term["weight"] = float(weight)
         state["terms"] = [term for term, _ in found if term["weight"] > 0]
         if state["terms"]:
             state["landmarks"] = engine.training.landmarks
         if state["terms"] and weights.any() and not self._is_fixed:
-            spread = np.mean(((errors @ mix) ** 2 / (variances @ mix))[weights > 0])
+            standardised = (errors @ mix / np.sqrt(variances @ mix))[weights > 0]
+            spread = np.mean(bounded(standardised[:, None]) ** 2)
             allowance = _CHOSEN_ON_THE_SAME * len(self._views) / rows.n_samples
             state["spread"] = float(spread * (1 + allowance))
 

@@ -8,12 +8,15 @@ from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.base import ClassifierMixin
 
-from .._checks import is_number, is_one_of, listed, require
+from .._checks import is_number, is_one_of, listed, named_rows, require, warn
+from .._input.containers.mistakes import warn_of_lookalikes
 from .._input.containers.targets import label_values, read_labels
-from .._input.training import RowOptions
+from .._input.suspect_rows import made_rows, wild_curves
+from .._input.training import RowOptions, training_rows
 from .._numerics.linalg import Array, ratio
+from .._rows import TrainingRows
 from .._tuning.settings import Settings
-from .model import Model
+from .model import Model, Screened
 
 # The log odds of a class that has no weight, against the others.
 ABSENT = -30.0
@@ -103,6 +106,7 @@ class Classifier(ClassifierMixin, Model):
     def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
         classes, codes = read_labels(y, shape)
         self._set_classes(classes)
+        warn_of_lookalikes("y", classes.tolist(), np.bincount(codes))
         return np.eye(len(classes))[codes]
 
     def _set_classes(self, classes: Array) -> None:
@@ -112,8 +116,37 @@ class Classifier(ClassifierMixin, Model):
             )
         self.classes_ = classes
 
-    def _class_weights(self, Y: Array, weights: Array | None) -> Array:
-        return self._weigh_classes(Y.sum(axis=0) if weights is None else weights @ Y)
+    def _screen(
+        self, settings: Settings, Z: Array, Y: Array, weights: Array | None
+    ) -> Screened:
+        """Set aside wild curves. Rows that were made from others become a class weight."""
+        if settings.tunes:
+            weights = self._without_wild_curves(Z, Y, weights)
+        rows = training_rows(Z, Y, weights, self._layout, RowOptions())
+        totals = rows.weights @ rows.Y
+        class_weights = self._weigh_classes(totals)
+        if settings.finds_replicates and len(rows):
+            is_made = made_rows(rows, self._layout)
+            if is_made.any():
+                weights = _without(rows, is_made, len(Z))
+                class_weights *= ratio(totals, weights @ Y, 1.0)
+        return Screened(weights, class_weights)
+
+    def _without_wild_curves(
+        self, Z: Array, Y: Array, weights: Array | None
+    ) -> Array | None:
+        rows = training_rows(Z, Y, weights, self._layout, RowOptions())
+        if not len(rows):
+            return weights
+        is_wild = wild_curves(rows, self._layout)
+        if not is_wild.any():
+            return weights
+        warn(
+            f"Rows {named_rows(rows.positions[is_wild])} of X have curves far beyond all "
+            "the others, and would dominate the fit, so they are left out. Check their "
+            "units, and correct or drop them."
+        )
+        return _without(rows, is_wild, len(Z))
 
     def _weigh_classes(self, totals: Array) -> Array:
         """Return what `class_weight` says of classes whose rows weigh so much in all."""
@@ -131,3 +164,10 @@ class Classifier(ClassifierMixin, Model):
         valid = not is_mistyped and all(is_number(f) and f >= 0 for f in factors)
         require(valid, "class_weight", option, expected)
         return np.array(factors, dtype=float)
+
+
+def _without(rows: TrainingRows, is_out: Array, n: int) -> Array:
+    """Return a weight for each of the caller's n rows, with 0 for these."""
+    weights = np.zeros(n)
+    weights[rows.positions] = rows.weights * ~is_out
+    return weights

@@ -66,7 +66,7 @@ class Fitted:
     @cached_property
     def layout(self) -> Layout:
         """The meaning of the columns."""
-        return layout_of(self.state["reading"])
+        return layout_of(self.state["reading"]).without(self.state["idle"])
 
     @property
     def summary(self) -> RowSummary:
@@ -288,6 +288,12 @@ class Fitted:
             yield (
                 f"The {counts['n']} rows are copies or replicates of {counts['n_samples']} "
                 "samples. The tuning and the intervals count samples."
+            )
+        if self.state["idle"]:
+            features = self.state["reading"]["features"]
+            yield (
+                f"The levels {listed(features[j] for j in self.state['idle'])} are left "
+                "out, since their category did not help to predict held-out samples."
             )
         if self.settings.selects_curves:
             names = self.layout.curves or ["X"]

@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any, ClassVar, NoReturn, TypeVar
+from typing import Any, ClassVar, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import named_rows, naming_rows, warn
+from .._checks import held_warnings, named_rows, naming_rows, warn
 from .._input.containers.mistakes import warn_of_row_order
 from .._input.containers.tables import row_labels, shape_of, with_samples_first
 from .._input.containers.targets import read_weights
 from .._input.reading.reader import Reader
-from .._input.training import RowOptions, check_enough, training_rows
+from .._input.training import RowOptions, check_enough, training_rows, warn_of_target_in_X
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
@@ -26,6 +26,13 @@ Self = TypeVar("Self", bound="Model")
 
 # Gaps that add this multiple of the usual variance double the error.
 _FAR_LESS_SURE = 3.0
+
+
+class Screened(NamedTuple):
+    """The weights of the rows, with 0 for those set aside, and those of any classes."""
+
+    weights: Array | None
+    class_weights: Array | None
 
 
 class Model(Reader):
@@ -62,20 +69,23 @@ class Model(Reader):
         self, settings: Settings, X: Any, y: Any, sample_weight: Any, groups: Any = None
     ) -> TrainingRows:
         """Learn how to read X and y, and return their rows."""
-        shape = shape_of(X)
-        weights = read_weights(sample_weight, shape[0])
-        Z = self._learn_X(X, weights)
-        Y = self._learn_y(y, (len(Z), shape[1]))
+        weights = read_weights(sample_weight, shape_of(X)[0])
+        Z, Y = self._learn_X_and_y(X, y, weights)
         self._check_order(X, y)
-        return training_rows(
-            Z,
-            Y,
-            weights,
-            self._layout,
-            self._row_options(settings),
-            groups,
-            self._class_weights(Y, weights),
+        screened = self._screen(settings, Z, Y, weights)
+        if screened.weights is not weights:  # then the basis too must do without those rows
+            with held_warnings():
+                Z, Y = self._learn_X_and_y(X, y, screened.weights)
+        options = self._row_options(settings)
+        rows = training_rows(
+            Z, Y, screened.weights, self._layout, options, groups, screened.class_weights
         )
+        warn_of_target_in_X(rows, self._reading["features"])
+        return rows
+
+    def _learn_X_and_y(self, X: Any, y: Any, weights: Array | None) -> tuple[Array, Array]:
+        Z = self._learn_X(X, weights)
+        return Z, self._learn_y(y, (len(Z), shape_of(X)[1]))
 
     def _check_order(self, X: Any, y: Any) -> None:
         index = row_labels(X)
@@ -93,8 +103,11 @@ class Model(Reader):
     def _row_options(self, settings: Settings) -> RowOptions:
         return RowOptions(settings.tunes, settings.finds_replicates)
 
-    def _class_weights(self, Y: Array, weights: Array | None) -> Array | None:
-        return None
+    def _screen(
+        self, settings: Settings, Z: Array, Y: Array, weights: Array | None
+    ) -> Screened:
+        """Set aside the rows that must not shape the model. A regressor keeps them all."""
+        return Screened(weights, None)
 
     def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
         """Return y as a matrix, and add to the new state how it was read."""

@@ -23,6 +23,8 @@ class LinearState(ReaderState):
     by_target : list of dict
         Those three for each target, if some were not measured in every row.
     points : list of (λ, α, d)
+    idle : list of int
+        The columns of the categories that were left out.
     penalties : list of str
         The name of each target's rough penalty. Empty where it has none, or all have none.
     on_bound : list of dict
@@ -45,6 +47,7 @@ class LinearState(ReaderState):
     hashes: list[int]
     by_target: list[dict[str, Any]]
     points: list[tuple[float, float, float]]
+    idle: list[int]
     penalties: list[str]
     on_bound: list[dict[str, str]]
     scales: list[Array] | None
@@ -66,6 +69,7 @@ def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:
         hashes=[],
         by_target=[],
         points=[],
+        idle=[],
         penalties=[],
         on_bound=[],
         scales=None,

@@ -76,6 +76,8 @@ def _from_format_2(model: Any, attributes: dict[str, Any]) -> None:
 def _from_format_3(model: Any, attributes: dict[str, Any]) -> None:
     state = attributes["_state"]
     state["reading"] = _reading_from_format_3(state["reading"])
+    if isinstance(model, LinearModel):
+        state |= start_state(state, None) | state
     if "response" in state and state["response"]["reading"]:
         state["response"]["reading"] = _reading_from_format_3(state["response"]["reading"])
 

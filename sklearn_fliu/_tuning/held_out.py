@@ -5,12 +5,28 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._liu.estimate import Estimate
-from .._numerics.linalg import Array
+from .._numerics.linalg import Array, ratio, squared_norms
 from .._rows import TrainingRows
 
 BLOCK_ROWS = 2048
 # Keeps I − H regular for a row that unpenalised terms fit exactly.
 _ONE = 1 + 1e-12
+
+# One row counts as at most this multiple of the row at the 90th percentile: for normal
+# errors, 5 standard deviations. Without it, one curve of zeros can cost 0.9 in accuracy.
+_MOST = 3.0
+
+
+def bounding_factors(values: Array, least: float = 0.0) -> Array:
+    """Return what shortens each row to the most that one may count, `least` or more."""
+    lengths = np.sqrt(squared_norms(values))
+    most = max(_MOST * np.quantile(lengths, 0.9, method="lower"), least)
+    return np.minimum(ratio(most, lengths, 1.0), 1) if most else np.ones(len(values))
+
+
+def bounded(values: Array, least: float = 0.0) -> Array:
+    """Return held-out errors or log odds in which no single row can decide a choice."""
+    return values * bounding_factors(values, least)[:, None]
 
 
 def group_tables(groups: Array) -> Iterator[Array]:

@@ -8,6 +8,8 @@ import pandas as pd
 from ..._checks import listed, named_rows, warn
 from ..._numerics.linalg import Array
 from .labels import label_text
+from .mistakes import is_category, warn_of_lookalikes
+from .values import is_plain_number
 
 
 class Factor(NamedTuple):
@@ -27,27 +29,27 @@ def find_factors(frame: pd.DataFrame, covariates: Any) -> list[Factor]:
     """Return the columns of dtype category, and the columns of text among `covariates`."""
     factors = []
     for j, dtype in enumerate(frame.dtypes):
-        label = frame.columns[j] if dtype.kind == "O" else None
-        is_named = label is not None and label in (covariates or ())
-        if not (
-            isinstance(dtype, pd.CategoricalDtype)
-            or (is_named and _is_text(frame.iloc[:, j]))
-        ):
+        if is_plain_number(dtype):
             continue
-        column = _trimmed(frame.iloc[:, j])
+        label, cells = frame.columns[j], frame.iloc[:, j]
+        if not (is_category(dtype) or (label in (covariates or ()) and _is_text(cells))):
+            continue
+        column = _trimmed(cells)
         counts = np.bincount(
             column.codes[column.codes >= 0], minlength=len(column.categories)
         )
         if counts.any():
             order = np.argsort(counts == 0, kind="stable")  # the reference must occur
             levels = column.categories[order].tolist()
+            warn_of_lookalikes(f"The column {label!r}", levels, counts[order])
             factors.append(Factor(label, levels, counts[order] / counts.sum()))
     return factors
 
 
 def _trimmed(column: pd.Series) -> pd.Categorical:
     """Return the categories without the stray spaces that typing leaves around them."""
-    raw = pd.Categorical(column)
+    is_arrow = isinstance(column.dtype, pd.ArrowDtype)
+    raw = pd.Categorical(column.astype(object) if is_arrow else column)
     codes, levels = pd.factorize(
         pd.Series(
             [c.strip() if isinstance(c, str) else c for c in raw.categories], dtype=object
@@ -58,7 +60,7 @@ def _trimmed(column: pd.Series) -> pd.Categorical:
 
 def _is_text(column: pd.Series) -> bool:
     """Tell categories from numbers that were read as text, a few of them mistyped."""
-    cells = column.dropna()
+    cells = column.dropna().astype(object)
     is_strings = pd.api.types.infer_dtype(cells) == "string"
     return is_strings and pd.to_numeric(cells, errors="coerce").isna().mean() > 0.5
 

@@ -82,6 +82,23 @@ def warn_of_empty(labels: Sequence[Any], values: Array) -> None:
         )
 
 
+def warn_of_lookalikes(what: str, labels: Sequence[Any], counts: Array) -> None:
+    """Warn of a label that differs from a commoner one only in its spaces or its case."""
+    commonest: dict[str, int] = {}
+    for j in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
+        if not isinstance(labels[j], str):
+            continue
+        first = commonest.setdefault("".join(labels[j].casefold().split()), j)
+        # Genotypes such as AA and Aa are meant, and neither is then a stray.
+        is_stray = 5 * counts[j] <= counts[first] or counts[j] == 1
+        if first != j and (is_stray or labels[j].split() == labels[first].split()):
+            warn(
+                f"{what} has {labels[j]!r} in {counts[j]} rows and {labels[first]!r} in "
+                f"{counts[first]}, and they are kept apart. If they mean the same, spell "
+                "them alike."
+            )
+
+
 def warn_of_row_order(index: pd.Index | None, y: Any) -> None:
     """Warn if X and y have the same ids in different orders."""
     other = getattr(y, "index", None)
@@ -128,11 +145,18 @@ def _long(pivot: str) -> str:
     )
 
 
+def is_category(dtype: Any) -> bool:
+    """Tell whether this is the categorical type of pandas, or that of Arrow."""
+    if isinstance(dtype, pd.ArrowDtype):
+        return dtype.type is pd.CategoricalDtype.type
+    return isinstance(dtype, pd.CategoricalDtype)
+
+
 def refuse_text(frame: pd.DataFrame, refused: Sequence[int], what: str) -> NoReturn:
     """Explain why these columns are not numbers."""
     for j in refused:
         column, label = frame.iloc[:, j], frame.columns[j]
-        if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.CategoricalDtype):
+        if column.dtype.kind in "cmM" or is_category(column.dtype):
             continue
         cells = column.astype(object).map(
             lambda cell: None if pd.isna(cell) is True else str(cell)
@@ -159,7 +183,7 @@ def refuse_text(frame: pd.DataFrame, refused: Sequence[int], what: str) -> NoRet
         "Drop them, or make an id the index. To use one as a category, give it the dtype "
         '"category", or name it in the covariates= of a basis transformer.'
     )
-    text = [j for j in refused if frame.dtypes.iloc[j] != "category"]
+    text = [j for j in refused if not is_category(frame.dtypes.iloc[j])]
     if not text:
         remedy = (
             "A category is read only beside a curve whose columns are labelled by their "

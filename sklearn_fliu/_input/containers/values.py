@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from ..._numerics.linalg import Array
-from .mistakes import refuse_text
+from .mistakes import is_category, refuse_text
 from .scikit_fda import is_fdata
 
 
@@ -31,8 +31,7 @@ def as_pandas(X: Any) -> Any:
             return pd.Series(series.to_numpy(), name=series.name)
         if series.dtype.is_numeric():
             return pd.Series(series.cast(nw.Float64).to_numpy(), name=series.name)
-        is_category = series.dtype in (nw.Categorical, nw.Enum)
-        dtype = "category" if is_category else None
+        dtype = "category" if series.dtype in (nw.Categorical, nw.Enum) else None
         return pd.Series(series.to_list(), name=series.name, dtype=dtype)
 
     if isinstance(other, nw.Series):
@@ -63,7 +62,7 @@ def frame_values(frame: pd.DataFrame, what: str = "X") -> Array:
 
 
 def _column_values(column: pd.Series) -> Array | None:
-    if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.CategoricalDtype):
+    if column.dtype.kind in "cmM" or is_category(column.dtype):
         return None
     if is_plain_number(column.dtype):
         return column.to_numpy(dtype=float)
