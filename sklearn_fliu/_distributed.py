@@ -2,20 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from ._checks import check_size, held_warnings, warn
-from ._inference.models import split_model, target_transformers, unboxed
+from ._inference.models import our_parts
+from ._input.containers.mistakes import warn_of_row_order
+from ._input.containers.tables import row_labels
 from ._input.containers.targets import require_y
 from ._input.containers.values import as_pandas
 from ._input.reading.state import Reading, merge_readings
 from ._transformers import BasisTransformer
+from ._wrappers import bare_copy, take_apart
 
 _FAN_IN = 8
 _ROWS_IN_MEMORY = 100_000
@@ -27,6 +30,15 @@ class _Part(NamedTuple):
     rows: Any
     reading: Reading
     warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """Any basis transformer, the estimator, and the one whose record the chunks add to."""
+
+    transformer: Any
+    estimator: Any
+    reader: Any
 
 
 def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
@@ -62,21 +74,25 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
         ) from error
 
     require_y(y)
-    if target_transformers(model) or hasattr(model, "response_method"):
+    if take_apart(model).alters_predictions:
         raise TypeError(
             f"fit_distributed cannot fit a {type(model).__name__} around the estimator. "
             "Pass the estimator itself, and transform y or set the threshold yourself."
         )
-    model = _fresh_copy(model)
-    regressor, reader = _check_steps(model, np.shape(X) if hasattr(X, "chunks") else ())
+    our_parts(model)
+    model = bare_copy(model)
+    steps = _steps_of(model)
+    if steps.transformer is None and hasattr(X, "chunks") and np.ndim(X) == 2:
+        check_size(*np.shape(X))
+    warn_of_row_order(row_labels(X), y)
     data = [a for a in (X, y, sample_weight) if a is not None]
     blocks = _row_blocks([a if dask.is_dask_collection(a) else as_pandas(a) for a in data])
     first = dask.compute(*blocks.pop(0), optimize_graph=False)
     while blocks and not len(first[0]):
         first = dask.compute(*blocks.pop(0), optimize_graph=False)
 
-    parts = [dask.delayed(_start(model, *first), traverse=False)]
-    shared = dask.delayed(model, traverse=False)
+    parts = [dask.delayed(_start(steps, *first), traverse=False)]
+    shared = dask.delayed(steps, traverse=False)
     parts += [
         dask.delayed(_reduce_chunk)(shared, i, *block) for i, block in enumerate(blocks, 1)
     ]
@@ -87,40 +103,23 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
 
     for message in warnings:
         warn(message)
-    reader._state["reading"] = reading
-    regressor._learn_chunks(rows)
+    steps.reader._state["reading"] = reading
+    steps.estimator._learn_chunks(rows)
     return model
 
 
-def _fresh_copy(model: Any) -> Any:
-    """Clone the model, whose regressor must not stay frozen. A frozen transformer may."""
-    copy = clone(unboxed(model))
-    if hasattr(copy, "steps"):
-        copy.steps[-1] = copy.steps[-1][0], _fresh_copy(unboxed(model).steps[-1][1])
-    return copy
-
-
-def _check_steps(model: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
-    front, regressor = split_model(model)
-    if len(front) > 1 or not all(isinstance(step, BasisTransformer) for step in front):
+def _steps_of(model: Any) -> _Steps:
+    parts = our_parts(model)
+    if not parts.front:
+        return _Steps(None, parts.estimator, parts.estimator)
+    transformer, *others = parts.front
+    if others or not isinstance(transformer, BasisTransformer):
         raise ValueError(
             "fit_distributed makes one pass, so only a basis transformer may come before "
             "the regressor. Apply other steps to the Dask array first."
         )
-
-    if not front and len(shape) == 2:
-        check_size(*shape)
-    return regressor, _learning_reader(model)
-
-
-def _learning_reader(model: Any) -> Any:
-    """Return the step whose record the chunks add to."""
-    front, regressor = split_model(model)
-    own = [step for _, step in getattr(model, "steps", ())]
-    is_frozen = front and any(
-        step is not front[0] and unboxed(step) is front[0] for step in own
-    )
-    return front[0] if front and not is_frozen else regressor
+    reader = parts.estimator if parts.is_frozen(transformer) else transformer
+    return _Steps(transformer, parts.estimator, reader)
 
 
 def _row_blocks(data: list[Any]) -> list[tuple[Any, ...]]:
@@ -155,7 +154,11 @@ def _row_blocks(data: list[Any]) -> list[tuple[Any, ...]]:
 
 def _chunk_sizes(data: Any) -> list[int]:
     if hasattr(data, "map_partitions"):
-        return [int(size) for size in data.map_partitions(len).compute()]
+        import dask
+
+        # Dask may fuse partitions when it computes them, so count those that are taken.
+        parts = data.to_delayed(optimize_graph=False)
+        return list(dask.compute(*map(dask.delayed(len), parts)))
     if getattr(data, "chunks", None):
         return list(data.chunks[0])
     return np.diff([*range(0, len(data), _ROWS_IN_MEMORY), len(data)]).tolist()
@@ -183,29 +186,31 @@ def _cut(data: Any, own: Sequence[int], rows: Sequence[int]) -> list[Any]:
     return blocks
 
 
-def _start(model: Any, X: Any, y: Any, weights: Any = None) -> _Part:
+def _start(steps: _Steps, X: Any, y: Any, weights: Any = None) -> _Part:
     """Learn from the first chunk how to read the others."""
-    (front, regressor), reader = split_model(model), _learning_reader(model)
     with _naming_chunk(0):
-        if front:
-            X = front[0].fit_transform(X) if reader is front[0] else front[0].transform(X)
-        Z = regressor._learn_X(X)
-        regressor._start_chunks(y, Z.shape)
-        rows = regressor._summarise_chunk(Z, y, weights)
-    return _Part(rows, reader._reading, [])
+        warn_of_row_order(row_labels(X), y)
+        if steps.reader is steps.transformer:
+            X = steps.transformer.fit_transform(X)
+        elif steps.transformer is not None:
+            X = steps.transformer.transform(X)
+        Z = steps.estimator._learn_X(X)
+        steps.estimator._start_chunks(y, Z.shape)
+        rows = steps.estimator._summarise_chunk(Z, y, weights)
+    return _Part(rows, steps.reader._reading, [])
 
 
 def _reduce_chunk(
-    model: Any, number: int, X: Any, y: Any, weights: Any = None
+    steps: _Steps, number: int, X: Any, y: Any, weights: Any = None
 ) -> _Part | None:
-    (front, regressor), reader = split_model(model), _learning_reader(model)
     if not len(X) and not len(y):
         return None
     with _naming_chunk(number), held_warnings() as warnings:
-        reading, Z = reader._read_chunk(
-            front[0].transform(X) if front and reader is regressor else X
-        )
-        rows = regressor._summarise_chunk(Z, y, weights)
+        warn_of_row_order(row_labels(X), y)
+        if steps.transformer is not None and steps.reader is steps.estimator:
+            X = steps.transformer.transform(X)
+        reading, Z = steps.reader._read_chunk(X)
+        rows = steps.estimator._summarise_chunk(Z, y, weights)
     return _Part(rows, reading, list(map(str, warnings)))
 
 

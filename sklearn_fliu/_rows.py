@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
-from ._liu.moments import Moments, Scans, summarise, summarise_scans
+from ._liu.moments import Moments, Scans, merge, summarise, summarise_scans
 from ._numerics.linalg import Array
 from ._numerics.sampling import content_key, renumbered
 
@@ -36,6 +36,10 @@ class TrainingRows:
         Any other groups, which are held out whole.
     cv_splits : list of (train, test)
         The splits that the parameter `cv` asked for.
+    batches_are_in_X : bool
+        Whether covariates name the batches, so that the model cannot do without one.
+    held_out_weights : ndarray of shape (n,), or 1
+        What keeps a wild row's held-out loss from deciding a choice.
     """
 
     X: Array
@@ -46,6 +50,8 @@ class TrainingRows:
     scan_of: Array | None = None
     batches: Array | None = None
     cv_splits: Sequence[tuple[Array, Array]] = ()
+    batches_are_in_X: bool = False
+    held_out_weights: Array | float = 1.0
 
     def __len__(self) -> int:
         return len(self.X)
@@ -61,9 +67,14 @@ class TrainingRows:
         return len(self) if self.scan_of is None else int(self.scan_of.max()) + 1
 
     @property
+    def n_batches(self) -> int:
+        """How many batches there are; 0 if none were given."""
+        return 0 if self.batches is None else int(self.batches.max()) + 1
+
+    @property
     def has_batches(self) -> bool:
         """Whether there are two batches or more."""
-        return self.batches is not None and bool(self.batches.any())
+        return self.n_batches > 1
 
     @property
     def sample_weights(self) -> Array:
@@ -104,9 +115,16 @@ class TrainingRows:
     @property
     def held_out_together(self) -> Array:
         """A number shared by rows that must leave a fit together to be judged fairly."""
-        return self.folds if self.has_batches else self.samples
+        return (
+            self.folds if self.has_batches and not self.batches_are_in_X else self.samples
+        )
 
     @property
+    def held_out_folds(self) -> Array:
+        """The same in a few folds, for fits that must really be done again."""
+        return self.held_out_together % _MAX_FOLDS
+
+    @cached_property
     def splits(self) -> Sequence[tuple[Array, Array]]:
         """(train, test) for each split of `cv`, or else for each of `folds`."""
         folds = self.folds
@@ -114,6 +132,20 @@ class TrainingRows:
             (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold))
             for fold in range(folds.max() + 1)
         ]
+
+    @cached_property
+    def training_moments(self) -> list[Moments]:
+        """The summary of the training rows of each split."""
+
+        def of(rows: Array) -> Moments:
+            return summarise(self.X[rows], self.Y[rows], self.weights[rows])
+
+        n, width = self.X.shape
+        if self.cv_splits or n < 2 * _MAX_FOLDS * width:
+            return [of(train) for train, _ in self.splits]
+        folds = [of(test) for _, test in self.splits]
+        join = partial(merge, n_features=width)
+        return [reduce(join, folds[:k] + folds[k + 1 :]) for k in range(len(folds))]
 
     def take(self, rows: Array) -> "TrainingRows":
         """Return these rows, with the samples numbered in their new order."""
@@ -131,6 +163,7 @@ class TrainingRows:
             self.class_weights,
             scan_of,
             batches,
+            batches_are_in_X=self.batches_are_in_X,
         )
 
     def of_target(self, target: int) -> "TrainingRows":
@@ -162,5 +195,7 @@ class TrainingRows:
         if rows.scan_of is None:
             return rows
         is_copy = (np.diff(rows.scan_of) == 0) & (rows.X[1:] == rows.X[:-1]).all(axis=1)
+        if rows.batches is not None:
+            is_copy &= np.diff(rows.batches) == 0
         firsts = np.flatnonzero(np.append(True, ~is_copy))
         return replace(rows.take(firsts), weights=np.add.reduceat(rows.weights, firsts))

@@ -21,7 +21,7 @@ from ._input.reading.curves import basis_of, new_scores, training_scores
 from ._input.reading.functions import to_basis, to_fdata
 from ._input.reading.matrices import matrix_values
 from ._input.reading.reader import Reader, ReaderState
-from ._input.reading.uncertainty import attach
+from ._input.reading.uncertainty import remember_gaps
 from ._numerics.cache import cached
 from ._numerics.linalg import Array
 
@@ -91,12 +91,12 @@ class BasisTransformer(TransformerMixin, Reader):
         """
         if not hasattr(self, "_state"):
             check_is_fitted(self)
-        with naming_rows(row_labels(X)):
+        with naming_rows(self._row_labels(X)):
             table = self._place(X)
             values, in_curves = new_scores(self._reading, table)
             values, in_covariates = self._completed(values)
-        attach(frame := self._frame(values, table), in_curves + in_covariates, self)
-        return frame
+        remember_gaps(values, in_curves + in_covariates, self._reading)
+        return self._frame(values, table)
 
     def inverse_transform(self, X: ArrayLike) -> Any:
         """Return the curves that have these scores.
@@ -169,9 +169,8 @@ class BasisTransformer(TransformerMixin, Reader):
 
     def _fit(self, X: Any, y: Any) -> Table:
         settings = BasisSettings(self._kind, **self._basis_parameters())
-        if isinstance(
-            index := row_labels(X), pd.RangeIndex
-        ):  # the estimator sees the others
+        index = row_labels(X)
+        if isinstance(index, pd.RangeIndex):  # the estimator sees the others
             warn_of_row_order(index, y)
         # Transposed curves must be caught here, as the next step sees only their scores.
         if hasattr(y, "__len__") and (shape := shape_of(X))[0] != len(y) == shape[1]:

@@ -1,40 +1,115 @@
-"""Folds that depend on the data alone, so that any two models are compared fairly."""
+"""The data of a study, and folds that depend on them alone, not on the model."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 
 from .._bases.feature_names import Layout, read_layout
-from .._checks import held_warnings, is_count, require, warn
-from .._input.containers.tables import holds_curves
-from .._input.containers.values import as_pandas
+from .._checks import held_warnings, is_count, naming_rows, require, warn
+from .._function_on_function.regressor import FunctionOnFunctionRegressor
+from .._input.containers.mistakes import warn_of_row_order
+from .._input.containers.tables import (
+    holds_curves,
+    row_labels,
+    shape_of,
+    with_samples_first,
+)
+from .._input.containers.targets import read_labels, read_targets, target_names
+from .._input.containers.values import as_pandas, is_xarray
+from .._input.reading.responses import learn_response
+from .._input.suspect_rows import made_rows
 from .._input.training import RowOptions, training_rows
 from .._numerics.linalg import Array
 from .._numerics.sampling import content_key, renumbered
 from .._rows import TrainingRows
 from .._transformers import BSplineBasisTransformer
+from .._wrappers import take_apart, uses_groups
 
 Splits = list[tuple[Array, Array]]
 
 
-def rows_of(X: Any, Y: Array, groups: Any, *, are_classes: bool) -> TrainingRows:
-    """Return the rows with their samples and batches, as our estimators would find them."""
-    Z, layout = _scores(X, len(Y))
-    options = RowOptions(
-        counts_samples=True, finds_replicates=True, is_discrete=are_classes
-    )
-    return training_rows(Z, Y, None, layout, options, groups)
+@dataclass(frozen=True)
+class Study:
+    """X and y as the model is to get them, and what is known of their rows.
+
+    Attributes
+    ----------
+    X, y, groups
+        As the user passed them; xarray with its samples first, and lazy tables computed.
+    rows : TrainingRows
+        With the samples and batches that our estimators would find.
+    layout : Layout
+        That of `rows.X`.
+    index : Index
+    classes : ndarray or None
+    labels : sequence
+        Those of the columns of `rows.Y`: classes, targets, or the points of a curve.
+    is_curve : bool
+    """
+
+    X: Any
+    y: Any
+    groups: Any
+    rows: TrainingRows
+    layout: Layout
+    index: pd.Index
+    classes: Array | None
+    labels: Any
+    is_curve: bool
+
+    @property
+    def units(self) -> Array:
+        """The number of each row's batch, or else of its sample."""
+        return self.rows.samples if self.rows.batches is None else self.rows.batches
+
+
+def read_study(model: Any, X: Any, y: Any, groups: Any) -> Study:
+    """Read y as this kind of model does, and find the samples and the batches."""
+    X, y = _computed(X), _computed(y)
+    table, turned_y = with_samples_first(X, y)
+    if is_xarray(X):
+        X, y = table, turned_y
+    shape, index = shape_of(table), row_labels(table)
+    if index is None:
+        is_pandas = isinstance(y, pd.Series | pd.DataFrame)
+        index = y.index if is_pandas else pd.RangeIndex(shape[0])
+    classes = None
+    is_curve = isinstance(take_apart(model).estimator, FunctionOnFunctionRegressor)
+    with naming_rows(index):
+        if is_classifier(model):
+            classes, codes = read_labels(y, shape)
+            Y, labels = np.eye(len(classes))[codes], classes.tolist()
+        elif is_curve:
+            response, Y = learn_response(y, shape)
+            labels = list(response["points"])
+        else:
+            Y = read_targets(y, shape, allow_gaps=True).reshape(shape[0], -1)
+            labels = target_names(y) or list(range(Y.shape[1]))
+        warn_of_row_order(row_labels(table), y)
+        Z, layout = _scores(table, len(Y))
+        options = RowOptions(True, True, is_discrete=classes is not None)
+        rows = training_rows(Z, Y, None, layout, options, groups)
+    return Study(X, y, groups, rows, layout, index, classes, labels, is_curve)
+
+
+def _computed(data: Any) -> Any:
+    if hasattr(data, "collect"):
+        return data.collect()
+    return data.compute() if hasattr(data, "compute") else data
 
 
 def _scores(X: Any, n: int) -> tuple[Array, Layout]:
-    X = as_pandas(X)
     if isinstance(X, pd.DataFrame) and not holds_curves(X):
         X = X.select_dtypes("number")
     try:
         with held_warnings():
-            scores = BSplineBasisTransformer().fit_transform(X)
+            scores = (
+                BSplineBasisTransformer().set_output(transform="default").fit_transform(X)
+            )
     except (ValueError, TypeError):  # another library's model may read what we cannot
         return np.arange(n, dtype=float)[:, None], Layout(1, {}, {})
     # The curves alone, so that a peer that cannot take the covariates gets the same folds.
@@ -42,33 +117,42 @@ def _scores(X: Any, n: int) -> tuple[Array, Layout]:
     return scores.to_numpy(), read_layout(list(scores), scores.shape[1])
 
 
-def make_splits(
-    cv: Any, X: Any, y: Any, groups: Any, rows: TrainingRows, *, are_classes: bool
-) -> Splits:
+def make_splits(model: Any, study: Study, cv: Any) -> Splits:
     """Return (train, test) for a number of folds, or for a splitter."""
-    is_splitter = (hasattr(cv, "split") or hasattr(cv, "__iter__")) and not isinstance(
-        cv, str
-    )
-    expected = 'a number of folds from 2 up, a splitter or "prefit"'
-    require(is_splitter or (is_count(cv) and cv >= 2), "cv", cv, expected)
-    if not is_splitter:
-        return _shuffled_folds(cv, rows, are_classes)
-
-    if groups is None and "Group" in type(cv).__name__:
+    parts, rows = take_apart(model), study.rows
+    if parts.is_frozen(parts.estimator):
+        raise ValueError(
+            "A frozen model is not fitted again, so it may have seen every fold. Pass its "
+            'estimator; or call validate with cv="prefit", if X and y are a test set.'
+        )
+    if study.classes is not None and made_rows(rows, study.layout).any():
+        warn(
+            "Some rows were made from others, as by SMOTE, so the folds leak and flatter "
+            "the model. Pass the measured rows alone, and use class_weight or oversample "
+            "inside the pipeline."
+        )
+    if is_count(cv) and cv >= 2:
+        return _shuffled_folds(cv, study)
+    valid = (hasattr(cv, "split") or hasattr(cv, "__iter__")) and not isinstance(cv, str)
+    require(valid, "cv", cv, 'a number of folds from 2 up, a splitter or "prefit"')
+    groups = study.groups
+    if groups is None and uses_groups(cv, "split"):
         groups = rows.samples
-    splits = [tuple(map(np.asarray, pair)) for pair in check_cv(cv).split(X, y, groups)]
+    every = np.arange(len(rows))  # which turns masks into positions
+    pairs = check_cv(cv).split(study.X, as_pandas(study.y), groups)
+    splits = [(every[np.asarray(train)], every[np.asarray(test)]) for train, test in pairs]
     parted = [np.isin(rows.samples[test], rows.samples[train]) for train, test in splits]
     if np.concatenate(parted).mean() > 0.1:
         warn(
             f"The {len(rows)} rows are replicates of {rows.n_samples} samples, and cv "
             "parts them, which flatters the model. Pass a number of folds, or GroupKFold."
         )
-    return [(train, test) for train, test in splits]
+    return splits
 
 
-def _shuffled_folds(count: int, rows: TrainingRows, are_classes: bool) -> Splits:
+def _shuffled_folds(count: int, study: Study) -> Splits:
     """Deal out whole batches or samples, class by class, in a seeded order."""
-    units = rows.samples if rows.batches is None else rows.batches
+    rows, units = study.rows, study.units
     if units.max() == 0:
         raise ValueError("All rows are of one sample or group, so none can be held out.")
     by_content = np.lexsort([content_key(rows.zero_filled), content_key(rows.X)])
@@ -76,7 +160,7 @@ def _shuffled_folds(count: int, rows: TrainingRows, are_classes: bool) -> Splits
     numbers[by_content] = renumbered(units[by_content])
 
     order = np.random.default_rng(0).permutation(units.max() + 1)
-    if are_classes:
+    if study.classes is not None:
         totals = np.transpose([np.bincount(numbers, column) for column in rows.Y.T])
         order = order[np.argsort(renumbered(totals.argmax(axis=1))[order], kind="stable")]
     folds = (np.argsort(order) % count)[numbers]

@@ -1,26 +1,24 @@
 """Refitting a model in each fold, and collecting what it says of the rows held out."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from time import monotonic
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn import get_config
-from sklearn.base import clone, is_classifier
-from sklearn.utils import _safe_indexing
+from joblib import effective_n_jobs
+from sklearn.base import clone
+from sklearn.utils import get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._checks import held_warnings, warn
-from .._function_on_function import FunctionOnFunctionRegressor
 from .._inference.bands import prediction_interval
 from .._inference.branches import estimator_input
-from .._inference.models import flat_steps
-from .._input.containers.labelled_arrays import sample_dimension
-from .._input.containers.values import is_xarray
+from .._input.containers.tables import take_rows
 from .._model.model import Model
 from .._numerics.linalg import Array
-from .folds import Splits
+from .._wrappers import groups_parameter, take_apart
+from .folds import Study
 
 # A run shows its progress once it has taken so many seconds.
 _PATIENCE = 2.0
@@ -31,93 +29,83 @@ class HeldOut(NamedTuple):
     """What a model said of some rows.
 
     `interval` is None if it has none. For classes, `probabilities` has a column for each
-    of `classes`, or is None.
+    class of the study, or is None.
     """
 
     predicted: Array
     interval: Array | None = None
     probabilities: Array | None = None
-    classes: Array | None = None
 
 
-def last_step(model: Any) -> Any:
-    """Return the estimator that makes the predictions, also inside an unfitted search."""
-    last = flat_steps(model)[-1]
-    return last_step(last.estimator) if hasattr(last, "refit") else last
-
-
-def predict_rows(model: Any, X: Any) -> HeldOut:
-    """Return all that a fitted model says of these rows."""
-    last = flat_steps(model)[-1]
-    if is_classifier(model):
-        probabilities = model.predict_proba(X) if hasattr(model, "predict_proba") else None
-        return HeldOut(np.asarray(model.predict(X)), None, probabilities, model.classes_)
-    if isinstance(last, FunctionOnFunctionRegressor):  # whose predict gives any container
-        predicted = last._values(last._read_X(estimator_input(model, X)))
+def predict_rows(
+    model: Any, X: Any, study: Study, *, with_interval: bool = True
+) -> HeldOut:
+    """Return what a fitted model says of these rows."""
+    if study.classes is not None:
+        probabilities = None
+        if hasattr(model, "predict_proba"):  # a fold may not have had every class
+            is_same = np.asarray(model.classes_, object)[:, None] == study.classes.astype(
+                object
+            )
+            probabilities = np.asarray(model.predict_proba(X)) @ is_same
+        return HeldOut(np.ravel(model.predict(X)), None, probabilities)
+    parts = take_apart(model)
+    estimator = parts.estimator
+    if study.is_curve and not parts.alters_predictions:  # predict gives any container
+        predicted = estimator._values(estimator._read_X(estimator_input(model, X)))
     else:
         predicted = np.asarray(model.predict(X), dtype=float)
-    predicted, interval = predicted.reshape(len(predicted), -1), None
-    if isinstance(last, Model) and last._linear_fit().posteriors[0].has_noise:
-        interval = prediction_interval(model, X).reshape(*predicted.shape, 2)
-    return HeldOut(predicted, interval)
+    predicted = predicted.reshape(len(predicted), -1)
+    is_ours = with_interval and isinstance(estimator, Model)
+    if not is_ours or not estimator._linear_fit().posteriors[0].has_noise:
+        return HeldOut(predicted)
+    return HeldOut(predicted, prediction_interval(model, X).reshape(*predicted.shape, 2))
 
 
-def predict_folds(
-    model: Any, X: Any, y: Any, groups: Any, splits: Splits, n_jobs: int | None
-) -> list[HeldOut]:
-    """Refit a copy for each split. A warning that many folds give is shown once."""
-    jobs = (delayed(_refit)(model, X, y, groups, *split) for split in splits)
-    done = list(_with_progress(Parallel(n_jobs, return_as="generator")(jobs), len(splits)))
-    # Messages that differ only in their figures are of one kind.
-    kinds = {"".join(filter(str.isalpha, str(w))): w for _, own in done for w in own}
-    for warning in list(kinds.values())[:_MAX_WARNINGS]:
-        warn(warning)
-    return [held_out for held_out, _ in done]
-
-
-def _refit(
-    model: Any, X: Any, y: Any, groups: Any, train: Array, test: Array
-) -> tuple[HeldOut, list[str | Warning]]:
+def refit(
+    model: Any, study: Study, train: Array, test: Array, *, with_interval: bool = True
+) -> HeldOut:
+    """Fit a copy of the model to some rows, and predict the others."""
     copy, options = clone(model), {}
-    if groups is not None and (name := _groups_argument(copy)):
-        options[name] = np.asarray(groups)[train]
-    with held_warnings() as warnings:
-        copy.fit(_take(X, train), _take(y, train), **options)
-        return predict_rows(copy, _take(X, test)), warnings
+    if study.groups is not None:
+        options = groups_parameter(copy, np.ravel(np.asarray(study.groups))[train])
+    known, new = take_rows(study.X, train), take_rows(study.X, test)
+    if get_tags(model).input_tags.pairwise:  # X is a kernel, with a column for each row
+        known, new = (np.asarray(rows)[:, train] for rows in (known, new))
+    copy.fit(known, take_rows(study.y, train), **options)
+    return predict_rows(copy, new, study, with_interval=with_interval)
 
 
-def _take(data: Any, rows: Array) -> Any:
-    return (
-        data.isel({sample_dimension(data): rows})
-        if is_xarray(data)
-        else _safe_indexing(data, rows)
-    )
+def run_jobs(
+    jobs: Sequence[Callable[[], Any]], n_jobs: int | None, progress: str
+) -> list[Any]:
+    """Return what each job gives. A warning that many of them give is shown once.
 
-
-def _groups_argument(model: Any) -> str | None:
-    """Return the name under which `fit` takes groups, if the model tunes on them."""
-    if hasattr(model, "steps"):
-        name, last = model.steps[-1]
-        inner = _groups_argument(last)
-        return (
-            inner
-            if get_config()["enable_metadata_routing"]
-            else inner and f"{name}__{inner}"
-        )
-    if isinstance(model, Model):
-        settings = model._settings()
-        return "groups" if settings.has_default_rule or settings.uses("cv") else None
-    return "groups" if "Group" in type(getattr(model, "cv", None)).__name__ else None
-
-
-def _with_progress(results: Iterator[Any], total: int) -> Iterator[Any]:
+    `progress` is a template for how many are done, of how many.
+    """
+    is_watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+    # Not every backend of joblib can hand over its results one by one.
+    step = 2 * effective_n_jobs(n_jobs) - 1 if is_watched else len(jobs)
+    done: list[tuple[Any, list[str | Warning]]] = []
     start, is_shown = monotonic(), False
-    for count, result in enumerate(results, 1):
-        if sys.stderr and sys.stderr.isatty() and monotonic() - start > _PATIENCE:
-            print(
-                f"\rvalidate: {count} of {total} folds", end="", file=sys.stderr, flush=True
+    with Parallel(n_jobs) as parallel:
+        while len(done) < len(jobs):
+            done += parallel(
+                map(delayed(_with_warnings), jobs[len(done) : len(done) + step])
             )
-            is_shown = True
-        yield result
+            is_shown = bool(is_watched) and monotonic() - start > _PATIENCE
+            if is_shown:
+                text = progress.format(len(done), len(jobs))
+                print(f"\r{text}", end="", file=sys.stderr, flush=True)
     if is_shown:
         print(file=sys.stderr)
+    # Messages that differ only in their figures are of one kind.
+    kinds = {"".join(filter(str.isalpha, str(w))): w for _, given in done for w in given}
+    for warning in list(kinds.values())[:_MAX_WARNINGS]:
+        warn(warning)
+    return [result for result, _ in done]
+
+
+def _with_warnings(job: Callable[[], Any]) -> tuple[Any, list[str | Warning]]:
+    with held_warnings() as warnings:
+        return job(), warnings

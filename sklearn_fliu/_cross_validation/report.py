@@ -1,12 +1,16 @@
 """The result of `validate`, in the words that chemists use."""
 
 from dataclasses import dataclass
-from html import escape
 
 import numpy as np
 import pandas as pd
 
+from .._inference.report import as_html, as_text
+
 _WORDS = {
+    "rmse_se": "its standard error",
+    "sep": "SEP (error less the bias)",
+    "slope": "slope (predicted on measured)",
     "bias": "bias (predicted − measured)",
     "r2": "R²",
     "rpd": "RPD (standard deviation / error)",
@@ -27,14 +31,16 @@ class Validation:
     Attributes
     ----------
     scores : Series or DataFrame
-        For numbers: `rmse`, `bias`, `r2`, `rpd`, and `coverage` if the model has
-        intervals. Counts and positive amounts add `deviance` and `d2`. For classes:
-        `accuracy`, `balanced_accuracy` and `log_loss`. Always `n_samples`. Several
-        targets have a column each; the points of a curve are pooled.
+        For numbers: `rmse` with its standard error `rmse_se`, `bias`, `sep`, `slope`,
+                `r2`, `rpd`, and `coverage` if the model has intervals. Counts and positive
+                amounts add `deviance` and `d2`. For classes: `accuracy`,
+                `balanced_accuracy`, `log_loss`, and `sensitivity_<class>` and
+                `specificity_<class>`. Always `n_samples`. Several targets have a column
+                each; the points of a curve are pooled.
     predictions : DataFrame
         On the index of X: `observed`, `predicted`, `fold`, and `lower` and `upper` if
         the model has intervals. Several targets are stacked, with a column `target`;
-        the points of a curve, with a column `t`.
+        the points of a curve, with a column `t`. Classes add `probability_<class>`.
     worst : Index
         The ids of the rows that were predicted worst, from the worst on.
     name : str
@@ -44,6 +50,8 @@ class Validation:
         None for a test set.
     response : str or None
         The name of y.
+    notes : tuple of str
+        Any reasons to doubt the scores.
     """
 
     scores: pd.Series | pd.DataFrame
@@ -53,6 +61,7 @@ class Validation:
     n_rows: int
     n_folds: int | None
     response: str | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def error_name(self) -> str:
@@ -60,12 +69,16 @@ class Validation:
         return "RMSEP" if self.n_folds is None else "RMSECV"
 
     def __repr__(self) -> str:
-        table = self._table().to_string(header=self.scores.ndim == 2)
-        return "\n".join(filter(None, [self._title(), table, self._worst()]))
+        return as_text(self._blocks(), "\n")
 
     def _repr_html_(self) -> str:
-        table = self._table().to_html(header=self.scores.ndim == 2, border=0)
-        return f"<p>{escape(self._title())}</p>{table}<p>{escape(self._worst())}</p>"
+        return as_html(self._blocks())
+
+    def _blocks(self) -> list[str | pd.DataFrame | pd.Series]:
+        worst = f"Predicted worst: {', '.join(map(str, self.worst))}" * (
+            len(self.worst) > 0
+        )
+        return [self._title(), self._table(), self._by_class(), worst, *self.notes]
 
     def _title(self) -> str:
         n_samples = int(np.max(self.scores.loc["n_samples"]))
@@ -73,16 +86,20 @@ class Validation:
         how = "as a test set" if self.n_folds is None else f"in {self.n_folds} folds"
         return f"{self.name}: {n_samples} samples{rows}, held out {how}"
 
-    def _table(self) -> pd.DataFrame:
-        scores = pd.DataFrame(self.scores).drop("n_samples").dropna(how="all")
-        words = _WORDS | {"rmse": self.error_name}
+    def _table(self) -> pd.DataFrame | pd.Series:
+        scores = pd.DataFrame(self.scores).dropna(how="all")
         cells = {
-            words[name]: [f"{x:.1%}" if name in _SHARES else f"{x:.3g}" for x in row]
-            for name, row in scores.iterrows()
+            words: [f"{x:.1%}" if name in _SHARES else f"{x:.3g}" for x in scores.loc[name]]
+            for name, words in ({"rmse": self.error_name} | _WORDS).items()
+            if name in scores.index
         }
-        return pd.DataFrame.from_dict(cells, "index", columns=scores.columns)
+        table = pd.DataFrame.from_dict(cells, "index", columns=scores.columns)
+        return table if self.scores.ndim == 2 else table.iloc[:, 0]
 
-    def _worst(self) -> str:
-        return (
-            f"Predicted worst: {', '.join(map(str, self.worst))}" if len(self.worst) else ""
-        )
+    def _by_class(self) -> pd.DataFrame:
+        cells: dict[str, dict[str, str]] = {"sensitivity": {}, "specificity": {}}
+        for name in self.scores.index:
+            rate, _, label = name.partition("_")
+            if rate in cells:
+                cells[rate][label] = f"{self.scores[name]:.1%}"
+        return pd.DataFrame(cells)

@@ -1,5 +1,7 @@
 """The scores that suit each kind of response."""
 
+from typing import Any
+
 import numpy as np
 from sklearn.metrics import mean_tweedie_deviance
 
@@ -35,6 +37,37 @@ def number_scores(
     return scores
 
 
+def calibration_scores(
+    observed: Array, predicted: Array, samples: Array, units: Array
+) -> dict[str, float]:
+    """Return the count of samples, SEP, the slope, and the standard error of the RMSE."""
+    seen = ~np.isnan(observed)
+    n = len(np.unique(samples[seen.any(axis=1)]))
+
+    def centred(values: Array) -> Array:
+        values = np.where(seen, values, 0)
+        return (values - ratio(values.sum(axis=0), seen.sum(axis=0), 0.0))[seen]
+
+    x, y = centred(observed), centred(predicted)
+    squares = np.where(seen, observed - predicted, 0) ** 2
+    mse, se = ratio_with_error(squares.sum(axis=1), seen.sum(axis=1), units)
+    return {
+        "n_samples": n,
+        "sep": float(np.sqrt(np.mean((y - x) ** 2) * ratio(n, n - 1, np.nan))),
+        "slope": float(ratio(x @ y, x @ x, np.nan)),
+        "rmse_se": float(ratio(se, 2 * np.sqrt(mse), 0.0)),
+    }
+
+
+def ratio_with_error(top: Array, bottom: Array, units: Array) -> tuple[float, float]:
+    """Return Σ top/Σ bottom, and its standard error if only the units are independent."""
+    value = float(ratio(top.sum(), bottom.sum(), np.nan))
+    departures = np.bincount(units, top - value * bottom)
+    count = len(np.unique(units[(bottom != 0) | (top != 0)]))
+    variance = departures @ departures * ratio(count, count - 1, np.nan)
+    return value, float(ratio(np.sqrt(variance), bottom.sum(), np.nan))
+
+
 def class_scores(observed: Array, predicted: Array, of_truth: Array) -> dict[str, float]:
     """Score labels, given the probability that each row's own class had."""
     is_right, codes = observed == predicted, np.unique(observed, return_inverse=True)[1]
@@ -45,3 +78,18 @@ def class_scores(observed: Array, predicted: Array, of_truth: Array) -> dict[str
         ),
         "log_loss": float(-np.log(np.maximum(of_truth, 1e-15)).mean()),
     }
+
+
+def rates_by_class(
+    observed: Array, predicted: Array, classes: list[Any]
+) -> dict[str, float]:
+    """Return the share of each class that is found, and of the others turned away."""
+    rates = {}
+    for label in classes:
+        is_member = observed == label
+        is_right = (predicted == label) == is_member
+        for name, rows in ("sensitivity", is_member), ("specificity", ~is_member):
+            rates[f"{name}_{label}"] = float(
+                ratio(is_right[rows].sum(), rows.sum(), np.nan)
+            )
+    return rates

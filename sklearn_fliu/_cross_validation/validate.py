@@ -1,35 +1,38 @@
 """How well a model predicts samples that it has not seen."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.base import is_classifier
+from sklearn.linear_model import GammaRegressor, PoissonRegressor
+from sklearn.utils.validation import check_is_fitted
 
-from .._checks import is_one_of, naming_rows
-from .._function_on_function import FunctionOnFunctionRegressor
+from .._checks import is_one_of, listed
+from .._curves.forms import ranks
 from .._generalized import FunctionalLiuGLM
-from .._input.containers.mistakes import warn_of_row_order
-from .._input.containers.tables import row_labels, shape_of, with_samples_first
-from .._input.containers.targets import read_labels, read_targets, target_names
+from .._input.containers.targets import in_order_of
 from .._input.containers.values import as_pandas
-from .._input.reading.responses import learn_response
-from .._numerics.linalg import Array, ratio
-from .folds import make_splits, rows_of
-from .predicting import HeldOut, last_step, predict_folds, predict_rows
+from .._numerics.linalg import Array, ratio, squared_norms
+from .._regressors.base import BaseRegressor
+from .._wrappers import take_apart
+from .cautions import note_on_classes, note_on_order
+from .folds import Study, make_splits, read_study
+from .predicting import HeldOut, predict_rows, refit, run_jobs
 from .report import Validation
-from .scores import class_scores, number_scores
+from .scores import calibration_scores, class_scores, number_scores, rates_by_class
 
 _N_WORST = 5
-_POWERS = {"PoissonRegressor": 1, "GammaRegressor": 2}
+_POWERS = {PoissonRegressor: 1, GammaRegressor: 2}
 
 
 class _Table(NamedTuple):
-    """The scores; the predictions, without an index; and how bad each row's was."""
+    """The scores; the predictions, without an index; the errors; and the worst rows."""
 
     scores: pd.Series | pd.DataFrame
     predictions: list[pd.DataFrame]
-    badness: Array
+    errors: Array
+    worst: Array
 
 
 def validate(
@@ -74,118 +77,128 @@ def validate(
     >>> bool(result.scores["rpd"] > 4)
     True
     """
-    X, y = with_samples_first(X, y)
-    last, are_classes, shape = last_step(model), is_classifier(model), shape_of(X)
-    index, points = row_labels(X), None
-    if index is None:
-        index = (
-            y.index if isinstance(y, pd.Series | pd.DataFrame) else pd.RangeIndex(shape[0])
-        )
-    with naming_rows(index):
-        if are_classes:
-            classes, codes = read_labels(y, shape)
-            Y = np.eye(len(classes))[codes]
-        elif isinstance(last, FunctionOnFunctionRegressor):
-            response, Y = learn_response(y, shape)
-            points = response["points"]
-        else:
-            Y = read_targets(y, shape, allow_gaps=True).reshape(shape[0], -1)
-        warn_of_row_order(row_labels(X), y)
-        rows = rows_of(X, Y, groups, are_classes=are_classes)
-
-    if is_one_of(cv, ["prefit"]):
-        tests, parts = [np.arange(shape[0])], [predict_rows(model, X)]
+    estimator, is_prefit = take_apart(model).estimator, is_one_of(cv, ["prefit"])
+    if is_prefit and isinstance(estimator, BaseRegressor):
+        check_is_fitted(estimator)
+        y = in_order_of(estimator._state["targets"], y)
+    study = read_study(model, X, y, groups)
+    if is_prefit:
+        splits, tests = [], [np.arange(len(study.rows))]
+        parts = [_predict_test_set(model, study)]
     else:
-        _refuse_frozen(model)
-        splits = make_splits(cv, X, y, groups, rows, are_classes=are_classes)
+        splits = make_splits(model, study, cv)
         tests = [test for _, test in splits]
-        parts = predict_folds(model, X, y, groups, splits, n_jobs)
-    tested = np.concatenate(tests)
-    if are_classes:
-        table = _of_classes(classes[codes][tested], parts, rows.samples[tested])
-    else:
-        labels = (target_names(y) or range(Y.shape[1])) if points is None else points
-        table = _of_numbers(Y[tested], parts, rows.samples[tested], labels, last)
+        jobs = [partial(refit, model, study, *split) for split in splits]
+        parts = run_jobs(jobs, n_jobs, "validate: {} of {} folds")
 
+    tested = np.concatenate(tests)
+    held_out = HeldOut(*map(_joined, zip(*parts, strict=True)))
+    if study.classes is None:
+        table = _of_numbers(study, tested, held_out, _power(estimator))
+    else:
+        table = _of_classes(study, tested, held_out)
     folds = np.repeat(np.arange(len(tests)), list(map(len, tests)))
-    order = np.argsort(tested, kind="stable")
+    ids, order = study.index[tested], np.argsort(tested, kind="stable")
     frames = [
-        own.assign(fold=folds).set_axis(index[tested]).iloc[order]
-        for own in table.predictions
+        frame.assign(fold=folds).set_axis(ids).iloc[order] for frame in table.predictions
     ]
-    predictions = pd.concat(frames).dropna(subset="observed")
-    ranked = np.argsort(-table.badness, kind="stable")[: np.count_nonzero(table.badness)]
+    if study.classes is not None:  # the columns of probabilities come last
+        frames[0].insert(2, "fold", frames[0].pop("fold"))
     return Validation(
         scores=table.scores,
-        predictions=predictions,
-        worst=index[tested[ranked]].unique()[:_N_WORST],
-        name=type(last).__name__,
+        predictions=pd.concat(frames).dropna(subset="observed"),
+        worst=ids[table.worst].unique()[:_N_WORST],
+        name=type(estimator).__name__,
         n_rows=len(np.unique(tested)),
-        n_folds=None if is_one_of(cv, ["prefit"]) else len(tests),
-        response=getattr(as_pandas(y), "name", None),
+        n_folds=None if is_prefit else len(tests),
+        response=getattr(as_pandas(study.y), "name", None),
+        notes=()
+        if is_prefit
+        else (
+            *note_on_classes(study, splits),
+            *note_on_order(study, tested, folds, table.errors),
+        ),
     )
 
 
-def _refuse_frozen(model: Any) -> None:
-    if type(model).__name__ == "FrozenEstimator":
+def _predict_test_set(model: Any, study: Study) -> HeldOut:
+    known = np.ravel(getattr(model, "classes_", ())).tolist()
+    if study.classes is not None and known and not set(known) & set(study.labels):
         raise ValueError(
-            "A frozen model is not fitted again, so it may have seen every fold. Pass its "
-            'estimator; or cv="prefit", if X and y are a test set.'
+            f"y has the labels {listed(study.labels)}, but the model knows "
+            f"{listed(known)}. Give them the same spelling and type."
         )
-    if hasattr(model, "steps"):
-        _refuse_frozen(model.steps[-1][1])
+    held_out, estimator = predict_rows(model, study.X, study), take_apart(model).estimator
+    points = estimator._state["response"]["points"].tolist() if study.is_curve else []
+    if not points or set(points) != set(study.labels):
+        return held_out
+    order = np.argsort(points)[ranks(study.labels)]
+    return HeldOut(*(None if part is None else part[:, order] for part in held_out))
 
 
-def _of_classes(observed: Array, parts: list[HeldOut], samples: Array) -> _Table:
-    predicted, of_truth, start = np.concatenate([part.predicted for part in parts]), [], 0
-    for part in parts:
-        own, start = (
-            observed[start : start + len(part.predicted)],
-            start + len(part.predicted),
-        )
-        if part.probabilities is None:
-            of_truth.append(np.full(len(own), np.nan))
-        else:  # a fold may not have been trained on every class
-            of_truth.append(np.sum(part.probabilities * (own[:, None] == part.classes), 1))
-    chance = np.concatenate(of_truth)
-    scores = class_scores(observed, predicted, chance) | {"n_samples": len(set(samples))}
-    badness = (observed != predicted) * (2 - np.nan_to_num(chance))
+def _joined(parts: tuple[Any, ...]) -> Any:
+    return None if any(part is None for part in parts) else np.concatenate(parts)
+
+
+def _power(estimator: Any) -> int:
+    """Return the power of the mean in the variance that the model assumes."""
+    if isinstance(estimator, FunctionalLiuGLM):
+        return estimator._family.power
+    return next(
+        (power for kind, power in _POWERS.items() if isinstance(estimator, kind)), 0
+    )
+
+
+def _of_classes(study: Study, tested: Array, held_out: HeldOut) -> _Table:
+    assert study.classes is not None
+    Y, predicted = study.rows.Y[tested], held_out.predicted
+    observed = study.classes[Y.argmax(axis=1)]
     frame = pd.DataFrame({"observed": observed, "predicted": predicted})
-    return _Table(pd.Series(scores), [frame], badness)
+    of_truth = np.full(len(Y), np.nan)
+    if held_out.probabilities is not None:
+        of_truth = np.sum(Y * held_out.probabilities, axis=1)
+        names = [f"probability_{label}" for label in study.labels]
+        frame = frame.join(pd.DataFrame(held_out.probabilities, columns=names))
+    scores = class_scores(observed, predicted, of_truth)
+    scores["n_samples"] = len(set(study.rows.samples[tested]))
+    scores |= rates_by_class(observed, predicted, study.labels)
+    wrong = np.flatnonzero(observed != predicted)
+    worst = wrong[np.argsort(of_truth[wrong], kind="stable")]
+    errors = np.where(
+        np.isnan(of_truth), observed != predicted, np.maximum(1 - of_truth, 0)
+    )
+    return _Table(pd.Series(scores), [frame], errors[:, None], worst)
 
 
-def _of_numbers(
-    Y: Array, parts: list[HeldOut], samples: Array, labels: Any, last: Any
-) -> _Table:
-    if any(part.predicted.shape[1] != Y.shape[1] for part in parts):
+def _of_numbers(study: Study, tested: Array, held_out: HeldOut, power: int) -> _Table:
+    Y, predicted, interval = study.rows.Y[tested], held_out.predicted, held_out.interval
+    if predicted.shape != Y.shape:
         raise ValueError(
             f"y has {Y.shape[1]} values for each row, but the model predicts "
-            f"{parts[0].predicted.shape[1]}. Pass y with the targets or points of training."
+            f"{predicted.shape[1]}. Pass y with the targets or points of training."
         )
-    predicted = np.concatenate([part.predicted for part in parts])
-    intervals = [part.interval for part in parts if part.interval is not None]
-    interval = np.concatenate(intervals) if len(intervals) == len(parts) else None
-    power = _POWERS.get(type(last).__name__, 0)
-    if isinstance(last, FunctionalLiuGLM):
-        power = last._family.power
 
     def scores(columns: Any) -> pd.Series:
+        pair = Y[:, columns], predicted[:, columns]
         ends = None if interval is None else interval[:, columns]
-        n_samples = len(set(samples[~np.isnan(Y[:, columns]).all(axis=1)]))
-        found = number_scores(Y[:, columns], predicted[:, columns], ends, power)
-        return pd.Series(found | {"n_samples": n_samples})
+        return pd.Series(
+            number_scores(*pair, ends, power)
+            | calibration_scores(*pair, study.rows.samples[tested], study.units[tested])
+        )
 
-    is_curve = isinstance(last, FunctionOnFunctionRegressor)
     frames = []
-    for j, label in enumerate(labels):
+    for j, label in enumerate(study.labels):
         frame = pd.DataFrame({"observed": Y[:, j], "predicted": predicted[:, j]})
         if interval is not None:
             frame["lower"], frame["upper"] = interval[:, j].T
         if Y.shape[1] > 1:
-            frame["t" if is_curve else "target"] = [label] * len(Y)
+            frame["t" if study.is_curve else "target"] = [label] * len(Y)
         frames.append(frame)
-    squares = np.nan_to_num(Y - predicted) ** 2
-    if is_curve or Y.shape[1] == 1:
-        return _Table(scores(slice(None)), frames, squares.sum(axis=1))
-    by_target = pd.DataFrame({label: scores([j]) for j, label in enumerate(labels)})
-    return _Table(by_target, frames, ratio(squares, squares.mean(axis=0), 0.0).max(axis=1))
+    errors = np.nan_to_num(predicted - Y)
+    if study.is_curve or Y.shape[1] == 1:
+        table, sizes = scores(slice(None)), squared_norms(errors)
+    else:
+        table = pd.DataFrame({label: scores([j]) for j, label in enumerate(study.labels)})
+        sizes = ratio(errors**2, np.mean(errors**2, axis=0), 0.0).max(axis=1)
+    worst = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    return _Table(table, frames, errors, worst)

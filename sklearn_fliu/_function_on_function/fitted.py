@@ -14,7 +14,7 @@ from .._model.fitted import Errors, Fitted
 from .._model.state import LinearState
 from .._numerics.linalg import Array
 from .._uncertainty.posterior import Posterior, t_quantile
-from .components import smooth_components
+from .components import cell_widths, smooth_components
 from .tuning import likely_fit
 
 
@@ -62,7 +62,7 @@ class FittedSurface(Fitted):
         position_of_target(None, target)
         return table, ""
 
-    def errors(self, forms: Array, *, joint: bool) -> Errors:
+    def _errors(self, forms: Array, *, joint: bool) -> Errors:
         """Return the errors at each point. Those of the components are independent."""
         squares = np.array([own.std(forms) ** 2 for own in self._component_posteriors])
         std = np.sqrt(
@@ -76,10 +76,13 @@ class FittedSurface(Fitted):
             return self.posteriors
         return [replace(p, priors=[(1.0, likely_fit(p.fit))]) for p in self.posteriors]
 
-    def simultaneous_quantiles(self, forms: Array, level: float) -> Array:
+    def simultaneous_quantiles(self, forms: Array, level: float, df: Array) -> Array:
         """Return Šidák's bound, since a surface has too many points to simulate."""
-        count = len(forms) * len(self.targets)
-        return t_quantile(self.posteriors[0].df, level ** (1 / count))
+        return t_quantile(df, level ** (1 / (len(forms) * len(self.targets))))
+
+    def interval_multiples(self, level: float) -> Array:
+        df = self.posteriors[0].df
+        return t_quantile(np.minimum(df, self.batches["df"]) if self.batches else df, level)
 
     def parameters(self) -> list[dict[str, tuple[float, str, str]]]:
         rule = self.settings.criterion_name if self.state["tunes_smoothing"] else "fixed"
@@ -89,14 +92,13 @@ class FittedSurface(Fitted):
     def curve_edf(self) -> list[Array]:
         return [np.sum(super().curve_edf(), axis=0)]
 
-    def curve_p_values(self) -> list[Array]:
+    def _independent_p_values(self) -> list[Array]:
         """Test the leading components, with Bonferroni's correction."""
         tested = [self._p_values(self.estimates[k]) for k in self.state["leading"]]
         return [np.minimum(len(tested) * np.min(tested, axis=0), 1)]
 
     def terms(self) -> list[tuple[Posterior, Array]]:
-        mean = self.estimates[0]
-        return [(self.posteriors[0], np.append(*mean.problem.coefficients(mean.b, 0)))]
+        return [(self.posteriors[0], cell_widths(self.targets))]
 
     def notes(self) -> Iterator[str]:
         yield from super().notes()

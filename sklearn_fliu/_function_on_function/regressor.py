@@ -14,7 +14,6 @@ from .._bases.bases import display_points
 from .._bases.projector import interpolation
 from .._checks import check_magnitudes, check_size, is_number, is_one_of, require
 from .._curves.components import bridged
-from .._input.containers.tables import row_labels
 from .._input.containers.targets import read_weights
 from .._input.reading.functions import to_beta
 from .._input.reading.responses import (
@@ -27,12 +26,13 @@ from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
 from .._model.dominant_rows import warn_of_dominant_row
+from .._model.evidence import gather_evidence, squared_error_scores
 from .._model.linear_model import LinearModel
-from .._model.model import holding_out_batches
 from .._model.state import start_state
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
+from .._tuning.batches import holding_out_batches
 from .._tuning.curve_strengths import select_curves
 from .._tuning.settings import Settings
 from .components import cell_widths, fill_departures, smooth_components
@@ -75,7 +75,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         Both for each point of y.
     lam_, alpha_, d_, smoothing_ : float
     criterion_ : str
-        "reml", or "cv" if batches were held out.
+        "reml", or "cv" if held-out batches overruled it.
     edf_ : float
         The degrees of freedom of all cosines together.
     penalty_, column_scales_, selected_curves_, n_features_in_, feature_names_in_
@@ -162,7 +162,8 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         std : the same
             Only if `return_std` is true.
         """
-        index = row_labels(X)
+        check_is_fitted(self)
+        index = self._row_labels(X)
         if not return_std:
             values = self._values(self._new_rows(X))
             return like_response(self._state["response"], values, index)
@@ -248,11 +249,11 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         components = smooth_components(self._state["response"]["points"])[1]
         squares = np.array([p.std(Z, 1.0) ** 2 for p in self._linear_fit().posteriors])
         state = self._state
-        return np.sqrt(squares.T @ components**2 / state["seen"] + state["noise"] + added)
+        variances = squares.T @ components**2 / state["seen"] + state["noise"]
+        return np.sqrt(np.maximum(variances, self._linear_fit().batch_variances) + added)
 
-    def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
-        Z, added = self._new_rows_with_variance(X)
-        half = self._linear_fit().posteriors[0].quantile(level) * self._std(Z, added)
+    def _interval(self, Z: Array, added: Array, level: float) -> tuple[Array, Array]:
+        half = self._linear_fit().interval_multiples(level) * self._std(Z, added)
         return self._values(Z) - half, self._values(Z) + half
 
     def _usual_variance(self, Z: Array) -> float:
@@ -283,19 +284,40 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         return Y
 
     def _learn(self, settings: Settings, rows: TrainingRows) -> None:
-        settings = holding_out_batches(settings, rows)
-        if not settings.has_cv:
-            settings = replace(settings, criterion="reml")
         check_size(len(rows), len(self._layout.scores))
         n, rows = len(rows), rows.sorted()
+        points = self._state["response"]["points"]
         seen = ~np.isnan(rows.Y)
         if not seen.all():
             rows = self._with_gaps_filled(settings, rows)
-        self._learn_whole(settings, rows, seen)
+        components = smooth_components(points)[1]
+        C = rows.Y * cell_widths(points) @ components.T
+        by_spread = np.argsort(-C.var(axis=0), kind="stable")
+        leading = C[:, by_spread[:_LEADING]]
+        settings, rows = holding_out_batches(settings, rows, self._layout, leading)
+        if not settings.has_cv:
+            settings = replace(settings, criterion="reml")
+        fits = self._learn_whole(settings, rows, seen)
         self._state["fit"]["n"] = n
         if settings.tunes:
-            means = rows.Y @ cell_widths(self._state["response"]["points"])
-            warn_of_dominant_row(replace(rows, Y=means[:, None]), self._layout)
+            warn_of_dominant_row(replace(rows, Y=C[:, :1]), self._layout)
+
+        evidence, held_out = gather_evidence(
+            [fits[k] for k in by_spread],
+            replace(rows, Y=C[:, by_spread]),
+            self._layout,
+            [replace(rows, Y=leading)],
+            to_outputs=components[by_spread],
+        )
+        judged = rows.take(held_out.rows)
+        # The faint components, which are hardly fitted, count by their residuals.
+        errors = ((judged.Y - self._values(judged.X)) * cell_widths(points) @ components.T)[
+            :, by_spread
+        ]
+        errors[:, : held_out.errors.shape[1]] = held_out.errors
+        evidence["scores"] = [squared_error_scores(judged, errors, C[held_out.rows])]
+        evidence["freest"] = int(by_spread[evidence["freest"]])
+        self._state["evidence"] = evidence
 
     def _with_gaps_filled(self, settings: Settings, rows: TrainingRows) -> TrainingRows:
         """Fill y with a fit's prediction, plus what the curve's own residuals imply."""
@@ -313,7 +335,9 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
             first = replace(rows, Y=expected + fill_departures(points, rows.Y - expected))
         return first
 
-    def _learn_whole(self, settings: Settings, rows: TrainingRows, seen: Array) -> None:
+    def _learn_whole(
+        self, settings: Settings, rows: TrainingRows, seen: Array
+    ) -> list[Estimate]:
         """Fit curves that have no gaps, though only the values in `seen` were measured."""
         state, points = self._state, self._state["response"]["points"]
         roughness, components = smooth_components(points)
@@ -338,6 +362,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
                 problem = select_curves(problem, pilot)
             surface = tune_surface(problem, settings, roughness, smoothing, split)
             self._store(surface, components, rows, seen)
+        return surface.fits
 
     def _store(
         self, surface: Surface, components: Array, rows: TrainingRows, seen: Array
@@ -349,8 +374,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         self.lam_, self.alpha_, self.d_ = state["points"][0]
         self.criterion_ = self._linear_fit().settings.criterion_name
         self.smoothing_, self.edf_ = surface.smoothing, sum(fit.edf for fit in fits)
-        solutions = [fit.problem.coefficients(fit.b, fit.response.target) for fit in fits]
-        self.coef_ = components.T @ np.array([coef for _, coef in solutions])
+        self.coef_ = components.T @ np.array([fit.coefficients[1:] for fit in fits])
         average = rows.weights / rows.weights.sum()
         self.intercept_ = average @ (rows.Y - rows.X @ self.coef_.T) * self.fit_intercept
 

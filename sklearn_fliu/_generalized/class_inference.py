@@ -49,39 +49,38 @@ class FittedClasses(Fitted):
         return (FittedLogistic if model.loss_ == "log" else FittedClasses)(state, model)
 
     @cached_property
-    def _regression(self) -> Fitted:
+    def regression(self) -> Fitted:
         """The regression on the contrasts."""
         return Fitted(self.state)
 
     @cached_property
-    def _scores(self) -> tuple[Fitted, Array]:
-        """The regressions whose coefficients are nearest to the classes', and what is left.
-
-        Each mixes the contrasts. For the squared loss, nothing is left unless the signal
-        is so weak that the log odds were scaled down.
-        """
-        regression, p = self._regression, self.layout.n_features
-        B, factor = (
-            regression_coefficients(regression.estimates)[1:],
-            regression.moments.factor,
-        )
-        mix = np.linalg.lstsq(factor[:, :p] @ B, factor[:, :p] @ self.coefs.T, rcond=1e-6)[
-            0
-        ]
-
+    def mix(self) -> Array:
+        """The mix of the contrasts whose regression is nearest to each row of `coef_`."""
+        regression = self.regression
+        factor = regression.moments.factor[:, : self.layout.n_features]
+        fitted = factor @ regression_coefficients(regression.estimates)[1:]
+        mix = np.linalg.lstsq(fitted, factor @ self.coefs.T, rcond=1e-6)[0]
         # Where the curves explain little, log odds are the regression on these scores.
         classes = self.state["classes"]
         least = class_contrasts(classes["shares"])
-        least = np.eye(len(classes["is_present"]))[:, classes["is_present"]] @ (
-            least - least.mean(axis=0)
-        )
+        present = np.eye(len(classes["is_present"]))[:, classes["is_present"]]
+        least = present @ (least - least.mean(axis=0))
         least = np.diff(least, axis=0) if len(least) == 2 else least
-        mix = np.where(squared_norms(mix.T) < squared_norms(least), least.T, mix)
+        return np.where(squared_norms(mix.T) < squared_norms(least), least.T, mix)
 
-        state = regression.state | regression.summary.mixed(mix).to_state()
+    @cached_property
+    def _scores(self) -> tuple[Fitted, Array]:
+        """The regressions on those mixes, and what they leave of the coefficients.
+
+        For the squared loss, nothing is left unless the signal is so weak that the log
+        odds were scaled down.
+        """
+        regression = self.regression
+        state = regression.state | regression.summary.mixed(self.mix).to_state()
         for key in ("points", "penalties", "scales"):
             state[key] = state[key] and state[key][:1] * len(self.coefs)
-        return FittedWorking(state), self.coefs - (B @ mix).T
+        B = regression_coefficients(regression.estimates)[1:]
+        return FittedWorking(state), self.coefs - (B @ self.mix).T
 
     @cached_property
     def posteriors(self) -> list[Posterior]:
@@ -102,8 +101,8 @@ class FittedClasses(Fitted):
     def curve_edf(self) -> list[Array]:
         return [np.sum(super().curve_edf(), axis=0)]
 
-    def curve_p_values(self) -> list[Array]:
-        fit = tune_jointly(Tuner(self._regression.problem, Settings(d=0.0))).fits[0]
+    def _independent_p_values(self) -> list[Array]:
+        fit = tune_jointly(Tuner(self.regression.problem, Settings(d=0.0))).fits[0]
         effect = self.state["classes"]["design_effect"]
         return [curve_p_values(fit, joint=True, design_effect=effect)]
 
@@ -139,7 +138,7 @@ class FittedLogistic(FittedClasses, FittedLikelihood):
     """The classifier with the log loss."""
 
     @cached_property
-    def _regression(self) -> Fitted:
+    def regression(self) -> Fitted:
         settings = replace(
             self.settings,
             lam="auto",
@@ -157,8 +156,9 @@ class FittedLogistic(FittedClasses, FittedLikelihood):
 
     @property
     def _trusts_wald(self) -> bool:
-        if (classes := self.state["classes"]) is None:
-            return True
+        classes = self.state["classes"]
+        if classes is None or self.batches:
+            return classes is None
         has_all_outputs = classes["is_present"].all() or classes["is_present"].sum() > 2
         return has_all_outputs and self.state["fit"]["deviance_explained"] < _SEPARATED
 
@@ -174,7 +174,7 @@ class FittedLogistic(FittedClasses, FittedLikelihood):
     def band_posteriors(self) -> list[BandPosteriors]:
         return self._wald.band_posteriors if self._trusts_wald else super().band_posteriors
 
-    def curve_p_values(self) -> list[Array]:
+    def _independent_p_values(self) -> list[Array]:
         if self.state["classes"] is None:
-            return self._wald.curve_p_values()
-        return super().curve_p_values()
+            return self._wald._independent_p_values()
+        return super()._independent_p_values()

@@ -15,11 +15,12 @@ from .._input.summaries import RowSummary
 from .._input.training import RowOptions, check_enough, training_rows
 from .._liu.problem import Problem
 from .._model.classifier import ABSENT, Classifier
-from .._model.model import holding_out_batches
+from .._model.evidence import gather_evidence
 from .._model.state import start_state
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
+from .._tuning.batches import holding_out_batches
 from .._tuning.design import build_design
 from .._tuning.held_out import bounded
 from .._tuning.settings import Settings
@@ -30,7 +31,7 @@ from .class_inference import ClassState, FittedClasses
 from .discriminant import DiscriminantFit, fit_discriminant, summary_of_contrasts
 from .families import Binomial, Family, Multinomial
 from .likelihood_fit import LikelihoodFit, fit_likelihood
-from .log_odds import HeldOutLoss
+from .log_odds import HeldOutLoss, class_contrasts, held_out_class_scores
 from .newton import Likelihood
 
 # Newton's method takes time cubic in its coefficients. With more, "auto" does not try it.
@@ -197,17 +198,35 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         return RowOptions(True, bool(settings.replicates), is_discrete=True)
 
     def _learn(self, settings: Settings, rows: TrainingRows) -> None:
-        if self._is_fixed_logistic(settings):
-            holding_out_batches(replace(settings, criterion="reml"), rows)
-        elif settings.has_default_rule:
-            settings = holding_out_batches(settings, rows)
         rows, is_present = rows.of_present_classes()
-        n = len(rows)
-        rows = rows.sorted()
-        self._learn_summary(
-            settings, RowSummary(rows.moments, rows.scans), rows, is_present
-        )
+        n, rows = len(rows), rows.sorted()
+        contrasts = rows.Y @ class_contrasts(rows.weights @ rows.Y / rows.weights.sum())
+        if settings.has_default_rule or self._is_fixed_logistic(settings):
+            settings, rows = holding_out_batches(settings, rows, self._layout, contrasts)
+        summary = RowSummary(rows.moments, rows.scans)
+        log_odds = self._learn_summary(settings, summary, rows, is_present)
         self._state["fit"]["n"] = n
+        self._gather_evidence(rows, contrasts, log_odds)
+
+    def _gather_evidence(
+        self, rows: TrainingRows, contrasts: Array, log_odds: Array | None
+    ) -> None:
+        fitted = self._linear_fit()
+        # Of two indicators, one says it all.
+        tested = replace(rows, Y=rows.Y[:, 1:] if rows.Y.shape[1] == 2 else rows.Y)
+        count = None if rows.n_batches else 1  # the contrasts share their leverages
+        evidence, _ = gather_evidence(
+            fitted.regression.estimates[:count],
+            replace(rows, Y=contrasts[:, :count]),
+            fitted.layout,
+            [tested],
+            to_outputs=fitted.mix if rows.n_batches else None,
+            classes=rows.Y.argmax(axis=1),
+        )
+        evidence["scores"] = (
+            [] if log_odds is None else [held_out_class_scores(rows, log_odds)]
+        )
+        self._state["evidence"] = evidence
 
     def _start_chunks(self, y: Any, shape: tuple[int, ...]) -> None:
         if self.loss == "log" or (self.loss == "auto" and self._is_meant_for_log()):
@@ -247,8 +266,11 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         is_present: Array,
         *,
         is_whole: bool = True,
-    ) -> None:
-        """Fit the classes that are present. Only the log loss needs the rows whole."""
+    ) -> Array | None:
+        """Fit the classes that are present, and return any held-out log odds.
+
+        Only the log loss needs the rows whole.
+        """
         layout = self._layout
         check_size(indicators.moments.n, len(layout.scores))
         check_magnitudes(indicators.moments, layout.n_features)
@@ -268,15 +290,22 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         shift = np.log(rows.class_weights)
         if isinstance(result, LikelihoodFit):
             self.loss_, coefficients = "log", _by_class(result.coefficients.T).T
+            log_odds = (
+                bounded(_by_class(result.held_out)) if settings.tunes_penalty else None
+            )
+            if log_odds is not None and rows.has_batches and settings.fit_intercept:
+                coefficients, log_odds = _scaled_on_batches(rows, coefficients, log_odds)
             self._store_likelihood_fit(result)
             self._store_contrasts(is_present)
             if self._weighs_rows_by_class(settings):
                 shift[:] = 0
         else:
             self.loss_, coefficients = "squared", result.coefficients
+            log_odds = result.held_out
             self._store_discriminant(settings, contrasts, result)
         self._store_statistics(settings, indicators, rows, coefficients)
         self._store_coefficients(coefficients, shift, is_present)
+        return log_odds
 
     def _best_fit(
         self,
@@ -307,7 +336,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
             return discriminant
         logistic = self._fit_logistic(settings, rows, layout)
         loss = HeldOutLoss(rows)
-        held_out = bounded(_by_class(logistic.held_out()))
+        held_out = bounded(_by_class(logistic.held_out))
         is_better = loss(held_out) < loss(discriminant.held_out)
         # The discriminant rests on held-out values, which need two samples of a class.
         is_better |= rows.n_samples < 2 * n_classes
@@ -407,6 +436,17 @@ def _by_class(eta: Array) -> Array:
     """Turn the columns of η into a column for each class."""
     contrasts = _family(eta.shape[1] + 1).contrasts
     return eta * [-0.5, 0.5] if contrasts is None else eta @ contrasts.T
+
+
+def _scaled_on_batches(
+    rows: TrainingRows, coefficients: Array, held_out: Array
+) -> tuple[Array, Array]:
+    """Draw both toward the shares of the classes, as far as held-out batches ask."""
+    loss = HeldOutLoss(rows)
+    scale = min(loss.best_mix((held_out - loss.log_shares)[None])[0], 1.0)
+    coefficients = scale * coefficients
+    coefficients[:, 0] += (1 - scale) * loss.log_shares
+    return coefficients, scale * held_out + (1 - scale) * loss.log_shares
 
 
 def _inflation(rows: TrainingRows) -> float:

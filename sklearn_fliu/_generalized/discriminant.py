@@ -15,7 +15,7 @@ from .._liu.problem import Problem
 from .._numerics.linalg import Array
 from .._rows import TrainingRows
 from .._tuning.curve_strengths import select_curves
-from .._tuning.held_out import held_out_errors
+from .._tuning.held_out import without_each
 from .._tuning.joint import JointChoice, tune_jointly
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
@@ -77,7 +77,7 @@ def fit_discriminant(
     choice = _tune(Tuner(problem, settings, replace(rows, Y=contrasts), layout))
     regression = regression_coefficients(choice.fits)
     fitted = regression[0] + rows.X @ regression[1:]
-    errors = held_out_errors(choice.fits[0], rows, contrasts - fitted)
+    errors = without_each(choice.fits[0], rows, contrasts - fitted)[0]
 
     discriminant = linear_discriminant(rows, fitted, errors, is_bounded=settings.tunes)
     loss = HeldOutLoss(rows)
@@ -90,5 +90,4 @@ def fit_discriminant(
 
 def regression_coefficients(fits: list[Estimate]) -> Array:
     """Return [intercept, coefficients], with a column for each contrast."""
-    solutions = [fit.problem.coefficients(fit.b, fit.response.target) for fit in fits]
-    return np.transpose([np.append(intercept, coef) for intercept, coef in solutions])
+    return np.transpose([fit.coefficients for fit in fits])

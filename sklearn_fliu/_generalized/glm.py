@@ -14,17 +14,18 @@ from .._checks import is_one_of, require
 from .._input.containers.targets import read_one_target
 from .._input.training import RowOptions
 from .._model.dominant_rows import warn_of_dominant_row
-from .._model.model import holding_out_batches
+from .._model.evidence import gather_evidence
 from .._model.state import LinearState, start_state
 from .._numerics.linalg import Array, ratio
 from .._rows import TrainingRows
+from .._tuning.batches import holding_out_batches
 from .._tuning.settings import Settings
 from .base import FittedLikelihood, GeneralizedModel
 from .families import FAMILIES, LogLink
 from .likelihood_fit import fit_likelihood
 from .newton import Likelihood
 
-# A y this many times the second largest is judged as it is, and not through the link.
+# A count this many times the second largest is judged as it is, and not through the link.
 _FAR_ABOVE = 5.0
 
 
@@ -182,7 +183,10 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
     def _learn(self, settings: Settings, rows: TrainingRows) -> None:
         if not rows.Y.any():
             raise ValueError("Every count in y is zero, so there is no rate to fit.")
-        settings, n, rows = holding_out_batches(settings, rows), len(rows), rows.sorted()
+        n, rows = len(rows), rows.sorted()
+        # On this scale the variance is about constant.
+        steady = np.sqrt(rows.Y) if self._family.is_discrete else np.log(rows.Y)
+        settings, rows = holding_out_batches(settings, rows, self._layout, steady)
         data = Likelihood(self._family, rows.Y, rows.weights)
         unit = float(rows.sample_weights.mean())
         result = fit_likelihood(rows, data, self._layout, settings, unit)
@@ -194,8 +198,13 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         # Each of a sample's rows adds its residual to Pearson's χ².
         self.dispersion_ = result.estimate.sigma2 * rows.n_samples / n
         eta = self.intercept_ + rows.X @ self.coef_[:, None]
+        working = self._working_rows(rows, eta)
         if settings.tunes:
-            warn_of_dominant_row(self._working_rows(rows, eta), self._layout)
+            # The likelihood bends the fit through a wild count, which then hides in it.
+            is_far = rows.Y.max() > _FAR_ABOVE * np.unique(rows.Y)[-2:][0] > 0
+            warn_of_dominant_row(
+                rows if is_far and self._family.is_discrete else working, self._layout
+            )
         deviance = data.deviance(eta)
         null = data.deviance(np.tile(data.null_eta(), (len(rows), 1)))
         self._state["fit"] = {
@@ -205,12 +214,28 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
             "dispersion": self.dispersion_,
             "deviance_explained": 1 - float(ratio(deviance, null, 0.0)),
         }
+        self._gather_evidence(rows, working, steady)
+
+    def _gather_evidence(
+        self, rows: TrainingRows, working: TrainingRows, steady: Array
+    ) -> None:
+        fits = self._linear_fit().estimates
+        evidence, held_out = gather_evidence(
+            fits, working, self._layout, [replace(rows, Y=steady)]
+        )
+        judged = rows.take(held_out.rows)
+        data = Likelihood(self._family, judged.Y, judged.weights)
+        null = (
+            data.deviance(np.tile(data.null_eta(), (len(judged), 1)))
+            if judged.Y.any()
+            else 0.0
+        )
+        deviance = data.deviance(working.Y[held_out.rows] - held_out.errors)
+        evidence["scores"] = [{"skill": 1 - float(ratio(deviance, null, 1.0))}]
+        self._state["evidence"] = evidence
 
     def _working_rows(self, rows: TrainingRows, eta: Array) -> TrainingRows:
         """Return the least-squares problem that stands for the likelihood near η."""
-        # The likelihood bends the fit through a wild y, which would then hide in it.
-        if rows.Y.max() > _FAR_ABOVE * np.unique(rows.Y)[-2:][0] > 0:
-            return rows
         mean = self._family.mean(eta)
         precision = mean[:, 0] ** (2 - self._family.power)
         return replace(rows, Y=eta + rows.Y / mean - 1, weights=rows.weights * precision)
@@ -224,16 +249,23 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         """φ for a new sample that has the mean weight."""
         return (self._state["dispersion"] or 1.0) / self._state["unit"]
 
-    def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
-        (Z, added), (posterior,) = (
-            self._new_rows_with_variance(X),
-            self._linear_fit().posteriors,
-        )
+    def _interval(self, Z: Array, added: Array, level: float) -> tuple[Array, Array]:
+        fitted = self._linear_fit()
+        (posterior,) = fitted.posteriors
         mean = self._family.mean(Z @ self.coef_ + self.intercept_)
         # The normal level that is as wide as Student's, since φ is estimated.
-        tail = special.ndtr(-posterior.quantile(level))
-        unsure = posterior.std(Z, 1.0) ** 2 + added[:, 0]
+        tail = special.ndtr(-fitted.interval_multiples(level)[0])
         unit = self._state["unit"]
+        noise = (
+            self._new_dispersion
+            * unit
+            * self._state["fit"]["n_samples"]
+            / fitted.moments.weight
+            if fitted.batches
+            else 0.0
+        )
+        unsure = np.maximum(posterior.std(Z, 1.0) ** 2, fitted.batch_variances - noise)
+        unsure += added[:, 0]
         lower, upper = (
             self._family.quantile(share, mean, unsure, self._new_dispersion, unit)
             for share in (tail, 1 - tail)

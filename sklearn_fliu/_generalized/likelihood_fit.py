@@ -1,6 +1,7 @@
 """The penalised maximum of a likelihood, and Liu's step on its working problem."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -54,11 +55,12 @@ class LikelihoodFit:
         tuner = Tuner(self.estimate.problem, self.tuner.settings)
         return tuner.on_bound(self.estimate, self.tuner.space)
 
+    @cached_property
     def held_out(self) -> Array:
-        """Return each row's η from a refit of b_R without its fold."""
+        """Each row's η from a refit of b_R without its fold."""
         point, mode, _ = self.tuned
         alpha = point.alpha if point.lam else 1.0
-        return self.tuner.laplace.held_out(mode, alpha, self.tuner.rows.folds)
+        return self.tuner.laplace.held_out(mode, alpha, self.tuner.rows.held_out_folds)
 
 
 def fit_likelihood(

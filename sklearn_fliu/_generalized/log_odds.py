@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize, special
 
+from .._model.evidence import squared_error_scores
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._rows import TrainingRows
 from .._tuning.held_out import bounded
@@ -164,3 +165,13 @@ class HeldOutLoss:
             options={"ftol": 1e-14, "gtol": 1e-9},
         )
         return result.x / sizes
+
+
+def held_out_class_scores(rows: TrainingRows, log_odds: Array) -> dict[str, float]:
+    """Return the accuracy, and the skill by Brier's score."""
+    errors = rows.Y - special.softmax(log_odds, axis=1)
+    is_right = log_odds.argmax(axis=1) == rows.Y.argmax(axis=1)
+    return {
+        "accuracy": float(np.average(is_right, weights=rows.weights)),
+        "skill": squared_error_scores(rows, errors, rows.Y)["skill"],
+    }

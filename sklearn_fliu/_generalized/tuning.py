@@ -192,7 +192,7 @@ class LaplaceTuner:
         deviance = family.deviance(y, laplace.held_out(mode, alpha, self.rows.folds))
         if not family.has_dispersion:  # a class may lie in one batch alone
             deviance = np.minimum(deviance, 2 * np.log(100 * laplace.n_samples))
-        return float(weights @ deviance)
+        return float(weights * self.rows.held_out_weights @ deviance)
 
     def _dispersion(self) -> float:
         """Return Pearson's φ at a pilot fit, unless counts agree with their own."""

@@ -1,6 +1,6 @@
 """Bands around β(t), and intervals for new responses."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,14 @@ from .._checks import check_level, require, warn
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .._uncertainty.posterior import t_quantile
-from .branches import estimator_input
+from .branches import rows_with_variance
 from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
-from .models import (
-    fitted_estimator,
-    linear_fit,
-    on_original_scale,
-)
+from .models import fitted_estimator, linear_fit, our_parts
 
 # Above this many points, simulation gives way to Šidák's bound.
 _MAX_SIMULATED = 1_500
+
+_ZOOMS = 15
 
 
 def coefficient_band(
@@ -77,6 +75,8 @@ def coefficient_table(
             "Z is rank deficient, so without a penalty the band holds only the part of "
             "β that the data determine. Use a penalised regressor, or a smaller basis."
         )
+    for doubt in fitted_estimator(model)._doubts(has_errors=bool(level)):
+        warn(doubt)
     pairs = list(zip(betas, grids, strict=True))
     places = pd.concat(
         pd.DataFrame({"predictor": beta.predictor, fitted.argument: t}) for beta, t in pairs
@@ -110,7 +110,7 @@ def _half_width(
     if len(beta.points) > _MAX_SIMULATED:
         multiple = t_quantile(df, level ** (1 / (len(beta.points) * len(df))))
     else:
-        multiple = fitted.simultaneous_quantiles(beta.forms(beta.points), level)
+        multiple = fitted.simultaneous_quantiles(beta.forms(beta.points), level, df)
     joint = beta.evaluate(t, lambda forms: fitted.errors(forms, joint=True).std)
     return np.maximum(half, multiple * joint)
 
@@ -137,6 +137,29 @@ def prediction_interval(model: Any, X: Any, level: float = 0.95) -> Array:
         runs over its points.
     """
     check_level(level)
-    ends = fitted_estimator(model)._interval(estimator_input(model, X), level)
-    # A transform of y may be falling, which swaps the ends.
-    return np.sort(np.stack([on_original_scale(model, end) for end in ends], axis=-1))
+    lower, upper = fitted_estimator(model)._interval(*rows_with_variance(model, X), level)
+    parts = our_parts(model)
+    if parts.target_transformers:
+        with np.errstate(all="ignore"):
+            lower, upper = (
+                _least(parts.to_original_scale, lower, upper),
+                -_least(lambda y: -parts.to_original_scale(y), lower, upper),
+            )
+    return np.stack([lower, upper], axis=-1)
+
+
+def _least(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """Return the least value on each interval, closing in on it by ever finer grids.
+
+    An inverse transform need not be monotone there, or defined throughout.
+    """
+    for _ in range(_ZOOMS):
+        grid = np.linspace(low, high, 9)
+        values = np.array([function(points) for points in grid])
+        best = np.where(np.isnan(values), np.inf, values).argmin(axis=0)[None]
+        if np.isin(best, (0, 8)).all():
+            break
+        low, high = (
+            np.take_along_axis(grid, np.clip(best + step, 0, 8), 0)[0] for step in (-1, 1)
+        )
+    return np.take_along_axis(values, best, 0)[0]

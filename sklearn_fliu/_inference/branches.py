@@ -1,8 +1,6 @@
 """Following curves through a pipeline, from the step that reads them to the estimator."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +11,10 @@ from .._bases.feature_names import Layout
 from .._checks import held_warnings, warn
 from .._input.containers.header import guess_header
 from .._input.reading.reader import Reader
-from .._input.reading.uncertainty import GapVariance, attach, attached, gaps_by_reader
+from .._input.reading.uncertainty import recall_gaps
 from .._numerics.linalg import Array
-from .models import flat_steps, split_model
+from .._wrappers import Columns, side_by_side, take_apart
+from .models import fitted_estimator, our_parts
 
 # A long stride loses least to rounding, where a step is linear at all.
 _STRIDE = 2.0**20
@@ -30,7 +29,7 @@ class Branch:
     reader : Reader or None
         The step that reads them; None for columns that go round every such step.
     before : tuple
-        The steps in front of it. A list or a label stands for choosing columns.
+        The steps in front of it. Some may be `Columns`, which are picked.
     names : list
         The names of columns that have no reader.
     matrix : sparse matrix or None
@@ -47,23 +46,16 @@ class Branch:
 
     def feed(self, X: Any) -> Any:
         """Return what the reader gets of X."""
-        from sklearn.utils import _safe_indexing
-
         for step in self.before:
-            X = (
-                step.transform(X)
-                if hasattr(step, "transform")
-                else _safe_indexing(X, step, axis=1)
-            )
+            X = step.pick(X) if isinstance(step, Columns) else step.transform(X)
         return X
 
 
 def find_branches(model: Any) -> list[Branch]:
     """Return a branch for each basis transformer, or else the one into the estimator."""
-    front, estimator = split_model(model)
-    return _through(front, ()) or [
-        _start(estimator, tuple(front), estimator._reading["n_features"])
-    ]
+    parts = our_parts(model)
+    width = parts.estimator._reading["n_features"]
+    return _through(parts.front, ()) or [_start(parts.estimator, tuple(parts.front), width)]
 
 
 def _start(reader: Reader | None, before: tuple[Any, ...], width: int) -> Branch:
@@ -99,8 +91,8 @@ def _after(branches: list[Branch], step: Any) -> list[Branch]:
 def _side_by_side(step: Any, before: tuple[Any, ...]) -> list[Branch]:
     """Return the branches of a ColumnTransformer or a FeatureUnion that reads curves."""
     members = [
-        (_through(flat_steps(part), (*before, *chosen)), part, chosen, name)
-        for name, part, chosen in _members(step)
+        (_through(take_apart(part).steps, (*before, *chosen)), part, chosen, name)
+        for name, part, chosen in side_by_side(step)
     ]
     if not any(branches for branches, *_ in members):
         return []
@@ -137,15 +129,6 @@ def _plain_branch(part: Any, outputs: list[Any], before: tuple[Any, ...]) -> Bra
     return replace(
         branch, names=list(inputs), matrix=sparse.csr_array(affine[0]), offset=affine[1]
     )
-
-
-def _members(step: Any) -> Iterator[tuple[str, Any, tuple[Any, ...]]]:
-    for name, part, columns in getattr(step, "transformers_", ()):
-        if step.output_indices_[name].stop > step.output_indices_[name].start:
-            yield name, part, (columns,)
-    for name, part in getattr(step, "transformer_list", ()):
-        if part != "drop":
-            yield name, part, ()
 
 
 def _output_names(step: Any, name: str, part: Any, chosen: tuple[Any, ...]) -> list[Any]:
@@ -203,37 +186,47 @@ def score_gains(model: Any, layout: Layout) -> Array | None:
 
 
 def estimator_input(model: Any, X: Any) -> Any:
-    """Pass X through the steps in front, and with it the uncertainty of filled gaps."""
-    with gaps_by_reader() as gaps:
-        for step in split_model(model)[0]:
-            X = step.transform(X)
-    if gaps and not attached(X):
-        through = [
-            partial(_through_matrix, variance, branch.matrix)
-            for branch in find_branches(model)
-            for variance in gaps.get(id(branch.reader), [])
-            if branch.matrix is not None
-        ]
-        attach(X, list(through))
+    """Pass X through the steps in front."""
+    for step in our_parts(model).front:
+        X = step.transform(X)
     return X
 
 
-def _through_matrix(variance: GapVariance, matrix: Any, coefs: Array) -> Array:
-    return variance(coefs @ matrix.T)
+def rows_with_variance(model: Any, X: Any) -> tuple[Array, Array]:
+    """Return the estimator's matrix, and the variance that gaps add to its predictions."""
+    estimator = fitted_estimator(model)
+    Z, gaps = estimator._read_with_gaps(estimator_input(model, X))
+    added = estimator._added_variance(gaps)
+    recall_gaps(Z)  # so that no later predict misses what is taken care of here
+    for branch in find_branches(model):
+        if branch.reader is None or branch.reader is estimator:
+            continue
+        with held_warnings():  # they have just been given
+            gaps = branch.reader._read_with_gaps(branch.feed(X))[1]
+        if gaps and branch.matrix is None:
+            warn(
+                "X has gaps, but a step after the basis transformer is not linear, so the "
+                "intervals leave out how unsure their filling is. Take that step out."
+            )
+            continue
+        for variance in gaps:
+            added = added + variance(estimator._linear_fit().coefs @ branch.matrix.T)
+    return Z, added
 
 
 def warn_of_lost_labels(model: Any) -> None:
     """Name the step that was given labelled curves or scores, and passed on an array."""
-    front, estimator = split_model(model)
+    parts = our_parts(model)
     for branch in find_branches(model):
-        if (reader := branch.reader) is None:
+        reader = branch.reader
+        if reader is None:
             continue
         reading, steps = reader._reading, []
         places = [curve["place"]["axis"][0] for curve in reading["curves"]]
         if reading["labels"] is None and set(places) <= {"position"}:
             steps = [step for step in branch.before if _was_given_curves(step)]
-        elif reader is not estimator and not estimator._layout.curves:
-            steps = front
+        elif reader is not parts.estimator and not parts.estimator._layout.curves:
+            steps = parts.front
         if steps:
             warn(
                 f"{type(steps[-1]).__name__} drops the labels of the columns, so the axis "

@@ -8,7 +8,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._checks import require
-from .._input.containers.tables import row_labels
 from .._input.containers.targets import read_weights
 from .._input.training import RowOptions, training_rows
 from .._liu.moments import Moments
@@ -20,12 +19,7 @@ from .._numerics.linalg import Array, squared_norms
 from .._rows import TrainingRows
 from .branches import estimator_input
 from .influence import Influence, row_influence
-from .models import (
-    on_estimator_scale,
-    on_original_scale,
-    target_transformers,
-    unwrap_regressor,
-)
+from .models import labels_of_rows, our_parts, unwrap_regressor
 
 
 def risk_curve(
@@ -118,7 +112,7 @@ def influence(
     Z, Y, rows = read_training_again(model, X, y, sample_weight)
     leverages: dict[Problem, Leverages] = {}
     residuals = Y - (Z @ fitted.coefs.T + fitted.intercepts)
-    index = row_labels(X)
+    index, parts = labels_of_rows(model, X), our_parts(model)
 
     tables = []
     for j, (fit, residual) in enumerate(zip(fitted.estimates, residuals.T, strict=True)):
@@ -130,9 +124,9 @@ def influence(
         table = pd.DataFrame(columns.T, index, Influence._fields)
         table.insert(1, "residual", residual)
         tables.append(table)
-    for name in ("residual", "loo_residual") if target_transformers(model) else ():
+    for name in ("residual", "loo_residual") if parts.target_transformers else ():
         predicted = Y - np.transpose([table[name] for table in tables])
-        errors = on_original_scale(model, Y) - on_original_scale(model, predicted)
+        errors = parts.to_original_scale(Y) - parts.to_original_scale(predicted)
         for table, own in zip(tables, errors.T, strict=True):
             table[name] = own
     return fitted.stack(tables)
@@ -144,10 +138,8 @@ def read_training_again(
     """Return Z, Y and the rows as `fit` had them, and refuse any other data."""
     regressor, fitted = unwrap_regressor(model, "influence")
     Z = regressor._read_X(estimator_input(model, X))
-    Y, weights = (
-        regressor._read_y(on_estimator_scale(model, y), Z.shape),
-        read_weights(sample_weight, len(Z)),
-    )
+    Y = regressor._read_y(our_parts(model).to_estimator_scale(y), Z.shape)
+    weights = read_weights(sample_weight, len(Z))
     settings = fitted.settings
 
     options = RowOptions(

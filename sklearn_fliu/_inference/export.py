@@ -11,8 +11,9 @@ from .._input.containers.tables import labelled_index
 from .._input.reading.curves import basis_of
 from .._input.reading.state import Reading, layout_of, recall_format
 from .._numerics.linalg import Array
+from .._wrappers import Columns, side_by_side
 from .branches import Branch, affine_map, find_branches, warn_of_lost_labels
-from .models import fitted_estimator, split_model, target_transformers
+from .models import fitted_estimator, our_parts
 
 
 def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Array]:
@@ -67,17 +68,15 @@ def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Arr
         parts.append(part)
         intercept = intercept + shift
     weights = parts[0] if len(parts) == 1 else _joined(parts)
-    first = (split_model(model)[0] or [None])[0]
-    labels = (
-        getattr(first, "feature_names_in_", ()) if hasattr(first, "transformers_") else ()
-    )
+    first = our_parts(model).steps[0]
+    labels = getattr(first, "feature_names_in_", ()) if any(side_by_side(first)) else ()
     if len(labels) and weights.index.isin(labels).all():
         weights = weights.reindex(labels, fill_value=0.0)
 
     if weights.index.inferred_type != "string":
         warn_of_lost_labels(model)
 
-    for transformer in reversed(target_transformers(model)):
+    for transformer in reversed(our_parts(model).target_transformers):
         if (affine := affine_map(transformer)) is None:
             warn(
                 "The weights give the transformed target. Apply the inverse_transform of "
@@ -130,7 +129,8 @@ def _at_reader(branch: Branch, coef: Array, is_one_of_many: bool) -> pd.DataFram
     if len(states) == 1 and not is_one_of_many:
         index = pd.Index([*grids[0], *numbers, *levels])
     else:
-        chosen = next((step for step in branch.before if isinstance(step, str)), "curve")
+        keys = [step.key for step in branch.before if isinstance(step, Columns)]
+        chosen = next((key for key in keys if isinstance(key, str)), "curve")
         labels = [
             (s["names"][0] or chosen, t)
             for s, grid in zip(states, grids, strict=True)
@@ -177,7 +177,7 @@ def _before_reader(
     """Carry the weights back through the steps in front, and return what those add."""
     shift: Array | float = 0.0
     for step in reversed(branch.before):
-        if not hasattr(step, "transform"):
+        if isinstance(step, Columns):
             continue
         affine = affine_map(step)
         if affine is None or affine[0].shape[1] != len(weights):

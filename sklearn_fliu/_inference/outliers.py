@@ -8,7 +8,6 @@ import pandas as pd
 
 from .._checks import check_level, held_warnings, naming_rows
 from .._gaps.scores import check_values
-from .._input.containers.tables import row_labels
 from .._input.reading.covariates import Covariate
 from .._input.reading.curves import measured_values
 from .._input.reading.new_data import profile_points
@@ -16,7 +15,7 @@ from .._numerics.linalg import Array
 from .._outliers.curve_model import MIN_ROWS, CurveModel, t2_and_q
 from .._outliers.statistics import limits
 from .branches import estimator_input, find_branches
-from .models import fitted_estimator
+from .models import fitted_estimator, labels_of_rows
 
 
 def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
@@ -57,7 +56,7 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
     """
     check_level(level)
     fitted_estimator(model)
-    with naming_rows(row_labels(X)):
+    with naming_rows(labels_of_rows(model, X)):
         pairs = list(_profiles_and_values(model, X))
     each = 1 - (1 - level) / (2 * len(pairs))
     found = np.array([t2_and_q(profile, values) for profile, values in pairs])
@@ -71,7 +70,7 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
         names, flags = np.array(list(far)), np.transpose(list(far.values()))
         table["covariate"] = [", ".join(names[row]) for row in flags]
         table["is_outlier"] |= flags.any(axis=1)
-    if (index := row_labels(X)) is not None and len(index) == len(table):
+    if (index := labels_of_rows(model, X)) is not None and len(index) == len(table):
         table.index = index
     table.attrs["limits"] = {"t2": float(t2_limit), "q": float(q_limit)}
     return table

@@ -1,6 +1,6 @@
 """Printing the summary of a model in plain words, for a terminal or a notebook."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from html import escape
 from textwrap import fill
@@ -103,9 +103,9 @@ class Summary:
             for name, table, style in self._sections()
         )
         notes = (f"<p>{escape(note)}</p>" for note in self._footnotes())
-        body = f"<h3>{escape(self.title)}</h3>{''.join([*tables, *notes])}"
-        # These classes keep MathJax away from a "$" in a column name.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+        return _without_mathjax(
+            f"<h3>{escape(self.title)}</h3>{''.join([*tables, *notes])}"
+        )
 
     def _footnotes(self) -> tuple[str, ...]:
         """Return the notes, and the meaning of each abbreviation in the tables."""
@@ -135,3 +135,30 @@ class Summary:
         for name, table, own in sections:
             if len(table):
                 yield name, table.rename(columns=_HEADINGS), own
+
+
+def as_text(blocks: Iterable[Any], separator: str) -> str:
+    """Write the paragraphs and tables that are not empty, for a terminal."""
+
+    def write(block: Any) -> str:
+        if isinstance(block, pd.Series):
+            return block.to_frame().to_string(header=False)
+        return fill(block, 88) if isinstance(block, str) else block.to_string()
+
+    return separator.join(write(block) for block in blocks if len(block))
+
+
+def as_html(blocks: Iterable[Any]) -> str:
+    """Write the same for a notebook."""
+
+    def write(block: Any) -> str:
+        if isinstance(block, str):
+            return f"<p>{escape(block)}</p>"
+        return pd.DataFrame(block).to_html(header=block.ndim == 2, border=0)
+
+    return _without_mathjax("".join(write(block) for block in blocks if len(block)))
+
+
+def _without_mathjax(body: str) -> str:
+    """Keep what lies between two "$" in users' names from being set as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

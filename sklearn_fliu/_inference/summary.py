@@ -10,14 +10,15 @@ from .._bases.bases import basis_fields
 from .._checks import held_warnings
 from .._curves.forms import span
 from .._input.reading.curves import basis_of
-from .._model.fitted import Fitted
+from .._model.fitted import Errors, Fitted
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._uncertainty.posterior import Posterior, p_values
+from .._wrappers import Columns
 from .bands import coefficient_table
 from .branches import find_branches, warn_of_lost_labels
 from .coefficient_functions import plain_coefficients
-from .models import fitted_estimator, linear_fit, target_transformers
+from .models import fitted_estimator, linear_fit, our_parts
 from .report import Summary
 
 
@@ -101,30 +102,37 @@ def _curves(read: pd.DataFrame, edf: Array, tested: Array) -> pd.DataFrame:
     return table.join(read[["domain", "unit", "n_points"]])
 
 
-def _covariates(fitted: Fitted, posterior: Posterior, coef: Array) -> pd.DataFrame:
+def _covariates(fitted: Fitted, posterior: Posterior, mix: Array) -> pd.DataFrame:
+    coef = mix @ np.column_stack([fitted.intercepts, fitted.coefs])
     terms = [("intercept", 0)] if fitted.settings.fit_intercept else []
     terms += [(name, 1 + column) for name, column in fitted.layout.scalars.items()]
     columns = np.array([column for _, column in terms], dtype=int)
     identified = np.array([posterior.identifies(j) for j in columns], dtype=bool)
     std, p_value = np.full((2, len(terms)), np.nan)
     if posterior.has_noise:
+        forms = 1.0 * (columns[:, None] == np.arange(len(coef)))
         for i in np.flatnonzero(identified):
-            unit = 1.0 * (np.arange(len(coef)) == columns[i])
-            std[i] = posterior.std(unit[None, 1:], unit[0])[0]
-        p_value = np.where(std > 0, p_values(coef[columns], std, posterior.df), np.nan)
+            std[i] = posterior.std(forms[[i], 1:], forms[i, 0])[0]
+        errors = fitted.with_batches(
+            Errors(std[:, None], np.array([posterior.df])), forms, mix[None]
+        )
+        std = errors.std[:, 0]
+        p_value = np.where(
+            std > 0, fitted.floored(p_values(coef[columns], std, errors.df)), np.nan
+        )
     table = {"estimate": coef[columns], "std_error": std, "p_value": p_value}
     return pd.DataFrame(table | {"identified": identified}, [name for name, _ in terms])
 
 
 def _note_on_target(model: Any) -> Iterator[str]:
-    if target_transformers(model):
+    if our_parts(model).target_transformers:
         yield "These tables, and any bands and windows, are for the transformed target."
 
 
 def _note_on_axis(model: Any) -> Iterator[str]:
     # scikit-learn records labels only if they are strings, so others vanish without trace.
     for branch in find_branches(model):
-        steps = [step for step in branch.before if hasattr(step, "transform")]
+        steps = [step for step in branch.before if not isinstance(step, Columns)]
         if steps and branch.reader and branch.reader._reading["labels"] is None:
             places = [own["place"]["axis"][0] for own in branch.reader._reading["curves"]]
             if set(places) <= {"position"}:

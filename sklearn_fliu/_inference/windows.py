@@ -12,7 +12,7 @@ from .._curves.forms import span
 from .._numerics.linalg import Array
 from .._uncertainty.posterior import p_values, t_quantile
 from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
-from .models import linear_fit
+from .models import fitted_estimator, linear_fit
 
 
 def window_effects(
@@ -73,13 +73,16 @@ def window_effects(
             "one."
         )
 
-    estimate, (std, df) = forms @ fitted.coefs.T, fitted.errors(forms, joint=True)
+    for doubt in fitted_estimator(model)._doubts(has_errors=True):
+        warn(doubt)
+    estimate = forms @ fitted.coefs.T
+    std, df = fitted.errors(forms, joint=True)
     half = t_quantile(df, level) * std
     columns = {
         "estimate": estimate,
         "lower": estimate - half,
         "upper": estimate + half,
-        "p_value": p_values(estimate, std, df),
+        "p_value": fitted.floored(p_values(estimate, std, df)),
     }
     return fitted.tabulate(places, columns)
 

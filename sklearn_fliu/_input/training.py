@@ -67,6 +67,7 @@ def training_rows(
 
     if groups is not None:
         rows = _with_groups(rows, read_groups(groups, len(X)), options)
+        rows = replace(rows, batches_are_in_X=_are_in_X(rows, layout))
     are_samples_given = groups is not None and rows.batches is None
     if options.finds_replicates and not are_samples_given:
         find = find_close_samples if options.is_discrete else find_tied_samples
@@ -86,7 +87,9 @@ def check_enough(n: int) -> None:
         raise ValueError("Only 1 sample has a weight above zero, but fit needs 2.")
 
 
-def warn_of_target_in_X(rows: TrainingRows, features: list[str] | None) -> None:
+def warn_of_target_in_X(
+    rows: TrainingRows, layout: Layout, features: list[str] | None
+) -> None:
     """Warn of a column of X that is y itself, in any units or coding of the classes."""
     if rows.n_samples < _MIN_TO_TELL:
         return
@@ -97,7 +100,11 @@ def warn_of_target_in_X(rows: TrainingRows, features: list[str] | None) -> None:
             r2 = np.nan_to_num(explained / squared_norms(Y.T)).max(axis=1)
         else:
             r2 = np.nansum(explained / (rows.weights @ rows.Y), axis=1)
-    columns = np.flatnonzero(np.abs(r2 - 1) < 1e-10)
+        columns = [
+            j
+            for j in np.flatnonzero(np.abs(r2 - 1) < 1e-10).tolist()
+            if j in layout.scalars.values() or not _is_like_its_neighbour(X, j)
+        ]
     # More such columns than y has are curves without noise.
     if 0 < len(columns) <= Y.shape[1]:
         names = columns if features is None else [features[j] for j in columns]
@@ -105,6 +112,14 @@ def warn_of_target_in_X(rows: TrainingRows, features: list[str] | None) -> None:
             f"The columns {listed(names)} of X give y exactly, so every score will look "
             "perfect. If the response was left in X, drop it."
         )
+
+
+def _is_like_its_neighbour(factor: Array, j: int) -> bool:
+    """Tell whether a column is a point of a curve, whose value y may well be."""
+    column, neighbour = factor[:, j], factor[:, j - 1 if j else min(1, factor.shape[1] - 1)]
+    return bool(
+        (column @ neighbour) ** 2 > 0.8 * (column @ column) * (neighbour @ neighbour)
+    )
 
 
 def _with_groups(rows: TrainingRows, codes: Array, options: RowOptions) -> TrainingRows:
@@ -122,6 +137,16 @@ def _with_groups(rows: TrainingRows, codes: Array, options: RowOptions) -> Train
             "every row the label of its batch, or one of its own."
         )
     return _with_samples(rows, numbers) if are_samples else replace(rows, batches=numbers)
+
+
+def _are_in_X(rows: TrainingRows, layout: Layout) -> bool:
+    """Tell whether the covariates give most batches a level of their own."""
+    if not rows.has_batches or rows.n_batches > 2 * len(layout.scalars) + 1:
+        return False
+    covariates = np.insert(rows.X[:, list(layout.scalars.values())], 0, 1.0, axis=1)
+    members = np.eye(rows.n_batches)[rows.batches]
+    left = members - covariates @ np.linalg.lstsq(covariates, members, rcond=None)[0]
+    return bool(np.mean(np.abs(left).max(axis=0) < 1e-6) >= 0.5)
 
 
 def _with_samples(rows: TrainingRows, samples: Array | None) -> TrainingRows:

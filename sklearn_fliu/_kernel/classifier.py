@@ -8,7 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._generalized import FunctionalLiuClassifier
-from .._generalized.log_odds import HeldOutLoss, class_contrasts, linear_discriminant
+from .._generalized.log_odds import (
+    HeldOutLoss,
+    class_contrasts,
+    held_out_class_scores,
+    linear_discriminant,
+)
 from .._input.reading.reader import ReaderState
 from .._input.training import RowOptions
 from .._model.classifier import ABSENT, Classifier
@@ -50,6 +55,7 @@ class KernelClassState(ReaderState):
     terms: list[ClassTerm]
     centre: Array
     landmarks: Array
+    scores: list[dict[str, float]]
 
 
 class FunctionalKernelClassifier(Classifier, KernelModel):
@@ -209,6 +215,11 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
             "terms": terms,
             "centre": engine.training.centre,
             "landmarks": engine.training.landmarks,
+            "scores": [
+                held_out_class_scores(
+                    rows, loss.log_shares + np.tensordot(factors, held_out, 1)
+                )
+            ],
         }
         self.nonlinear_share_ = float(shares[1:].sum())
 

@@ -12,12 +12,14 @@ from .._checks import is_number, is_one_of, require
 from .._input.containers.targets import read_one_target
 from .._input.reading.reader import ReaderState
 from .._input.training import RowOptions
+from .._model.evidence import error_df, squared_error_scores
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._regressors import FunctionalLiuRegressor
 from .._rows import TrainingRows
 from .._tuning.held_out import bounded
 from .._tuning.settings import Settings
+from .._uncertainty.posterior import t_quantile
 from .base import KernelModel
 from .engine import Engine
 from .linear_part import LinearPart
@@ -39,7 +41,8 @@ class KernelState(ReaderState):
 
     `landmarks` are the scores of some training rows, less `centre`. `spread` multiplies
     the variances, so that held-out errors have the size that they claim. `unit` is the
-    mean weight of a sample.
+    mean weight of a sample. `scores` are the held-out ones, and `df` is what any batches
+    leave to judge the errors by.
     """
 
     terms: list[Term]
@@ -47,6 +50,8 @@ class KernelState(ReaderState):
     landmarks: Array
     spread: float
     unit: float
+    scores: list[dict[str, float]]
+    df: float
 
 
 class FunctionalKernelRegressor(RegressorMixin, KernelModel):
@@ -200,6 +205,8 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
     def _predict(self, Z: Array, return_std: bool) -> Any:
         state, fitted = self._state, self._linear_fit()
         linear = Z @ self.linear_.coef_ + self.linear_.intercept_
+        if not state["terms"]:
+            return (linear, self.linear_._std(Z, 0.0)) if return_std else linear
         part = LinearPart(fitted.estimates[0], state["unit"]) if return_std else None
         rest = 1 - sum(term["weight"] for term in state["terms"])
         is_needed = return_std and (rest > 1e-12 or state["terms"][0]["reach"] < np.inf)
@@ -222,9 +229,12 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
     def _usual_variance(self, Z: Array) -> float:
         return self._linear_fit().usual_variance * (1 - self.nonlinear_share_)
 
-    def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
-        prediction, std = self.predict(X, return_std=True)
-        half = self._linear_fit().posteriors[0].quantile(level) * std
+    def _interval(self, Z: Array, added: Array, level: float) -> tuple[Array, Array]:
+        if not self._state["terms"]:
+            return self.linear_._interval(Z, added, level)
+        prediction, std = self._predict(Z, True)
+        df = min(self._linear_fit().posteriors[0].df, self._state["df"])
+        half = t_quantile(df, level) * np.sqrt(std**2 + added[:, 0])
         return prediction - half, prediction + half
 
     def _settings(self) -> Settings:
@@ -263,6 +273,8 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
             "landmarks": engine.training.landmarks[:0],
             "spread": 1.0,
             "unit": engine.part.unit,
+            "scores": [],
+            "df": np.inf,
         }
         self.nonlinear_share_ = 0.0
         if rows.Y.any() and np.isfinite(self.linear_.sigma2_):
@@ -318,6 +330,9 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
             spread = np.mean(bounded(standardised[:, None]) ** 2)
             allowance = _CHOSEN_ON_THE_SAME * len(self._views) / rows.n_samples
             state["spread"] = float(spread * (1 + allowance))
+            state["scores"] = [squared_error_scores(rows, errors @ mix[:, None], rows.Y)]
+            if rows.has_batches:
+                state["df"] = float(error_df(rows, errors @ mix[:, None])[0])
 
         departure = weights @ (errors[:, 0] - errors @ mix) ** 2
         explained = weights @ ((rows.X - state["centre"]) @ self.linear_.coef_) ** 2

@@ -60,6 +60,11 @@ class Estimate:
         return self.ridge + self.d * (self.z @ self.maps()[1]) if self.d else self.ridge
 
     @property
+    def coefficients(self) -> Array:
+        """The intercept, then the coefficient of every column of X."""
+        return np.append(*self.problem.coefficients(self.b, self.response.target))
+
+    @property
     def eigenvalues(self) -> Array:
         """The eigenvalues of H_d on the column space of Z, eq. (16)."""
         return 1 - (1 - self.d) * self.shrinkage

@@ -13,7 +13,7 @@ from .._numerics.linalg import Array, ratio
 from .._numerics.sampling import evenly
 from .._rows import TrainingRows
 from .._tuning.design import build_design
-from .._tuning.held_out import held_out_errors
+from .._tuning.held_out import residuals_of, without_each
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
 
@@ -39,11 +39,11 @@ def warn_of_dominant_row(
     fits = fits or [_default_fit(rows, layout)]
     # A low weight excuses a large error. A high one is the user's wish, and no fault.
     root = np.sqrt(np.minimum(rows.weights, np.median(rows.weights)))[:, None]
-    errors = _residuals(fits, rows)
+    errors = residuals_of(fits, rows)
     if errors.size <= _MAX_HELD_OUT and rows.X.size <= 100 * _MAX_HELD_OUT:
         singly = replace(rows, batches=None)
         errors = np.hstack(
-            [held_out_errors(f, singly, errors[:, [j]]) for j, f in enumerate(fits)]
+            [without_each(f, singly, errors[:, [j]])[0] for j, f in enumerate(fits)]
         )
     extremes = [_most_extreme(errors * root), _most_extreme(rows.Y)]
     distance, row, target = max(extremes)
@@ -54,7 +54,9 @@ def warn_of_dominant_row(
     every = rows.of_target(target)
     others = every.take(np.flatnonzero(~is_own))
     with_it, without = _default_fit(every, layout), _default_fit(others, layout)
-    moved = np.diff(_residuals([with_it, without], replace(others, Y=others.Y[:, [0, 0]])))
+    moved = np.diff(
+        residuals_of([with_it, without], replace(others, Y=others.Y[:, [0, 0]]))
+    )
     added = others.weights @ moved[:, 0] ** 2 / len(others) + with_it.noise - without.noise
     # Where the fit is next to exact, a multiple of the noise is no harm.
     least = 1e-6 * np.cov(others.Y[:, 0], aweights=others.weights) * others.weights.mean()
@@ -72,12 +74,6 @@ def _default_fit(rows: TrainingRows, layout: Layout) -> Estimate:
     design = build_design(layout, settings, rows.moments)
     problem = Problem(rows.moments, design, rows.scans)
     return Tuner(problem, settings, None, layout).tune(problem.responses[0]).fit
-
-
-def _residuals(fits: Sequence[Estimate], rows: TrainingRows) -> Array:
-    solutions = [fit.problem.coefficients(fit.b, fit.response.target) for fit in fits]
-    intercepts, coefs = zip(*solutions, strict=True)
-    return rows.Y - rows.X @ np.transpose(coefs) - intercepts
 
 
 def _most_extreme(values: Array) -> tuple[float, int, int]:

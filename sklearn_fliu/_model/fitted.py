@@ -23,7 +23,11 @@ from .._tuning.rough_penalties import RoughPenalty
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
 from .._uncertainty.curve_tests import curve_p_values
-from .._uncertainty.posterior import Posterior
+from .._uncertainty.posterior import Posterior, t_quantile
+from .evidence import BatchEvidence
+
+# With fewer batches, no p-value below 0.05 could rest on them alone.
+MIN_BATCHES = 5
 
 
 class Errors(NamedTuple):
@@ -141,16 +145,17 @@ class Fitted:
     def band_posteriors(self) -> list[BandPosteriors]:
         """The same, allowing for the choice of the parameters."""
         settings, result = self.settings, []
+        likely: dict[tuple[Problem, int], list[tuple[float, Estimate]]] = {}
         is_by_reml = settings.tunes_penalty and settings.uses("reml", "reml_average")
-        likely: dict[int, list[tuple[float, Estimate]]] = {}
-        for own in self.posteriors:
-            if not is_by_reml or not own.fit.response.c.any():
-                result.append(BandPosteriors(own, own))
+        for posterior in self.posteriors:
+            if not is_by_reml or not posterior.fit.response.c.any():
+                result.append(BandPosteriors(posterior, posterior))
                 continue
-            if (target := id(own.fit)) not in likely:
-                likely[target] = self._likely_fits(own.fit)
-            pointwise = replace(own, priors=[(1.0, median_fit(likely[target]))])
-            result.append(BandPosteriors(pointwise, replace(own, priors=likely[target])))
+            key = posterior.fit.problem, posterior.fit.response.target
+            if key not in likely:
+                likely[key] = self._likely_fits(posterior.fit)
+            pointwise = replace(posterior, priors=[(1.0, median_fit(likely[key]))])
+            result.append(BandPosteriors(pointwise, replace(posterior, priors=likely[key])))
         return result
 
     def _likely_fits(self, fit: Estimate) -> list[tuple[float, Estimate]]:
@@ -221,18 +226,75 @@ class Fitted:
         wanted = self.targets[position_of_target(self.targets, target)]
         return table[[own == wanted for own in table["target"]]], str(wanted)
 
+    # Batches
+
+    @property
+    def batches(self) -> BatchEvidence | None:
+        """What held-out batches say, if the fit had any."""
+        evidence = self.state["evidence"]
+        return evidence and evidence["batches"]
+
+    @property
+    def batch_variances(self) -> Array | float:
+        """The least variance of each output for a row of a new batch."""
+        return self.batches["variances"] if self.batches else 0.0
+
+    def interval_multiples(self, level: float) -> Array:
+        """Return the multiple of each output's standard deviation that covers a new row."""
+        df = np.array([posterior.df for posterior in self.posteriors])
+        return t_quantile(np.minimum(df, self.batches["df"]) if self.batches else df, level)
+
+    def with_batches(
+        self, errors: Errors, forms: Array, outputs: Array | None = None
+    ) -> Errors:
+        """Widen the errors of forms in [intercept, coefficients] to the jackknife's.
+
+        `outputs` mixes the rows of `coef_`, if the errors are not one for each.
+        """
+        if not self.batches:
+            return errors
+        factor = self.batches["jackknife"]
+        factor = factor if outputs is None else outputs @ factor
+        std = np.sqrt(np.sum((factor @ forms.T) ** 2, axis=0)).T
+        df = max(min(len(factor), self.batches["n"]) - 1, 1)
+        return Errors(np.maximum(errors.std, std), np.minimum(errors.df, df))
+
+    def floored(self, p_values: Array) -> Array:
+        """Raise p-values to the chance that so few batches all agree by luck."""
+        if self.batches and self.batches["n"] < MIN_BATCHES:
+            return np.maximum(p_values, 0.5 ** (self.batches["n"] - 1))
+        return p_values
+
+    def doubt_about_batches(self) -> str:
+        """Say so if the batches are too few to tell, and else return ""."""
+        if not self.batches or self.batches["n"] >= MIN_BATCHES:
+            return ""
+        return (
+            f"The batches, {self.batches['n']} in all, are too few to tell an effect from "
+            "their differences, so no p-value is small and bands are rough. That takes "
+            f"{MIN_BATCHES} or more."
+        )
+
     # Bands and windows
 
     def errors(self, forms: Array, *, joint: bool) -> Errors:
         """Return the errors of these linear forms in the coefficients."""
-        chosen = [own.joint if joint else own.pointwise for own in self.band_posteriors]
+        errors = self._errors(forms, joint=joint)
+        return self.with_batches(errors, np.insert(forms, 0, 0.0, axis=1))
+
+    def _errors(self, forms: Array, *, joint: bool) -> Errors:
+        chosen = [pair.joint if joint else pair.pointwise for pair in self.band_posteriors]
         std = np.transpose([posterior.std(forms) for posterior in chosen])
         return Errors(std, np.array([posterior.df for posterior in chosen]))
 
-    def simultaneous_quantiles(self, forms: Array, level: float) -> Array:
+    def simultaneous_quantiles(self, forms: Array, level: float, df: Array) -> Array:
         """Return the multiples of the joint errors that hold all these forms at once."""
-        joint = [own.joint for own in self.band_posteriors]
-        return np.array([own.simultaneous_quantile(forms, level) for own in joint])
+        return np.array(
+            [
+                replace(pair.joint, known_df=each).simultaneous_quantile(forms, level)
+                for pair, each in zip(self.band_posteriors, df, strict=True)
+            ]
+        )
 
     # The summary
 
@@ -268,6 +330,11 @@ class Fitted:
 
     def curve_p_values(self) -> list[Array]:
         """Return each curve's p-value."""
+        if self.batches:
+            return list(map(self.floored, self.batches["p_values"]))
+        return self._independent_p_values()
+
+    def _independent_p_values(self) -> list[Array]:
         return [part._p_values(fit) for part in self.parts for fit in part.estimates]
 
     def _p_values(self, fit: Estimate) -> Array:
@@ -277,9 +344,8 @@ class Fitted:
         return curve_p_values(replace(fit, d=0.0))
 
     def terms(self) -> list[tuple[Posterior, Array]]:
-        """Return the uncertainty and the values of [intercept, coefficients]."""
-        values = np.column_stack([self.intercepts, self.coefs])
-        return list(zip(self.posteriors, values, strict=True))
+        """Return the uncertainty of each table of covariates, and its mix of the outputs."""
+        return list(zip(self.posteriors, np.eye(len(self.coefs)), strict=True))
 
     def notes(self) -> Iterator[str]:
         """Yield what a reader of the summary should know."""
@@ -288,6 +354,11 @@ class Fitted:
             yield (
                 f"The {counts['n']} rows are copies or replicates of {counts['n_samples']} "
                 "samples. The tuning and the intervals count samples."
+            )
+        if self.batches:
+            yield self.doubt_about_batches() or (
+                f"The intervals, bands and p-values rest on {self.batches['n']} batches, "
+                "and count those as the independent units."
             )
         if self.state["idle"]:
             features = self.state["reading"]["features"]

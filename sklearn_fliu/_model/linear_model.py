@@ -81,6 +81,8 @@ class LinearModel(Model):
         is_small = hasattr(self, "coef_") and self.coef_.shape[-1] <= _MAX_LISTED
         if not is_small or self._has_several_penalties:
             names -= {"penalty_", "penalties_"}
+        if hasattr(self, "coef_") and _are_standardised(self._linear_fit()):
+            names -= {"coef_function_"}  # which would warn
         return [name for name in names if hasattr(self, name)]
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
+from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import held_warnings, named_rows, naming_rows, warn
 from .._input.containers.mistakes import warn_of_row_order
-from .._input.containers.tables import row_labels, shape_of, with_samples_first
+from .._input.containers.tables import shape_of, with_samples_first
 from .._input.containers.targets import read_weights
 from .._input.reading.reader import Reader
+from .._input.reading.uncertainty import GapVariance, recall_gaps
 from .._input.training import RowOptions, check_enough, training_rows, warn_of_target_in_X
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
@@ -80,7 +81,7 @@ class Model(Reader):
         rows = training_rows(
             Z, Y, screened.weights, self._layout, options, groups, screened.class_weights
         )
-        warn_of_target_in_X(rows, self._reading["features"])
+        warn_of_target_in_X(rows, self._layout, self._reading["features"])
         return rows
 
     def _learn_X_and_y(self, X: Any, y: Any, weights: Array | None) -> tuple[Array, Array]:
@@ -88,7 +89,7 @@ class Model(Reader):
         return Z, self._learn_y(y, (len(Z), shape_of(X)[1]))
 
     def _check_order(self, X: Any, y: Any) -> None:
-        index = row_labels(X)
+        index = self._row_labels(X)
         are_scores = not self._reading["curves"] and self._layout.has_bases
         # A transformer numbers the rows of an array itself, and has checked any others.
         if not (are_scores and isinstance(index, pd.RangeIndex)):
@@ -119,29 +120,42 @@ class Model(Reader):
 
     def _new_rows(self, X: Any) -> Array:
         """Return the matrix for new rows, and warn where gaps make a prediction unsure."""
-        Z, added = self._new_rows_with_variance(X)
+        Z, added = self._new_rows_with_variance(X, is_needed=False)
         if np.any(added):
             is_unsure = added.mean(axis=1) > _FAR_LESS_SURE * self._usual_variance(Z)
-            with naming_rows(row_labels(X)):
+            with naming_rows(self._row_labels(X)):
                 unsure = named_rows(np.flatnonzero(is_unsure))
+            other_way = ", or see how unsure they are with prediction_interval"
             if unsure:
                 warn(
-                    f"The gaps in rows {unsure} of X make their "
-                    "predictions far less sure than usual. Measure what is missing, or see "
-                    "how unsure they are with prediction_interval."
+                    f"The gaps in rows {unsure} of X make their predictions far less sure "
+                    "than usual. Measure what is "
+                    f"missing{'' if is_classifier(self) else other_way}."
                 )
         return Z
 
-    def _new_rows_with_variance(self, X: Any) -> tuple[Array, Array]:
-        """Return it with what gaps add to the variance of each linear prediction."""
+    def _new_rows_with_variance(
+        self, X: Any, *, is_needed: bool = True
+    ) -> tuple[Array, Array]:
+        """Return it with what gaps, here or in a step before, add to each prediction."""
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
         Z, gaps = self._read_with_gaps(X)
+        earlier, is_lost = ([], False) if self._reading["curves"] else recall_gaps(Z)
+        if is_lost and is_needed:
+            warn(
+                "A basis transformer has just filled gaps, but a later step changed its "
+                "scores, so the standard deviations leave out how unsure that filling is. "
+                "Call prediction_interval on the whole pipeline, which allows for it."
+            )
+        return Z, self._added_variance(gaps + earlier)
+
+    def _added_variance(self, gaps: list[GapVariance]) -> Array:
+        """Return what these gaps add to the variance of each row's linear predictions."""
         if not gaps:
-            return Z, np.zeros((1, 1))
+            return np.zeros((1, 1))
         coefs = self._linear_fit().coefs
-        added = np.sum([variance(coefs) for variance in gaps], axis=0)
-        return Z, added if len(added) == len(Z) else np.zeros((1, 1))
+        return np.sum([variance(coefs) for variance in gaps], axis=0)
 
     def _usual_variance(self, Z: Array) -> Array | float:
         """Return the variance of a response around its linear prediction."""
@@ -164,7 +178,7 @@ class Model(Reader):
         """Return the numerical objects behind the linear model, or the linear part."""
         raise NotImplementedError
 
-    def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
+    def _interval(self, Z: Array, added: Array, level: float) -> tuple[Array, Array]:
         """Return the lower and the upper ends of intervals for new responses."""
         self._refuse("prediction_interval", "Classes have predict_proba instead.")
 
@@ -175,20 +189,12 @@ class Model(Reader):
         """Yield what a reader of the summary should know."""
         return self._linear_fit().notes()
 
+    def _doubts(self, *, has_errors: bool) -> Iterator[str]:
+        """Yield any reasons not to take β, or its errors, at face value."""
+        if has_errors:
+            yield from filter(None, [self._linear_fit().doubt_about_batches()])
+
     def _refuse(self, caller: str, reason: str) -> NoReturn:
         if not self._is_linear:
             reason += " For the linear part alone, pass its linear_."
         raise TypeError(f"{caller} does not apply to {type(self).__name__}. {reason}")
-
-
-def holding_out_batches(settings: Settings, rows: TrainingRows) -> Settings:
-    """Have the default rule tune on any batches, and warn if nothing will."""
-    if rows.batches is None or settings.has_cv:
-        return settings
-    if settings.has_default_rule and rows.has_batches:
-        return replace(settings, has_cv=True)
-    warn(
-        "groups is ignored: nothing is tuned on folds, and the groups are not scans with "
-        'one y. Leave criterion and lam at "auto" to use them.'
-    )
-    return settings

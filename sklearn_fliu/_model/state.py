@@ -5,6 +5,7 @@ from typing import Any
 from .._input.reading.reader import ReaderState
 from .._input.reading.state import FORMAT
 from .._numerics.linalg import Array
+from .evidence import Evidence
 
 
 class LinearState(ReaderState):
@@ -38,6 +39,8 @@ class LinearState(ReaderState):
         What a shuffling splitter without a seed was given.
     fit : dict
         The model's row in `summary`, where `moments` does not tell it.
+    evidence : Evidence or None
+        None if the fit never had all its rows at once.
     """
 
     targets: list[Any] | None
@@ -55,6 +58,7 @@ class LinearState(ReaderState):
     contrasts: Array | None
     seed: int | None
     fit: dict[str, float]
+    evidence: Evidence | None
 
 
 def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:
@@ -77,4 +81,5 @@ def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:
         contrasts=None,
         seed=None,
         fit={},
+        evidence=None,
     )

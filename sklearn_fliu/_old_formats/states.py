@@ -12,6 +12,7 @@ from .._generalized.classifier import FunctionalLiuClassifier
 from .._generalized.glm import FunctionalLiuGLM
 from .._input.containers.input_format import InputFormat
 from .._input.reading.state import FORMAT, CurveState, Place, Reading, new_reading
+from .._kernel.base import KernelModel
 from .._kernel.engine import view_points
 from .._kernel.kernels import Matern, Nystroem
 from .._kernel.linear_part import LinearPart
@@ -78,6 +79,8 @@ def _from_format_3(model: Any, attributes: dict[str, Any]) -> None:
     state["reading"] = _reading_from_format_3(state["reading"])
     if isinstance(model, LinearModel):
         state |= start_state(state, None) | state
+    if isinstance(model, KernelModel):
+        state["scores"], state["df"] = [], np.inf
     if "response" in state and state["response"]["reading"]:
         state["response"]["reading"] = _reading_from_format_3(state["response"]["reading"])
 

@@ -79,10 +79,23 @@ def limit_table(statistics: Array) -> Array:
     n = statistics.shape[1]
     scores, table = special.ndtri(np.arange(1, n + 1) / (n + 1)), []
     for logs in np.log(np.sort(statistics)):
-        slope = (logs[-1] - logs[n // 2]) / (scores[-1] - scores[n // 2])
+        slope = (logs[-1] - logs[n // 2]) / (scores[-1] - scores[n // 2] or 1.0)
         beyond = slope * np.maximum(_SCORES - scores[-1], 0)
         table.append(np.interp(_SCORES, scores, logs) + beyond)
     return np.array(table)
+
+
+def clean_limit_table(values: Array, classes: Array | None = None) -> Array:
+    """Return the limits of one statistic, without its gross values. No class is gross."""
+    if len(values) < 2:
+        return np.full((1, len(_SCORES)), 700.0)
+    statistics = np.maximum(values, 1e-12 * values.max() + 1e-300)[None]
+    is_gross = are_gross(statistics)
+    if classes is not None:
+        is_gross &= (
+            np.bincount(classes, is_gross)[classes] < np.bincount(classes)[classes] / 2
+        )
+    return limit_table(statistics[:, ~is_gross])
 
 
 def limits(table: Array, level: float) -> Array:

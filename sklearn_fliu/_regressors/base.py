@@ -1,5 +1,6 @@
 """What the five regressors share: validating, calling the numerics, storing."""
 
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +12,12 @@ from sklearn.utils import Tags
 
 from .._checks import check_magnitudes, check_size, listed, warn
 from .._input.containers.tables import shape_of, with_samples_first
-from .._input.containers.targets import read_targets, read_weights, target_names
+from .._input.containers.targets import (
+    in_order_of,
+    read_targets,
+    read_weights,
+    target_names,
+)
 from .._input.containers.values import as_pandas
 from .._input.reading.state import merge_readings
 from .._input.splits import draw_seed
@@ -20,15 +26,17 @@ from .._input.summaries import (
     join,
 )
 from .._input.training import RowOptions, check_enough, training_rows
+from .._liu.estimate import Estimate
 from .._liu.gcv import GCV
 from .._model.dominant_rows import warn_of_dominant_row
+from .._model.evidence import Evidence, gather_evidence, side_by_side_evidence
 from .._model.fitted import Fitted
 from .._model.linear_model import LinearModel
-from .._model.model import holding_out_batches
 from .._model.state import start_state
-from .._numerics.linalg import Array
+from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
+from .._tuning.batches import holding_out_batches
 from .._tuning.settings import Settings
 from .._tuning.tuner import Choice, Tuner
 from .warnings import can_fool, tuning_warnings, warn_of_lost_rows, warn_of_replicates
@@ -61,8 +69,10 @@ class BaseRegressor(RegressorMixin, LinearModel):
             Weights of the squared errors. A row of weight 0 counts as absent.
         groups : array-like of shape (n,), optional
             Labels of rows that are not independent. `cv` keeps them together.
-            Without `cv`, groups that each have one y are the scans of a sample;
-            any others, such as subjects or batches, are held out in turn to tune.
+            Groups that each have one y are the scans of a sample. Any others, such as
+                        days or subjects, are batches: intervals and tests then count those,
+                        and they take over the tuning where they show that the default does
+                        harm.
 
         Returns
         -------
@@ -129,11 +139,8 @@ class BaseRegressor(RegressorMixin, LinearModel):
         """
         if not return_std:
             return self._new_rows(X) @ self.coef_.T + self.intercept_
-        (Z, added), fitted = self._new_rows_with_variance(X), self._linear_fit()
-        std = np.transpose([posterior.prediction_std(Z) for posterior in fitted.posteriors])
-        return Z @ self.coef_.T + self.intercept_, fitted.like_y(
-            np.sqrt(std**2 + added).T, 1
-        )
+        Z, added = self._new_rows_with_variance(X)
+        return Z @ self.coef_.T + self.intercept_, self._std(Z, added)
 
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Return R². With several targets it is their mean, each on the rows that have it.
@@ -149,12 +156,11 @@ class BaseRegressor(RegressorMixin, LinearModel):
         """
         predicted = np.asarray(self.predict(X))
         self._check_order(X, y)
+        y = in_order_of(self._state["targets"], y)
         if np.ndim(y) < 2 or not np.any(pd.isna(as_pandas(y))):
             return float(r2_score(y, predicted, sample_weight=sample_weight))
-        Y, weights = (
-            self._read_y(y, predicted.shape),
-            read_weights(sample_weight, len(predicted)),
-        )
+        Y = self._read_y(y, predicted.shape)
+        weights = read_weights(sample_weight, len(Y))
         weights = np.ones(len(Y)) if weights is None else weights
         scores = [
             r2_score(own[has], guess[has], sample_weight=weights[has])
@@ -163,11 +169,15 @@ class BaseRegressor(RegressorMixin, LinearModel):
         ]
         return float(np.mean(scores)) if scores else np.nan
 
-    def _interval(self, X: Any, level: float) -> tuple[Array, Array]:
-        (prediction, std), fitted = self.predict(X, return_std=True), self._linear_fit()
-        half = std * fitted.like_y(
-            [posterior.quantile(level) for posterior in fitted.posteriors]
-        )
+    def _std(self, Z: Array, added: Array) -> Array:
+        fitted = self._linear_fit()
+        std = np.transpose([posterior.prediction_std(Z) for posterior in fitted.posteriors])
+        variances = np.maximum(std**2, fitted.batch_variances) + added
+        return fitted.like_y(np.sqrt(variances).T, 1)
+
+    def _interval(self, Z: Array, added: Array, level: float) -> tuple[Array, Array]:
+        fitted, prediction = self._linear_fit(), Z @ self.coef_.T + self.intercept_
+        half = self._std(Z, added) * fitted.like_y(fitted.interval_multiples(level))
         return prediction - half, prediction + half
 
     def _usual_variance(self, Z: Array) -> float:
@@ -229,9 +239,14 @@ class BaseRegressor(RegressorMixin, LinearModel):
             warn(
                 'cv is ignored, because nothing is tuned on folds. Leave criterion="auto".'
             )
-        settings = holding_out_batches(settings, rows)
         summary = RowSummary.of(rows)
         self._check_measured(summary)
+        if rows.has_batches:
+            standardised = ratio(
+                rows.Y - np.nanmean(rows.Y, axis=0), np.nanstd(rows.Y, axis=0), 0.0
+            )
+            responses = np.nan_to_num(standardised) if rows.Y.shape[1] > 1 else rows.Y
+            settings, rows = holding_out_batches(settings, rows, self._layout, responses)
         if can_fool(summary, rows.X.shape[1]):
             warn_of_replicates(settings, rows, self.cv)
         self._learn_summary(settings, summary, rows)
@@ -243,27 +258,43 @@ class BaseRegressor(RegressorMixin, LinearModel):
         is_named = settings.criterion_name not in ("reml_average", "cv")
         if is_named and not can_fool(summary, layout.n_features):
             summary = summary.without_scans()  # the rule keeps to its published formula
-        state["settings"], state["scales"] = dict(vars(settings)), None
+        state["settings"] = dict(vars(settings))
+        state["scales"] = state["evidence"] = None
         state.update(summary.to_state())
         if not all(own.moments.n for own in summary.by_target or [summary]):
             return
 
         check_size(summary.moments.n, len(layout.scores))
         check_magnitudes(summary.moments, layout.n_features)
-        fitted, choices = self._linear_fit(), []
+        fitted = self._linear_fit()
+        choices, evidence = [], []
         with threads_for(min(summary.moments.factor.shape)):
             for j, part in enumerate(fitted.parts):
-                own_rows = rows.of_target(j) if rows and summary.by_target else rows
-                tuner = Tuner(part.problem, settings, own_rows, layout)
-                own = [tuner.tune(response) for response in part.problem.responses]
-                for warning in (
-                    w for choice in own for w in tuning_warnings(tuner, choice)
-                ):
-                    warn(warning)
-                if own_rows is not None and settings.tunes:
-                    warn_of_dominant_row(own_rows, layout, [choice.fit for choice in own])
-                choices += own
+                measured = rows.of_target(j) if rows and summary.by_target else rows
+                tuner = Tuner(part.problem, settings, measured, layout)
+                tuned = [tuner.tune(response) for response in part.problem.responses]
+                for choice in tuned:
+                    for warning in tuning_warnings(tuner, choice):
+                        warn(warning)
+                choices += tuned
+                if measured is not None:
+                    evidence.append(
+                        self._judge([choice.fit for choice in tuned], measured, settings)
+                    )
             self._store(fitted, choices)
+        if len(evidence) > 1:
+            evidence = [
+                side_by_side_evidence(evidence, [choice.fit.edf for choice in choices])
+            ]
+        state["evidence"] = evidence[0] if evidence else None
+
+    def _judge(
+        self, fits: list[Estimate], rows: TrainingRows, settings: Settings
+    ) -> Evidence:
+        if settings.tunes:
+            warn_of_dominant_row(rows, self._layout, fits)
+        tested = (replace(rows, Y=rows.Y[:, [j]]) for j in range(len(fits)))
+        return gather_evidence(fits, rows, self._layout, tested)[0]
 
     def _check_measured(self, summary: RowSummary) -> None:
         pairs = zip(self._state["targets"] or [], summary.by_target, strict=False)
@@ -277,10 +308,10 @@ class BaseRegressor(RegressorMixin, LinearModel):
         self._store_points(fits)
         self._state["on_bound"] = [choice.on_bound for choice in choices]
 
-        solutions = [fit.problem.coefficients(fit.b, fit.response.target) for fit in fits]
+        solutions = [fit.coefficients for fit in fits]
         gcv = [GCV(f.problem, f.response).value(f.lam, f.alpha, f.d) for f in fits]
-        self.intercept_ = fitted.like_y([intercept for intercept, _ in solutions])
-        self.coef_ = fitted.like_y([coef for _, coef in solutions])
+        self.intercept_ = fitted.like_y([float(theta[0]) for theta in solutions])
+        self.coef_ = fitted.like_y([theta[1:] for theta in solutions])
         self.lam_ = fitted.like_y([fit.lam for fit in fits])
         self.alpha_ = fitted.like_y([fit.alpha for fit in fits])
         self.d_ = fitted.like_y([fit.d for fit in fits])

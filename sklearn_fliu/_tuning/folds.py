@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._liu.gcv import Bounds, Criterion
-from .._liu.moments import summarise
 from .._liu.problem import Design, Problem, Response
 from .._liu.spectrum import Spectrum
 from .._numerics.linalg import Array, squared_norms, triangular_factor
@@ -19,11 +18,10 @@ class Fold:
     The held-out errors of coefficients b have the norm of ``Y[:, target] − Z @ b``.
     """
 
-    def __init__(
-        self, design: Design, training: TrainingRows, train: Array, test: Array
-    ) -> None:
-        X, Y, weights = training.X, training.Y, training.weights
-        self.problem = Problem(summarise(X[train], Y[train], weights[train]), design)
+    def __init__(self, design: Design, training: TrainingRows, number: int) -> None:
+        X, Y, test = training.X, training.Y, training.splits[number][1]
+        weights = training.weights * training.held_out_weights
+        self.problem = Problem(training.training_moments[number], design)
         Z, free = self.problem.split(X[test])
         rows = np.hstack([Z, self.problem.residualise(Y[test], free)])
         rows *= np.sqrt(weights[test])[:, None]

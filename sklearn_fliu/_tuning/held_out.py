@@ -1,6 +1,6 @@
 """The errors of a linear smoother for groups of rows left out, with no refit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -56,17 +56,26 @@ def leave_out(table: Array, half: Array, residuals: Array) -> tuple[Array, Array
     return errors.reshape(residuals.shape), np.abs(variances).ravel()
 
 
-def held_out_errors(fit: Estimate, rows: TrainingRows, residuals: Array) -> Array:
-    """Return what these residuals would be, were each sample or batch left out.
+def without_each(
+    fit: Estimate, rows: TrainingRows, residuals: Array
+) -> tuple[Array, Array]:
+    """Return these residuals, and each row's leverage, were its sample or batch left out.
 
     They have a column for each response that shares the fit's λ, α and d. It is exact
     at d = 0, and PRESS's formula otherwise.
     """
     kept = np.append(np.ones(fit.problem.p0), np.sqrt(np.clip(fit.eigenvalues, 0, 1)))
-    errors = np.empty_like(residuals)
+    errors, inflation = np.empty_like(residuals), np.empty(len(rows))
     for table in group_tables(rows.held_out_together):
-        own = table.ravel()
-        root = np.sqrt(rows.weights[own, None])
-        half = fit.columns(rows.X[own]) * kept * root
-        errors[own] = leave_out(table, half, residuals[own] * root)[0] / root
-    return errors
+        members = table.ravel()
+        root = np.sqrt(rows.weights[members, None])
+        half = fit.columns(rows.X[members]) * kept * root
+        left_out, inflation[members] = leave_out(table, half, residuals[members] * root)
+        errors[members] = left_out / root
+    return errors, np.maximum(inflation - 1, 0) / rows.weights
+
+
+def residuals_of(fits: Sequence[Estimate], rows: TrainingRows) -> Array:
+    """Return the residuals of the fits, which are those of the columns of Y."""
+    theta = np.array([fit.coefficients for fit in fits])
+    return rows.Y - theta[:, 0] - rows.X @ theta[:, 1:].T

@@ -15,7 +15,7 @@ from .._liu.problem import Problem, Response
 from .._liu.risk import RiskCurve, plugin, plugin_published, projected, risk
 from .._liu.search import Point, Space, search
 from .._rows import TrainingRows
-from .averaging import nearest_to_averages
+from .averaging import locate, nearest_to_averages
 from .curve_strengths import select_curves
 from .design import rough_problems
 from .fit_grid import T_FLOOR, T_FLOOR_FOR_FEW, FitGrid, search_space
@@ -25,6 +25,8 @@ from .reml import REML
 from .settings import D_CRITERIA, Settings
 
 _FORMULAS = {"plugin": plugin, "projected": projected, "plugin_published": plugin_published}
+
+_N_ALPHAS_ON_BATCHES = 3
 
 
 class Choice(NamedTuple):
@@ -103,6 +105,13 @@ class Tuner:
             return self.problem, Point(lam, space.alpha_bounds[1], 0.0)
         if settings.criterion_name == "reml_average":
             return self._averages[response.target]
+        if (
+            settings.has_cv
+            and self.rows is not None
+            and not self.rows.cv_splits
+            and settings.criterion == "auto"
+        ):
+            return self._best_on_batches[response.target]
         criterion = self.criterion(settings.criterion_name, response)
         is_joint = settings.d_rule in ("fixed", settings.criterion_name)
         return self.problem, search(
@@ -163,6 +172,15 @@ class Tuner:
         return nearest_to_averages([FitGrid(*own) for own in self.candidates()])
 
     @cached_property
+    def _best_on_batches(self) -> list[tuple[Problem, Point]]:
+        """The best fit of a coarse grid. A few batches cannot place it more finely."""
+        grid = FitGrid(self.problem, self.space, _N_ALPHAS_ON_BATCHES)
+        errors = grid.held_out_errors(self.folds, slice(None))
+        return [
+            locate([grid], int(by_fit.argmin())) for by_fit in np.moveaxis(errors, 2, 0)
+        ]
+
+    @cached_property
     def _leverages(self) -> Leverages:
         assert self.rows is not None
         leverages = Leverages(self.problem, self.rows.X, self.rows.Y, self.rows.weights)
@@ -179,7 +197,9 @@ class Tuner:
     def folds(self) -> list[Fold]:
         """The problem on each split of the rows."""
         assert self.rows is not None
-        return [Fold(self.problem.design, self.rows, *split) for split in self.rows.splits]
+        return [
+            Fold(self.problem.design, self.rows, k) for k in range(len(self.rows.splits))
+        ]
 
 
 def with_shared_d(fits: list[Estimate], settings: Settings) -> list[Estimate]:

@@ -37,20 +37,22 @@ def curve_p_values(
         R = reml.root(null)
         U, s, _ = dense_svd(whiten(R, factor))
         rank = int(np.sum(s > 1e-9 * s[0]))
-        weights = _weights(s[:rank] ** 2, reml.df)
+        weights = direction_weights(s[:rank] ** 2, reml.df)
         left = reml.standardise(whiten(R, reml.c))[0]
         statistic = float(weights @ squared_norms(U[:, :rank].T @ left))
         if reml.dispersion:
-            p_values[j] = _tail(weights, np.ones(rank), statistic)
+            p_values[j] = chi2_sum_tail(weights, np.ones(rank), statistic)
             continue
         n_responses = left.shape[1]
         share = statistic / (n_responses * reml.df * max(design_effect, 1))
         dfs = n_responses * np.append(np.ones(rank), reml.df / min(design_effect, 1) - rank)
-        p_values[j] = _tail((np.append(weights, 0) - share)[dfs > 0], dfs[dfs > 0], 0.0)
+        p_values[j] = chi2_sum_tail(
+            (np.append(weights, 0) - share)[dfs > 0], dfs[dfs > 0], 0.0
+        )
     return p_values
 
 
-def _weights(squares: Array, df: int) -> Array:
+def direction_weights(squares: Array, df: int) -> Array:
     """Add the eigenvalues of a smoother at each scale, so that both count alike."""
     lams = squares[0] * np.logspace(-18, 2, 201)[:, None]
     smoothers = squares / (squares + lams)
@@ -59,7 +61,7 @@ def _weights(squares: Array, df: int) -> Array:
     return np.sum(chosen / np.linalg.norm(chosen, axis=1, keepdims=True), axis=0)
 
 
-def _tail(weights: Array, dfs: Array, x: float) -> float:
+def chi2_sum_tail(weights: Array, dfs: Array, x: float) -> float:
     """Return P(Σ weight·χ²(df) > x), by Barndorff-Nielsen's saddlepoint formula."""
     size = np.abs(weights).max()
     if size < 1e-12:

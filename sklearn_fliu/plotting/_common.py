@@ -35,7 +35,10 @@ def get_axes(ax: Any, count: int = 1) -> list[Any]:
 
 def literal(text: Any) -> str:
     """Keep Matplotlib from reading a user's name as mathematics."""
-    return str(text).replace("$", r"\$")
+    from matplotlib import rcParams
+
+    is_parsed = rcParams["text.parse_math"] or rcParams["text.usetex"]
+    return str(text).replace("$", r"\$") if is_parsed else str(text)
 
 
 def line_style(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

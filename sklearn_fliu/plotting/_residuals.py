@@ -8,9 +8,9 @@ from sklearn.base import is_classifier
 
 from .._checks import position_of_target
 from .._function_on_function import FunctionOnFunctionRegressor
-from .._inference.models import flat_steps
 from .._input.containers.targets import read_targets, target_names
 from .._numerics.linalg import Array
+from .._wrappers import take_apart
 from ._common import get_axes, line_style, literal
 
 _GID = "residuals"
@@ -74,7 +74,7 @@ class ResidualDisplay:
         -------
         display : ResidualDisplay
         """
-        last = flat_steps(estimator)[-1]
+        last = take_apart(estimator).estimator
         if is_classifier(last) or isinstance(last, FunctionOnFunctionRegressor):
             raise TypeError(
                 f"ResidualDisplay does not apply to {type(last).__name__}. It draws "

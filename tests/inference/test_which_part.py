@@ -20,7 +20,7 @@ from sklearn_fliu import (
     window_effects,
 )
 from sklearn_fliu._tuning.curve_strengths import CurveREML
-from sklearn_fliu._uncertainty.curve_tests import _tail
+from sklearn_fliu._uncertainty.curve_tests import chi2_sum_tail
 from sklearn_fliu.datasets import make_functional_regression
 
 
@@ -129,7 +129,7 @@ def test_the_saddlepoint_tail_agrees_with_simulation():
     weights, dfs = np.array([1, 0.3, -0.05]), np.array([1.0, 2.0, 20.0])
     draws = np.random.default_rng(0).chisquare(dfs, (400_000, 3)) @ weights
     for x in (0, 0.6, 3, 7):
-        assert_allclose(_tail(weights, dfs, x), np.mean(draws > x), rtol=0.08)
+        assert_allclose(chi2_sum_tail(weights, dfs, x), np.mean(draws > x), rtol=0.08)
 
 
 def test_a_window_effect_is_the_response_to_raising_the_curve():

@@ -106,7 +106,9 @@ def warn_of_row_order(index: pd.Index | None, y: Any) -> None:
         other = y.indexes.get(y.dims[0])
     if index is None or not isinstance(other, pd.Index) or len(index) != len(other):
         return
-    if not index.equals(other) and index.isin(other).all() and other.isin(index).all():
+    if index.nlevels != other.nlevels or index.equals(other):
+        return
+    if index.isin(other).all() and other.isin(index).all():
         warn(
             "X and y have the same ids in different orders, but rows are paired by "
             "position. Put y in the order of X, as with y.loc[X.index]."
@@ -133,8 +135,14 @@ def long_table_hint(frame: pd.DataFrame, *, by_name: bool = False) -> str:
     ):
         is_dense = counts[sample] * counts[axis] <= 4 * len(frame)
         if (is_dense or is_axis[axis]) and not frame.duplicated([sample, axis]).any():
-            value = counts.drop([sample, axis]).idxmax()
-            return _long(f"X.pivot(index={sample!r}, columns={axis!r}, values={value!r})")
+            varies = (
+                frame.drop(columns=axis).groupby(sample, observed=True).nunique().max() > 1
+            )
+            channels = varies.index[varies].tolist() or [
+                counts.drop([sample, axis]).idxmax()
+            ]
+            values = channels if len(channels) > 1 else channels[0]
+            return _long(f"X.pivot(index={sample!r}, columns={axis!r}, values={values!r})")
     return ""
 
 

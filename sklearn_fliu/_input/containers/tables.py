@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..._checks import check_finite, listed, warn
 from ..._curves.forms import Axis, Curves, Names, Sampled, Table, span
@@ -46,6 +47,18 @@ def row_labels(X: Any) -> pd.Index | None:
     if is_xarray(X) and getattr(X, "ndim", 2) > 1:
         return X.indexes.get(labelled_arrays.sample_dimension(X))
     return None
+
+
+def take_rows(data: Any, rows: Array) -> Any:
+    """Return these rows, in the same kind of container."""
+    if isinstance(data, list | tuple | range):
+        return [data[row] for row in rows]
+    if is_xarray(data):
+        return data.isel({labelled_arrays.sample_dimension(data): rows})
+    if sparse.issparse(data):
+        return data.tocsr()[rows]
+    is_arrow = type(data).__module__.startswith("pyarrow")
+    return data.take(rows) if is_arrow or hasattr(data, "iloc") else data[rows]
 
 
 def labelled_index(labels: list[Any], names: list[Any]) -> pd.Index:
@@ -132,6 +145,8 @@ def _read_numbers_and_curves(frame: pd.DataFrame, form: InputFormat) -> Table:
     if idle := _idle_columns(frame, header, form):
         kept = np.setdiff1d(np.arange(len(labels)), idle)
         frame, header = frame.iloc[:, kept], header.of_columns(kept)
+    if not form.is_fitted:
+        form.header = header
     numeric = np.setdiff1d(np.arange(frame.shape[1]), header.cells)
     if header.cells:
         values = np.empty(frame.shape)
@@ -140,7 +155,6 @@ def _read_numbers_and_curves(frame: pd.DataFrame, form: InputFormat) -> Table:
         values = frame_values(frame)
     table = _from_values(values, header, frame.index, trained)
     if not form.is_fitted:
-        form.header = header
         _warn_of_columns(frame, values, header, form)
     cells = [
         curves

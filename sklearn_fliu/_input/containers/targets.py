@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.utils import column_or_1d
 from sklearn.utils.multiclass import type_of_target
 
-from ..._checks import check_finite, named_rows
+from ..._checks import check_finite, listed, named_rows, warn
 from ..._numerics.linalg import Array
 from .tables import holds_curves
 from .values import array_values, as_pandas, frame_values
@@ -83,6 +83,21 @@ def read_labels(y: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
 def target_names(y: Any) -> list[Any] | None:
     """Return the labels of the columns of y, if it is a table."""
     return y.columns.tolist() if isinstance(y := as_pandas(y), pd.DataFrame) else None
+
+
+def in_order_of(targets: list[Any] | None, y: Any) -> Any:
+    """Return y with its columns in this order, if they are these targets."""
+    names = target_names(y)
+    if not targets or not names or len(names) != len(targets) or names == targets:
+        return y
+    if set(names) == set(targets):
+        return as_pandas(y)[targets]
+    if targets != list(range(len(targets))) and names != list(range(len(names))):
+        warn(
+            f"y has the targets {listed(names)}, but training had {listed(targets)}. They "
+            "are paired by position. Give them the same names."
+        )
+    return y
 
 
 def check_same_rows(shape: tuple[int, ...], y_shape: tuple[int, ...]) -> None:

@@ -20,6 +20,8 @@ def as_pandas(X: Any) -> Any:
         return X
     if type(X).__name__ == "RecordBatch":  # which narwhals does not take
         return X.to_pandas()
+    if hasattr(X, "map_partitions"):  # Dask's, which narwhals is giving up
+        return X.compute()
     import narwhals.stable.v1 as nw
 
     other = nw.from_native(X, allow_series=True, pass_through=True)

@@ -237,9 +237,9 @@ def _columns(
         gaps.append(widest := widest_gaps(curves, state["place"], gappy, shared))
         own, start = columns[start : start + values.shape[1]], start + values.shape[1]
         if widest.any() and state["profile"] and state["profile"]["leftover"]:
-            variances.append(
-                partial(_gap_variance, curves, state, np.flatnonzero(widest), own)
-            )
+            has_gap = widest > 0
+            gappy_curves = some_rows(curves, np.flatnonzero(has_gap))
+            variances.append(partial(_gap_variance, gappy_curves, state, has_gap, own))
     parts += [table.scalars[name] for name in reading["scalars"]]
     Z = parts[0] if len(parts) == 1 else np.column_stack(parts)
     if (np.diff(columns) != 1).any():
@@ -256,18 +256,21 @@ def _scores(curves: Curves, state: CurveState) -> Scores:
 
 
 def _gap_variance(
-    curves: Curves, state: CurveState, rows: Array, columns: Array, coefs: Array
+    gappy: Curves, state: CurveState, has_gap: Array, columns: Array, coefs: Array
 ) -> Array:
     """Return what gaps add to the variance of predictions, for scores in these columns."""
-    basis, grid = basis_of(state), state["place"]["grid"]
-    filler, result = gap_filler(state["profile"], grid), np.zeros((len(curves), len(coefs)))
+    grid = np.asarray(state["place"]["grid"])
+    filler = gap_filler(state["profile"], grid)
     assert filler is not None
-    assert grid is not None
     weights = coefs[:, columns]
     if state["basis"]:
-        weights = projector_for(basis, grid, None, state["patches"]).point_weights(weights)
-    for own, values, is_usable in blocks_on_grid(curves, rows, grid):
-        result[own[is_usable]] = filler.variances(np.isnan(values[is_usable]), weights)
+        projector = projector_for(basis_of(state), grid, None, state["patches"])
+        weights = projector.point_weights(weights)
+    result = np.zeros((len(has_gap), len(coefs)))
+    places = np.flatnonzero(has_gap)
+    for rows, values, is_usable in blocks_on_grid(gappy, np.arange(len(gappy)), grid):
+        missing = np.isnan(values[is_usable])
+        result[places[rows[is_usable]]] = filler.variances(missing, weights)
     return result
 
 

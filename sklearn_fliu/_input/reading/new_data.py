@@ -44,8 +44,8 @@ def in_training_order(
     found = listed(curve.names.predictor or curve.names.quantity for curve in curves)
     raise ValueError(
         f"X has {len(curves)} functional predictors ({found}), but training "
-        f"had {len(expected)} ({listed(expected)}). Pass the same ones, and keep the axes "
-        "of an array in the same order."
+        f"had {len(expected)} ({listed(expected)}). Pass the same ones. An array needs "
+        "the same axes in the same order, so pass one case as X[:1], not X[0]."
     )
 
 

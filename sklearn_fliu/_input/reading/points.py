@@ -43,7 +43,9 @@ def learn_points(
     try:
         with held_warnings() as warnings:
             table = read_table(X, form)
-    except ValueError:  # as a plain matrix it fits, or is refused for the same reason
+    except ValueError:
+        if form.factors and form.header and form.header.shows_curves:
+            raise  # a plain matrix would be refused for its categories instead
         return None
     header = form.header
     if header is None or not header.shows_curves:

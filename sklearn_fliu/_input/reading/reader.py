@@ -16,13 +16,13 @@ from ..._checks import naming_rows
 from ..._curves.forms import Table
 from ..._numerics.linalg import Array
 from ..containers.tables import holds_curves, row_labels, shape_of
-from ..containers.values import as_pandas
+from ..containers.values import as_pandas, is_xarray
 from . import matrices
 from .covariates import Covariate, fill_covariates, learn_covariates
 from .curves import chunk_scores, learn_curves, new_scores, place_curves, training_scores
 from .points import learn_points
 from .state import FORMAT, Reading, layout_of, recall_format
-from .uncertainty import GapVariance, attached
+from .uncertainty import GapVariance
 
 
 class ReaderState(TypedDict):
@@ -110,17 +110,24 @@ class Reader(BaseEstimator):
     def _layout(self) -> Layout:
         return layout_of(self._reading)
 
+    def _row_labels(self, X: Any) -> pd.Index | None:
+        """Return the index of new rows, whose dimension has the name that it had at fit."""
+        dimensions = self._reading["dimensions"]
+        if is_xarray(X) and dimensions and dimensions[0] in X.dims:
+            return X.indexes.get(dimensions[0])
+        return row_labels(X)
+
     def _read_X(self, X: Any) -> Array:
         """Return the matrix for new rows."""
         return self._read_with_gaps(X)[0]
 
     def _read_with_gaps(self, X: Any) -> tuple[Array, list[GapVariance]]:
-        """Return it with the uncertainty of what was filled, here or in a step before."""
-        with naming_rows(row_labels(X)):
+        """Return it with the uncertainty of what was filled."""
+        with naming_rows(self._row_labels(X)):
             if self._reading["curves"]:
                 Z, in_curves = new_scores(self._reading, self._place(X))
             else:
-                Z, in_curves = self._read_matrix(X), attached(X)
+                Z, in_curves = self._read_matrix(X), []
             Z, in_covariates = self._completed(Z)
         return Z, in_curves + in_covariates
 

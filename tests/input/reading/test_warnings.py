@@ -132,7 +132,7 @@ def test_a_missing_stretch_is_judged_by_the_gaps_of_training():
 
 
 def test_a_table_given_straight_has_its_labels_as_the_axis():
-    model = FunctionalLiuRegressor().fit(TABLE.assign(age=Y), Y)
+    model = FunctionalLiuRegressor().fit(TABLE.assign(age=Y**2), Y)
     band = coefficient_band(model)
     assert_allclose(band["t"][:20], NM)
     assert_allclose(band["estimate"], model.coef_)

@@ -1,0 +1,76 @@
+"""What a reader of `validate`'s report should know about its folds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from .._bases.bases import BSplines
+from .._checks import listed
+from .._numerics.linalg import Array, ratio
+from .._numerics.sampling import evenly
+from .._tuning.held_out import bounded
+from .folds import Splits, Study
+
+# Errors follow one another if their correlation passes this, and so many standard errors.
+_CORRELATED, _BEYOND_CHANCE = 0.2, 3.5
+# What y explains of the errors is taken out by a spline with a function for so many
+# samples.
+_SAMPLES_PER_SPLINE, _MAX_SPLINES, _MAX_COLUMNS = 15, 30, 5
+
+
+def note_on_classes(study: Study, splits: Splits) -> Iterator[str]:
+    """Name the folds that were asked about a class which they were not trained on."""
+    if study.classes is None:
+        return
+    Y = study.rows.Y
+    is_lacking = np.array(
+        [Y[test].any(axis=0) & ~Y[train].any(axis=0) for train, test in splits]
+    )
+    for label, folds in zip(study.labels, is_lacking.T, strict=True):
+        if folds.any():
+            yield (
+                f"The training rows of fold {listed(np.flatnonzero(folds))} lack the class "
+                f"{label!r}, which then counts as wrong. It needs more samples or batches."
+            )
+
+
+def note_on_order(
+    study: Study, tested: Array, folds: Array, errors: Array
+) -> Iterator[str]:
+    """Say so if neighbouring samples err alike, and the folds part them."""
+    if study.rows.has_batches:
+        return
+    first = np.unique(study.rows.samples[tested], return_index=True)[1]
+    is_dated = isinstance(study.index, pd.DatetimeIndex | pd.PeriodIndex)
+    first = first[(study.index[tested[first]] if is_dated else tested[first]).argsort()]
+    if len(first) < 2 * _SAMPLES_PER_SPLINE or np.mean(np.diff(folds[first]) != 0) < 0.3:
+        return
+    Y, errors = study.rows.Y[tested[first]], errors[first]
+    if study.classes is None:
+        columns = evenly(Y.shape[1], _MAX_COLUMNS)
+        left = [_less_function_of(Y[:, j], errors[:, j]) for j in columns]
+    else:
+        left = [_less_fit(Y, np.sqrt(errors[:, 0].round(2)))]
+    correlation = np.mean([ratio(e[1:] @ e[:-1], e @ e, 0.0) for e in left])
+    if correlation > max(_CORRELATED, _BEYOND_CHANCE / np.sqrt(min(map(len, left)) + 1)):
+        yield (
+            f"Neighbouring rows have correlated errors (r = {correlation:.2f}), as when "
+            "samples are taken over time. Shuffled folds then flatter the model. Pass "
+            "blocks of time as groups, such as groups=np.arange(len(y)) * 10 // len(y) for "
+            "rows in order."
+        )
+
+
+def _less_function_of(y: Array, errors: Array) -> Array:
+    """Take out what y explains, or rows that are merely sorted by y would err alike."""
+    errors, y = errors[~np.isnan(y)], y[~np.isnan(y)]
+    size = min(4 + len(y) // _SAMPLES_PER_SPLINE, _MAX_SPLINES)
+    splines = BSplines(size, 0.0, float(len(y)), 4)(np.searchsorted(np.sort(y), y))
+    return bounded(_less_fit(np.column_stack([splines, y - y.mean()]), errors)[:, None])[
+        :, 0
+    ]
+
+
+def _less_fit(columns: Array, values: Array) -> Array:
+    return values - columns @ np.linalg.lstsq(columns, values, rcond=None)[0]

@@ -1,0 +1,201 @@
+"""What held-out rows say of a fit. It is gathered at fit, since the rows are not kept."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+
+from .._bases.feature_names import Layout
+from .._liu.estimate import Estimate
+from .._numerics.linalg import Array, ratio, squared_norms
+from .._numerics.sampling import representative_rows
+from .._outliers.statistics import clean_limit_table
+from .._rows import TrainingRows
+from .._tuning.batches import Refits, batch_means, refit_without_batches
+from .._tuning.held_out import residuals_of, without_each
+from .._uncertainty.batch_tests import batch_p_values
+
+# Without batches, about so many rows are judged, for at most so many targets.
+_JUDGED, _MAX_TARGETS = 1_000, 12
+
+
+class BatchEvidence(TypedDict):
+    """What the batches say, for each row of `coef_`.
+
+    Attributes
+    ----------
+    n : int
+    jackknife : ndarray of shape (n_folds, n_outputs, 1 + n_features)
+        A factor of the covariance of [intercept, coefficients].
+    variances, df : ndarray of shape (n_outputs,)
+        The mean squared error on held-out batches, and its degrees of freedom.
+    p_values : list of ndarray
+        Those of the curves, for each table of the summary.
+    """
+
+    n: int
+    jackknife: Array
+    variances: Array
+    df: Array
+    p_values: list[Array]
+
+
+class Evidence(TypedDict):
+    """What held-out samples or batches say.
+
+    Attributes
+    ----------
+    scores : list of dict
+        For each target, its `skill`, from 0 for a constant to 1, and any `rmse` or
+        `accuracy`.
+    freest : int
+        The fit with the most degrees of freedom, by which leverage is judged.
+    leverage_limits : ndarray
+        As from `limit_table`.
+    batches : BatchEvidence or None
+    """
+
+    scores: list[dict[str, float]]
+    freest: int
+    leverage_limits: Array
+    batches: BatchEvidence | None
+
+
+class HeldOutErrors(NamedTuple):
+    """The rows that were judged, and their errors in the first few responses, or in all."""
+
+    rows: Array
+    errors: Array
+
+
+def gather_evidence(
+    fits: Sequence[Estimate],
+    rows: TrainingRows,
+    layout: Layout,
+    tested: Iterable[TrainingRows],
+    *,
+    to_outputs: Array | None = None,
+    classes: Array | None = None,
+) -> tuple[Evidence, HeldOutErrors]:
+    """Judge the fits of least squares that stand for a model, one for each column of Y.
+
+    Each of `tested` has the responses for one set of p-values. `to_outputs` maps the
+    columns of Y to the rows of `coef_`.
+    """
+    judged = judged_rows(rows)
+    some = rows if len(judged) == len(rows) else rows.take(judged)
+    freest = int(np.argmax([fit.edf for fit in fits]))
+    first = [] if rows.has_batches else fits[:_MAX_TARGETS]
+    residuals = (
+        residuals_of(first, replace(some, Y=some.Y[:, : len(first)]))
+        if first
+        else some.Y[:, :0]
+    )
+    found = {j: without_each(fit, some, residuals[:, [j]]) for j, fit in enumerate(first)}
+    if freest not in found or fits[freest].d:
+        found[-1] = without_each(replace(fits[freest], d=0.0), some, some.Y[:, :1])
+    leverages = found.get(-1, found.get(freest))[1] * rows.sample_weights.mean()
+    batches = None
+    if rows.has_batches:
+        refits = refit_without_batches(fits, rows)
+        errors = refits.errors
+        batches = _of_batches(fits, rows, refits, to_outputs)
+        batches["p_values"] = [batch_p_values(part, layout) for part in tested]
+    else:
+        errors = np.hstack([found[j][0] for j in range(len(first))])
+        if rows.n_batches == 1:
+            n_outputs = len(fits) if to_outputs is None else to_outputs.shape[1]
+            batches = _of_one_batch(n_outputs, layout, len(list(tested)))
+    evidence = Evidence(
+        scores=[
+            squared_error_scores(some, errors[:, [j]], some.Y[:, [j]])
+            for j in range(errors.shape[1])
+        ],
+        freest=freest,
+        leverage_limits=clean_limit_table(
+            leverages, None if classes is None else classes[judged]
+        ),
+        batches=batches,
+    )
+    return evidence, HeldOutErrors(judged, errors)
+
+
+def judged_rows(rows: TrainingRows) -> Array:
+    """Return all the rows, or where they are many and independent, some whole samples."""
+    if rows.has_batches or len(rows) <= _JUDGED:
+        return np.arange(len(rows))
+    chosen = rows.samples[
+        representative_rows(rows.X, _JUDGED * rows.n_samples // len(rows) + 10)
+    ]
+    return np.flatnonzero(np.isin(rows.samples, chosen))
+
+
+def squared_error_scores(rows: TrainingRows, errors: Array, Y: Array) -> dict[str, float]:
+    """Return the RMSE and R² of held-out errors, pooling their columns."""
+    share = rows.weights / rows.weights.sum()
+    mse = float(share @ squared_norms(errors))
+    return {
+        "rmse": mse**0.5,
+        "skill": 1 - float(ratio(mse, share @ squared_norms(Y - share @ Y), 1.0)),
+    }
+
+
+def error_df(rows: TrainingRows, errors: Array) -> Array:
+    """Return Satterthwaite's degrees of freedom for each column's mean squared error."""
+    shares = np.bincount(rows.batches, rows.weights) / rows.weights.sum()
+    by_batch, count = batch_means(rows, errors**2), rows.n_batches
+    mse = shares @ by_batch
+    variance = shares**2 @ (by_batch - mse) ** 2 * count / (count - 1)
+    return np.maximum(ratio(2 * mse**2, variance, np.inf), count - 1)
+
+
+def _of_batches(
+    fits: Sequence[Estimate], rows: TrainingRows, refits: Refits, to_outputs: Array | None
+) -> BatchEvidence:
+    moved = refits.coefficients - [fit.coefficients for fit in fits]
+    errors = refits.errors
+    if to_outputs is not None:
+        moved, errors = to_outputs.T @ moved, errors @ to_outputs
+    return BatchEvidence(
+        n=rows.n_batches,
+        jackknife=moved * np.sqrt(1 - 1 / len(moved)),
+        variances=rows.weights @ errors**2 / rows.weights.sum(),
+        df=error_df(rows, errors),
+        p_values=[],
+    )
+
+
+def _of_one_batch(n_outputs: int, layout: Layout, n_tables: int) -> BatchEvidence:
+    return BatchEvidence(
+        n=1,
+        jackknife=np.zeros((1, n_outputs, 1 + layout.n_features)),
+        variances=np.zeros(n_outputs),
+        df=np.full(n_outputs, np.inf),
+        p_values=[np.ones(max(len(layout.curves), 1))] * n_tables,
+    )
+
+
+def side_by_side_evidence(parts: list[Evidence], edfs: list[float]) -> Evidence:
+    """Join the evidence on targets that were each measured in rows of their own."""
+    freest, batches = int(np.argmax(edfs)), None
+    found = [part["batches"] for part in parts if part["batches"]]
+    if len(found) == len(parts):
+        most = max(len(each["jackknife"]) for each in found)
+        padded = [
+            np.pad(each["jackknife"], [(0, most - len(each["jackknife"])), (0, 0), (0, 0)])
+            for each in found
+        ]
+        batches = BatchEvidence(
+            n=min(each["n"] for each in found),
+            jackknife=np.concatenate(padded, axis=1),
+            variances=np.concatenate([each["variances"] for each in found]),
+            df=np.concatenate([each["df"] for each in found]),
+            p_values=[each["p_values"][0] for each in found],
+        )
+    return Evidence(
+        scores=[part["scores"][0] for part in parts],
+        freest=freest,
+        leverage_limits=parts[freest]["leverage_limits"],
+        batches=batches,
+    )

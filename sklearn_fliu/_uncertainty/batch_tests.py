@@ -1,0 +1,93 @@
+"""Testing whether a curve adds anything, where only the batches are independent.
+
+There are two kinds of evidence. Within the batches, each gives a score of its own, and
+those must agree. Between them, their means are samples like any others.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from .._bases.feature_names import Layout
+from .._curves.components import principal_axes
+from .._liu.estimate import Estimate
+from .._liu.problem import Problem
+from .._numerics.linalg import Array, singular_values, squared_norms
+from .._rows import TrainingRows
+from .._tuning.batches import batch_means
+from .._tuning.design import build_design
+from .._tuning.settings import Settings
+from .._tuning.tuner import Tuner
+from .curve_tests import chi2_sum_tail, curve_p_values, direction_weights
+
+
+def batch_p_values(rows: TrainingRows, layout: Layout) -> Array:
+    """Return each curve's p-value for all the columns of Y together."""
+    plain = Settings(d=0.0)
+
+    def default_fits(part: TrainingRows) -> list[Estimate]:
+        problem = Problem(part.moments, build_design(layout, plain, part.moments))
+        tuner = Tuner(problem, plain)
+        return [tuner.tune(response).fit for response in problem.responses]
+
+    X, Y = batch_means(rows, rows.X), batch_means(rows, rows.Y)
+    within = replace(rows, X=rows.X - X[rows.batches], Y=rows.Y - Y[rows.batches])
+    # What is the same throughout a batch must leave zeros, not rounding.
+    within.X[np.abs(within.X) <= 1e-12 * np.abs(rows.X)] = 0
+    within.Y[np.abs(within.Y) <= 1e-12 * np.abs(rows.Y)] = 0
+    fits = default_fits(within)
+    count = max(len(layout.curves), 1)
+    p_within = np.array([_within_batches(fits, within, curve) for curve in range(count)])
+
+    # A large batch's mean is more precise, or hardly so. Both views must find the curve.
+    sizes, p_between = np.bincount(rows.batches, rows.weights), np.zeros(count)
+    for weights in [np.ones(len(X)), sizes] if np.ptp(sizes) else [sizes]:
+        fits = default_fits(TrainingRows(X, Y, weights, np.arange(len(X))))
+        by_response = [
+            curve_p_values(fit) if fit.problem.n - fit.problem.p0 > 2 else np.ones(count)
+            for fit in fits
+        ]
+        p_between = np.maximum(p_between, len(fits) * np.min(by_response, axis=0))
+    return np.minimum(2 * np.minimum(p_within, p_between), 1)
+
+
+def _within_batches(fits: list[Estimate], rows: TrainingRows, curve: int) -> float:
+    """Ask whether the batches' scores add up to more than they would in any other mix."""
+    design, root = fits[0].problem.design, np.sqrt(rows.weights)[:, None]
+    is_tested = np.arange(design.curve.max() + 1) == curve
+    others = fits[0].problem.with_design(design.weakened(np.where(is_tested, np.inf, 1.0)))
+    values = root * rows.X[:, design.penalised[design.curve == curve] - 1]
+    members = sparse.csr_array((np.ones(len(rows)), (rows.batches, np.arange(len(rows)))))
+    total, scores = 0.0, []
+    for fit, response in zip(fits, others.responses, strict=True):
+        null = replace(fit, problem=others, response=response)
+        half = (
+            root
+            * null.columns(rows.X)
+            * np.sqrt(np.append(np.ones(others.p0), null.eigenvalues))
+        )
+        left = np.hstack([root * rows.Y[:, [response.target]], values])
+        residuals, left = np.hsplit(left - half @ (half.T @ left), [1])
+        squares, axes = principal_axes(left)
+        if not len(squares) or not residuals.any():
+            continue
+        squares = squares[: len(axes)]
+        directions = (
+            left
+            @ axes.T
+            * np.sqrt(direction_weights(squares, rows.n_samples - rows.n_batches) / squares)
+        )
+        products = members @ (directions * residuals) / np.linalg.norm(residuals)
+        total += np.sum(products.sum(axis=0) ** 2)
+        # What was fitted to a batch is missing from its score.
+        fitted = np.bincount(rows.batches, squared_norms(half)) / np.bincount(rows.batches)
+        scores.append(products / np.maximum(1 - fitted, 0.05)[:, None])
+    by_batch = np.hstack([np.zeros((rows.n_batches, 0)), *scores])
+    by_batch = by_batch[by_batch.any(axis=1)]
+    if len(by_batch) < 2:
+        return 1.0
+    squares = singular_values(by_batch) ** 2
+    weights = np.append(squares, 0) - total / len(by_batch)
+    dfs = np.append(np.ones(len(squares)), len(by_batch) - len(squares))
+    return chi2_sum_tail(weights[dfs > 0], dfs[dfs > 0], 0.0)
