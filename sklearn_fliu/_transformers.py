@@ -121,7 +121,7 @@ class BasisTransformer(TransformerMixin, Reader):
         check_finite(values, "X", "Drop those rows.")
         layout, columns = self._layout, {}
         pairs = zip(layout.curves.items(), self._reading["curves"], strict=False)
-        for (name, (names, _, where, _)), state in pairs:
+        for (name, (names, _, where, *_)), state in pairs:
             basis = basis_of(state)
             coefficients = basis.coefficients(values[:, where])
             columns[name] = to_fdata(basis, coefficients, names)

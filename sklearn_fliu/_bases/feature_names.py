@@ -19,6 +19,7 @@ from .._curves.forms import Names
 from .._numerics.cache import cached
 from .._numerics.linalg import Array
 from .bases import Basis, BSplines, Fourier
+from .projector import Projector
 
 _SCORE = re.compile(
     r"(?:(.*)__)?(fourier|bspline)\(((?:[^;()]*;){5}[^;()]*)\)_(\d+)", re.DOTALL
@@ -30,13 +31,15 @@ _RESERVED = re.compile(r'[%;()\[\]<>,:"{}]')
 class Block(NamedTuple):
     """One functional predictor, and the columns that hold its scores in order.
 
-    A table given straight has no basis. Its scores are its values at the rising `points`.
+    A table given straight has no basis. Its scores are its values at the rising `points`,
+    and a `smoother` may take those to a basis on their way to the penalty.
     """
 
     names: Names
     basis: Any
     columns: Array
     points: Array | None = None
+    smoother: Projector | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,26 @@ class Layout:
         """The columns that form Z, curve by curve."""
         blocks = [block.columns for block in self.curves.values()]
         return np.concatenate(blocks) if blocks else np.arange(self.n_features)
+
+    @property
+    def as_penalised(self) -> "Layout":
+        """The curves as the penalty sees them: the scores that any smoothers give."""
+        if not any(block.smoother for block in self.curves.values()):
+            return self
+        curves, start = {}, 0
+        for name, block in self.curves.items():
+            assert block.smoother is not None
+            basis = block.smoother.basis
+            curves[name] = Block(
+                block.names, basis, np.arange(start, start + basis.n_basis)
+            )
+            start += basis.n_basis
+        return Layout(start, curves, {})
+
+    @property
+    def curve_columns(self) -> list[Array]:
+        """The columns of each curve. A plain matrix is one."""
+        return [block.columns for block in self.curves.values()] or [self.scores]
 
     def without(self, columns: Collection[int]) -> "Layout":
         """Return the layout in which these covariates have no role."""

@@ -1,12 +1,19 @@
 """The linear map from a curve's values at fixed points to its scores."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
 from .._numerics.cache import cached
-from .._numerics.linalg import Array, pseudo_inverse, singular_values, upper_bands
+from .._numerics.linalg import (
+    Array,
+    linear_map,
+    pseudo_inverse,
+    singular_values,
+    upper_bands,
+)
 from .bases import Basis, BSplines
 
 # Up to this many numbers, the basis at its points is held as a dense matrix.
@@ -101,6 +108,20 @@ class Projector:
         if self.matrix is not None:
             return values @ self.matrix
         return (self.basis.gram @ self._solve(self._design.T @ values.T)).T
+
+    @cached_property
+    def unit_map(self) -> Any:
+        """The same for columns of values, scaled to keep the norm of a level curve.
+
+        So a λ means about the same for the scores as for the values.
+        """
+        n = len(self.nodes)
+        gain = np.sqrt(n) / np.linalg.norm(self(np.ones((1, n))))
+        return linear_map(
+            (self.basis.n_basis, n),
+            lambda values: gain * self(values.T).T,
+            lambda weights: gain * self.point_weights(weights.T).T,
+        )
 
     def spoilt_rows(self, scores: Array) -> Array:
         """Return the rows that had a gap. One score tells, which saves a pass."""

@@ -310,12 +310,9 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
             to_outputs=components[by_spread],
         )
         judged = rows.take(held_out.rows)
-        # The faint components, which are hardly fitted, count by their residuals.
-        errors = ((judged.Y - self._values(judged.X)) * cell_widths(points) @ components.T)[
-            :, by_spread
+        evidence["scores"] = [
+            squared_error_scores(judged, held_out.errors, C[held_out.rows])
         ]
-        errors[:, : held_out.errors.shape[1]] = held_out.errors
-        evidence["scores"] = [squared_error_scores(judged, errors, C[held_out.rows])]
         evidence["freest"] = int(by_spread[evidence["freest"]])
         self._state["evidence"] = evidence
 

@@ -13,9 +13,11 @@ import numpy as np
 import pandas as pd
 
 from .._checks import position_of_target
+from .._input.summaries import RowSummary
 from .._model.fitted import BandPosteriors, Fitted
 from .._model.state import LinearState
 from .._numerics.linalg import Array, squared_norms
+from .._outliers.classes import ClassSpace, class_distances
 from .._tuning.joint import tune_jointly
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
@@ -97,6 +99,25 @@ class FittedClasses(Fitted):
             BandPosteriors(*(replace(own, shift=shift) for own in pair))
             for pair, shift in zip(scores.band_posteriors, shifts, strict=True)
         ]
+
+    @cached_property
+    def class_space(self) -> ClassSpace:
+        """Where the classes that are present lie."""
+        classes = self.state["classes"]
+        moments, shares = (
+            RowSummary.from_state(classes["contrasts"]).moments,
+            classes["shares"],
+        )
+        return ClassSpace(moments, class_contrasts(shares), shares, self.layout)
+
+    def leverages(self, Z: Array) -> Array:
+        return self.regression.leverages(Z)
+
+    def class_distances(self, Z: Array) -> Array:
+        """Return the distance from each new row to the nearest class."""
+        B = regression_coefficients(self.regression.estimates)
+        learnt = self.state["evidence"]["classes"]
+        return class_distances(self.class_space, learnt, Z, B[0] + Z @ B[1:])
 
     def curve_edf(self) -> list[Array]:
         return [np.sum(super().curve_edf(), axis=0)]

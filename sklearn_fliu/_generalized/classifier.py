@@ -19,6 +19,7 @@ from .._model.evidence import gather_evidence
 from .._model.state import start_state
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
+from .._outliers.classes import learn_class_limits
 from .._rows import TrainingRows
 from .._tuning.batches import holding_out_batches
 from .._tuning.design import build_design
@@ -31,7 +32,7 @@ from .class_inference import ClassState, FittedClasses
 from .discriminant import DiscriminantFit, fit_discriminant, summary_of_contrasts
 from .families import Binomial, Family, Multinomial
 from .likelihood_fit import LikelihoodFit, fit_likelihood
-from .log_odds import HeldOutLoss, class_contrasts, held_out_class_scores
+from .log_odds import HeldOutLoss, contrasts_of, held_out_class_scores
 from .newton import Likelihood
 
 # Newton's method takes time cubic in its coefficients. With more, "auto" does not try it.
@@ -200,28 +201,33 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
     def _learn(self, settings: Settings, rows: TrainingRows) -> None:
         rows, is_present = rows.of_present_classes()
         n, rows = len(rows), rows.sorted()
-        contrasts = rows.Y @ class_contrasts(rows.weights @ rows.Y / rows.weights.sum())
         if settings.has_default_rule or self._is_fixed_logistic(settings):
-            settings, rows = holding_out_batches(settings, rows, self._layout, contrasts)
+            settings, rows = holding_out_batches(
+                settings, rows, self._layout, contrasts_of(rows)
+            )
         summary = RowSummary(rows.moments, rows.scans)
         log_odds = self._learn_summary(settings, summary, rows, is_present)
         self._state["fit"]["n"] = n
-        self._gather_evidence(rows, contrasts, log_odds)
+        self._gather_evidence(rows, log_odds)
 
-    def _gather_evidence(
-        self, rows: TrainingRows, contrasts: Array, log_odds: Array | None
-    ) -> None:
+    def _gather_evidence(self, rows: TrainingRows, log_odds: Array | None) -> None:
         fitted = self._linear_fit()
+        contrasts = replace(rows, Y=contrasts_of(rows))
         # Of two indicators, one says it all.
         tested = replace(rows, Y=rows.Y[:, 1:] if rows.Y.shape[1] == 2 else rows.Y)
-        count = None if rows.n_batches else 1  # the contrasts share their leverages
-        evidence, _ = gather_evidence(
-            fitted.regression.estimates[:count],
-            replace(rows, Y=contrasts[:, :count]),
+        evidence, held_out = gather_evidence(
+            fitted.regression.estimates,
+            contrasts,
             fitted.layout,
             [tested],
             to_outputs=fitted.mix if rows.n_batches else None,
             classes=rows.Y.argmax(axis=1),
+        )
+        values = bounded(
+            contrasts.Y[held_out.rows] - held_out.errors, np.abs(contrasts.Y).max()
+        )
+        evidence["classes"] = learn_class_limits(
+            fitted.class_space, rows.take(held_out.rows), values
         )
         evidence["scores"] = (
             [] if log_odds is None else [held_out_class_scores(rows, log_odds)]
@@ -256,7 +262,10 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
             )
         _, summary, rows = chunk.with_classes(chunk.classes[totals > 0])
         rows = replace(rows, class_weights=class_weights[totals > 0]).sorted()
-        self._learn_summary(self._settings(), summary, rows, totals > 0, is_whole=False)
+        log_odds = self._learn_summary(
+            self._settings(), summary, rows, totals > 0, is_whole=False
+        )
+        self._gather_evidence(rows, log_odds)
 
     def _learn_summary(
         self,

@@ -19,7 +19,7 @@ from .._tuning.held_out import without_each
 from .._tuning.joint import JointChoice, tune_jointly
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
-from .log_odds import HeldOutLoss, class_contrasts, linear_discriminant
+from .log_odds import HeldOutLoss, class_contrasts, contrasts_of, linear_discriminant
 
 
 def summary_of_contrasts(indicators: RowSummary, n_features: int) -> RowSummary:
@@ -73,7 +73,7 @@ def fit_discriminant(
     problem: Problem, settings: Settings, rows: TrainingRows, layout: Layout
 ) -> DiscriminantFit:
     """Fit a problem on contrasts. The rows, with indicators for Y, may be a part of its."""
-    contrasts = rows.Y @ class_contrasts(rows.weights @ rows.Y / rows.weights.sum())
+    contrasts = contrasts_of(rows)
     choice = _tune(Tuner(problem, settings, replace(rows, Y=contrasts), layout))
     regression = regression_coefficients(choice.fits)
     fitted = regression[0] + rows.X @ regression[1:]

@@ -26,6 +26,11 @@ def class_contrasts(shares: Array) -> Array:
     return linalg.null_space(root[None]) / root[:, None]
 
 
+def contrasts_of(rows: TrainingRows) -> Array:
+    """Return those scores for rows whose Y holds indicators."""
+    return rows.Y @ class_contrasts(rows.weights @ rows.Y / rows.weights.sum())
+
+
 class Discriminant(NamedTuple):
     """The log likelihood of each class is ``fitted @ slopes + offsets``.
 

@@ -132,7 +132,7 @@ def coefficient_functions(model: Any, *, strict: bool = False) -> list[Coefficie
             basis,
             display_points(basis),
         )
-        for name, (names, basis, columns, _) in layout.curves.items()
+        for name, (names, basis, columns, *_) in layout.curves.items()
     ]
 
 

@@ -15,7 +15,7 @@ from .._liu.press import Leverages
 from .._liu.problem import Problem
 from .._liu.risk import RiskCurve, risk
 from .._model.fitted import Fitted
-from .._numerics.linalg import Array, squared_norms
+from .._numerics.linalg import Array, pseudo_inverse, squared_norms
 from .._rows import TrainingRows
 from .branches import estimator_input
 from .influence import Influence, row_influence
@@ -79,9 +79,10 @@ def _rotated(fitted: Fitted, coef: ArrayLike) -> Array:
         )
     require(bool(np.isfinite(values).all()), "coef", coef, "finite")
     scales = np.array([fit.problem.design.scale for fit in fits])
-    return design.penalty.rotate(
-        values[:, design.penalised] * np.nan_to_num(scales, posinf=0)
-    )
+    values = values[:, design.penalised]
+    if design.smoother is not None:
+        values = values @ pseudo_inverse(design.smoother @ np.eye(values.shape[1]))
+    return design.penalty.rotate(values * np.nan_to_num(scales, posinf=0))
 
 
 def influence(

@@ -74,8 +74,18 @@ def _what_was_read(model: Any, fitted: Fitted) -> pd.DataFrame:
         return pd.DataFrame([row], ["X"], columns)
     if fitted.layout.is_of_points:
         points = [
-            ("none", len(own.points), span(own.points), own.argument, len(own.points))
-            for own in plain_coefficients(fitted)[: len(fitted.layout.curves)]
+            (
+                getattr(block.basis, "kind", "none"),
+                len(block.columns),
+                span(beta.points),
+                beta.argument,
+                len(beta.points),
+            )
+            for beta, block in zip(
+                plain_coefficients(fitted),
+                fitted.layout.as_penalised.curves.values(),
+                strict=False,
+            )
         ]
         return pd.DataFrame(points, list(fitted.layout.curves), columns)
     states = [

@@ -24,7 +24,7 @@ def wild_curves(rows: TrainingRows, layout: Layout) -> Array:
     is_wild = np.zeros(len(rows), dtype=bool)
     some = rows.X[representative_rows(rows.X, _FOR_MEDIAN)]
     centred = rows.X - np.median(some, axis=0)
-    for columns in [block.columns for block in layout.curves.values()] or [layout.scores]:
+    for columns in layout.curve_columns:
         distances = np.sqrt(squared_norms(centred[:, columns]))
         usual = np.quantile(distances, 0.9, method="lower")
         for row in np.flatnonzero(distances > _WILD * usual) if usual else ():

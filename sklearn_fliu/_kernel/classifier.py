@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._generalized import FunctionalLiuClassifier
 from .._generalized.log_odds import (
     HeldOutLoss,
-    class_contrasts,
+    contrasts_of,
     held_out_class_scores,
     linear_discriminant,
 )
@@ -25,7 +25,7 @@ from .base import BLOCK_ROWS, KernelModel
 from .engine import Engine, TunedView, view_points
 from .views import VIEWS
 
-_VIEWS = ("standardized", "differences", "shapes")
+_VIEWS = ("standardized", "differences", "shapes", "quantiles")
 
 
 class ClassTerm(TypedDict):
@@ -85,7 +85,7 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
     nonlinear_share_ : float
         The nonlinear views' share of the spread of the log odds, from 0 to 1.
     selected_curves_ : list of str
-        Only for ``scale_curves="reml"``, which judges a curve by its linear effect.
+        Only for ``scale_curves="reml"``: those that the linear fit or a view needs.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X has column names that are all strings.
@@ -159,9 +159,9 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
             For two classes, the log odds of the second.
         """
         Z, state = self._new_rows(X), self._state
-        present = state["intercept"] + Z @ state["coef"]
+        present = state["intercept"] + Z[:, : len(state["coef"])] @ state["coef"]
         for term in state["terms"]:
-            present += _term_log_odds(term, Z - state["centre"], state["landmarks"])
+            present += _term_log_odds(term, Z, state["centre"], state["landmarks"])
         scores = np.full((len(Z), len(self.classes_)), ABSENT)
         scores[:, state["is_present"]] = present - present.mean(axis=1, keepdims=True)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
@@ -169,15 +169,16 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
     def _row_options(self, settings: Settings) -> RowOptions:
         return RowOptions(True, bool(self.replicates), is_discrete=True)
 
-    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
+    def _learn_views(self, rows: TrainingRows, measured: list[Array]) -> None:
         rows, is_present = rows.of_present_classes()
         rows = rows.sorted()
-        contrasts = rows.Y @ class_contrasts(rows.weights @ rows.Y / rows.weights.sum())
+        contrasts = contrasts_of(rows)
         linear = self._linear_fit().estimates[0]
         engine = Engine(
             linear,
             self._layout,
             replace(rows, Y=contrasts),
+            measured,
             self.n_landmarks,
             joins_linear=False,
         )
@@ -236,12 +237,12 @@ def _make_term(view: TunedView, dual: Array, weight: float) -> ClassTerm:
     )
 
 
-def _term_log_odds(term: ClassTerm, centred: Array, landmarks: Array) -> Array:
+def _term_log_odds(term: ClassTerm, Z: Array, centre: Array, landmarks: Array) -> Array:
     name, learnt, kernel = term["metric"], term["learnt"], VIEWS[term["metric"]].kernel
     anchors = view_points(name, learnt, landmarks) if kernel.has_length else None
     parts = []
-    for start in range(0, len(centred), BLOCK_ROWS):
-        features = view_points(name, learnt, centred[start : start + BLOCK_ROWS])
+    for start in range(0, len(Z), BLOCK_ROWS):
+        features = view_points(name, learnt, Z[start : start + BLOCK_ROWS] - centre)
         if anchors is not None:
             features = kernel(
                 kernel.compare(features, anchors) / term["length_scale"] ** 2

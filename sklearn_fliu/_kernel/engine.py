@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ from .views import VIEWS, Training
 # A prior variance this many times the noise's is as good as none, and keeps matrices
 # regular.
 _FLAT = 1e7
+
+# A view needs a curve if REML is worse by this much without it. Several views ask.
+_NEEDED = 6.0
 
 
 class TunedView(NamedTuple):
@@ -54,6 +58,8 @@ class Engine:
     layout : Layout
     given_rows : TrainingRows
         Sorted, and with a Y of mean 0 if there is an intercept.
+    measured : list of ndarray
+        The caller's curves as they were measured, where the rows hold only their scores.
     n_landmarks : int
     joins_linear : bool
         Whether a view's fit has the linear model's penalised terms in it too.
@@ -62,6 +68,7 @@ class Engine:
     linear_fit: Estimate
     layout: Layout
     given_rows: TrainingRows
+    measured: list[Array]
     n_landmarks: int
     joins_linear: bool
 
@@ -88,8 +95,19 @@ class Engine:
     @cached_property
     def training(self) -> Training:
         """What the views learn from."""
-        centre = self.linear_fit.problem.moments.mean[: self.layout.n_features]
-        return Training(self.part, self.layout, self.rows.X[self.chosen] - centre)
+        ends = np.cumsum(
+            [self.layout.n_features, *(curve.shape[1] for curve in self.measured)]
+        )
+        columns = [np.arange(start, stop) for start, stop in pairwise(ends)]
+        return Training(self.part, self.layout, self.centred(self.chosen), columns)
+
+    def centred(self, rows: Array) -> Array:
+        """Return these rows as the views take them."""
+        mean = self.linear_fit.problem.moments.mean[: self.layout.n_features]
+        places = self.rows.positions[rows]
+        return np.hstack(
+            [self.rows.X[rows] - mean, *(curve[places] for curve in self.measured)]
+        )
 
     def tune(self, name: str, given: tuple[float | None, ...]) -> TunedView | None:
         """Choose a view's scales on the landmarks. None if it sees nothing in them."""
@@ -101,18 +119,34 @@ class Engine:
         blocks = [points[:, predictors == j] for j in range(predictors.max() + 1)]
         parts = np.array([view.kernel.compare(block, block) for block in blocks])
         amplitude, length, linear = given
-        scales = self._reml.tune(
-            view.kernel,
-            parts,
-            (amplitude, length if view.kernel.has_length else 1.0, linear),
-        )
-        learnt["gains"] = np.sqrt(scales.relevance)[predictors]
+        given = amplitude, length if view.kernel.has_length else 1.0, linear
+        scales = self._reml.tune(view.kernel, parts, given)
+
+        # A curve that the linear fit dropped goes here too, unless this view needs it.
+        is_kept = np.ones(len(parts), dtype=bool)
+        dropped = [j for j in self.dropped_curves if view.parts_curves and j < len(parts)]
+        for j in dropped:
+            trial = is_kept & (np.arange(len(parts)) != j)
+            without = self._reml.tune(view.kernel, parts * trial[:, None, None], given)
+            if without.evidence > scales.evidence - _NEEDED:
+                scales, is_kept = without, trial
+        if not is_kept.any():
+            return None
+        relevance = scales.relevance * is_kept
+        learnt["gains"] = np.sqrt(relevance)[predictors]
+        learnt["needs"] = [j for j in dropped if relevance[j]]
         return TunedView(name, learnt, points * learnt["gains"], scales)
+
+    @property
+    def dropped_curves(self) -> list[int]:
+        """The curves that have no part in the linear fit."""
+        design = self.linear_fit.problem.design
+        return np.unique(design.curve[np.isinf(design.scale)]).tolist()
 
     def fit_linear(self) -> ViewFit:
         """Fit the linear model alone, for its held-out errors."""
         ridge = fit_ridge(
-            lambda own: (self.part.columns(self.rows.X[own]), np.zeros(len(own))),
+            lambda rows: (self.part.columns(self.rows.X[rows]), np.zeros(len(rows))),
             self.part.penalty,
             self.rows,
         )
@@ -121,18 +155,20 @@ class Engine:
     def fit(self, tuned: TunedView) -> ViewFit:
         """Fit a view to all the rows."""
         name, learnt, anchors, scales = tuned
-        X, centre, p = self.rows.X, self.training.centre, self._n_linear
+        X, p = self.rows.X, self._n_linear
         nystroem = Nystroem(
             VIEWS[name].kernel, anchors, scales.length_scale, scales.amplitude
         )
 
-        def features(own: Array) -> tuple[Array, Array]:
+        def features(rows: Array) -> tuple[Array, Array]:
             are_known = len(anchors) == len(X)
             points = (
-                anchors[own] if are_known else view_points(name, learnt, X[own] - centre)
+                anchors[rows]
+                if are_known
+                else view_points(name, learnt, self.centred(rows))
             )
             kernel, missed = nystroem(points)
-            return np.hstack([self.part.columns(X[own])[:, :p], kernel]), missed
+            return np.hstack([self.part.columns(X[rows])[:, :p], kernel]), missed
 
         penalty = np.append(self.part.penalty[:p] / scales.linear, np.ones(len(anchors)))
         ridge = fit_ridge(features, penalty, self.rows)
@@ -144,7 +180,7 @@ class Engine:
 
     def _affine(self, coef: Array) -> tuple[Array, Array]:
         """Turn coefficients for the first linear columns into those for [1 X]."""
-        centre, p = self.training.centre, len(coef)
+        centre, p = self.training.centre[: self.layout.n_features], len(coef)
         slopes = self.part.slopes[:, :p] @ coef
         return self.part.columns(centre[None])[0, :p] @ coef - centre @ slopes, slopes
 
@@ -157,5 +193,7 @@ class Engine:
         penalty, flat = self.part.penalty[:p], _FLAT * rows.n_samples / some.n_samples
         scaled = self.part.columns(some.X)[:, :p] / np.sqrt(np.maximum(penalty, 1 / flat))
         is_free = penalty == 0
-        fixed, linear = (scaled[:, own] @ scaled[:, own].T for own in (is_free, ~is_free))
+        fixed, linear = (
+            scaled[:, kind] @ scaled[:, kind].T for kind in (is_free, ~is_free)
+        )
         return KernelREML(fixed, linear, some, int(is_free.sum()))

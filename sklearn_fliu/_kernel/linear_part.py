@@ -48,8 +48,7 @@ class LinearPart:
         problem, spectrum = self.fit.problem, self.fit.spectrum
         design, projection = problem.design, problem.projection
         forms = np.zeros((1 + design.n_features, len(self.penalty)))
-        directions = design.penalty.unrotate(spectrum.directions) / design.scale
-        penalised = directions.T / spectrum.sigma
+        penalised = design.to_columns(spectrum.directions).T / spectrum.sigma
         forms[design.penalised, problem.p0 :] = penalised
         forms[design.free] = projection.root @ np.hstack(
             [np.eye(problem.p0), -projection.explained[:, design.penalised] @ penalised]

@@ -63,7 +63,7 @@ def make_term(engine: Engine, tuned: TunedView, fit: ViewFit, level: float) -> T
     """Return the term for a fit to y less `level`."""
     rows, scales = engine.rows, tuned.scales
     some = evenly(len(rows), _FOR_REACH)
-    points = view_points(tuned.name, tuned.learnt, rows.X[some] - engine.training.centre)
+    points = view_points(tuned.name, tuned.learnt, engine.centred(some))
     squares = Matern().compare(points, tuned.anchors)
     squares[rows.samples[some, None] == rows.samples[engine.chosen]] = np.inf
     df = max(rows.n_samples - np.sum(engine.part.penalty == 0), 1)
@@ -95,12 +95,13 @@ def predict_term(
         points = view_points(term["metric"], term["learnt"], Z[rows] - centre)
         squares = kernel.compare(points, anchors)
         K = kernel(squares / term["length_scale"] ** 2)[0]
-        mean[rows] = term["intercept"] + Z[rows] @ term["coef"] + K @ term["dual"]
+        scores = Z[rows, : len(term["coef"])]
+        mean[rows] = term["intercept"] + scores @ term["coef"] + K @ term["dual"]
         beyond = ratio(np.sqrt(squares.min(axis=1)), term["reach"], 0.0) - 1
         trust[rows] = np.exp(-(np.clip(beyond, 0, 20) ** 2))
         if part and nystroem:
             features, missed = nystroem(points)
-            half = whiten(term["factor"], np.hstack([part.columns(Z[rows]), features]).T).T
-            unseen = term["linear"] * part.unseen(Z[rows])
+            half = whiten(term["factor"], np.hstack([part.columns(scores), features]).T).T
+            unseen = term["linear"] * part.unseen(scores)
             variance[rows] = term["sigma2"] * (1 + missed + unseen + squared_norms(half))
     return TermPrediction(mean, trust, variance)

@@ -17,6 +17,7 @@ from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._regressors import FunctionalLiuRegressor
 from .._rows import TrainingRows
+from .._tuning.batches import is_overruled
 from .._tuning.held_out import bounded
 from .._tuning.settings import Settings
 from .._uncertainty.posterior import t_quantile
@@ -28,7 +29,16 @@ from .ridge import RidgeFit
 from .scales import stacking_weights
 
 METRICS = ("standardized", "differences", "whitened")
-_VIEWS = (*METRICS, "robust differences", "normalised differences")
+_VIEWS = (
+    *METRICS,
+    "robust differences",
+    "normalised differences",
+    "quantiles",
+    "fine slope",
+    "broad slope",
+    "fine curvature",
+    "broad curvature",
+)
 # A kernel must improve REML by this much. Of linear data sets, few let one do so.
 _EVIDENCE = 3.0
 # The mix is chosen on the errors that also size its intervals, so their variance is raised
@@ -94,7 +104,7 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         the mean squared difference between held-out predictions and the linear ones,
         and B is the variance of the linear fit.
     selected_curves_ : list of str
-        Only for ``scale_curves="reml"``, which judges a curve by its linear effect.
+        Only for ``scale_curves="reml"``: those that the linear fit or a term needs.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X has column names that are all strings.
@@ -204,21 +214,21 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
 
     def _predict(self, Z: Array, return_std: bool) -> Any:
         state, fitted = self._state, self._linear_fit()
-        linear = Z @ self.linear_.coef_ + self.linear_.intercept_
+        scores = Z[:, : len(self.linear_.coef_)]
+        linear = scores @ self.linear_.coef_ + self.linear_.intercept_
         if not state["terms"]:
-            return (linear, self.linear_._std(Z, 0.0)) if return_std else linear
+            return (linear, self.linear_._std(scores, 0.0)) if return_std else linear
         part = LinearPart(fitted.estimates[0], state["unit"]) if return_std else None
-        rest = 1 - sum(term["weight"] for term in state["terms"])
-        is_needed = return_std and (rest > 1e-12 or state["terms"][0]["reach"] < np.inf)
-        own = fitted.posteriors[0].prediction_std(Z) ** 2 if is_needed else np.zeros(len(Z))
-
-        prediction, variance = linear.copy(), state["spread"] * max(rest, 0) * own
+        rest, of_linear = self._linear_weight, np.zeros(len(Z))
+        if return_std and (rest > 1e-12 or state["terms"][0]["reach"] < np.inf):
+            of_linear = fitted.posteriors[0].prediction_std(scores) ** 2
+        prediction, variance = linear.copy(), state["spread"] * rest * of_linear
         for term in state["terms"]:
             mean, trust, squares = predict_term(
                 term, Z, state["centre"], state["landmarks"], part
             )
             prediction += term["weight"] * trust * (mean - linear)
-            unsure = (1 - trust) * (own + (mean - linear) ** 2)
+            unsure = (1 - trust) * (of_linear + (mean - linear) ** 2)
             variance += term["weight"] * (state["spread"] * squares + unsure)
         return (prediction, np.sqrt(variance)) if return_std else prediction
 
@@ -231,7 +241,7 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
 
     def _interval(self, Z: Array, added: Array, level: float) -> tuple[Array, Array]:
         if not self._state["terms"]:
-            return self.linear_._interval(Z, added, level)
+            return self.linear_._interval(Z[:, : len(self.linear_.coef_)], added, level)
         prediction, std = self._predict(Z, True)
         df = min(self._linear_fit().posteriors[0].df, self._state["df"])
         half = t_quantile(df, level) * np.sqrt(std**2 + added[:, 0])
@@ -261,11 +271,13 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
     def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
         return read_one_target(y, shape)[:, None]
 
-    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
+    def _learn_views(self, rows: TrainingRows, measured: list[Array]) -> None:
         linear, rows = self._linear_fit().estimates[0], rows.sorted()
         level = float(linear.problem.projection.origin[-1])
         rows = replace(rows, Y=rows.Y - level)
-        engine = Engine(linear, self._layout, rows, self.n_landmarks, joins_linear=True)
+        engine = Engine(
+            linear, self._layout, rows, measured, self.n_landmarks, joins_linear=True
+        )
         self._state = {
             **self._state,
             "terms": [],
@@ -319,7 +331,18 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         if self._is_fixed:
             mix, found[0][0]["reach"] = np.array([0.0, 1.0]), np.inf
         else:
-            mix = stacking_weights(bounded(errors * np.sqrt(weights)[:, None]))
+            root = np.sqrt(weights)[:, None]
+            mix = stacking_weights(bounded(root * errors))
+            if rows.has_batches:  # whose choice is noisy, so it must win beyond chance
+                singly = [
+                    linear.sample_errors,
+                    *(ridge.sample_errors for _, ridge in found),
+                ]
+                default = stacking_weights(bounded(root * np.hstack(singly)))
+                by_default, by_batches = (
+                    root * errors @ each[:, None] for each in (default, mix)
+                )
+                mix = mix if is_overruled(rows, by_default, by_batches) else default
         for (term, _), weight in zip(found, mix[1:], strict=True):
             term["weight"] = float(weight)
         state["terms"] = [term for term, _ in found if term["weight"] > 0]
@@ -335,5 +358,8 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
                 state["df"] = float(error_df(rows, errors @ mix[:, None])[0])
 
         departure = weights @ (errors[:, 0] - errors @ mix) ** 2
-        explained = weights @ ((rows.X - state["centre"]) @ self.linear_.coef_) ** 2
+        explained = (
+            weights
+            @ ((rows.X - state["centre"][: rows.X.shape[1]]) @ self.linear_.coef_) ** 2
+        )
         self.nonlinear_share_ = float(ratio(departure, departure + explained, 0.0))

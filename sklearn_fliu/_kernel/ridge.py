@@ -1,14 +1,14 @@
 """Ridge regression on features, with its held-out errors, in time linear in the rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from .._numerics.leaving_out import BLOCK_ROWS, group_tables, leave_out
 from .._numerics.linalg import Array, whiten
 from .._rows import TrainingRows
-from .._tuning.held_out import BLOCK_ROWS, group_tables, leave_out
 
 
 class RidgeFit(NamedTuple):
@@ -21,6 +21,8 @@ class RidgeFit(NamedTuple):
     fitted : ndarray
     errors, variances : ndarray
         For each row, with all of its sample or batch left out.
+    sample_errors : ndarray
+        The same with only its sample left out.
     penalised_rss : float
     """
 
@@ -29,6 +31,7 @@ class RidgeFit(NamedTuple):
     fitted: Array
     errors: Array
     variances: Array
+    sample_errors: Array
     penalised_rss: float
 
 
@@ -38,32 +41,46 @@ def fit_ridge(
     """Fit in two passes. The variance that the features miss joins a sample's noise."""
     Y, of_sample = rows.Y, rows.sample_weights[rows.samples]
 
-    def weighted(table: Array) -> tuple[Array, Array]:
-        own = table.ravel()
-        F, missed = features(own)
-        root = np.sqrt(rows.weights[own] / (1 + missed * of_sample[own]))[:, None]
+    def weighted(members: Array) -> tuple[Array, Array]:
+        F, missed = features(members)
+        root = np.sqrt(rows.weights[members] / (1 + missed * of_sample[members]))[:, None]
         return F * root, root
 
-    tables = list(group_tables(rows.held_out_together))
-    kept = [weighted(table) for table in tables] if len(Y) <= 4 * BLOCK_ROWS else []
+    kept = weighted(np.arange(len(Y))) if len(Y) <= 2 * BLOCK_ROWS else None
+
+    def blocks(groups: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
+        for table in group_tables(groups):
+            members = table.ravel()
+            F, root = (
+                weighted(members) if kept is None else (part[members] for part in kept)
+            )
+            yield table, members, F, root
+
     precision, right = np.diag(penalty), np.zeros((len(penalty), Y.shape[1]))
-    for table, (F, root) in zip(tables, kept or map(weighted, tables), strict=True):
+    for _, members, F, root in blocks(rows.samples):
         precision += F.T @ F
-        right += F.T @ (Y[table.ravel()] * root)
+        right += F.T @ (Y[members] * root)
     precision[np.diag_indices_from(precision)] *= 1 + 1e-14
     factor = linalg.cholesky(precision)
     coef = linalg.cho_solve((factor, False), right)
 
-    fitted, errors, variances = np.empty_like(Y), np.empty_like(Y), np.empty(len(Y))
-    rss = float(np.sum(penalty @ coef**2))
-    for table, (F, root) in zip(tables, kept or map(weighted, tables), strict=True):
-        own = table.ravel()
-        fitted[own] = F @ coef / root
-        residuals = (Y[own] - fitted[own]) * root
-        left_out, inflation = leave_out(table, whiten(factor, F.T).T, residuals)
-        errors[own] = left_out / root
-        # A scan has its sample's noise, however many others share that sample's weight.
-        noise = rows.weights[own] / of_sample[own]
-        variances[own] = (np.maximum(inflation - 1, 0) + noise) / root[:, 0] ** 2
-        rss += float(np.sum(residuals**2))
-    return RidgeFit(coef, factor, fitted, errors, variances, rss)
+    def held_out(groups: Array) -> RidgeFit:
+        fitted, errors, variances = np.empty_like(Y), np.empty_like(Y), np.empty(len(Y))
+        rss = float(np.sum(penalty @ coef**2))
+        for table, members, F, root in blocks(groups):
+            fitted[members] = F @ coef / root
+            residuals = (Y[members] - fitted[members]) * root
+            left_out, inflation = leave_out(table, whiten(factor, F.T).T, residuals)
+            errors[members] = left_out / root
+            # A scan has its sample's noise, however many others share that sample's weight.
+            noise = rows.weights[members] / of_sample[members]
+            variances[members] = (np.maximum(inflation - 1, 0) + noise) / root[:, 0] ** 2
+            rss += float(np.sum(residuals**2))
+        return RidgeFit(coef, factor, fitted, errors, variances, errors, rss)
+
+    fit = held_out(rows.held_out_together)
+    return (
+        fit._replace(sample_errors=held_out(rows.samples).errors)
+        if rows.has_batches
+        else fit
+    )

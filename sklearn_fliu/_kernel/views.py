@@ -1,6 +1,7 @@
-"""The views: each turns scores into the points between which a kernel is taken."""
+"""The views: each turns rows into the points between which a kernel is taken."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,28 +9,36 @@ import numpy as np
 from scipy import sparse
 
 from .._bases.bases import Fourier
-from .._bases.feature_names import Layout
+from .._bases.feature_names import Block, Layout
+from .._curves.forms import Names
 from .._numerics.linalg import Array, ratio, squared_norms
 from .filters import N_TAPS, RESOLUTION, choose_thresholds, firing_rates
 from .kernels import Linear, Matern
 from .linear_part import LinearPart
+from .quantiles import interval_quantiles
 
-# Filters see a curve at no more points than this.
-_MAX_POINTS = 256
+# The rank of a feature is read off so many of its quantiles.
+_N_KNOTS = 17
 
 
 @dataclass(frozen=True)
 class Training:
-    """What a view may learn from: the linear fit, and the scores of the landmarks."""
+    """What a view may learn from: the linear fit, and the landmarks.
+
+    A row has its scores less their mean. Any curves as they were measured follow, in the
+    columns `measured`.
+    """
 
     part: LinearPart
     layout: Layout
     landmarks: Array
+    measured: list[Array]
 
     @property
     def centre(self) -> Array:
-        """The mean of the rows."""
-        return self.part.fit.problem.moments.mean[: self.layout.n_features]
+        """What was subtracted from the rows."""
+        mean = self.part.fit.problem.moments.mean[: self.layout.n_features]
+        return np.pad(mean, (0, self.landmarks.shape[1] - len(mean)))
 
     @property
     def factor(self) -> Array:
@@ -37,14 +46,27 @@ class Training:
         moments = self.part.fit.problem.moments
         return moments.factor[:, : self.layout.n_features] / np.sqrt(moments.weight)
 
-    def curves(self) -> list[tuple[Any, Array]]:
-        """Return the basis and the columns of each curve that the linear fit kept."""
-        layout = self.layout
-        kept = layout.scores[np.isfinite(self.part.fit.problem.design.scale)]
-        curves: list[tuple[Any, Array]] = [
-            (block.basis, block.columns) for block in layout.curves.values()
-        ]
-        return [pair for pair in curves or [(None, layout.scores)] if pair[1][0] in kept]
+    def scores(self) -> Iterator[tuple[Any, Any]]:
+        """Yield each curve's basis, if it has one, and the map from the rows to its scores."""
+        for block in self.layout.curves.values() or [
+            Block(Names(), None, self.layout.scores)
+        ]:
+            if block.smoother is None:
+                yield block.basis, self.pick(block.columns)
+                continue
+            basis, to_scores = block.smoother.basis, block.smoother.matrix
+            # For thousands of splines, their weighted means are near enough, and sparse.
+            to_scores = basis.design(block.points) if to_scores is None else to_scores
+            yield basis, self.pick(block.columns) @ sparse.csc_array(to_scores)
+
+    def values(self, most: int) -> Iterator[tuple[Array, Any]]:
+        """Yield each curve's columns, and the map from those to at most so many values."""
+        bases = [block.basis for block in self.layout.curves.values()] or [None]
+        for j, columns in enumerate(self.measured or self.layout.curve_columns):
+            yield (
+                columns,
+                _rebuilding(None if self.measured else bases[j], len(columns), most),
+            )
 
     def pick(self, columns: Any) -> Any:
         """Return the sparse map that picks these columns."""
@@ -53,7 +75,9 @@ class Training:
     def standardised(self, forms: Any) -> Any:
         """Return the linear forms, each scaled to variance 1."""
         spread = np.sqrt(squared_norms((self.factor @ forms).T))
-        varies = spread > 1e-12 * (np.abs(self.centre) @ abs(forms))
+        varies = spread > 1e-12 * (
+            np.abs(self.centre[: self.layout.n_features]) @ abs(forms)
+        )
         return forms @ sparse.diags(
             ratio(1.0, spread * varies, 0.0), shape=(len(spread),) * 2
         )
@@ -62,8 +86,10 @@ class Training:
 class View(ABC):
     """A way to see curves. What it learns is plain data, which a model keeps."""
 
-    words: ClassVar[str]
+    words: str
     kernel: ClassVar[Matern] = Matern()
+    # Whether its predictors are the curves, in order.
+    parts_curves: ClassVar[bool] = True
 
     @abstractmethod
     def learn(self, training: Training) -> tuple[dict[str, Any], Array]:
@@ -81,7 +107,7 @@ class Level(View):
 
     def forms(self, training: Training) -> list[Any]:
         """Return the linear forms in the scores, with a block for each curve."""
-        return [training.standardised(training.pick(own)) for _, own in training.curves()]
+        return [training.standardised(scores) for _, scores in training.scores()]
 
     def learn(self, training: Training) -> tuple[dict[str, Any], Array]:
         """Let each curve count alike, and the covariates together as one more."""
@@ -96,7 +122,8 @@ class Level(View):
         return {"embedding": _to_plain(embed)}, np.repeat(np.arange(len(widths)), widths)
 
     def points(self, learnt: Any, centred: Array) -> Array:
-        return centred @ _from_plain(learnt["embedding"])
+        embedding = _from_plain(learnt["embedding"])
+        return centred[:, : embedding.shape[0]] @ embedding
 
 
 class Slope(Level):
@@ -106,8 +133,8 @@ class Slope(Level):
 
     def forms(self, training: Training) -> list[Any]:
         return [
-            training.standardised(training.pick(own) @ _slopes(basis, len(own)))
-            for basis, own in training.curves()
+            training.standardised(scores @ _slopes(basis, scores.shape[1]))
+            for basis, scores in training.scores()
         ]
 
 
@@ -115,6 +142,7 @@ class Whitened(Level):
     """The directions that the linear fit uses, each by the share that it keeps."""
 
     words = "the directions of the linear fit"
+    parts_curves = False
 
     def forms(self, training: Training) -> list[Any]:
         part = training.part
@@ -143,9 +171,10 @@ class RobustSlope(Slope):
 
 
 class Features(View):
-    """Standardised features of each curve, rebuilt from its scores at even points."""
+    """Standardised features of each curve, as measured, or else rebuilt from its scores."""
 
-    least_points: ClassVar[int] = 4
+    least_points = 4
+    most_points = 256
 
     def learn_curve(self, values: Array) -> Any:
         """Return what `features` needs to know of the training curves."""
@@ -156,15 +185,15 @@ class Features(View):
         """Return the features of one predictor's curves."""
 
     def learn(self, training: Training) -> tuple[dict[str, Any], Array]:
-        curves, blocks = [], []
-        for basis, columns in training.curves():
+        curves, blocks, predictors = [], [], []
+        for number, (columns, rebuild) in enumerate(training.values(self.most_points)):
             if len(columns) >= self.least_points:
-                rebuild = _rebuilding(basis, len(columns))
                 mean = training.centre[columns] @ rebuild
                 values = mean + training.landmarks[:, columns] @ rebuild
-                own = self.learn_curve(values)
-                curves.append((columns, _to_plain(rebuild), mean, own))
-                blocks.append(self.features(own, values))
+                of_curve = self.learn_curve(values)
+                curves.append((columns, _to_plain(rebuild), mean, of_curve))
+                blocks.append(self.features(of_curve, values))
+                predictors += [number] * blocks[-1].shape[1]
         if not blocks:
             return {}, np.zeros(0, dtype=int)
         gains = []
@@ -178,12 +207,12 @@ class Features(View):
             "feature_means": np.hstack(blocks).mean(axis=0),
             "feature_gains": np.concatenate(gains) / np.sqrt(len(blocks)),
         }
-        return learnt, np.repeat(np.arange(len(blocks)), [len(gain) for gain in gains])
+        return learnt, np.array(predictors)
 
     def points(self, learnt: Any, centred: Array) -> Array:
         blocks = [
-            self.features(own, mean + centred[:, columns] @ _from_plain(rebuild))
-            for columns, rebuild, mean, own in learnt["curves"]
+            self.features(of_curve, mean + centred[:, columns] @ _from_plain(rebuild))
+            for columns, rebuild, mean, of_curve in learnt["curves"]
         ]
         return (np.hstack(blocks) - learnt["feature_means"]) * learnt["feature_gains"]
 
@@ -197,20 +226,67 @@ class NormalisedSlope(Features):
         return ratio(np.diff(values), values.std(axis=1, keepdims=True), 0.0)
 
 
+class Derivative(Features):
+    """A Savitzky–Golay derivative after the standard normal variate, as chemists take it."""
+
+    most_points = 2048
+
+    def __init__(self, order: int, width: int) -> None:
+        self.order, self.least_points = order, width
+        self.words = (
+            f"the {['slope', 'curvature'][order - 1]} over {width} points, after SNV"
+        )
+
+    def features(self, learnt: Any, values: Array) -> Array:
+        from scipy.signal import savgol_filter
+
+        derivative = savgol_filter(values, self.least_points, 2, self.order)
+        return ratio(derivative, values.std(axis=1, keepdims=True), 0.0)
+
+
+class Quantiles(Features):
+    """The ranks of a curve's quantiles over intervals, among those of the training curves."""
+
+    words = "the spread of values over intervals"
+    least_points, most_points = 8, 2048
+
+    def learn_curve(self, values: Array) -> Any:
+        return np.quantile(
+            interval_quantiles(values), np.linspace(0, 1, _N_KNOTS), axis=0
+        ).T
+
+    def features(self, learnt: Any, values: Array) -> Array:
+        # Steps that are not quite sharp keep rounding from parting values that tie.
+        blur = 1e-9 * np.abs(learnt).max() * np.linspace(-1, 1, _N_KNOTS)
+        pairs = zip(interval_quantiles(values).T, learnt + blur, strict=True)
+        return np.transpose(
+            [np.interp(x, knots, np.arange(_N_KNOTS)) for x, knots in pairs]
+        )
+
+
 class Shapes(Features):
-    """How often each of many short filters fires, wherever along the curve that is."""
+    """How often each of many short filters fires, along the curve and along its slope."""
 
     words = "shapes, wherever along the curve they occur"
     kernel = Linear()
-    least_points = N_TAPS
+    least_points, most_points = N_TAPS, 1024
 
     def learn_curve(self, values: Array) -> Any:
-        step = RESOLUTION * (float(np.sqrt(values.var(axis=1).mean())) or 1.0)
-        return step, choose_thresholds(_levelled(values) / step)
+        learnt: list[Any] = []
+        for form in self._forms(values):
+            step = RESOLUTION * (float(np.sqrt(form.var(axis=1).mean())) or 1.0)
+            learnt += step, choose_thresholds(form / step)
+        return tuple(learnt)
 
     def features(self, learnt: Any, values: Array) -> Array:
-        step, thresholds = learnt
-        return firing_rates(_levelled(values) / step, thresholds)
+        filters = zip(self._forms(values), learnt[::2], learnt[1::2], strict=False)
+        return np.hstack(
+            [firing_rates(form / step, thresholds) for form, step, thresholds in filters]
+        )
+
+    def _forms(self, values: Array) -> list[Array]:
+        levelled = values - values.mean(axis=1, keepdims=True)
+        return [levelled, np.diff(values)] if values.shape[1] > N_TAPS else [levelled]
 
 
 # The first three names are values of the regressor's parameter `metric`.
@@ -221,11 +297,12 @@ VIEWS: dict[str, View] = {
     "robust differences": RobustSlope(),
     "normalised differences": NormalisedSlope(),
     "shapes": Shapes(),
+    "quantiles": Quantiles(),
+    "fine slope": Derivative(1, 7),
+    "broad slope": Derivative(1, 21),
+    "fine curvature": Derivative(2, 7),
+    "broad curvature": Derivative(2, 21),
 }
-
-
-def _levelled(values: Array) -> Array:
-    return values - values.mean(axis=1, keepdims=True)
 
 
 def _slopes(basis: Any, size: int) -> Any:
@@ -236,18 +313,18 @@ def _slopes(basis: Any, size: int) -> Any:
     return sparse.diags([-1.0, 1.0], [0, -1], shape=(size, size - 1))
 
 
-def _rebuilding(basis: Any, size: int) -> Any:
+def _rebuilding(basis: Any, size: int, most: int) -> Any:
     """Return the map from scores to the curve's values at even points."""
     if basis is None:  # the columns are its values; neighbours are averaged if need be
-        bins = np.arange(size) * min(size, _MAX_POINTS) // size
+        bins = np.arange(size) * min(size, most) // size
         return sparse.csr_array((1 / np.bincount(bins)[bins], (np.arange(size), bins)))
-    values = basis(np.linspace(basis.start, basis.stop, min(3 * size, _MAX_POINTS)))
+    values = basis(np.linspace(basis.start, basis.stop, min(3 * size, most, 256)))
     return (values if isinstance(basis, Fourier) else basis.coefficients(values)).T
 
 
 def _to_plain(matrix: Any) -> tuple[Any, ...]:
-    own = sparse.csr_array(matrix)
-    return own.data, own.indices, own.indptr, own.shape
+    compressed = sparse.csr_array(matrix)
+    return compressed.data, compressed.indices, compressed.indptr, compressed.shape
 
 
 def _from_plain(fields: tuple[Any, ...]) -> Any:

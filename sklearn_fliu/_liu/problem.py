@@ -3,12 +3,21 @@
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._numerics.linalg import EPS, Array, dense_svd, quick_svd, ratio, squared_norms, svd
+from .._numerics.linalg import (
+    EPS,
+    Array,
+    dense_svd,
+    quick_svd,
+    ratio,
+    side_by_side_maps,
+    squared_norms,
+    svd,
+)
 from .moments import Moments, Scans
 from .penalties import Penalty, block_diagonal
 from .spectrum import Spectrum
@@ -31,6 +40,9 @@ class Design:
     penalty : Penalty
     curve : ndarray of int, of shape (m,)
         The number of the curve that each column of Z belongs to; −1 for an intercept.
+    smoother : LinearOperator or None
+        The map from the penalised columns to those of Z, if they are a curve's values and
+        not yet its scores, eq. (5).
     """
 
     n_features: int
@@ -39,6 +51,16 @@ class Design:
     scale: Array
     penalty: Penalty
     curve: Array
+    smoother: Any = None
+
+    def to_Z(self, rows: Array) -> Array:
+        """Return Z for rows of the penalised columns."""
+        return (rows if self.smoother is None else (self.smoother @ rows.T).T) / self.scale
+
+    def to_columns(self, b: Array) -> Array:
+        """Return the coefficients of the penalised columns, for rotated rows b."""
+        weights = self.penalty.unrotate(b) / self.scale
+        return weights if self.smoother is None else (self.smoother.T @ weights.T).T
 
     def weakened(self, divisors: Array) -> "Design":
         """Divide each curve further, which raises its penalty by the divisor's square."""
@@ -54,6 +76,7 @@ class Design:
             np.tile(self.scale, count),
             block_diagonal([self.penalty] * count),
             np.tile(self.curve, count),
+            self.smoother and side_by_side_maps([self.smoother] * count),
         )
 
 
@@ -149,9 +172,10 @@ class Problem:
         self.projection = projection = Projection(moments, design.free)
         self.p0 = projection.root.shape[1]
 
-        self.scores = Z = np.take(projection.residual, design.penalised, axis=1)
-        Z /= design.scale
-        noise = projection.noise[design.penalised] / design.scale
+        self.scores = Z = design.to_Z(
+            np.take(projection.residual, design.penalised, axis=1)
+        )
+        noise = design.to_Z(projection.noise[design.penalised])
         self.tolerance = float(np.linalg.norm(noise))
         # An intercept leaves a row of zeros, which would bar the quick way to the SVD.
         empty = int(len(Z) > 1 and not Z[0].any())
@@ -261,7 +285,7 @@ class Problem:
         design, projection = self.design, self.projection
         column = 1 + design.n_features + target
         theta = np.zeros(1 + design.n_features)
-        theta[design.penalised] = design.penalty.unrotate(b) / design.scale
+        theta[design.penalised] = design.to_columns(b)
         left = (
             projection.explained[:, column] - projection.explained[:, : len(theta)] @ theta
         )
@@ -280,7 +304,7 @@ class Problem:
         rows = np.column_stack([np.full(len(X), intercept), centred])
         free = rows[:, design.free] @ projection.root
         Z = rows[:, design.penalised] - free @ projection.explained[:, design.penalised]
-        return design.penalty.rotate(Z / design.scale), free
+        return design.penalty.rotate(design.to_Z(Z)), free
 
     def residualise(self, Y: Array, free: Array) -> Array:
         """Subtract from Y what the free terms of the same rows predict."""

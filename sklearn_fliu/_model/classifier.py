@@ -92,9 +92,8 @@ class Classifier(ClassifierMixin, Model):
 
     def _usual_variance(self, Z: Array) -> Array | float:
         """Return about what the log odds may be off by with no harm, if a class is near."""
-        scores = np.atleast_2d(
-            Z @ (fitted := self._linear_fit()).coefs.T + fitted.intercepts
-        )
+        fitted = self._linear_fit()
+        scores = Z[:, : fitted.coefs.shape[1]] @ fitted.coefs.T + fitted.intercepts
         ranked = np.sort(
             np.hstack([scores, 0 * scores]) if scores.shape[1] == 1 else scores
         )

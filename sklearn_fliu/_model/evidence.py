@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -10,14 +10,15 @@ from .._bases.feature_names import Layout
 from .._liu.estimate import Estimate
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._numerics.sampling import representative_rows
-from .._outliers.statistics import clean_limit_table
+from .._outliers.classes import ClassLimits
+from .._outliers.statistics import assumed_limit_table, clean_limit_table
 from .._rows import TrainingRows
 from .._tuning.batches import Refits, batch_means, refit_without_batches
 from .._tuning.held_out import residuals_of, without_each
 from .._uncertainty.batch_tests import batch_p_values
 
-# Without batches, about so many rows are judged, for at most so many targets.
-_JUDGED, _MAX_TARGETS = 1_000, 12
+# Without batches, about so many rows are judged, by so many fits at most.
+_JUDGED, _MAX_FITS = 1_000, 12
 
 
 class BatchEvidence(TypedDict):
@@ -53,17 +54,19 @@ class Evidence(TypedDict):
         The fit with the most degrees of freedom, by which leverage is judged.
     leverage_limits : ndarray
         As from `limit_table`.
+    classes : ClassLimits or None
     batches : BatchEvidence or None
     """
 
     scores: list[dict[str, float]]
     freest: int
     leverage_limits: Array
+    classes: ClassLimits | None
     batches: BatchEvidence | None
 
 
 class HeldOutErrors(NamedTuple):
-    """The rows that were judged, and their errors in the first few responses, or in all."""
+    """The rows that were judged, and their errors; beyond the first fits, residuals."""
 
     rows: Array
     errors: Array
@@ -86,39 +89,51 @@ def gather_evidence(
     judged = judged_rows(rows)
     some = rows if len(judged) == len(rows) else rows.take(judged)
     freest = int(np.argmax([fit.edf for fit in fits]))
-    first = [] if rows.has_batches else fits[:_MAX_TARGETS]
-    residuals = (
-        residuals_of(first, replace(some, Y=some.Y[:, : len(first)]))
-        if first
-        else some.Y[:, :0]
-    )
-    found = {j: without_each(fit, some, residuals[:, [j]]) for j, fit in enumerate(first)}
-    if freest not in found or fits[freest].d:
-        found[-1] = without_each(replace(fits[freest], d=0.0), some, some.Y[:, :1])
-    leverages = found.get(-1, found.get(freest))[1] * rows.sample_weights.mean()
+    # The fits at one set of parameters, such as those of all classes, are judged at once.
+    errors = residuals_of(fits, some)
+    alike: dict[tuple[Any, ...], list[int]] = {}
+    for j, fit in enumerate(fits):
+        alike.setdefault((fit.problem, fit.lam, fit.alpha, fit.d), []).append(j)
+    leverages = None
+    for columns in [] if rows.has_batches else list(alike.values())[:_MAX_FITS]:
+        fit = fits[columns[0]]
+        errors[:, columns], found = without_each(fit, some, errors[:, columns])
+        leverages = found if freest in columns and not fit.d else leverages
+    if leverages is None:
+        leverages = without_each(replace(fits[freest], d=0.0), some, some.Y[:, :1])[1]
+    leverages *= rows.sample_weights.mean()
+
     batches = None
     if rows.has_batches:
         refits = refit_without_batches(fits, rows)
         errors = refits.errors
         batches = _of_batches(fits, rows, refits, to_outputs)
         batches["p_values"] = [batch_p_values(part, layout) for part in tested]
-    else:
-        errors = np.hstack([found[j][0] for j in range(len(first))])
-        if rows.n_batches == 1:
-            n_outputs = len(fits) if to_outputs is None else to_outputs.shape[1]
-            batches = _of_one_batch(n_outputs, layout, len(list(tested)))
+    elif rows.n_batches:
+        n_outputs = len(fits) if to_outputs is None else to_outputs.shape[1]
+        batches = _of_one_batch(n_outputs, layout, len(list(tested)))
     evidence = Evidence(
         scores=[
             squared_error_scores(some, errors[:, [j]], some.Y[:, [j]])
-            for j in range(errors.shape[1])
+            for j in range(min(len(fits), _MAX_FITS))
         ],
         freest=freest,
         leverage_limits=clean_limit_table(
             leverages, None if classes is None else classes[judged]
         ),
+        classes=None,
         batches=batches,
     )
     return evidence, HeldOutErrors(judged, errors)
+
+
+def assumed_evidence(fits: Sequence[Estimate]) -> Evidence:
+    """Return what must do for a fit that never had all its rows at once."""
+    freest = int(np.argmax([fit.edf for fit in fits]))
+    table = assumed_limit_table(1 - fits[freest].shrinkage, fits[freest].problem.n_samples)
+    return Evidence(
+        scores=[], freest=freest, leverage_limits=table, classes=None, batches=None
+    )
 
 
 def judged_rows(rows: TrainingRows) -> Array:
@@ -197,5 +212,6 @@ def side_by_side_evidence(parts: list[Evidence], edfs: list[float]) -> Evidence:
         scores=[part["scores"][0] for part in parts],
         freest=freest,
         leverage_limits=parts[freest]["leverage_limits"],
+        classes=None,
         batches=batches,
     )

@@ -17,8 +17,9 @@ from .._liu.moments import Moments
 from .._liu.problem import Design, Problem
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._tuning.averaging import likely_fits, median_fit
-from .._tuning.design import build_design, rough_problems, roughness
+from .._tuning.design import build_design, penalty_of_columns, rough_problems, roughness
 from .._tuning.fit_grid import T_FLOOR
+from .._tuning.held_out import leverages_of
 from .._tuning.rough_penalties import RoughPenalty
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
@@ -130,11 +131,7 @@ class Fitted:
             R = self.estimates[target].problem.design.penalty.dense()
         else:
             R = roughness(self.layout, self.settings).dense()
-        if not self.layout.is_of_points:
-            return R
-        every = np.zeros((self.layout.n_features,) * 2)
-        every[np.ix_(self.layout.scores, self.layout.scores)] = R
-        return every
+        return penalty_of_columns(R, self.layout) if self.layout.is_of_points else R
 
     @cached_property
     def posteriors(self) -> list[Posterior]:
@@ -225,6 +222,10 @@ class Fitted:
             return table, ""
         wanted = self.targets[position_of_target(self.targets, target)]
         return table[[own == wanted for own in table["target"]]], str(wanted)
+
+    def leverages(self, Z: Array) -> Array:
+        """Return the variance of new rows' fitted values, over that of the noise."""
+        return leverages_of(self.estimates[self.state["evidence"]["freest"]], Z)
 
     # Batches
 
@@ -344,7 +345,7 @@ class Fitted:
         return curve_p_values(replace(fit, d=0.0))
 
     def terms(self) -> list[tuple[Posterior, Array]]:
-        """Return the uncertainty of each table of covariates, and its mix of the outputs."""
+        """Return for each table of covariates its uncertainty and its mix of outputs."""
         return list(zip(self.posteriors, np.eye(len(self.coefs)), strict=True))
 
     def notes(self) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """What all estimators with a linear predictor share."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -100,33 +101,28 @@ class LinearModel(Model):
     ) -> None:
         """Set `column_scales_`, and `selected_curves_` if curves may be dropped."""
         self.__dict__.pop("selected_curves_", None)
+        sizes = list(map(len, layout.as_penalised.curve_columns))
+        firsts = np.cumsum([0, *sizes[:-1]])
         scales, unused = [score_scales(fits[0], layout)], []
         if isinstance(self._state["settings"]["scale_curves"], str):
             self._state["scales"] = scales = [score_scales(fit, layout) for fit in fits]
-            kept = np.zeros(layout.n_features, dtype=bool)
-            kept[layout.scores] = np.isfinite(scales).any(axis=0)
-            blocks = {name: block.columns for name, block in layout.curves.items()}
+            is_kept = np.isfinite(scales).any(axis=0)[firsts]
             curves = self._reading["curves"]
             if curves and all(curve["profile"] for curve in curves):
-                unused = [j for j, own in enumerate(blocks.values()) if not kept[own].any()]
-            self.selected_curves_ = [
-                name
-                for name, columns in (blocks or {"X": layout.scores}).items()
-                if kept[columns].any()
-            ]
+                unused = np.flatnonzero(~is_kept).tolist()
+            self.selected_curves_ = list(compress(layout.curves or ["X"], is_kept))
         self._state["reading"] = self._reading | {"unused": unused}
+        table = np.array(scales)
         if layout.is_of_points:  # an entry for each of the table's columns
-            by_column = np.ones((len(scales), layout.n_features))
-            by_column[:, layout.scores] = scales
-            scales = list(by_column)
-        self.column_scales_ = (
-            np.array(scales) if per_target and len(scales) > 1 else scales[0]
-        )
+            by_curve, table = table[:, firsts], np.ones((len(scales), layout.n_features))
+            for j, columns in enumerate(layout.curve_columns):
+                table[:, columns] = by_curve[:, [j]]
+        self.column_scales_ = table if per_target and len(table) > 1 else table[0]
 
 
 def score_scales(fit: Estimate, layout: Layout) -> Array:
     """Return what each score was divided by."""
-    return fit.problem.design.scale[-len(layout.scores) :]
+    return fit.problem.design.scale[-len(layout.as_penalised.scores) :]
 
 
 def _are_standardised(fitted: Fitted) -> bool:

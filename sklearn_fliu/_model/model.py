@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
+from .._bases.feature_names import Layout
 from .._checks import held_warnings, named_rows, naming_rows, warn
 from .._input.containers.mistakes import warn_of_row_order
 from .._input.containers.tables import shape_of, with_samples_first
@@ -19,6 +21,7 @@ from .._input.training import RowOptions, check_enough, training_rows, warn_of_t
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
+from .._tuning.design import is_penalty_of_smoother
 from .._tuning.settings import Settings
 from .fitted import Fitted
 
@@ -99,7 +102,18 @@ class Model(Reader):
         """Check the parameters, and return those that concern the linear fit."""
         given = {k: v for k, v in vars(self).items() if k in Settings.__dataclass_fields__}
         has_cv = getattr(self, "cv", None) is not None
-        return Settings(**deepcopy(given) | self._fixed, has_cv=has_cv)
+        settings = Settings(**deepcopy(given) | self._fixed, has_cv=has_cv)
+        return replace(settings, is_all_auto=settings.chooses_penalty)
+
+    def _takes_smoothers(self, layout: Layout) -> bool:
+        settings = self._settings()
+        if isinstance(settings.penalty, str) or settings.penalize_intercept:
+            return settings.is_all_auto
+        return is_penalty_of_smoother(settings.penalty, layout)
+
+    def _may_smooth(self) -> bool:
+        settings = self._settings()
+        return settings.is_all_auto or not isinstance(settings.penalty, str)
 
     def _row_options(self, settings: Settings) -> RowOptions:
         return RowOptions(settings.tunes, settings.finds_replicates)
@@ -184,6 +198,11 @@ class Model(Reader):
 
     def _kernel_table(self) -> pd.DataFrame:
         return pd.DataFrame()
+
+    def _held_out_scores(self) -> list[dict[str, float]]:
+        """Return how well each target was predicted on held-out rows, if that is known."""
+        evidence = self._linear_fit().state["evidence"]
+        return evidence["scores"] if evidence else []
 
     def _notes(self) -> Iterator[str]:
         """Yield what a reader of the summary should know."""

@@ -40,7 +40,7 @@ class LinearState(ReaderState):
     fit : dict
         The model's row in `summary`, where `moments` does not tell it.
     evidence : Evidence or None
-        None if the fit never had all its rows at once.
+        None for a model of release 0.3.0 or earlier.
     """
 
     targets: list[Any] | None

@@ -1,12 +1,14 @@
 """The decompositions that the numerics share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 from scipy.linalg import lapack
+from scipy.sparse.linalg import LinearOperator
 
 Array: TypeAlias = NDArray[Any]
 ThinSVD: TypeAlias = tuple[Array, Array, Callable[[], Array]]
@@ -159,3 +161,27 @@ def upper_bands(matrix: Any, width: int) -> Array:
     """Return a sparse symmetric matrix in LAPACK's storage for banded ones."""
     offsets = range(min(width, matrix.shape[0] - 1), -1, -1)
     return np.array([np.pad(matrix.diagonal(k), (k, 0)) for k in offsets])
+
+
+def linear_map(
+    shape: tuple[int, int],
+    forward: Callable[[Array], Array],
+    back: Callable[[Array], Array],
+) -> Any:
+    """Return the matrix that acts on columns by `forward`, and transposed by `back`."""
+    return LinearOperator(shape, forward, back, forward, float, back)
+
+
+def side_by_side_maps(maps: Sequence[Any]) -> Any:
+    """Return the block-diagonal map of these."""
+
+    def apply(blocks: Sequence[Any], columns: Array) -> Array:
+        parts = np.split(columns, np.cumsum([block.shape[1] for block in blocks])[:-1])
+        return np.concatenate(
+            [block @ part for block, part in zip(blocks, parts, strict=True)]
+        )
+
+    n_rows, n_columns = np.sum([each.shape for each in maps], axis=0)
+    return linear_map(
+        (n_rows, n_columns), partial(apply, maps), partial(apply, [each.T for each in maps])
+    )

@@ -99,8 +99,15 @@ def _reading_from_format_2(old: Any) -> Any:
 
 
 def _reading_from_format_3(old: Any) -> Any:
-    curves = [{"fills_patches": False} | curve for curve in old["curves"]]
-    return new_reading(InputFormat(), old["n_features"], None) | old | {"curves": curves}
+    def curve_model(profile: Any) -> Any:
+        return profile and {"gains": 1.0} | profile
+
+    curves = [
+        {"fills_patches": False} | curve | {"profile": curve_model(curve["profile"])}
+        for curve in old["curves"]
+    ]
+    new = new_reading(InputFormat(), old["n_features"], None)
+    return new | old | {"curves": curves, "profile": curve_model(old["profile"])}
 
 
 def _curve_reading_v1(old: dict[str, Any]) -> Reading:

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._curves.components import Components, bridged, decompose
 from .._gaps.filling import GaussianFiller, Leftover, learn_leftover
-from .._numerics.linalg import Array, dense_svd, squared_norms
+from .._numerics.linalg import Array, dense_svd, ratio, squared_norms
+from .._numerics.sampling import evenly
 from .statistics import (
     MAX_GROSS,
     NO_LIMITS,
@@ -28,6 +29,10 @@ _ROUNDS = 5
 # A curve this many robust standard deviations out along a component may have made it.
 _SUSPECT = 6.0
 
+# A point this many times as noisy as most is scaled down to them, as judged on so many
+# rows.
+_NOISY, _FOR_NOISE = 4.0, 15
+
 
 class CurveModel(TypedDict):
     """What the training curves looked like. It holds none of them.
@@ -47,6 +52,8 @@ class CurveModel(TypedDict):
         As from `limit_table`.
     reach : float
         The greatest squared distance of a curve from `mean`.
+    gains : ndarray or 1
+        What damps the noisy points. The loadings are orthonormal once multiplied by it.
     """
 
     n: int
@@ -59,6 +66,7 @@ class CurveModel(TypedDict):
     weight: float
     limits: Array
     reach: float
+    gains: Array | float
 
 
 def learn_curve_model(
@@ -68,6 +76,36 @@ def learn_curve_model(
 
     Without `points`, it only tells outliers.
     """
+    gains = _noise_gains(components.rows)
+    if (gains == 1).all():
+        return _learn_with_gaps(components, measured, points)
+    rows = components.mean + np.vstack([components.rows, components.others])
+    model = _learn_with_gaps(decompose(rows * gains), measured * gains, points)
+    model["mean"] /= gains
+    model["loadings"] /= gains
+    if model["leftover"]:
+        model["leftover"]["scale"] /= gains
+    return model | {"gains": gains, "reach": _reach(components)}
+
+
+def _noise_gains(rows: Array) -> Array:
+    """Return what keeps a few noisy points, as at a detector's ends, from hiding others."""
+    if len(rows) < _FOR_NOISE or rows.shape[1] < _FOR_NOISE:
+        return np.ones(rows.shape[1])
+    bends = np.abs(np.diff(rows[evenly(len(rows), _FOR_NOISE)], 2))
+    noise = np.pad(np.sort(bends, axis=0)[len(bends) // 2], 1, "edge")
+    usual = np.sort(noise)[int(0.8 * len(noise))]
+    is_noisy = (noise > _NOISY * usual) & (usual > 0)
+    return np.where(is_noisy, ratio(usual, noise, 1.0), 1.0)
+
+
+def _reach(components: Components) -> float:
+    return float(max(squared_norms(rows).max(initial=0) for rows in components[:2]))
+
+
+def _learn_with_gaps(
+    components: Components, measured: Array, points: Array | None
+) -> CurveModel:
     seen = np.isfinite(measured)
     can_fill = len(measured) >= _MIN_ROWS_TO_FILL and seen.mean() >= _MIN_COVERAGE
     if points is None or not can_fill or not 3 <= len(points) <= _MAX_POINTS_TO_FILL:
@@ -96,21 +134,25 @@ def gap_filler(model: CurveModel | None, points: Array | None) -> GaussianFiller
     )
 
 
-def t2_and_q(model: CurveModel, values: Array) -> Array:
-    """Return both statistics for each row, of shape (2, n)."""
-    k = model["n_leading"]
-    t2, size, roughness = parts(
-        values - model["mean"], model["loadings"][:k], model["variances"][:k]
-    )
+def t2_and_q(model: CurveModel, values: Array, free: Array | None = None) -> Array:
+    """Return both statistics for each row, of shape (2, n).
+
+    Any multiple of the curve `free` is first taken out of the rows.
+    """
+    k, gains = model["n_leading"], model["gains"]
+    centred, loadings = (values - model["mean"]) * gains, model["loadings"][:k] * gains
+    if free is not None:
+        unexplained = free * gains - free * gains @ loadings.T @ loadings
+        amounts = ratio(centred @ unexplained, unexplained @ unexplained, 0.0)
+        centred = centred - np.outer(amounts, free * gains)
+    t2, size, roughness = parts(centred, loadings, model["variances"][:k])
     return np.array([t2, size + model["weight"] * roughness])
 
 
 def _learn(
     components: Components, points: Array | None, coverage: float = 1.0
 ) -> CurveModel:
-    reach = max(
-        squared_norms(own).max(initial=0) for own in (components.rows, components.others)
-    )
+    reach = _reach(components)
     is_judged = len(components.rows) >= MIN_ROWS and len(components.squares)
     if is_judged:
         components = _without_gross(components)
@@ -131,7 +173,8 @@ def _learn(
         n_leading=leading,
         weight=0.0,
         limits=NO_LIMITS,
-        reach=float(reach),
+        reach=reach,
+        gains=1.0,
     )
     if not is_judged or not len(squares):
         return model
@@ -208,16 +251,16 @@ def merge_curve_models(first: CurveModel, second: CurveModel) -> CurveModel:
         for p in (first, second)
     ]
     between = np.sqrt(first["n"] * share) * apart
-    _, s, loadings = dense_svd(np.vstack([*scatter, between]))
+    # Limits belong to a number of components, so those of the richer model hold.
+    lead = max(first, second, key=lambda p: (p["n_leading"], p["n_judged"]))
+    _, s, loadings = dense_svd(np.vstack([*scatter, between]) * lead["gains"])
     k = min(
         max(len(first["loadings"]), len(second["loadings"])), int(np.sum(s > 1e-7 * s[0]))
     )
-    # Limits belong to a number of components, so those of the richer model hold.
-    lead = max(first, second, key=lambda p: (p["n_leading"], p["n_judged"]))
     return lead | {
         "n": n,
         "mean": first["mean"] + share * apart,
-        "loadings": loadings[:k].copy(),
+        "loadings": loadings[:k] / lead["gains"],
         "variances": s[:k] ** 2 / (n - 1),
         "reach": float(
             np.sqrt(max(first["reach"], second["reach"])) + np.linalg.norm(apart)

@@ -98,8 +98,18 @@ def clean_limit_table(values: Array, classes: Array | None = None) -> Array:
     return limit_table(statistics[:, ~is_gross])
 
 
+def assumed_limit_table(kept: Array, n: int) -> Array:
+    """Return the limits of leverage for normal curves, from the smoother's eigenvalues."""
+    edf = max(kept.sum(), 1e-9)
+    left = max(n - 1 - edf, 1.0)
+    spread = special.fdtri(
+        max(ratio(edf**2, kept @ kept, 1.0), 1), left, special.ndtr(_SCORES)
+    )
+    return np.log((1 + edf * spread) / left)[None]
+
+
 def limits(table: Array, level: float) -> Array:
-    """Return the T² and the Q that this share of clean new curves each stay below."""
+    """Return for each statistic what this share of clean new curves stay below."""
     score = special.ndtri(level)
     beyond = max(score - _SCORES[-1], 0) * np.diff(table)[:, -1] / np.diff(_SCORES)[-1]
     return np.exp([np.interp(score, _SCORES, row) for row in table] + beyond)

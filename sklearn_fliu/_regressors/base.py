@@ -29,7 +29,12 @@ from .._input.training import RowOptions, check_enough, training_rows
 from .._liu.estimate import Estimate
 from .._liu.gcv import GCV
 from .._model.dominant_rows import warn_of_dominant_row
-from .._model.evidence import Evidence, gather_evidence, side_by_side_evidence
+from .._model.evidence import (
+    Evidence,
+    assumed_evidence,
+    gather_evidence,
+    side_by_side_evidence,
+)
 from .._model.fitted import Fitted
 from .._model.linear_model import LinearModel
 from .._model.state import start_state
@@ -282,11 +287,10 @@ class BaseRegressor(RegressorMixin, LinearModel):
                         self._judge([choice.fit for choice in tuned], measured, settings)
                     )
             self._store(fitted, choices)
+        fits = [choice.fit for choice in choices]
         if len(evidence) > 1:
-            evidence = [
-                side_by_side_evidence(evidence, [choice.fit.edf for choice in choices])
-            ]
-        state["evidence"] = evidence[0] if evidence else None
+            evidence = [side_by_side_evidence(evidence, [fit.edf for fit in fits])]
+        state["evidence"] = evidence[0] if evidence else assumed_evidence(fits)
 
     def _judge(
         self, fits: list[Estimate], rows: TrainingRows, settings: Settings

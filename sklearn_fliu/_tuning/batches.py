@@ -69,8 +69,8 @@ def holding_out_batches(
 ) -> tuple[Settings, TrainingRows]:
     """Have the batches tune the model, if they show that the default does harm.
 
-    Tuning on a few batches is noisy, so it must win a paired t-test on the logs of their
-    errors. That is judged by least squares on `responses`, which stand in for the rows' y.
+    Tuning on a few batches is noisy, so it must win beyond chance. That is judged by least
+    squares on `responses`, which stand in for the rows' y.
     """
     if not rows.has_batches or settings.has_cv:
         return settings, rows
@@ -101,12 +101,17 @@ def holding_out_batches(
     by_default = errors_under(settings)
     weights = bounding_factors(by_default) ** 2
     trial = replace(trial, held_out_weights=weights)
-    losses = [
-        np.bincount(rows.batches, squared_norms(bounded(errors))) + TINY
-        for errors in (by_default, errors_under(on_batches))
-    ]
-    gains = np.log(losses[0] / losses[1])
-    t = ratio(gains.mean() * np.sqrt(len(gains)), gains.std(ddof=1), 0.0)
-    if special.stdtr(len(gains) - 1, -t) < _LEVEL:
+    if is_overruled(rows, by_default, errors_under(on_batches)):
         return on_batches, replace(rows, held_out_weights=weights)
     return settings, rows
+
+
+def is_overruled(rows: TrainingRows, by_default: Array, by_batches: Array) -> bool:
+    """Tell whether the second errors are smaller, by a t-test on the batches' logs."""
+    first, second = (
+        np.bincount(rows.batches, squared_norms(bounded(errors))) + TINY
+        for errors in (by_default, by_batches)
+    )
+    gains = np.log(first / second)
+    t = ratio(gains.mean() * np.sqrt(len(gains)), gains.std(ddof=1), 0.0)
+    return bool(special.stdtr(len(gains) - 1, -t) < _LEVEL)

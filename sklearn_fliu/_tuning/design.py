@@ -19,7 +19,7 @@ from .._liu.penalties import (
     second_differences,
 )
 from .._liu.problem import Design, Problem, Projection
-from .._numerics.linalg import Array, squared_norms
+from .._numerics.linalg import Array, pseudo_inverse, side_by_side_maps, squared_norms
 from .rough_penalties import ROUGH, rough_penalty
 from .settings import Settings
 
@@ -27,6 +27,9 @@ from .settings import Settings
 _MIN_FOR_ROUGH = 8
 # On a finer grid, differences are mostly noise of one size, so standardising them is idle.
 _MAX_TO_STANDARDISE = 2_000
+# With more B-splines, the default rule takes second differences for their curvature. They
+# differ only at the ends, and need no decomposition, which takes seconds for thousands.
+_MAX_FOR_CURVATURE = 700
 
 
 def build_design(layout: Layout, settings: Settings, rows: Moments | Array) -> Design:
@@ -38,22 +41,49 @@ def build_design(layout: Layout, settings: Settings, rows: Moments | Array) -> D
     has_free_intercept = settings.fit_intercept and not settings.penalize_intercept
     free = np.append(0, scalars) if has_free_intercept else scalars
     penalised, penalty = 1 + layout.scores, roughness(layout, settings)
-    scale: Array = np.ones(len(penalised))
+    sizes = list(map(len, layout.as_penalised.curve_columns))
+    scale: Array = np.ones(sum(sizes))
     if not isinstance(rows, Moments):
         scale = rows
-    elif (
-        settings.scale_curves
-        and len(layout.curves) > 1
-        and not _is_as_given(layout, settings)
-    ):
-        scale = _balance(layout, Projection(rows, free))
-    sizes = [len(block.columns) for block in layout.curves.values()] or [len(penalised)]
+    elif settings.scale_curves and len(sizes) > 1 and not _is_as_given(layout, settings):
+        scale = np.repeat(_balance(layout, Projection(rows, free)), sizes)
     curve = np.repeat(np.arange(len(sizes)), sizes)
     if settings.penalize_intercept:
         penalised, scale = np.append(0, penalised), np.append(1.0, scale)
         curve = np.append(-1, curve)
         penalty = block_diagonal([diagonal(np.zeros(1)), penalty])
-    return Design(layout.n_features, penalised, free, scale, penalty, curve)
+    return Design(
+        layout.n_features, penalised, free, scale, penalty, curve, smoother_of(layout)
+    )
+
+
+def smoother_of(layout: Layout) -> Any:
+    """Return the map from a table's values to the scores that are penalised, if any."""
+    maps = [block.smoother.unit_map for block in layout.curves.values() if block.smoother]
+    return side_by_side_maps(maps) if len(maps) > 1 else next(iter(maps), None)
+
+
+def penalty_of_columns(R: Array, layout: Layout) -> Array:
+    """Write R for a table given straight, with a row for each of its columns."""
+    smoother = smoother_of(layout)
+    if smoother is not None:
+        to_scores = pseudo_inverse(smoother.T @ np.eye(len(R)))
+        R = to_scores.T @ R @ to_scores
+    every = np.zeros((layout.n_features,) * 2)
+    every[np.ix_(layout.scores, layout.scores)] = R
+    return every
+
+
+def is_penalty_of_smoother(penalty: Any, layout: Layout) -> bool:
+    """Tell whether this is a matrix that `penalty_of_columns` wrote, passed back."""
+    m = len(layout.as_penalised.scores)
+    if np.shape(penalty) != (layout.n_features,) * 2 or m == len(layout.scores):
+        return False
+    given, R = _symmetric(penalty, layout.n_features), _given_matrix(penalty, layout)
+    is_same = (
+        np.abs(penalty_of_columns(R, layout) - given).max() <= 1e-9 * np.abs(given).max()
+    )
+    return bool(is_same and np.linalg.matrix_rank(R, hermitian=True) > m / 2)
 
 
 def _is_as_given(layout: Layout, settings: Settings) -> bool:
@@ -65,17 +95,16 @@ def _is_as_given(layout: Layout, settings: Settings) -> bool:
 
 def roughness(layout: Layout, settings: Settings) -> Penalty:
     """Return R for the scores, or for all the columns of a plain matrix."""
-    m = len(layout.scores)
+    penalised = layout.as_penalised
     if not settings.has_roughness:
-        return diagonal(np.ones(m))
+        return diagonal(np.ones(len(layout.scores)))
     if not isinstance(settings.penalty, str):
         R = _given_matrix(settings.penalty, layout)
-        blocks = _by_curve(R, layout) if settings.selects_curves else [from_matrix(R)]
-    elif layout.has_bases:
-        blocks = [_named(settings.penalty, *curve) for curve in layout.curves.items()]
+        blocks = _by_curve(R, penalised) if settings.selects_curves else [from_matrix(R)]
+    elif penalised.has_bases:
+        blocks = [_named(settings, *curve) for curve in penalised.curves.items()]
     elif settings.penalty in ("auto", "difference"):
-        sizes = [len(block.columns) for block in layout.curves.values()] or [m]
-        blocks = [second_differences(size) for size in sizes]
+        blocks = [second_differences(len(columns)) for columns in layout.curve_columns]
     else:
         raise ValueError(
             f"penalty={settings.penalty!r} needs a basis, but X is a plain matrix. Put a "
@@ -89,8 +118,14 @@ def roughness(layout: Layout, settings: Settings) -> Penalty:
     return block_diagonal(blocks).unit()
 
 
-def _named(penalty: str, name: str, block: Block) -> Penalty:
-    options = block.basis.penalties
+def _named(settings: Settings, name: str, block: Block) -> Penalty:
+    penalty, options = settings.penalty, block.basis.penalties
+    if (
+        settings.is_all_auto
+        and "difference" in options
+        and len(block.columns) > _MAX_FOR_CURVATURE
+    ):
+        penalty = "difference"
     if penalty != "auto" and penalty not in options:
         raise ValueError(
             f"penalty={penalty!r} is not defined for the {block.basis.kind} basis of "
@@ -105,8 +140,15 @@ def _given_matrix(penalty: Any, layout: Layout) -> Array:
     if not layout.is_of_points:
         return _symmetric(penalty, m)
     if np.shape(penalty) == (m, m):
-        return _symmetric(penalty, m)[np.ix_(ranks(columns), ranks(columns))]
-    return _symmetric(penalty, layout.n_features)[np.ix_(columns, columns)]
+        R = _symmetric(penalty, m)[np.ix_(ranks(columns), ranks(columns))]
+    else:
+        R = _symmetric(penalty, layout.n_features)[np.ix_(columns, columns)]
+    smoother = smoother_of(layout)
+    return (
+        R
+        if smoother is None
+        else _symmetric(smoother @ (smoother @ R).T, smoother.shape[0])
+    )
 
 
 def _symmetric(penalty: Any, m: int) -> Array:
@@ -125,7 +167,7 @@ def _symmetric(penalty: Any, m: int) -> Array:
 
 
 def _by_curve(R: Array, layout: Layout) -> list[Penalty]:
-    ends = np.cumsum([len(block.columns) for block in layout.curves.values()] or [len(R)])
+    ends = np.cumsum(list(map(len, layout.curve_columns)))
     blocks = [R[start:stop, start:stop] for start, stop in pairwise([0, *ends])]
     if sum(map(np.count_nonzero, blocks)) < np.count_nonzero(R):
         raise ValueError(
@@ -137,16 +179,19 @@ def _by_curve(R: Array, layout: Layout) -> list[Penalty]:
 
 def _balance(layout: Layout, projection: Projection) -> Array:
     """Return divisors that give all curves the same spread; their product is 1."""
-    blocks = [block.columns for block in layout.curves.values()]
-    spread = np.array([projection.spread(1 + columns) for columns in blocks])
+    blocks = list(layout.curves.values())
+    spread = np.array([projection.spread(1 + block.columns) for block in blocks])
     varies = spread > 0
     if not varies.any():
-        return np.ones(len(layout.scores))
+        return np.ones(len(blocks))
+    for j, block in enumerate(blocks):
+        if block.smoother and varies[j]:
+            values = projection.residual[:, 1 + block.columns]
+            spread[j] = np.linalg.norm(block.smoother.unit_map @ values.T)
     typical = np.exp(np.log(spread[varies]).mean())
     # A curve that does not vary is scaled down until its rounding noise is harmless.
-    size = [np.linalg.norm(projection.noise[1 + columns]) * 1e14 for columns in blocks]
-    divisors = np.where(varies, spread, np.maximum(size, typical)) / typical
-    return np.repeat(divisors, [len(columns) for columns in blocks])
+    size = [np.linalg.norm(projection.noise[1 + block.columns]) * 1e14 for block in blocks]
+    return np.where(varies, spread, np.maximum(size, typical)) / typical
 
 
 def rough_problems(
@@ -154,7 +199,9 @@ def rough_problems(
 ) -> list[Problem]:
     """Return the problem under each of these rough penalties, where it exists."""
     design = problem.design
-    blocks = list(layout.curves.values()) or [Block(Names(), None, layout.scores)]
+    blocks = list(layout.as_penalised.curves.values()) or [
+        Block(Names(), None, layout.scores)
+    ]
     sizes = [len(block.columns) for block in blocks]
     if min(sizes) < _MIN_FOR_ROUGH:
         return []

@@ -19,6 +19,7 @@ class Settings:
 
     `has_roughness` is False for the regressors that fix α = 1 and so have no R.
     `is_least_squares` is False for the models that choose d by a formula alone.
+    `is_all_auto` says that the user set nothing that depends on the penalty's exact form.
     """
 
     lam: Any = "auto"
@@ -36,6 +37,7 @@ class Settings:
     replicates: Any = False
     has_roughness: bool = True
     is_least_squares: bool = True
+    is_all_auto: bool = False
 
     def __post_init__(self) -> None:
         lam, alpha, scale = self.lam, self.alpha, self.penalty_scale

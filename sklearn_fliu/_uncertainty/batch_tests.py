@@ -13,7 +13,7 @@ from .._bases.feature_names import Layout
 from .._curves.components import principal_axes
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
-from .._numerics.linalg import Array, singular_values, squared_norms
+from .._numerics.linalg import Array, ratio, singular_values, squared_norms
 from .._rows import TrainingRows
 from .._tuning.batches import batch_means
 from .._tuning.design import build_design
@@ -57,7 +57,7 @@ def _within_batches(fits: list[Estimate], rows: TrainingRows, curve: int) -> flo
     design, root = fits[0].problem.design, np.sqrt(rows.weights)[:, None]
     is_tested = np.arange(design.curve.max() + 1) == curve
     others = fits[0].problem.with_design(design.weakened(np.where(is_tested, np.inf, 1.0)))
-    values = root * rows.X[:, design.penalised[design.curve == curve] - 1]
+    values = root * design.to_Z(rows.X[:, design.penalised - 1])[:, design.curve == curve]
     members = sparse.csr_array((np.ones(len(rows)), (rows.batches, np.arange(len(rows)))))
     total, scores = 0.0, []
     for fit, response in zip(fits, others.responses, strict=True):
@@ -78,6 +78,11 @@ def _within_batches(fits: list[Estimate], rows: TrainingRows, curve: int) -> flo
             @ axes.T
             * np.sqrt(direction_weights(squares, rows.n_samples - rows.n_batches) / squares)
         )
+        # Under the null, each batch's score then has about the same size.
+        sizes = np.sqrt(members @ squared_norms(directions))
+        directions *= ratio(1.0, sizes * (sizes > 1e-9 * sizes.max()), 0.0)[
+            rows.batches, None
+        ]
         products = members @ (directions * residuals) / np.linalg.norm(residuals)
         total += np.sum(products.sum(axis=0) ** 2)
         # What was fitted to a batch is missing from its score.

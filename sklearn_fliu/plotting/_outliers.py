@@ -9,10 +9,18 @@ from .._inference.outliers import outlier_scores
 from ._common import get_axes, legend_above, line_style, literal
 
 _MAX_NAMED = 8
+# For each test but T² and Q, what the legend calls it and the marker around its rows.
+_OTHER_TESTS = {
+    "leverage": ("high leverage", "s", "C1"),
+    "class_distance": ("of no known class", "D", "C4"),
+    "covariate": ("covariate out of range", "^", "C2"),
+}
 
 
 class OutlierDisplay:
-    """Each new curve's Q against its T². Those beyond a limit are marked and named.
+    """Each new curve's Q against its T². Outliers are marked and named.
+
+    Those that another test flagged, which may lie within both limits, have its sign too.
 
     Parameters
     ----------
@@ -26,7 +34,7 @@ class OutlierDisplay:
     ax_ : Axes
     figure_ : Figure
     points_, outliers_ : Line2D
-        The curves within both limits, and the others.
+        The curves that pass every test, and the others.
     """
 
     def __init__(self, scores: pd.DataFrame, *, level: float = 0.95) -> None:
@@ -75,11 +83,15 @@ class OutlierDisplay:
         (self.points_,) = ax.plot(usual["t2"], usual["q"], **{"label": "usual"} | style)
         marked = style | {"marker": "x", "color": "C3", "markersize": 6, "label": "outlier"}
         (self.outliers_,) = ax.plot(odd["t2"], odd["q"], **marked)
-        for name, t2, q, *_ in odd.itertuples() if len(odd) <= _MAX_NAMED else ():
-            ax.annotate(
-                literal(name), (t2, q), (4, 3), textcoords="offset points", fontsize="small"
-            )
-        if limits := self.scores.attrs.get("limits"):
+        for test, (label, marker, color) in (
+            _OTHER_TESTS.items() if "flagged_by" in odd else ()
+        ):
+            rows = odd[[test in names for names in odd["flagged_by"]]]
+            if len(rows):
+                ring = {"color": color, "fillstyle": "none", "markersize": 10}
+                ax.plot(rows["t2"], rows["q"], marker, label=label, **ring)
+        limits = self.scores.attrs.get("limits")
+        if limits:
             line = {"color": "0.4", "linestyle": "--", "linewidth": 0.8}
             ax.axvline(limits["t2"], label=f"{100 * self.level:g}% limits", **line)
             ax.axhline(limits["q"], **line)
@@ -90,11 +102,36 @@ class OutlierDisplay:
             ylabel="Q: how unlike the training curves",
         )
         ax.margins(0.1)
+        if len(odd) <= _MAX_NAMED:
+            _name_points(ax, odd)
         _label_log_axis(ax.xaxis)
         _label_log_axis(ax.yaxis)
         legend_above(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def _name_points(ax: Any, rows: pd.DataFrame) -> None:
+    """Write each id beside its point, moving it up until it is clear of those below."""
+    from matplotlib.text import Text
+
+    ax.autoscale_view()
+    taken: list[Any] = []
+    for name, t2, q in rows[["t2", "q"]].sort_values("q").itertuples():
+        line = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "shrinkA": 0}
+        text = ax.annotate(
+            literal(name),
+            (t2, q),
+            (9, 5),
+            textcoords="offset points",
+            fontsize="small",
+            arrowprops=line,
+        )
+        text.update_positions(None)
+        while Text.get_window_extent(text).padded(2).count_overlaps(taken):
+            text.xyann = (9, text.xyann[1] + 3)
+            text.update_positions(None)
+        taken.append(Text.get_window_extent(text))
 
 
 def _label_log_axis(axis: Any) -> None:

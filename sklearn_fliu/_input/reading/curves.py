@@ -30,10 +30,10 @@ from ..containers.input_format import InputFormat
 from ..containers.tables import read_table
 from .new_data import (
     check_gaps,
-    check_has_points,
     check_names,
     check_scalars,
     in_training_order,
+    on_training_points,
     profile_points,
     widest_gaps,
 )
@@ -155,8 +155,8 @@ def place_curves(reading: Reading, X: Any, form: InputFormat, owner: str) -> Tab
             placed.append(_mean_curves(state, len(table.curves[0])))
             continue
         placed.append(place_new(curves, state["place"], basis_of(state), owner))
-        if not state["basis"]:
-            check_has_points(placed[-1], state)
+        if reading["columns"] is not None:
+            placed[-1] = on_training_points(placed[-1], state)
         if curves.names != state["names"]:
             check_names(placed[-1], state)
     return Table(placed, table.scalars, table.index)
@@ -227,7 +227,7 @@ def _columns(
         else reading["columns"]
     )
     for curves, state in zip(table.curves, reading["curves"], strict=True):
-        if state["basis"]:
+        if reading["columns"] is None:
             values, gappy, shared = _scores(curves, state)
         else:
             check_values(curves)
@@ -239,7 +239,16 @@ def _columns(
         if widest.any() and state["profile"] and state["profile"]["leftover"]:
             has_gap = widest > 0
             gappy_curves = some_rows(curves, np.flatnonzero(has_gap))
-            variances.append(partial(_gap_variance, gappy_curves, state, has_gap, own))
+            variances.append(
+                partial(
+                    _gap_variance,
+                    gappy_curves,
+                    state,
+                    has_gap,
+                    own,
+                    reading["columns"] is None,
+                )
+            )
     parts += [table.scalars[name] for name in reading["scalars"]]
     Z = parts[0] if len(parts) == 1 else np.column_stack(parts)
     if (np.diff(columns) != 1).any():
@@ -256,14 +265,19 @@ def _scores(curves: Curves, state: CurveState) -> Scores:
 
 
 def _gap_variance(
-    gappy: Curves, state: CurveState, has_gap: Array, columns: Array, coefs: Array
+    gappy: Curves,
+    state: CurveState,
+    has_gap: Array,
+    columns: Array,
+    are_scores: bool,
+    coefs: Array,
 ) -> Array:
     """Return what gaps add to the variance of predictions, for scores in these columns."""
     grid = np.asarray(state["place"]["grid"])
     filler = gap_filler(state["profile"], grid)
     assert filler is not None
     weights = coefs[:, columns]
-    if state["basis"]:
+    if are_scores:
         projector = projector_for(basis_of(state), grid, None, state["patches"])
         weights = projector.point_weights(weights)
     result = np.zeros((len(has_gap), len(coefs)))

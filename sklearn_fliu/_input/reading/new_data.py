@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -58,20 +59,30 @@ def check_scalars(found: Collection[str], expected: Collection[str]) -> None:
         )
 
 
-def check_has_points(curves: Curves, state: CurveState) -> None:
-    """Refuse curves that lack a point at which the model has a coefficient."""
+def on_training_points(curves: Curves, state: CurveState) -> Curves:
+    """Take rounded labels for the points of a table's model, and refuse absent columns.
+
+    Curves on another grid are returned as they are, to be interpolated.
+    """
     grid = np.asarray(state["place"]["grid"])
     if not isinstance(curves, Sampled) or curves.points is grid:
-        return
-    points = np.sort(curves.points)
-    nearest = points[np.rint(np.interp(grid, points, np.arange(len(points)))).astype(int)]
-    if len(lacking := grid[np.abs(nearest - grid) > 1e-9 * np.ptp(grid)]):
+        return curves
+    ordered = np.sort(grid)
+    nearest = ordered[
+        np.rint(np.interp(curves.points, ordered, np.arange(len(grid)))).astype(int)
+    ]
+    if np.abs(nearest - curves.points).max() > 0.1 * np.diff(ordered).min():
+        return curves
+    lacking = np.setdiff1d(grid, nearest)
+    if len(lacking) > len(grid) / 3 or len(np.unique(nearest)) < len(nearest):
+        return curves  # a coarser or a finer grid, such as every other point
+    if len(lacking):
         raise ValueError(
             f"X lacks the columns at {listed(lacking)} of "
             f"{state['names'][0] or 'the curve'}, which the model needs. Add them, with "
-            "NaN to have them filled. For curves on another grid, fit with a basis "
-            "transformer in front."
+            "NaN to have them filled."
         )
+    return replace(curves, points=nearest)
 
 
 def check_names(curves: Curves, state: CurveState) -> None:

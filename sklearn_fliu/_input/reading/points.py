@@ -1,7 +1,7 @@
 """Reading a labelled table that is given straight to an estimator.
 
-It is read as the transformers read it. Only the basis differs: it is the points themselves,
-so that `coef_` has an entry for each column.
+It is read as the transformers read it. But its columns stay its values, so that `coef_` has
+an entry for each, and any basis acts inside the fit.
 """
 
 from dataclasses import replace
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._bases.bases import MAX_BASIS
 from ..._bases.basis_settings import BasisSettings
 from ..._bases.feature_names import read_layout
 from ..._checks import check_size, held_warnings, warn
@@ -24,7 +25,7 @@ from .state import Reading, new_reading
 
 
 def learn_points(
-    X: Any, present: Array | None, penalty: Any
+    X: Any, present: Array | None, penalty: Any, *, with_bases: bool
 ) -> tuple[Reading, Table] | None:
     """Return the record and the curves, or None if X is a plain matrix or holds scores."""
     if isinstance(X, list | tuple) and X and all(isinstance(row, pd.Series) for row in X):
@@ -59,8 +60,9 @@ def learn_points(
     for message in warnings:
         warn(message)
 
+    most = max(MAX_BASIS // len(table.curves), 1) if with_bases else None
     learnt = [
-        learn_one_curve(curves, BasisSettings(), None, present) for curves in table.curves
+        learn_one_curve(curves, BasisSettings(), most, present) for curves in table.curves
     ]
     indicators = list(table.scalars)[len(header.scalars) :]
     features = [*map(str, header.labels), *indicators]

@@ -55,12 +55,26 @@ class Reader(BaseEstimator):
         if holds_curves(X):
             table = self._learn_curves(X, BasisSettings(), present)
             return self._learn_covariates(training_scores(self._reading, table), present)
-        if learnt := learn_points(X, present, getattr(self, "penalty", None)):
-            reading, Z = learnt[0], training_scores(*learnt)
+        penalty = getattr(self, "penalty", None)
+        learnt = learn_points(X, present, penalty, with_bases=self._may_smooth())
+        if learnt:
+            reading, table = learnt
+            if not self._takes_smoothers(layout_of(reading)):
+                for curve in reading["curves"]:
+                    curve["basis"], curve["patches"], curve["is_auto"] = (), None, False
+            Z = training_scores(reading, table)
         else:
             reading, Z = matrices.learn_matrix(X, present)
         self._remember(X, reading)
         return self._learn_covariates(Z, present)
+
+    def _may_smooth(self) -> bool:
+        """Tell whether a table's values might pass through a basis, as other curves do."""
+        return False
+
+    def _takes_smoothers(self, layout: Layout) -> bool:
+        """Tell whether they do, now that the bases are known."""
+        return False
 
     def _learn_covariates(self, Z: Array, present: Array | None = None) -> Array:
         counted = Z if present is None or not self._layout.scalars else Z[present]

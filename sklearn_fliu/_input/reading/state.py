@@ -4,7 +4,9 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from ..._bases.bases import make_basis
 from ..._bases.feature_names import Block, Layout, read_layout
+from ..._bases.projector import projector_for
 from ..._curves.forms import Axis, Domain, Names
 from ..._numerics.linalg import Array
 from ..._outliers.curve_model import CurveModel, merge_curve_models
@@ -184,15 +186,20 @@ def _with_shares_so_far(factor: Factor, reading: Reading) -> Factor:
 
 def layout_of(reading: Reading) -> Layout:
     """Return the meaning of the columns that `coef_` multiplies."""
-    if (columns := reading["columns"]) is None:
+    columns = reading["columns"]
+    if columns is None:
         return read_layout(reading["features"], reading["n_features"])
     curves = {}
     for state in reading["curves"]:
         names, grid = Names(*state["names"]), np.asarray(state["place"]["grid"])
-        own, columns = np.split(columns, [len(grid)])
-        curves[names.predictor or "X"] = Block(
-            names, None, own[np.argsort(grid)], np.sort(grid)
-        )
+        of_curve, columns = np.split(columns, [len(grid)])
+        points, smoother = np.sort(grid), None
+        if state["basis"]:
+            smoother = projector_for(
+                make_basis(*state["basis"]), points, None, state["patches"]
+            )
+        in_order = of_curve[np.argsort(grid)]
+        curves[names.predictor or "X"] = Block(names, None, in_order, points, smoother)
     scalars = dict(zip(reading["scalars"], columns.tolist(), strict=True))
     return Layout(reading["n_features"], curves, scalars)
 
