@@ -1,6 +1,7 @@
 """Functional Liu regression for scikit-learn: predict from curves."""
 
 from . import datasets, plotting
+from ._cross_validation.importance import refit_importance
 from ._cross_validation.validate import validate
 from ._distributed import fit_distributed
 from ._function_on_function import FunctionOnFunctionRegressor
@@ -44,6 +45,7 @@ __all__ = [
     "outlier_scores",
     "plotting",
     "prediction_interval",
+    "refit_importance",
     "risk_curve",
     "summary",
     "validate",

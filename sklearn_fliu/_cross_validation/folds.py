@@ -139,7 +139,9 @@ def make_splits(model: Any, study: Study, cv: Any) -> Splits:
     if groups is None and uses_groups(cv, "split"):
         groups = rows.samples
     every = np.arange(len(rows))  # which turns masks into positions
-    pairs = check_cv(cv).split(study.X, as_pandas(study.y), groups)
+    pairs = check_cv(cv).split(
+        every if is_xarray(study.X) else study.X, as_pandas(study.y), groups
+    )
     splits = [(every[np.asarray(train)], every[np.asarray(test)]) for train, test in pairs]
     parted = [np.isin(rows.samples[test], rows.samples[train]) for train, test in splits]
     if np.concatenate(parted).mean() > 0.1:

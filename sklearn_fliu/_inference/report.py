@@ -47,7 +47,7 @@ _HEADINGS = {
     "deviance_explained": "deviance explained",
     "n_basis": "functions",
     "n_points": "points",
-    "share": "part of the fit",
+    "share": "share of the curves' degrees of freedom",
     "p_value": "p-value",
     "std_error": "standard error",
     "length_scale": "length scale",
@@ -80,6 +80,8 @@ class Summary:
         Empty for other models.
     notes : tuple of str
         What to know when reading the tables.
+    overview : tuple of str
+        What was fitted, on how many samples, and how well it predicts.
     """
 
     title: str
@@ -89,13 +91,14 @@ class Summary:
     covariates: pd.DataFrame
     kernels: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: tuple[str, ...] = ()
+    overview: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         tables = (
             f"{name}\n{table.to_string(**style)}" for name, table, style in self._sections()
         )
         notes = (fill(note, 88) for note in self._footnotes())
-        return "\n\n".join([self.title, *tables, *notes])
+        return "\n\n".join([as_text([self.title, *self.overview], "\n"), *tables, *notes])
 
     def _repr_html_(self) -> str:
         tables = (
@@ -103,9 +106,8 @@ class Summary:
             for name, table, style in self._sections()
         )
         notes = (f"<p>{escape(note)}</p>" for note in self._footnotes())
-        return _without_mathjax(
-            f"<h3>{escape(self.title)}</h3>{''.join([*tables, *notes])}"
-        )
+        overview = f"<h3>{escape(self.title)}</h3><p>{escape(' '.join(self.overview))}</p>"
+        return _without_mathjax("".join([overview, *tables, *notes]))
 
     def _footnotes(self) -> tuple[str, ...]:
         """Return the notes, and the meaning of each abbreviation in the tables."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import is_classifier
 
 from .._bases.bases import basis_fields
 from .._checks import held_warnings
@@ -17,9 +18,13 @@ from .._uncertainty.posterior import Posterior, p_values
 from .._wrappers import Columns
 from .bands import coefficient_table
 from .branches import find_branches, warn_of_lost_labels
-from .coefficient_functions import plain_coefficients
+from .coefficient_functions import coefficient_functions, plain_coefficients
 from .models import fitted_estimator, linear_fit, our_parts
 from .report import Summary
+from .windows import window_table
+
+# A model predicts well from this held-out skill on. These are usual numbers of windows.
+_WELL, _COUNTS = 0.3, (6, 8, 10)
 
 
 def summary(model: Any) -> Summary:
@@ -46,8 +51,8 @@ def summary(model: Any) -> Summary:
     warn_of_lost_labels(model)
     with threads_for(min(fitted.moments.factor.shape)):
         parameters = [
-            pd.DataFrame.from_dict(own, "index", columns=["value", "chosen_by", "bound"])
-            for own in fitted.parameters()
+            pd.DataFrame.from_dict(chosen, "index", columns=["value", "chosen_by", "bound"])
+            for chosen in fitted.parameters()
         ]
         tests = zip(fitted.curve_edf(), fitted.curve_p_values(), strict=True)
         return Summary(
@@ -55,15 +60,54 @@ def summary(model: Any) -> Summary:
             parameters=fitted.stack(parameters),
             fit=fitted.stack([pd.DataFrame([row]) for row in fitted.statistics()]),
             curves=fitted.stack([_curves(read, edf, p) for edf, p in tests]),
-            covariates=fitted.stack([_covariates(fitted, *own) for own in fitted.terms()]),
+            covariates=fitted.stack(
+                [_covariates(fitted, *term) for term in fitted.terms()]
+            ),
             kernels=estimator._kernel_table(),
             notes=(
                 *estimator._notes(),
                 *_note_on_target(model),
                 *_note_on_axis(model),
-                *_note_on_band(model, fitted),
+                *_notes_on_beta(model, fitted),
             ),
+            overview=tuple(_overview(estimator, fitted)),
         )
+
+
+def _overview(estimator: Any, fitted: Fitted) -> Iterator[str]:
+    """Say what was fitted, on how many samples, and how well it predicts."""
+    response = "a number" if fitted.targets is None else f"{len(fitted.targets)} numbers"
+    if is_classifier(estimator):
+        response = f"one of {len(estimator.classes_)} classes"
+    elif fitted.response_axis is not None:
+        response = "a curve"
+    layout = fitted.layout
+    counts = {"curve": len(layout.curves), "covariate": len(layout.scalars)}
+    if not layout.curves:
+        counts = {"column": layout.n_features}
+    sources = " and ".join(f"{n} {word}{'s' * (n > 1)}" for word, n in counts.items() if n)
+    n_samples = max(row["n_samples"] for row in fitted.statistics())
+    batches = f" in {fitted.batches['n']} batches" if fitted.batches else ""
+    yield (
+        f"It predicts {response} from {sources}, and was fitted on {n_samples} "
+        f"samples{batches}."
+    )
+
+    scores = estimator._held_out_scores()
+    held_out = "batches" if fitted.batches and fitted.batches["n"] > 1 else "samples"
+    for j, score in enumerate(scores):
+        if "accuracy" in score:
+            figures = f"{score['accuracy']:.1%} are classed right"
+        elif "rmse" in score:
+            figures = f"the RMSE is {score['rmse']:.3g} and R² is {score['skill']:.3f}"
+        else:
+            figures = f"it explains {score['skill']:.1%} of the deviance"
+        subject = f" for {fitted.targets[j]}" if len(scores) > 1 else ""
+        yield f"On held-out {held_out}, {figures}{subject}."
+    if scores:
+        yield "The tuning saw those, so for a strict figure call validate."
+    else:
+        yield "To see how well it predicts, call validate."
 
 
 def _what_was_read(model: Any, fitted: Fitted) -> pd.DataFrame:
@@ -154,27 +198,32 @@ def _note_on_axis(model: Any) -> Iterator[str]:
                 return
 
 
-def _note_on_band(model: Any, fitted: Fitted) -> Iterator[str]:
-    if _band_says_nothing(model, fitted):
-        yield (
-            "α is near 1, so the data do not show β to be smooth, and its band holds zero "
-            "everywhere. To see which stretch matters, use window_effects; or set "
-            "alpha=0 if you know that β is smooth."
-        )
-
-
-def _band_says_nothing(model: Any, fitted: Fitted) -> bool:
-    fits = fitted.estimates
-    is_ridge = all(fit.alpha > 0.1 and fit.lam and fit.response.c.any() for fit in fits)
-    if (
-        not is_ridge
-        or len(fits) > 10
-        or fitted.layout.n_features > 2_000
-        or fitted.response_axis is not None
-    ):
-        return False
+def _notes_on_beta(model: Any, fitted: Fitted) -> Iterator[str]:
+    """Say why, if the band or the windows show nothing."""
+    fits, estimator = fitted.estimates, fitted_estimator(model)
+    is_large = len(fitted.coefs) > 12 or fitted.layout.as_penalised.n_features > 2_000
+    if is_large or not all(fit.response.c.any() for fit in fits):
+        return
     if not all(posterior.has_noise for posterior in fitted.posteriors):
-        return False
+        return
     with held_warnings():
-        band = coefficient_table(model, 0.95)
-    return not ((band["lower"] > 0) | (band["upper"] < 0)).any()
+        betas = coefficient_functions(model)
+    if max((score["skill"] for score in estimator._held_out_scores()), default=0) > _WELL:
+        for count in _COUNTS:
+            if not (window_table(fitted, betas, count, 0.95)["p_value"] < 0.05).any():
+                yield (
+                    f"The model predicts well, yet none of {count} windows is significant "
+                    "in window_effects. That tests each with all the others held as they "
+                    "are, and neighbouring parts of a curve stand in for each other. To "
+                    "see which parts predict, call refit_importance."
+                )
+                return
+    if all(fit.alpha > 0.1 and fit.lam for fit in fits) and fitted.response_axis is None:
+        with held_warnings():
+            band = coefficient_table(model, 0.95)
+        if not ((band["lower"] > 0) | (band["upper"] < 0)).any():
+            yield (
+                "α is near 1, so the data do not show β to be smooth, and its band holds "
+                "zero everywhere. To see which stretch matters, use window_effects; or set "
+                "alpha=0 if you know that β is smooth."
+            )

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import check_level, is_count, require, warn
 from .._curves.forms import span
+from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .._uncertainty.posterior import p_values, t_quantile
 from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
@@ -22,8 +23,9 @@ def window_effects(
 ) -> pd.DataFrame:
     """Return how the response changes if a curve is raised by 1 over each window.
 
-    That is ∫β over the window. Smooth curves say little about β at a single
-    point, but often much about such a sum.
+    That is ∫β over the window, with all the rest held as it is. Smooth curves say little
+    about β at a single point, but often much about such a sum. Where windows stand in
+    for each other, or the model is not linear, use `refit_importance`.
 
     Parameters
     ----------
@@ -51,32 +53,31 @@ def window_effects(
     [273.75]
     """
     check_level(level)
-    fitted = linear_fit(model)
-    betas = coefficient_functions(model, strict=True)
-    betas = [t for t in betas if t.basis or t.predictor != "covariates"]
-    options = by_predictor(windows, betas, "windows", 6)
-    edges = [_edges(beta, option) for beta, option in zip(betas, options, strict=True)]
-    forms = np.vstack([beta.integrals(own) for beta, own in zip(betas, edges, strict=True)])
-    places = pd.concat(
-        pd.DataFrame(
-            {
-                "predictor": t.predictor,
-                "start": t.as_dates(e[:-1]),
-                "stop": t.as_dates(e[1:]),
-            }
-        )
-        for t, e in zip(betas, edges, strict=True)
-    ).reset_index(drop=True)
+    fitted, betas = linear_fit(model), coefficient_functions(model, strict=True)
+    effects = window_table(fitted, betas, windows, level)
     if fitted.problem.singular and not np.all(fitted.model.lam_):
         warn(
             "Z is rank deficient, so without a penalty the intervals are too narrow. Use "
             "one."
         )
-
     for doubt in fitted_estimator(model)._doubts(has_errors=True):
         warn(doubt)
-    estimate = forms @ fitted.coefs.T
-    std, df = fitted.errors(forms, joint=True)
+    return effects
+
+
+def window_table(
+    fitted: Fitted, betas: list[CoefficientFunction], windows: Any, level: float
+) -> pd.DataFrame:
+    """Return the same for these coefficient functions."""
+    betas = [beta for beta in betas if beta.basis or beta.predictor != "covariates"]
+    forms, places = [], []
+    for beta, option in zip(betas, by_predictor(windows, betas, "windows", 6), strict=True):
+        edges = window_edges(beta, option)
+        forms.append(beta.integrals(edges))
+        ends = {"start": beta.as_dates(edges[:-1]), "stop": beta.as_dates(edges[1:])}
+        places.append(pd.DataFrame({"predictor": beta.predictor} | ends))
+    estimate = np.vstack(forms) @ fitted.coefs.T
+    std, df = fitted.errors(np.vstack(forms), joint=True)
     half = t_quantile(df, level) * std
     columns = {
         "estimate": estimate,
@@ -84,10 +85,11 @@ def window_effects(
         "upper": estimate + half,
         "p_value": fitted.floored(p_values(estimate, std, df)),
     }
-    return fitted.tabulate(places, columns)
+    return fitted.tabulate(pd.concat(places).reset_index(drop=True), columns)
 
 
-def _edges(beta: CoefficientFunction, windows: Any) -> Array:
+def window_edges(beta: CoefficientFunction, windows: Any) -> Array:
+    """Return the rising edges of so many windows, or of those that the user gave."""
     expected = "a number of windows from 1 up, or two or more rising or falling edges"
     if is_count(windows):
         count = windows if beta.basis else min(windows, len(beta.points))

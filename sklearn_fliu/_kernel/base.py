@@ -102,7 +102,7 @@ class KernelModel(Model):
         return measured
 
     def _read_with_gaps(self, X: Any) -> tuple[Array, list[GapVariance]]:
-        """Return the scores, then the measured curves if the views have learnt from those."""
+        """Return the scores, then the measured curves if the views learnt from those."""
         Z, gaps = super()._read_with_gaps(X)
         if len(self._state["centre"]) > Z.shape[1]:
             Z = np.hstack([Z, *self._measured(X)])

@@ -25,7 +25,7 @@ from .base import BLOCK_ROWS, KernelModel
 from .engine import Engine, TunedView, view_points
 from .views import VIEWS
 
-_VIEWS = ("standardized", "differences", "shapes", "quantiles")
+_VIEWS = ("differences", "shapes", "quantiles", "broad curvature")
 
 
 class ClassTerm(TypedDict):
@@ -59,13 +59,14 @@ class KernelClassState(ReaderState):
 
 
 class FunctionalKernelClassifier(Classifier, KernelModel):
-    """Predict classes from curves, by a mix of a linear fit and three nonlinear views.
+    """Predict classes from curves, by a mix of a linear fit and four nonlinear views.
 
-    The views see the level of a curve, its slope, and shapes wherever along it they
-    occur. Each is fitted by kernel discriminant analysis. Their log odds are then mixed
-    by the log loss on held-out samples, and `summary` says which carry the model.
+    The views see a curve's slope, its curvature, its quantiles over intervals, and shapes
+    wherever along it they occur. Each is fitted by kernel discriminant analysis. Their log
+    odds are then mixed by the log loss on held-out samples, and `summary` says which carry
+    the model.
 
-    The model keeps the scores of some training curves.
+    The model keeps some training curves.
 
     Parameters
     ----------

@@ -26,17 +26,15 @@ from .engine import Engine
 from .linear_part import LinearPart
 from .regression_terms import Term, make_term, predict_term
 from .ridge import RidgeFit
-from .scales import stacking_weights
+from .scales import steady_weights
 
 METRICS = ("standardized", "differences", "whitened")
 _VIEWS = (
-    *METRICS,
+    "standardized",
+    "whitened",
     "robust differences",
-    "normalised differences",
     "quantiles",
-    "fine slope",
     "broad slope",
-    "fine curvature",
     "broad curvature",
 )
 # A kernel must improve REML by this much. Of linear data sets, few let one do so.
@@ -73,7 +71,7 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
     one are then mixed by their held-out errors. The model stays linear if the
     data ask for no more, and returns to the linear fit far from the training curves.
 
-    Unlike the other estimators, it keeps the scores of some training curves.
+    Unlike the other estimators, it keeps some training curves.
 
     Parameters
     ----------
@@ -82,8 +80,8 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
     metric : {"auto", "standardized", "differences", "whitened"}, default="auto"
         The distance: between standardised scores, between their standardised first
         differences, or along the directions that the linear fit uses. Two training
-        rows are √2 apart on average. "auto" tries all three, and two that are more
-        robust to extreme curves and to a curve's gain.
+        rows are √2 apart on average. "auto" tries the first, the last, a robust form of
+        the second, quantiles over intervals, and two derivatives after SNV.
     length_scale : float or "auto", default="auto"
         The kernel's, in those distances.
     amplitude : float or "auto", default="auto"
@@ -332,13 +330,13 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
             mix, found[0][0]["reach"] = np.array([0.0, 1.0]), np.inf
         else:
             root = np.sqrt(weights)[:, None]
-            mix = stacking_weights(bounded(root * errors))
+            mix = steady_weights(bounded(root * errors))
             if rows.has_batches:  # whose choice is noisy, so it must win beyond chance
                 singly = [
                     linear.sample_errors,
                     *(ridge.sample_errors for _, ridge in found),
                 ]
-                default = stacking_weights(bounded(root * np.hstack(singly)))
+                default = steady_weights(bounded(root * np.hstack(singly)))
                 by_default, by_batches = (
                     root * errors @ each[:, None] for each in (default, mix)
                 )

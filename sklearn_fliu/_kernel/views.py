@@ -47,7 +47,7 @@ class Training:
         return moments.factor[:, : self.layout.n_features] / np.sqrt(moments.weight)
 
     def scores(self) -> Iterator[tuple[Any, Any]]:
-        """Yield each curve's basis, if it has one, and the map from the rows to its scores."""
+        """Yield each curve's basis, if any, and the map from the rows to its scores."""
         for block in self.layout.curves.values() or [
             Block(Names(), None, self.layout.scores)
         ]:
@@ -218,7 +218,7 @@ class Features(View):
 
 
 class NormalisedSlope(Features):
-    """The slopes after the standard normal variate, which takes out a curve's gain."""
+    """The slopes after the standard normal variate, as models of release 0.3.0 have them."""
 
     words = "the slope, with each curve scaled to the same spread"
 
@@ -227,7 +227,7 @@ class NormalisedSlope(Features):
 
 
 class Derivative(Features):
-    """A Savitzky–Golay derivative after the standard normal variate, as chemists take it."""
+    """A Savitzky–Golay derivative after the standard normal variate (SNV)."""
 
     most_points = 2048
 
@@ -245,7 +245,7 @@ class Derivative(Features):
 
 
 class Quantiles(Features):
-    """The ranks of a curve's quantiles over intervals, among those of the training curves."""
+    """The ranks of a curve's quantiles over intervals, among the training curves'."""
 
     words = "the spread of values over intervals"
     least_points, most_points = 8, 2048
@@ -298,9 +298,7 @@ VIEWS: dict[str, View] = {
     "normalised differences": NormalisedSlope(),
     "shapes": Shapes(),
     "quantiles": Quantiles(),
-    "fine slope": Derivative(1, 7),
     "broad slope": Derivative(1, 21),
-    "fine curvature": Derivative(2, 7),
     "broad curvature": Derivative(2, 21),
 }
 

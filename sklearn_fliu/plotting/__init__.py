@@ -2,6 +2,7 @@
 
 from ._coefficients import CoefficientFunctionDisplay
 from ._criterion import CriterionDisplay
+from ._importance import ImportanceDisplay
 from ._outliers import OutlierDisplay
 from ._residuals import ResidualDisplay
 from ._risk import RiskDisplay
@@ -11,6 +12,7 @@ from ._windows import WindowEffectsDisplay
 __all__ = [
     "CoefficientFunctionDisplay",
     "CriterionDisplay",
+    "ImportanceDisplay",
     "OutlierDisplay",
     "ResidualDisplay",
     "RiskDisplay",

@@ -1,0 +1,156 @@
+"""Cutting X into windows and covariates, and hiding some of them from a model.
+
+What is hidden gets the same values in every row: the mean curve, or a covariate's mean or
+commonest level. So it tells nothing, is no gap, and X keeps its form.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._bases.basis_settings import BasisSettings
+from .._checks import held_warnings
+from .._inference.coefficient_functions import CoefficientFunction, by_predictor
+from .._inference.windows import window_edges
+from .._input.containers.labels import label_text
+from .._input.containers.rewriting import filled_with, like_table, numbers_in
+from .._input.containers.tables import holds_curves
+from .._input.containers.values import as_pandas
+from .._input.reading.curves import learn_curves, place_curves
+from .._input.reading.new_data import profile_points
+from .._input.reading.state import CurveState, Reading, layout_of, recall_format
+from .._numerics.linalg import Array
+from .._transformers import BasisTransformer
+from .._wrappers import take_apart
+
+
+class Part(NamedTuple):
+    """A window or a covariate: the places of its numbers in X, or its column of text."""
+
+    predictor: str
+    start: Any
+    stop: Any
+    places: Array
+    column: Any = None
+
+
+class MeanCurve(NamedTuple):
+    """A curve's mean along rising t, and the name of that axis."""
+
+    argument: str
+    t: Array
+    values: Array
+
+
+class Masks:
+    """The parts of X, which is read as the model's first step would read it.
+
+    Attributes
+    ----------
+    parts : list of Part
+    means : dict of MeanCurve
+    """
+
+    def __init__(self, model: Any, X: Any, windows: Any) -> None:
+        self._given, self._X = X, as_pandas(X)
+        self._numbers = numbers_in(self._X)
+        self._hidden = self._numbers.copy()
+        # Reading a copy that holds each number's place tells where the number belongs.
+        places = filled_with(self._X, np.arange(float(len(self._numbers))))
+        numeric, self._text = filled_with(self._X, self._numbers), []
+        if isinstance(numeric, pd.DataFrame):
+            self._text = [
+                label
+                for label, column in numeric.items()
+                if not (pd.api.types.is_numeric_dtype(column) or holds_curves(column))
+            ]
+            numeric, places = (
+                table.drop(columns=self._text) for table in (numeric, places)
+            )
+        with held_warnings():
+            reading, names = _read(take_apart(model).steps[0], numeric, self._text)
+            table = place_curves(reading, places, recall_format(reading), "the model")
+
+        self.means = dict(zip(names, map(_mean_curve, reading["curves"]), strict=True))
+        axes = list(map(_axis, names, reading["curves"]))
+        options = by_predictor(windows, axes, "windows", 8)
+        self.parts: list[Part] = []
+        for curves, axis, option in zip(table.curves, axes, options, strict=True):
+            self._add_windows(curves, axis, window_edges(axis, option))
+        for name, column in table.scalars.items():
+            where = column.astype(int)
+            self._hidden[where] = np.nanmean(self._numbers[where])
+            self.parts.append(Part(name, np.nan, np.nan, where))
+        none = np.zeros(0, dtype=int)
+        self.parts += [
+            Part(label_text(label), np.nan, np.nan, none, label) for label in self._text
+        ]
+
+    def _add_windows(self, curves: Any, axis: CoefficientFunction, edges: Array) -> None:
+        t, where = map(
+            np.concatenate, zip(*map(curves.observed, range(len(curves))), strict=True)
+        )
+        where, mean = where.astype(int), self.means[axis.predictor]
+        self._hidden[where] = np.interp(t, mean.t, mean.values)
+        numbers = np.searchsorted(edges[1:-1], t, "right")
+        is_inside = (edges[0] <= t) & (t <= edges[-1])
+        for number, (start, stop) in enumerate(pairwise(axis.as_dates(edges))):
+            self.parts.append(
+                Part(axis.predictor, start, stop, where[is_inside & (numbers == number)])
+            )
+
+    def alone(self, part: Part) -> Any:
+        """Return X with all else hidden."""
+        numbers = self._hidden.copy()
+        numbers[part.places] = self._numbers[part.places]
+        return self._write(numbers, [label for label in self._text if label != part.column])
+
+    def without(self, part: Part) -> Any:
+        """Return X with this part hidden; None if that leaves nothing."""
+        if len(part.places) == len(self._numbers) and not self._text:
+            return None
+        numbers = self._numbers.copy()
+        numbers[part.places] = self._hidden[part.places]
+        return self._write(numbers, [label for label in self._text if label == part.column])
+
+    def whole(self) -> Any:
+        """Return X as the others are written, with nothing hidden."""
+        return self._write(self._numbers, [])
+
+    def _write(self, numbers: Array, hidden_text: list[Any]) -> Any:
+        X = filled_with(self._X, numbers)
+        for label in hidden_text:
+            X[label] = pd.Series(X[label].mode().iloc[0], X.index, X[label].dtype)
+        return like_table(X, self._given)
+
+
+def _read(first: Any, X: Any, text: list[Any]) -> tuple[Reading, list[str]]:
+    """Return the record of X, and the names that `window_effects` gives its curves."""
+    given = first._basis_parameters() if isinstance(first, BasisTransformer) else {}
+    if given.get("covariates") is not None:
+        given["covariates"] = [label for label in given["covariates"] if label not in text]
+    settings = BasisSettings(**given | {"n_basis": 1, "order": 1})
+    reading = learn_curves(X, settings)[0]
+    if given or holds_curves(X):
+        return reading, list(layout_of(reading).curves)
+    if reading["curves"][0]["place"]["axis"][0] in ("position", "index"):
+        positions = np.arange(len(np.asarray(reading["curves"][0]["place"]["grid"])))
+        reading = learn_curves(X, replace(settings, grid_points=positions))[0]
+    return reading, [curve["names"][0] or "X" for curve in reading["curves"]]
+
+
+def _mean_curve(state: CurveState) -> MeanCurve:
+    t = np.asarray(profile_points(state))
+    assert state["profile"] is not None
+    return MeanCurve(state["names"][1], np.sort(t), state["profile"]["mean"][np.argsort(t)])
+
+
+def _axis(name: str, state: CurveState) -> CoefficientFunction:
+    """Return what reads the edges of windows as `window_effects` does."""
+    points = np.linspace(*state["place"]["domain"], len(np.asarray(profile_points(state))))
+    return CoefficientFunction(
+        name, state["names"][1], "", 0, points[:0], points[:0], None, points
+    )
