@@ -7,7 +7,7 @@ python benchmarks/accuracy.py --only folder --folder DIR
 In a CSV file of that folder, the columns with numeric labels are the curve. Every other
 numeric column is a target, unless --targets names some, such as "meat:fat" or
 "rain:log10(total)". Rows with a missing value are left out, since the peers cannot take
-them. Subfolders called number, fine (more numbers), class, count and curve may hold .npz
+them. Subfolders called number, fine, more, class, more_class, count and curve may hold .npz
 files with the arrays X, t and y, and optionally groups, which a split keeps whole and no
 method is told of.
 """
@@ -26,7 +26,6 @@ from tqdm import tqdm
 
 LOSSES = {
     "number": mean_squared_error,
-    "fine": mean_squared_error,
     "class": lambda y, p: np.mean(p.argmax(axis=1) != y),
     "count": mean_poisson_deviance,
     "curve": mean_squared_error,
@@ -40,7 +39,7 @@ SHARES = {
 def evaluate(split, also):
     warnings.simplefilter("ignore")  # the paper's rules warn, and are here to show why
     job, task, X, y, train, test, beta = split
-    others = {name: OTHERS[name] for name in also if job in ("number", "fine")}
+    others = {name: OTHERS[job][name] for name in also if name in OTHERS.get(job, ())}
     rows = []
     for name, method in (OURS[job] | others | PEERS[job]).items():
         fit = method(X[train], y[train])
@@ -89,6 +88,7 @@ def show_shares(results, column, title):
 
 def main():
     sources = {source.__name__: source for source in (bundled, simulated, folder)}
+    names = [name for methods in OTHERS.values() for name in methods]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -96,14 +96,14 @@ def main():
     parser.add_argument("--responses", nargs="+", choices=JOBS, default=JOBS)
     parser.add_argument("--folder", type=Path, metavar="DIR")
     parser.add_argument("--targets", nargs="+", metavar="FILE:COLUMN")
-    parser.add_argument("--also", nargs="+", choices=["all", *OTHERS], default=[])
+    parser.add_argument("--also", nargs="+", choices=["all", *names], default=[])
     parser.add_argument("--splits", type=int, default=10)
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
     if args.folder and not any(folder(args)):
         parser.error(f"{args.folder} holds no task")
 
-    also = list(OTHERS) if "all" in args.also else args.also
+    also = names if "all" in args.also else args.also
     for source in args.only:
         splits = [split for split in sources[source](args) if split.job in args.responses]
         jobs = (delayed(evaluate)(split, also) for split in splits)

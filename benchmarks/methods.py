@@ -5,10 +5,13 @@ Each takes training curves and responses, and returns a `Fit`.
 
 from collections.abc import Callable
 from functools import partial
+from importlib.util import find_spec
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import trapezoid
+from scipy.signal import savgol_filter
 from scipy.spatial.distance import cdist
 from skfda.misc.operators import LinearDifferentialOperator
 from skfda.misc.regularization import L2Regularization
@@ -104,6 +107,37 @@ def pls(X, y):
     return on_raw_columns(model, X, y)
 
 
+def pls_search(X, y):
+    """What a chemist tries: with or without SNV, and Savitzky-Golay derivatives."""
+
+    def preprocess(rows, snv, order, width):
+        if snv:
+            rows = (rows - rows.mean(axis=1, keepdims=True)) / rows.std(
+                axis=1, keepdims=True
+            )
+        return savgol_filter(rows, width, 2, order) if order else rows
+
+    def errors(option):
+        rows, total = preprocess(values(X), *option), 0
+        for train, test in FOLDS.split(rows):
+            # The components are nested, so one fit gives the predictions of all.
+            model = PLSRegression(components(X)[-1], scale=False).fit(rows[train], y[train])
+            steps = model.transform(rows[test]) * model.y_loadings_[0]
+            total += np.sum(
+                (y[train].mean() + steps.cumsum(axis=1) - y[test, None]) ** 2, axis=0
+            )
+        return total
+
+    filters = [(0, 0), *product((1, 2), (w for w in (7, 21) if w <= values(X).shape[1]))]
+    options = [(snv, *pair) for snv in (False, True) for pair in filters]
+    table = np.array(list(map(errors, options)))
+    best, count = np.unravel_index(np.nanargmin(table), table.shape)
+    model = PLSRegression(count + 1, scale=False).fit(
+        preprocess(values(X), *options[best]), y
+    )
+    return Fit(lambda new: model.predict(preprocess(values(new), *options[best])))
+
+
 def pcr(X, y):
     model = make_pipeline(PCA(random_state=0), LinearRegression())
     return on_raw_columns(by_folds(model, "pca__n_components", components(X)), X, y)
@@ -185,6 +219,14 @@ def pls_da(X, y):
     return on_raw_columns(search, X, y)
 
 
+def hydra(X, y):
+    """aeon's MultiRocket-Hydra, whose predictions are sure too."""
+    from aeon.classification.convolution_based import MultiRocketHydraClassifier
+
+    model = MultiRocketHydraClassifier(random_state=0).fit(values(X)[:, None], y)
+    return Fit(lambda new: np.eye(y.max() + 1)[model.predict(values(new)[:, None])])
+
+
 def poisson(X, y):
     model = PoissonRegressor(solver="newton-cholesky")
     search = by_folds(model, "alpha", np.logspace(-4, 5, 19), "neg_mean_poisson_deviance")
@@ -213,8 +255,8 @@ PEERS = {
     "count": {"PoissonRegressor": poisson},
     "curve": {"RidgeCV": ridge_cv, "PLS": pls},
 }
-OURS["fine"], PEERS["fine"] = OURS["number"], PEERS["number"]
-OTHERS = {
+FOR_NUMBERS = {
+    "PLS search": pls_search,
     "fourier": partial(liu, basis=FourierBasisTransformer),
     "smooth only": partial(liu, penalty="curvature"),
     "d=0": partial(liu, d=0),
@@ -228,3 +270,6 @@ OTHERS = {
     "kernel_ridge": kernel_ridge,
     "scikit-fda": skfda_linear,
 }
+
+
+OTHERS = {"number": FOR_NUMBERS, "class": {"Hydra": hydra} if find_spec("aeon") else {}}

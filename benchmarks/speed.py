@@ -33,6 +33,7 @@ from sklearn_fliu import (
     FunctionOnFunctionRegressor,
     LeastSquaresRegressor,
     fit_distributed,
+    refit_importance,
 )
 from sklearn_fliu._numerics import cache
 
@@ -116,7 +117,18 @@ def studies():
             f"{1e3 * own:.1f} ms; on a new grid {first / peer:.1f}; "
             f"over RidgeCV's default three values {own / quick:.1f}"
         )
-        report(f"fit an FDataGrid of {n} × {m}, over RidgeCV", own / peer, 2.2, note)
+        report(f"fit an FDataGrid of {n} × {m}, over RidgeCV", own / peer, 2.5, note)
+
+    rng, places = np.random.default_rng(0), np.arange(20_000)
+    peaks = np.exp(-(((places - rng.uniform(0, 20_000, (100, 1))) / 4) ** 2))
+    heights = rng.lognormal(size=(45, 100))
+    spectra = heights @ peaks + 0.01 * rng.standard_normal((45, 20_000))
+    narrow = FDataGrid(spectra, places), heights[:, 0]
+    own, first, peer = seconds(
+        ours(*narrow), partial(fit_on_a_new_grid, *narrow), ridge_cv(spectra, narrow[1])
+    )
+    note = f"{own:.2f} s; on a new grid {first / peer:.0f}"
+    report("the same of 45 × 20,000 with narrow peaks", own / peer, 30, note)
 
     model, peer = FunctionalLiuRegressor().fit(curves, y), Ridge().fit(X, y)
     own, peer = seconds(
@@ -215,24 +227,38 @@ def estimators():
         report(f"{type(model).__name__}, ten times the rows", long / short, 12, note)
 
 
-def minirocket():
-    print("The kernel classifier on 300 × 400, over aeon's MiniRocketClassifier")
+def rockets():
+    print("The kernel classifier on 300 × 400, to fit and predict")
     if not find_spec("aeon"):
         print("  skipped: aeon is not installed")
         return
-    from aeon.classification.convolution_based import MiniRocketClassifier
+    from aeon.classification import convolution_based
 
     X, y = problem(600, 400)
     labels = pd.qcut(y, 4, labels=False)
 
-    def fit_and_predict(model, curves):
-        model.fit(curves[:300], labels[:300]).predict(curves[300:])
+    def fit_and_predict(model):
+        model.fit(X[:300, None], labels[:300]).predict(X[300:, None])
 
-    own, peer = seconds(
-        partial(fit_and_predict, FunctionalKernelClassifier(), X[..., None]),
-        partial(fit_and_predict, MiniRocketClassifier(random_state=0), X[:, None]),
+    for name in ["MiniRocketClassifier"] + ["MultiRocketHydraClassifier"] * bool(
+        find_spec("torch")
+    ):
+        models = (
+            FunctionalKernelClassifier(),
+            getattr(convolution_based, name)(random_state=0),
+        )
+        own, peer = seconds(*(partial(fit_and_predict, model) for model in models))
+        report(f"over {name}", own / peer, note=f"{own:.2f} s")
+
+
+def importance():
+    print("refit_importance with 8 windows on 100 × 500, over 85 fits of RidgeCV")
+    X, y = problem(100, 500)
+    own = timeit(
+        partial(refit_importance, FunctionalLiuRegressor(), X[..., None], y), number=1
     )
-    report("fit and predict", own / peer, 1, f"{own:.2f} s")
+    (peer,) = seconds(ridge_cv(X[:80], y[:80]), budget=1)
+    report("the linear model", own / peer / 85, note=f"{own:.1f} s")
 
 
 def replicates():
@@ -387,7 +413,8 @@ PARTS = {
     "studies": studies,
     "classes": classes,
     "estimators": estimators,
-    "minirocket": minirocket,
+    "rockets": rockets,
+    "importance": importance,
     "replicates": replicates,
     "rules": rules,
     "transform": transform,

@@ -13,7 +13,13 @@ from sklearn_fliu.datasets import (
     make_functional_regression,
 )
 
-JOBS = ("number", "fine", "class", "count", "curve")
+JOBS = ("number", "class", "count", "curve")
+# Further subfolders, and the job that their tasks are of.
+FOLDERS = {job: job for job in JOBS} | {
+    "fine": "number",
+    "more": "number",
+    "more_class": "class",
+}
 
 
 class Split(NamedTuple):
@@ -79,8 +85,8 @@ def other_responses(X, beta, seed):
 def folder(args):
     if args.folder:
         yield from csv_files(args)
-        for job in JOBS:
-            for path in sorted((args.folder / job).glob("*.npz")):
+        for name, job in FOLDERS.items():
+            for path in sorted((args.folder / name).glob("*.npz")):
                 with np.load(path) as file:
                     X, y = on_grid(file["X"], file["t"]), file["y"]
                     yield from splits(job, path.stem, X, y, args.splits, file.get("groups"))

@@ -22,7 +22,7 @@ from ._regressors import (
 )
 from ._transformers import BSplineBasisTransformer, FourierBasisTransformer
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BSplineBasisTransformer",

@@ -24,7 +24,8 @@ _ROW_LABELS: ContextVar[Any] = ContextVar("row_labels", default=None)
 
 def warn(message: str | Warning) -> None:
     """Warn at the line that called into this package."""
-    if (held := _HELD.get()) is not None:
+    held = _HELD.get()
+    if held is not None:
         held.append(message)
         return
     frame, level = inspect.currentframe(), 1

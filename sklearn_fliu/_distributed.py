@@ -148,7 +148,10 @@ def _row_blocks(data: list[Any]) -> list[tuple[Any, ...]]:
         )
     rows = sizes[0] if is_frame[0] else [size for size in sizes[0] if size] or [0]
     return list(
-        zip(*(_cut(a, own, rows) for a, own in zip(data, sizes, strict=True)), strict=True)
+        zip(
+            *(_cut(a, of_data, rows) for a, of_data in zip(data, sizes, strict=True)),
+            strict=True,
+        )
     )
 
 
@@ -164,7 +167,7 @@ def _chunk_sizes(data: Any) -> list[int]:
     return np.diff([*range(0, len(data), _ROWS_IN_MEMORY), len(data)]).tolist()
 
 
-def _cut(data: Any, own: Sequence[int], rows: Sequence[int]) -> list[Any]:
+def _cut(data: Any, sizes: Sequence[int], rows: Sequence[int]) -> list[Any]:
     import dask
 
     edges = np.cumsum([0, *rows])
@@ -174,8 +177,8 @@ def _cut(data: Any, own: Sequence[int], rows: Sequence[int]) -> list[Any]:
         return list(whole_rows.to_delayed(optimize_graph=False).ravel())
     if not hasattr(data, "map_partitions"):
         return [getattr(data, "iloc", data)[start:stop] for start, stop in pairwise(edges)]
-    parts, starts = data.to_delayed(optimize_graph=False), np.cumsum([0, *own])
-    if list(own) == list(rows):
+    parts, starts = data.to_delayed(optimize_graph=False), np.cumsum([0, *sizes])
+    if list(sizes) == list(rows):
         return list(parts)
     blocks = []
     for start, stop in pairwise(edges):

@@ -76,6 +76,11 @@ class TrainingRows:
         """Whether there are two batches or more."""
         return self.n_batches > 1
 
+    def by_batch(self, values: Array) -> Array:
+        """Add up a value for each row within each batch."""
+        assert self.batches is not None
+        return np.bincount(self.batches, values)
+
     @property
     def sample_weights(self) -> Array:
         """The weight of each sample."""
@@ -182,13 +187,14 @@ class TrainingRows:
         )
         return left, is_present
 
-    def sorted(self) -> "TrainingRows":
+    def sorted(self, by: Array | None = None) -> "TrainingRows":
         """Return the rows in an order of their own, with the copies of a row merged.
 
         Whatever is done to them then cannot depend on the caller's order, and a row
-        entered twice gives exactly the model that a weight of 2 does.
+        entered twice gives exactly the model that a weight of 2 does. The order follows
+        the contents of `by`, or else of X.
         """
-        keys = [content_key(self.X)]
+        keys = [content_key(values) for values in (self.X, by) if values is not None]
         if self.class_weights is None:  # the names of classes must not matter
             keys.append(self.zero_filled[:, 0])
         rows = self.take(np.lexsort(keys))

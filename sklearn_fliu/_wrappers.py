@@ -131,7 +131,7 @@ def _children(model: Any) -> list[Any]:
     elif isinstance(model, _THRESHOLDS):
         inside = getattr(model, "estimator_", model.estimator)
     elif isinstance(model, CalibratedClassifierCV):
-        fitted = getattr(model, "calibrated_classifiers_", ())
+        fitted = getattr(model, "calibrated_classifiers_", [])
         inside = fitted[0].estimator if len(fitted) == 1 else model.estimator
     else:  # other libraries' searches have no base in common, but do have this attribute
         unfitted = model.estimator if isinstance(model, _SEARCH) else None

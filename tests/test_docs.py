@@ -85,7 +85,11 @@ def test_links_and_named_functions_exist(page):
 def test_the_api_page_lists_every_public_name():
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     modules = (sklearn_fliu, sklearn_fliu.plotting, sklearn_fliu.datasets)
-    assert [name for module in modules for name in module.__all__ if name not in text] == []
+    public = {name for module in modules for name in module.__all__} - {
+        "datasets",
+        "plotting",
+    }
+    assert set(re.findall(r"^   (\w+)$", text, re.MULTILINE)) == public
 
 
 @pytest.mark.parametrize(
@@ -94,6 +98,7 @@ def test_the_api_page_lists_every_public_name():
         ("canadian_weather", r"(?s)fLiu +0.0133 +0.0133 +0.0131.*Takeaway.*Nov–Dec", 1),
         ("paper_figures", "four figures", 4),
         ("spectroscopy", r"(?s)functional Liu +RMSECV 0\.6.*kernel +RMSECV 0\.[45]", 1),
+        ("which_part", r"parts suffices alone", 1),
         ("several_curves", r"R² 0\.[89]", 1),
         ("chunks_and_dask", r"Dask: \d\.\de-1\d", 1),
         ("classes", r"functional Liu +log loss 0\.1", 1),

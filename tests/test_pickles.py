@@ -4,6 +4,7 @@ To add the file of a new format, run this module. Never replace an old one.
 """
 
 import io
+import json
 import pickle
 from pathlib import Path
 
@@ -27,6 +28,7 @@ from sklearn_fliu import (
     FunctionOnFunctionRegressor,
     LeastSquaresRegressor,
     coefficient_band,
+    outlier_scores,
     prediction_interval,
     summary,
     window_effects,
@@ -34,8 +36,12 @@ from sklearn_fliu import (
 from sklearn_fliu._input.reading.state import FORMAT
 
 FOLDER = Path(__file__).parent / "pickles"
+
+# The mean widths of the bands and of the windows, as each release itself gave them.
+WIDTHS = json.loads((FOLDER / "widths.json").read_text())
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::sklearn.exceptions.InconsistentVersionWarning"
+    "ignore::sklearn.exceptions.InconsistentVersionWarning",
+    "ignore:This describes only the linear part",
 )
 
 
@@ -107,6 +113,11 @@ def results(model, X):
     return model.predict(X) if is_glm else prediction_interval(model, X)
 
 
+def widths(model):
+    tables = coefficient_band(model), window_effects(model)
+    return [float((table["upper"] - table["lower"]).mean()) for table in tables]
+
+
 def load(name):
     return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
 
@@ -116,10 +127,17 @@ def test_an_old_model_predicts_the_same(version):
     inputs, _ = data()
     for name, (model, expected) in load(f"format_{version}").items():
         assert_allclose(results(model, inputs[name]), expected, atol=1e-9)
-        assert np.isfinite(coefficient_band(model)["upper"]).all()
-        assert np.isfinite(window_effects(model)["upper"]).all()
+        then = WIDTHS[str(version)][name]  # 0.1.0 had no windows
+        assert_allclose(widths(model)[: len(then)], then, rtol=0.03, err_msg=name)
         assert summary(model).fit["n"].iloc[0] == 20
         assert clone(model).get_params().keys() == model.get_params().keys()
+
+
+def test_an_old_model_gives_the_outlier_columns_that_it_gave():
+    model, X = load("format_3")["discriminant"][0], data()[0]["discriminant"]
+    assert outlier_scores(model, X).columns.tolist() == ["t2", "q", "is_outlier"]
+    with pytest.raises(ValueError, match="Fit the model again"):
+        outlier_scores(load("format_1")["plain"][0], data()[0]["plain"])
 
 
 def test_release_0_1_goes_on_reading_its_tables_as_it_did():
@@ -174,3 +192,6 @@ def test_fitted_state_holds_no_private_class():
 if __name__ == "__main__":
     with (FOLDER / f"format_{FORMAT}.pickle").open("xb") as file:
         pickle.dump(freeze(), file, protocol=4)
+    models = load(f"format_{FORMAT}")
+    WIDTHS[str(FORMAT)] = {name: widths(model) for name, (model, _) in models.items()}
+    (FOLDER / "widths.json").write_text(json.dumps(WIDTHS) + "\n")

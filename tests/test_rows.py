@@ -26,6 +26,8 @@ from sklearn_fliu import (
     window_effects,
 )
 
+pytestmark = pytest.mark.filterwarnings("ignore:This describes only the linear part")
+
 PUBLIC = [getattr(sklearn_fliu, name) for name in sklearn_fliu.__all__]
 EVERY = [kind() for kind in PUBLIC if inspect.isclass(kind) and hasattr(kind, "predict")]
 EVERY += [

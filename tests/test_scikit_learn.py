@@ -24,7 +24,7 @@ from sklearn.model_selection import (
 )
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_fliu import (
     BSplineBasisTransformer,
@@ -40,6 +40,7 @@ from sklearn_fliu import (
     LiuRegressor,
     RidgeRegressor,
 )
+from sklearn_fliu._numerics.threads import threads_for
 
 TRANSFORMERS = [FourierBasisTransformer(), BSplineBasisTransformer()]
 REGRESSORS = [
@@ -167,14 +168,20 @@ def test_a_fitted_model_does_not_grow_with_the_rows():
 
 
 def test_concurrent_fits_give_the_blas_threads_back():
-    before = threadpool_info()
-    with ThreadPoolExecutor(4) as pool:
-        list(
-            pool.map(
-                lambda seed: FunctionalLiuRegressor().fit(*problem(50, 9, seed)), range(20)
-            )
-        )
-    assert threadpool_info() == before
+    def threads():
+        return {
+            pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"
+        }
+
+    def fit(seed):
+        FunctionalLiuRegressor().fit(*problem(50, 9, seed))
+
+    with threadpool_limits(2, "blas"):
+        with threads_for(0):
+            assert threads() == {1}
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(fit, range(20)))
+        assert threads() == {2}
 
 
 def test_slow_imports_wait_until_they_are_needed():

@@ -1,6 +1,7 @@
 """From a transformer's parameters and the training curves to a basis."""
 
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,8 @@ class BasisSettings:
 
     def check_total(self, n_curves: int) -> None:
         """Refuse more functions in all than can be fitted."""
-        if (total := n_curves * (1 if self.is_auto else self._size)) > MAX_BASIS:
+        total = n_curves * (1 if self.is_auto else self._size)
+        if total > MAX_BASIS:
             remedy = "Pass fewer curves" if self.is_auto else "Lower n_basis"
             raise ValueError(
                 f"n_basis={self.n_basis} gives {total:,} basis functions in all, but the "
@@ -87,6 +89,7 @@ class BasisSettings:
             most = min(most, curves.coefficients.shape[1])
 
         size, is_growing = min(self._size, most), False
+        length = cache(partial(usual_length, curves))
         while True:
             basis, patches = (
                 (make(size), None) if grid is None else richest_basis(make, size, grid)
@@ -96,7 +99,7 @@ class BasisSettings:
                 detail and detail.is_lost(basis, patches, growing=is_growing)
             ):
                 return basis, patches
-            most = max(size, int(min(most, 0.8 * usual_length(curves))))
+            most = max(size, int(min(most, 0.8 * length())))
             size, is_growing = min(2 * size, most), True
 
     def _make(self, curves: Curves, grid: Array | None, size: int) -> Basis:

@@ -97,7 +97,8 @@ class Detail:
         self, basis: Basis, patches: Array | None, *, growing: bool = False
     ) -> bool:
         """Tell whether the basis is too coarse."""
-        points, (rows, _, _, squares, loadings) = self._points, self._components
+        points = self._points
+        (rows, _, _, squares, loadings) = self._components
         is_rich = len(points) <= _MIN_POINTS or basis.n_basis >= 0.7 * len(points)
         if is_rich or len(rows) < 5 or not len(squares):
             return False
@@ -108,8 +109,8 @@ class Detail:
 
         def loses(squares: Array, left: Array, limit: float) -> bool:
             # What one noisy curve has on its own is no structure either.
-            own = np.maximum(noise, 2 * np.diag(residuals) @ left**2)
-            lost = np.sum(left * (residuals @ left), axis=0) - own
+            private = np.maximum(noise, 2 * np.diag(residuals) @ left**2)
+            lost = np.sum(left * (residuals @ left), axis=0) - private
             return bool(np.maximum(lost, 0).sum() > limit * squares.sum())
 
         if loses(squares[:5], rows @ loadings[:5].T / np.sqrt(squares[:5]), _LOSS):

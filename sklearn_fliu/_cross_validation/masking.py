@@ -132,7 +132,7 @@ def _read(first: Any, X: Any, text: list[Any]) -> tuple[Reading, list[str]]:
     given = first._basis_parameters() if isinstance(first, BasisTransformer) else {}
     if given.get("covariates") is not None:
         given["covariates"] = [label for label in given["covariates"] if label not in text]
-    settings = BasisSettings(**given | {"n_basis": 1, "order": 1})
+    settings = replace(BasisSettings(**given), n_basis=1, order=1)
     reading = learn_curves(X, settings)[0]
     if given or holds_curves(X):
         return reading, list(layout_of(reading).curves)

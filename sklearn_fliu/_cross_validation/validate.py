@@ -128,12 +128,14 @@ def _predict_test_set(model: Any, study: Study) -> HeldOut:
             f"y has the labels {listed(study.labels)}, but the model knows "
             f"{listed(known)}. Give them the same spelling and type."
         )
-    held_out, estimator = predict_rows(model, study.X, study), take_apart(model).estimator
+    held_out = predict_rows(model, study.X, study)
+    estimator = take_apart(model).estimator
     points = estimator._state["response"]["points"].tolist() if study.is_curve else []
     if not points or set(points) != set(study.labels):
         return held_out
     order = np.argsort(points)[ranks(study.labels)]
-    return HeldOut(*(None if part is None else part[:, order] for part in held_out))
+    interval = None if held_out.interval is None else held_out.interval[:, order]
+    return HeldOut(held_out.predicted[:, order], interval)
 
 
 def _joined(parts: tuple[Any, ...]) -> Any:

@@ -43,7 +43,7 @@ def spread_rows(values: Array, n_points: int) -> Array:
 def _contents(curves: Curves) -> Array:
     """Return some numbers for each curve that tell it from the others."""
     if isinstance(curves, Scattered):
-        return np.array([[np.nansum(own), len(own)] for own in curves.values])
+        return np.array([[np.nansum(values), len(values)] for values in curves.values])
     return curves.coefficients if isinstance(curves, Expanded) else curves.values
 
 
@@ -93,9 +93,10 @@ def values_at(curves: Curves, rows: Array, points: Array) -> Array:
         return values if np.isfinite(values.sum()) else bridged(points, values)
     values = np.zeros((len(rows), len(points)))
     for i, row in enumerate(rows):
-        own, seen = curves.observed(row)
-        if len(order := np.argsort(own)):
-            values[i] = np.interp(points, own[order], seen[order])
+        t, seen = curves.observed(row)
+        order = np.argsort(t)
+        if len(order):
+            values[i] = np.interp(points, t[order], seen[order])
     return np.where(np.isfinite(values), values, 0)
 
 
@@ -104,8 +105,10 @@ def bridged(points: Array, values: Array) -> Array:
     order, result = np.argsort(points), values.copy()
     seen = np.isfinite(values)
     for row in np.flatnonzero(~seen.all(axis=1)):
-        own = order[seen[row, order]]
-        result[row] = np.interp(points, points[own], values[row, own]) if len(own) else 0
+        known = order[seen[row, order]]
+        result[row] = (
+            np.interp(points, points[known], values[row, known]) if len(known) else 0
+        )
     return result
 
 
@@ -113,10 +116,8 @@ def on_grid(curves: Curves, rows: Array, grid: Array) -> tuple[Array, Array]:
     """Return the rows with NaN for the grid's other points, and which lie wholly on it."""
     if isinstance(curves, Sampled) and np.array_equal(curves.points, grid):
         return curves.values[rows], np.ones(len(rows), dtype=bool)
-    values, lies_on = (
-        np.full((len(rows), len(grid)), np.nan),
-        np.zeros(len(rows), dtype=bool),
-    )
+    values = np.full((len(rows), len(grid)), np.nan)
+    lies_on = np.zeros(len(rows), dtype=bool)
     order = np.argsort(grid)
 
     def place(where: Any, points: Array, seen: Array) -> None:

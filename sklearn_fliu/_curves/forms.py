@@ -87,9 +87,9 @@ class Sampled:
 
     def patterns(self, rows: Array) -> Iterator[Pattern]:
         """Return the same groups with their values."""
-        for own, kept in self.gaps(rows):
-            values = self.values if len(own) == len(self) else self.values[own]
-            yield Pattern(own, self.points[kept], values.compress(kept, axis=1))
+        for alike, kept in self.gaps(rows):
+            values = self.values if len(alike) == len(self) else self.values[alike]
+            yield Pattern(alike, self.points[kept], values.compress(kept, axis=1))
 
 
 @dataclass(frozen=True)
@@ -113,8 +113,10 @@ class Scattered:
     def patterns(self, rows: Array) -> Iterator[Pattern]:
         """Group these rows by their observed points."""
         pairs = [self.observed(row) for row in rows]
-        for own in equal_keys(points.tobytes() for points, _ in pairs):
-            yield Pattern(rows[own], pairs[own[0]][0], np.array([pairs[i][1] for i in own]))
+        for alike in equal_keys(points.tobytes() for points, _ in pairs):
+            yield Pattern(
+                rows[alike], pairs[alike[0]][0], np.array([pairs[i][1] for i in alike])
+            )
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,9 @@ class FittedSurface(Fitted):
 
     def _errors(self, forms: Array, *, joint: bool) -> Errors:
         """Return the errors at each point. Those of the components are independent."""
-        squares = np.array([own.std(forms) ** 2 for own in self._component_posteriors])
+        squares = np.array(
+            [posterior.std(forms) ** 2 for posterior in self._component_posteriors]
+        )
         std = np.sqrt(
             squares.T @ smooth_components(self.targets)[1] ** 2 / self.state["seen"]
         )

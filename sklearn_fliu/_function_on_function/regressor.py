@@ -121,31 +121,6 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         self.scale_curves = scale_curves
         self.replicates = replicates
 
-    def fit(
-        self,
-        X: Any,
-        y: Any,
-        sample_weight: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
-    ) -> "FunctionOnFunctionRegressor":
-        """Tune the parameters that are left free, and fit.
-
-        Parameters
-        ----------
-        X : FData, data frame, xarray object or array
-            Curves, the output of a basis transformer, or a plain matrix.
-        y : FData, wide data frame or array of shape (n, n_points)
-            One curve for each row, on a grid of its own, with NaN for gaps.
-        sample_weight : array-like of shape (n,), optional
-        groups : array-like of shape (n,), optional
-            As in `FunctionalLiuRegressor.fit`: the sample or the batch of each row.
-
-        Returns
-        -------
-        self : object
-        """
-        return self._fit(X, y, sample_weight, groups)
-
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the response curves.
 
@@ -169,7 +144,9 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
             return like_response(self._state["response"], values, index)
         Z, added = self._new_rows_with_variance(X)
         both = self._values(Z), self._std(Z, added)
-        return tuple(like_response(self._state["response"], own, index) for own in both)
+        return tuple(
+            like_response(self._state["response"], curves, index) for curves in both
+        )
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """Return R², with both sums of squares integrated over the grid of y.
@@ -285,7 +262,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
 
     def _learn(self, settings: Settings, rows: TrainingRows) -> None:
         check_size(len(rows), len(self._layout.scores))
-        n, rows = len(rows), rows.sorted()
+        n, rows = len(rows), self._sorted(rows)
         points = self._state["response"]["points"]
         seen = ~np.isnan(rows.Y)
         if not seen.all():

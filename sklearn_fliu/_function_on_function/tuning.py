@@ -79,9 +79,9 @@ def _least_total(
             values = grid.held_out_errors(folds, batch)
         else:
             values = grid.reml(responses, grid.rotated(responses))
-        for own, shift in zip(total, shifts[:, batch], strict=True):
+        for of_option, shift in zip(total, shifts[:, batch], strict=True):
             places = np.maximum(rows[:, None] - shift, 0)
-            own += values[:, places, np.arange(len(shift))] @ weights[batch]
+            of_option += values[:, places, np.arange(len(shift))] @ weights[batch]
     if folds:
         total = np.log(np.maximum(total, TINY))
     else:

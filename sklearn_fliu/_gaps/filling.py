@@ -116,8 +116,10 @@ class GaussianFiller:
             )
             precision[:, range(size), range(size)] += 1e-13 * self._bands[0, columns]
             return np.linalg.solve(precision, right)
-        (own,), (G,) = columns, G
-        bands = [np.pad(self._P_at(own[: size - k], own[k:]), (k, 0)) for k in (2, 1, 0)]
+        missing, G = columns[0], G[0]  # so many come as one line
+        bands = [
+            np.pad(self._P_at(missing[: size - k], missing[k:]), (k, 0)) for k in (2, 1, 0)
+        ]
         solved = linalg.solveh_banded(np.array(bands), np.hstack([G, right[0]]))
         through, direct = np.hsplit(solved, [G.shape[1]])
         inner = (1 + 1e-13) * np.eye(G.shape[1]) - G.T @ through

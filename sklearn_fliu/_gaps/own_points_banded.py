@@ -42,7 +42,8 @@ class BandedSplineFiller:
         return scores + projector.of_product(lines, centred - design @ coefficients)
 
     def _fit(self, design: Any, curves: Array) -> Array:
-        (n, m), products = design.shape, design.T @ design
+        (n, m) = design.shape
+        products = design.T @ design
         if not curves.any():
             return np.zeros((m, curves.shape[1]))
         bands, right = upper_bands(products, self._width), design.T @ curves
@@ -65,7 +66,8 @@ class BandedSplineFiller:
         """Return the top eigenvalue of the centred B'B against P, by power iteration."""
         pinned = self._bands.copy()
         pinned[-1, len(pinned[-1]) // 2] *= 2  # P leaves constants free
-        factor, totals = linalg.cholesky_banded(pinned), products @ np.ones(pinned.shape[1])
+        factor = linalg.cholesky_banded(pinned)
+        totals = products @ np.ones(pinned.shape[1])
         vector, top = np.linspace(-1, 2, len(totals)) ** 2, 0.0
         for _ in range(100):
             pull = products @ vector - totals * (totals @ vector / n)

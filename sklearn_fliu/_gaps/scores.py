@@ -96,16 +96,18 @@ def _with_shared_gap(values: Array, matrix: Array, filler: GaussianFiller) -> Ar
     """Score the rows that miss what the first does, in one product. Others get NaN."""
     missing = np.isnan(values[0])
     A, offset = filler.affine(missing)
-    effective, result = matrix + A @ matrix[missing], np.empty((len(values), len(matrix.T)))
+    effective = matrix + A @ matrix[missing]
+    result = np.empty((len(values), len(matrix.T)))
     offset, gap = offset @ matrix[missing], np.flatnonzero(missing)
     step = 1 + 4 * _CACHED_NUMBERS // values.shape[1]
     for start in range(0, len(values), step):
-        block, own = values[start : start + step].copy(), result[start : start + step]
+        block = values[start : start + step].copy()
+        block_scores = result[start : start + step]
         is_alike = np.isnan(block[:, gap]).all(axis=1)
         block[:, gap] = 0
-        np.matmul(block, effective, out=own)
-        own += offset
-        own[~is_alike] = np.nan
+        np.matmul(block, effective, out=block_scores)
+        block_scores += offset
+        block_scores[~is_alike] = np.nan
     return result
 
 
@@ -114,10 +116,10 @@ def _fill_from_model(
 ) -> Array:
     """Score the rows that lie on the grid, and return the others."""
     left = []
-    for own, values, is_usable in blocks_on_grid(curves, rows, projector.nodes):
+    for block, values, is_usable in blocks_on_grid(curves, rows, projector.nodes):
         with threads_for(0):
-            result[own[is_usable]] = projector(filler.fill(values[is_usable]))
-        left.append(own[~is_usable])
+            result[block[is_usable]] = projector(filler.fill(values[is_usable]))
+        left.append(block[~is_usable])
     return np.concatenate(left)
 
 
@@ -127,16 +129,18 @@ def blocks_on_grid(
     """Yield some of the rows, their values on the grid, and which a model can fill."""
     step = 1 + 16 * _CACHED_NUMBERS // len(grid)
     for start in range(0, len(rows), step):
-        values, lies_on = on_grid(curves, own := rows[start : start + step], grid)
+        block = rows[start : start + step]
+        values, lies_on = on_grid(curves, block, grid)
         is_sound = np.isfinite(values).any(axis=1) & ~np.isinf(values).any(axis=1)
-        yield own, values, lies_on & is_sound
+        yield block, values, lies_on & is_sound
 
 
 def _fill_in(patterns: list[Pattern], projector: Projector, result: Array) -> None:
     filler: SplineFiller | BandedSplineFiller | None = None
     with threads_for(projector.basis.n_basis):
         for rows, points, seen in patterns:
-            if (values := _at_nodes(points, seen, projector.nodes)) is not None:
+            values = _at_nodes(points, seen, projector.nodes)
+            if values is not None:
                 result[rows] = projector(values)
                 continue
             filler = filler or _filler(projector)

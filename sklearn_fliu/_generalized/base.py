@@ -41,10 +41,8 @@ class GeneralizedModel(LinearModel):
         warn_of_failure(result.tuned)
         state.update(RowSummary(fit.problem.moments).to_state())
         state["settings"] = dict(vars(settings))
-        state["points"], state["on_bound"] = (
-            [(fit.lam, fit.alpha, fit.d)],
-            [result.on_bound],
-        )
+        state["points"] = [(fit.lam, fit.alpha, fit.d)]
+        state["on_bound"] = [result.on_bound]
         state["dispersion"] = fit.problem.dispersion
         self._store_scales(self._layout, [fit], per_target=False)
         state["scales"] = [score_scales(fit, self._layout), result.shared_scales]
@@ -57,7 +55,10 @@ class FittedWorking(Fitted):
 
     def _likely_fits(self, fit: Estimate) -> list[tuple[float, Estimate]]:
         likely = super()._likely_fits(fit)
-        return [(share, replace(own, lam=own.lam * _WORKING)) for share, own in likely]
+        return [
+            (share, replace(at_alpha, lam=at_alpha.lam * _WORKING))
+            for share, at_alpha in likely
+        ]
 
 
 class FittedLikelihood(FittedWorking):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.summaries import RowSummary, join
+from .._input.summaries import RowSummary
 from .._numerics.linalg import Array
 from .._numerics.sampling import evenly
 from .._rows import TrainingRows
@@ -24,8 +24,8 @@ class ClassChunk(NamedTuple):
     def with_classes(self, classes: Array) -> "ClassChunk":
         """Return the same with indicators for these classes, which may be more or fewer."""
         pick = 1.0 * (self.classes[:, None] == classes)
-        own = replace(self.rows, Y=self.rows.Y @ pick)
-        return ClassChunk(classes, self.summary.mixed(pick), own)
+        rows = replace(self.rows, Y=self.rows.Y @ pick)
+        return ClassChunk(classes, self.summary.mixed(pick), rows)
 
     def joined(self, other: "ClassChunk", n_features: int) -> "ClassChunk":
         """Return the chunk that holds both."""
@@ -40,7 +40,7 @@ class ClassChunk(NamedTuple):
             scan_of=np.append(one.samples, one.n_samples + two.samples),
         )
         return ClassChunk(
-            classes, join(first.summary, second.summary, n_features), thinned(rows)
+            classes, first.summary.joined(second.summary, n_features), thinned(rows)
         )
 
 
@@ -51,12 +51,11 @@ def thinned(rows: TrainingRows) -> TrainingRows:
     for j, is_member in enumerate(rows.Y.T > 0):
         samples = np.unique(rows.samples[is_member])
         count = max(1, most * len(samples) // max(is_member.sum(), 1))
-        kept.append(
-            own := np.flatnonzero(
-                np.isin(rows.samples, samples[evenly(len(samples), count)])
-            )
+        members = np.flatnonzero(
+            np.isin(rows.samples, samples[evenly(len(samples), count)])
         )
-        if len(own):
-            factors[j] = rows.weights[is_member].sum() / rows.weights[own].sum()
+        kept.append(members)
+        if len(members):
+            factors[j] = rows.weights[is_member].sum() / rows.weights[members].sum()
     some = rows.take(np.sort(np.concatenate(kept)))
     return replace(some, weights=some.weights * (some.Y @ factors))

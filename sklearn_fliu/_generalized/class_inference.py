@@ -88,15 +88,15 @@ class FittedClasses(Fitted):
     def posteriors(self) -> list[Posterior]:
         scores, shifts = self._scores
         return [
-            replace(own, shift=shift)
-            for own, shift in zip(scores.posteriors, shifts, strict=True)
+            replace(posterior, shift=shift)
+            for posterior, shift in zip(scores.posteriors, shifts, strict=True)
         ]
 
     @cached_property
     def band_posteriors(self) -> list[BandPosteriors]:
         scores, shifts = self._scores
         return [
-            BandPosteriors(*(replace(own, shift=shift) for own in pair))
+            BandPosteriors(*(replace(posterior, shift=shift) for posterior in pair))
             for pair, shift in zip(scores.band_posteriors, shifts, strict=True)
         ]
 
@@ -104,10 +104,8 @@ class FittedClasses(Fitted):
     def class_space(self) -> ClassSpace:
         """Where the classes that are present lie."""
         classes = self.state["classes"]
-        moments, shares = (
-            RowSummary.from_state(classes["contrasts"]).moments,
-            classes["shares"],
-        )
+        moments = RowSummary.from_state(classes["contrasts"]).moments
+        shares = classes["shares"]
         return ClassSpace(moments, class_contrasts(shares), shares, self.layout)
 
     def leverages(self, Z: Array) -> Array:

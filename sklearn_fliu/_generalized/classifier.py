@@ -131,32 +131,6 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         self.scale_curves = scale_curves
         self.replicates = replicates
 
-    def fit(
-        self,
-        X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
-    ) -> "FunctionalLiuClassifier":
-        """Tune the parameters that are left free, and fit.
-
-        Parameters
-        ----------
-        X : FData, data frame, xarray object or array
-            Curves, the output of a basis transformer, or a plain matrix.
-        y : array-like of shape (n,)
-            The labels.
-        sample_weight : array-like of shape (n,), optional
-            How much each row counts beside the others. 0 leaves it out.
-        groups : array-like of shape (n,), optional
-            As in `FunctionalLiuRegressor.fit`: the sample or the batch of each row.
-
-        Returns
-        -------
-        self : object
-        """
-        return self._fit(X, y, sample_weight, groups)
-
     def decision_function(self, X: Any) -> Array:
         """Return the linear predictor.
 
@@ -200,7 +174,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
 
     def _learn(self, settings: Settings, rows: TrainingRows) -> None:
         rows, is_present = rows.of_present_classes()
-        n, rows = len(rows), rows.sorted()
+        n, rows = len(rows), self._sorted(rows)
         if settings.has_default_rule or self._is_fixed_logistic(settings):
             settings, rows = holding_out_batches(
                 settings, rows, self._layout, contrasts_of(rows)
@@ -255,7 +229,8 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         self._set_classes(chunk.classes)
         totals = chunk.rows.weights @ chunk.rows.Y
         class_weights = self._weigh_classes(totals)
-        if (is_left_out := (class_weights == 0) & (totals > 0)).any():
+        is_left_out = (class_weights == 0) & (totals > 0)
+        if is_left_out.any():
             raise ValueError(
                 f"class_weight is 0 for {listed(chunk.classes[is_left_out])}, which one "
                 "pass cannot take back. Give those rows a sample_weight of 0 instead."
@@ -382,7 +357,8 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
     def _store_discriminant(
         self, settings: Settings, contrasts: RowSummary, result: DiscriminantFit
     ) -> None:
-        state, (fits, value, on_bound) = self._state, result.choice
+        state = self._state
+        (fits, value, on_bound) = result.choice
         state.update(contrasts.to_state())
         state["settings"], state["on_bound"] = dict(vars(settings)), [on_bound]
         self._store_points(fits)

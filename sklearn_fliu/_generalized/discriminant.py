@@ -63,7 +63,9 @@ def _tune(tuner: Tuner) -> JointChoice:
     if tuner.settings.selects_curves:
         pilot = replace(tuner.settings, lam="auto", d=0.0, criterion="auto", has_cv=False)
         problem = select_curves(
-            tuner.problem, lambda own: tune_jointly(Tuner(own, pilot)).fits[:1], joint=True
+            tuner.problem,
+            lambda trial: tune_jointly(Tuner(trial, pilot)).fits[:1],
+            joint=True,
         )
         tuner = replace(tuner, problem=problem)
     return tune_jointly(tuner)

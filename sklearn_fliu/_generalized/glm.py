@@ -101,31 +101,6 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         self.scale_curves = scale_curves
         self.replicates = replicates
 
-    def fit(
-        self,
-        X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
-    ) -> "FunctionalLiuGLM":
-        """Tune the parameters that are left free, and fit.
-
-        Parameters
-        ----------
-        X : FData, data frame, xarray object or array
-            Curves, the output of a basis transformer, or a plain matrix.
-        y : array-like of shape (n,)
-        sample_weight : array-like of shape (n,), optional
-            For rates, the exposure of each row.
-        groups : array-like of shape (n,), optional
-            As in `FunctionalLiuRegressor.fit`: the sample or the batch of each row.
-
-        Returns
-        -------
-        self : object
-        """
-        return self._fit(X, y, sample_weight, groups)
-
     def predict(self, X: Any) -> Array:
         """Predict the mean of the response.
 
@@ -183,7 +158,7 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
     def _learn(self, settings: Settings, rows: TrainingRows) -> None:
         if not rows.Y.any():
             raise ValueError("Every count in y is zero, so there is no rate to fit.")
-        n, rows = len(rows), rows.sorted()
+        n, rows = len(rows), self._sorted(rows)
         # On this scale the variance is about constant.
         steady = np.sqrt(rows.Y) if self._family.is_discrete else np.log(rows.Y)
         settings, rows = holding_out_batches(settings, rows, self._layout, steady)

@@ -48,7 +48,8 @@ class Laplace:
     ) -> tuple[Mode, Array]:
         """Return the penalised fit, and its coefficients in the shared coordinates."""
         spectrum = self.problem.spectrum(alpha if lam else 1.0)
-        penalty, U = self.problem.prior_precision(spectrum, lam), self._columns(spectrum)
+        penalty = self.problem.prior_precision(spectrum, lam)
+        U = self._columns(spectrum)
         coef = self._turned(self._start if start is None else start, spectrum.A)
         p = int(np.sum(penalty * _KEPT <= self.information)) if rough else len(penalty)
         mode = find_mode(
@@ -73,7 +74,8 @@ class Laplace:
         spectrum = self.problem.spectrum(alpha)
         k, p = mode.coef.shape
         p0 = self.problem.p0
-        D, U = spectrum.directions / spectrum.sigma[:, None], self._columns(spectrum)
+        D = spectrum.directions / spectrum.sigma[:, None]
+        U = self._columns(spectrum)
         by_alpha = np.pad(lam * (D - self.problem.design.penalty.apply(D)) @ D.T, (p0, 0))
         G = mode.covariance.reshape(k, p, k, p)
         V = np.array(

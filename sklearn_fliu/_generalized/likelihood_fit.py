@@ -84,7 +84,7 @@ def fit_likelihood(
         problem = Problem(moments, design)
         if settings.selects_curves:
             pilot = replace(settings, lam="auto", criterion="auto", has_cv=False)
-            problem = select_curves(problem, lambda own: [fit(own, pilot).estimate])
+            problem = select_curves(problem, lambda trial: [fit(trial, pilot).estimate])
         result = fit(problem, settings)
         ridge = result.estimate
         if ridge.lam:

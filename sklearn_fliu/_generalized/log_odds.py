@@ -143,6 +143,17 @@ class HeldOutLoss:
         logs = special.log_softmax(log_odds, axis=1)
         return -float(self.weights @ np.sum(self.targets * logs, axis=1))
 
+    def evidence_for(self, log_odds: Array, units: Array) -> float:
+        """Return the one-sided p-value that these log odds know nothing of the classes."""
+        gains = self.weights * np.sum(
+            (self.targets - np.exp(self.log_shares)) * log_odds, axis=1
+        )
+        by_unit = np.bincount(units, gains)
+        # Any two units meet twice, each in the other's training rows, which doubles the
+        # variance.
+        t = ratio(by_unit.mean() * np.sqrt(len(by_unit) / 2), by_unit.std(), 0.0)
+        return float(special.stdtr(len(by_unit) - 1, -t))
+
     def best_mix(self, parts: Array) -> Array:
         """Return the best factors, from 0 up, for these held-out log likelihoods.
 

@@ -104,13 +104,14 @@ def find_mode(
         )
         step = lapack.dpotrs(factor, gradient.ravel())[0].reshape(coef.shape)
         gain, size = float(np.vdot(gradient, step)), 1.0
-        while (trial := evaluate(coef + size * step))[1] > objective * (
-            1 + 1e-13
-        ) and size > 1e-9:
+        trial = evaluate(coef + step)
+        while trial[1] > objective * (1 + 1e-13) and size > 1e-9:
             size /= 2
+            trial = evaluate(coef + size * step)
         moved = np.abs(trial[0] - eta).max() / size
         if trial[1] <= objective * (1 + 1e-13):
-            coef, (eta, objective) = coef + size * step, trial
+            coef = coef + size * step
+            (eta, objective) = trial
         if gain <= tolerance * objective or objective < floor * 1e-3 or size <= 1e-9:
             return Mode(coef, eta, penalty, objective, factor, moved < _SETTLED)
     return Mode(coef, eta, penalty, objective, factor, False)
@@ -121,13 +122,13 @@ def _hessian(U: Array, W: Array) -> Array:
     k, p = W.shape[1], U.shape[1]
     H = np.zeros((k, p, k, p))
     for start in range(0, len(U), 2048):  # so that a block stays in cache
-        rows, own = U[start : start + 2048], W[start : start + 2048]
+        rows, curvatures = U[start : start + 2048], W[start : start + 2048]
         for a, b in combinations_with_replacement(range(k), 2):
             if a == b:
-                root = rows * np.sqrt(np.maximum(own[:, a, a, None], 0))
+                root = rows * np.sqrt(np.maximum(curvatures[:, a, a, None], 0))
                 H[a, :, a] += root.T @ root
             else:
-                H[a, :, b] += (rows * own[:, a, b, None]).T @ rows
+                H[a, :, b] += (rows * curvatures[:, a, b, None]).T @ rows
     return H.reshape(k * p, k * p)
 
 

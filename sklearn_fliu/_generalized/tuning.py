@@ -20,8 +20,9 @@ from .newton import Mode
 _N_ALPHAS = 5
 # The grid's step in log λ. A path strides over it, and is filled in where it matters.
 _LAM_STEP, _STRIDE = 1.0, 3
-# The next three trade fit against caution, and were set on the tasks of docs/accuracy.md.
-# docs/mathematics.md gives the weight of a fit, under "Classes and counts".
+# These trade fit against caution; docs/mathematics.md has them under "Classes and counts".
+# On the tasks of docs/accuracy.md, without the second the Brier score is 5% worse, and
+# without the third the deviance of counts 1%.
 _TEMPERATURE, _SEPARATION, _ROWS_FOR_AIC = 4.0, 3.0, 3.0
 # A fit that is this far behind the best in log weight plays no part.
 _NEGLIGIBLE = 4.0
@@ -207,7 +208,8 @@ class LaplaceTuner:
             mode = laplace.mode(step.lam, self.space.alpha(step.t), step.coef, rough=True)[
                 0
             ]
-            chi2, df = data.pearson(mode.eta), max(laplace.n_samples - mode.edf, 1.0)
+            chi2 = data.pearson(mode.eta)
+            df = max(laplace.n_samples - mode.edf, 1.0)
             if (
                 data.family.is_discrete
                 and 0.001 < special.chdtr(df, chi2 / self.unit) < 0.999

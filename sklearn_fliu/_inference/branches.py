@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._bases.bases import basis_fields
 from .._bases.feature_names import Layout
 from .._checks import held_warnings, warn
 from .._input.containers.header import guess_header
+from .._input.reading.curves import basis_of
 from .._input.reading.reader import Reader
 from .._input.reading.uncertainty import recall_gaps
+from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .._wrappers import Columns, side_by_side, take_apart
 from .models import fitted_estimator, our_parts
@@ -75,7 +78,8 @@ def _through(steps: list[Any], before: tuple[Any, ...]) -> list[Branch]:
 
 
 def _after(branches: list[Branch], step: Any) -> list[Branch]:
-    if (affine := affine_map(step)) is None:
+    affine = affine_map(step)
+    if affine is None:
         return [replace(branch, matrix=None) for branch in branches]
     A, shift = sparse.csr_array(affine[0]), affine[1]
     return [
@@ -119,10 +123,8 @@ def _side_by_side(step: Any, before: tuple[Any, ...]) -> list[Branch]:
 
 def _plain_branch(part: Any, outputs: list[Any], before: tuple[Any, ...]) -> Branch:
     """Start at the columns of X if the branch is linear, and else at what it returns."""
-    branch, inputs = (
-        _start(None, before, len(outputs)),
-        getattr(part, "feature_names_in_", None),
-    )
+    branch = _start(None, before, len(outputs))
+    inputs = getattr(part, "feature_names_in_", None)
     affine = None if inputs is None else affine_map(part)
     if inputs is None or affine is None or not affine[0].any(axis=0).all():
         return replace(branch, names=outputs)
@@ -134,14 +136,15 @@ def _plain_branch(part: Any, outputs: list[Any], before: tuple[Any, ...]) -> Bra
 def _output_names(step: Any, name: str, part: Any, chosen: tuple[Any, ...]) -> list[Any]:
     """Name a branch's columns as the step does."""
     if hasattr(part, "get_feature_names_out"):
-        return [f"{name}__{own}" for own in part.get_feature_names_out()]
+        return [f"{name}__{output}" for output in part.get_feature_names_out()]
     where = step.output_indices_[name] if chosen else slice(0, step.n_features_in_)
     return [f"{name}__x{j}" for j in range(where.stop - where.start)]
 
 
 def affine_map(step: Any) -> tuple[Array, Array] | None:
     """Return A and c for which the step gives X @ A + c, or None if it does not."""
-    if (width := getattr(step, "n_features_in_", None)) is None:
+    width = getattr(step, "n_features_in_", None)
+    if width is None:
         return None
     checks = np.random.default_rng(0).standard_normal((4, width)) * [
         [1e-3],
@@ -183,6 +186,22 @@ def score_gains(model: Any, layout: Layout) -> Array | None:
         return None
     gains[layout.scores] = np.ravel(matrix.sum(axis=0))
     return gains
+
+
+def training_grids(model: Any, fitted: Fitted) -> dict[str, Array | None]:
+    """Return the grid of each curve that has a basis, or None where it is not known."""
+    readers = [branch.reader for branch in find_branches(model) if branch.reader]
+    states = [state for reader in readers for state in reader._reading["curves"]]
+    grids: dict[str, Array | None] = {}
+    for name, block in fitted.layout.curves.items() if fitted.layout.has_bases else ():
+        fields = basis_fields(block.basis)[:5]
+        same = [
+            j
+            for j, state in enumerate(states)
+            if basis_fields(basis_of(state))[:5] == fields
+        ]
+        grids[name] = states.pop(same[0])["place"]["grid"] if same else None
+    return grids
 
 
 def estimator_input(model: Any, X: Any) -> Any:

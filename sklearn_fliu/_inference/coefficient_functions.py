@@ -67,8 +67,10 @@ class CoefficientFunction:
 
     def within(self, points: Any, name: str) -> Array:
         """Read points or dates that a user gave, and refuse those outside the domain."""
-        given, (start, stop) = np.ravel(np.asarray(points)), span(self.points)
-        if (calendar := calendar_of(self.argument)) and given.dtype.kind not in "iuf":
+        given = np.ravel(np.asarray(points))
+        (start, stop) = span(self.points)
+        calendar = calendar_of(self.argument)
+        if calendar and given.dtype.kind not in "iuf":
             origin, unit = calendar
             stamps = [
                 pd.Timestamp(date) for date in given.tolist() if given.dtype.kind != "M"
@@ -96,9 +98,9 @@ class CoefficientFunction:
         calendar = calendar_of(self.argument)
         return t if calendar is None else to_dates(t, calendar)
 
-    def _rows(self, own: Array) -> Array:
-        rows = np.zeros((len(own), self.n_features))
-        rows[:, self.columns] = own * self.gains
+    def _rows(self, forms: Array) -> Array:
+        rows = np.zeros((len(forms), self.n_features))
+        rows[:, self.columns] = forms * self.gains
         return rows
 
 
@@ -109,7 +111,8 @@ def coefficient_functions(model: Any, *, strict: bool = False) -> list[Coefficie
     warn_of_lost_labels(model)
     if not layout.has_bases:
         return plain_coefficients(fitted)
-    if (gains := score_gains(model, layout)) is None:
+    gains = score_gains(model, layout)
+    if gains is None:
         message = (
             "A step between the basis transformer and the estimator does more than rescale "
             "the scores, so the coefficients are not those of a β(t) for the curves. Take "
@@ -152,7 +155,9 @@ def plain_coefficients(fitted: Fitted) -> list[CoefficientFunction]:
     ]
     if not curves:
         return [beta("X", "column", np.arange(width), np.arange(width))]
-    rest = np.setdiff1d(np.arange(width), np.concatenate([own.columns for own in curves]))
+    rest = np.setdiff1d(
+        np.arange(width), np.concatenate([curve.columns for curve in curves])
+    )
     return [*curves, beta("covariates", "column", rest, rest)] if len(rest) else curves
 
 
@@ -187,4 +192,4 @@ def by_predictor(
         raise ValueError(
             f"{name} names {listed(unknown)}, but the predictors are {listed(names)}."
         )
-    return [option.get(own, default) for own in names]
+    return [option.get(predictor, default) for predictor in names]

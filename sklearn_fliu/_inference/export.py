@@ -77,7 +77,8 @@ def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Arr
         warn_of_lost_labels(model)
 
     for transformer in reversed(our_parts(model).target_transformers):
-        if (affine := affine_map(transformer)) is None:
+        affine = affine_map(transformer)
+        if affine is None:
             warn(
                 "The weights give the transformed target. Apply the inverse_transform of "
                 "the model's transformer_ to their sum."
@@ -148,7 +149,8 @@ def _index(reading: Reading, labels: list[Any]) -> pd.Index:
 
 
 def _point_weights(reading: Reading, coef: Array) -> tuple[list[Array], Array]:
-    if (columns := reading["columns"]) is not None:  # the coefficients are the weights
+    columns = reading["columns"]
+    if columns is not None:  # the coefficients are the weights
         ends = np.cumsum([len(np.asarray(s["place"]["grid"])) for s in reading["curves"]])
         *points, scalars = np.split(coef[columns], ends)
         return points, scalars
@@ -165,8 +167,8 @@ def _point_weights(reading: Reading, coef: Array) -> tuple[list[Array], Array]:
                 "The holes of this grid are filled in a way that is not linear. Fit the "
                 "model again."
             )
-        own = coef[start : start + basis.n_basis]
-        blocks.append(projector_for(basis, grid, None, patches).point_weights(own.T).T)
+        of_curve = coef[start : start + basis.n_basis]
+        blocks.append(projector_for(basis, grid, None, patches).point_weights(of_curve.T).T)
         start += basis.n_basis
     return blocks, coef[start:]
 

@@ -104,7 +104,8 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
         far = pd.DataFrame(
             {c.name: c.is_far_outside(Z[:, j]) for j, c in covariates.items()}
         )
-        table["covariate"], flags["covariate"] = _names_of_flags(far), far.any(axis=1)
+        table["covariate"] = _names_of_flags(far)
+        flags["covariate"] = far.any(axis=1)
     table["is_outlier"] = flags.any(axis=1)
     if of_model:
         table = table.assign(**{name: found[name][0] for name in of_model})

@@ -47,7 +47,7 @@ _HEADINGS = {
     "deviance_explained": "deviance explained",
     "n_basis": "functions",
     "n_points": "points",
-    "share": "share of the curves' degrees of freedom",
+    "share": "part of the curves' degrees of freedom",
     "p_value": "p-value",
     "std_error": "standard error",
     "length_scale": "length scale",
@@ -134,9 +134,9 @@ class Summary:
             ("Intercept and covariates", self.covariates, style),
             ("Nonlinear terms", self.kernels, style),
         ]
-        for name, table, own in sections:
+        for name, table, options in sections:
             if len(table):
-                yield name, table.rename(columns=_HEADINGS), own
+                yield name, table.rename(columns=_HEADINGS), options
 
 
 def as_text(blocks: Iterable[Any], separator: str) -> str:

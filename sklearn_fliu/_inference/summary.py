@@ -7,17 +7,15 @@ import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier
 
-from .._bases.bases import basis_fields
 from .._checks import held_warnings
 from .._curves.forms import span
-from .._input.reading.curves import basis_of
 from .._model.fitted import Errors, Fitted
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._uncertainty.posterior import Posterior, p_values
 from .._wrappers import Columns
 from .bands import coefficient_table
-from .branches import find_branches, warn_of_lost_labels
+from .branches import find_branches, training_grids, warn_of_lost_labels
 from .coefficient_functions import coefficient_functions, plain_coefficients
 from .models import fitted_estimator, linear_fit, our_parts
 from .report import Summary
@@ -132,16 +130,9 @@ def _what_was_read(model: Any, fitted: Fitted) -> pd.DataFrame:
             )
         ]
         return pd.DataFrame(points, list(fitted.layout.curves), columns)
-    states = [
-        s for r in find_branches(model) if r.reader for s in r.reader._reading["curves"]
-    ]
     rows = []
-    for names, basis, *_ in fitted.layout.curves.values():
-        same = [
-            s for s in states if basis_fields(basis_of(s))[:5] == basis_fields(basis)[:5]
-        ]
-        states = [state for state in states if not same or state is not same[0]]
-        grid = same[0]["place"]["grid"] if same else None
+    for name, grid in training_grids(model, fitted).items():
+        names, basis, *_ = fitted.layout.curves[name]
         n_points = np.nan if grid is None else len(grid)
         rows.append(
             (basis.kind, basis.n_basis, (basis.start, basis.stop), names.argument, n_points)
@@ -188,7 +179,9 @@ def _note_on_axis(model: Any) -> Iterator[str]:
     for branch in find_branches(model):
         steps = [step for step in branch.before if not isinstance(step, Columns)]
         if steps and branch.reader and branch.reader._reading["labels"] is None:
-            places = [own["place"]["axis"][0] for own in branch.reader._reading["curves"]]
+            places = [
+                curve["place"]["axis"][0] for curve in branch.reader._reading["curves"]
+            ]
             if set(places) <= {"position"}:
                 yield (
                     f"{type(steps[-1]).__name__} passed on no labels, so the axis only "
@@ -217,7 +210,7 @@ def _notes_on_beta(model: Any, fitted: Fitted) -> Iterator[str]:
                     "are, and neighbouring parts of a curve stand in for each other. To "
                     "see which parts predict, call refit_importance."
                 )
-                return
+                break
     if all(fit.alpha > 0.1 and fit.lam for fit in fits) and fitted.response_axis is None:
         with held_warnings():
             band = coefficient_table(model, 0.95)

@@ -127,19 +127,19 @@ def _close_pairs(points: Array, classes: Array, starts: Array) -> Array:
     tests = []
     for size in sorted({min(size, points.shape[1]) for size in DIMENSIONS}):
         found = [_neighbours(points[:, :size], start) for start in starts]
-        own, neighbours, squares = (np.concatenate(p) for p in zip(*found, strict=True))
+        rows, neighbours, squares = (np.concatenate(p) for p in zip(*found, strict=True))
         p_values = _gap_p_values(squares, size)
         inside = neighbours[:, : p_values.shape[1]]
         # A whole class in one cluster is a class that stands apart, and not one sample.
-        classmates = np.cumsum(classes[inside] == classes[own, None], axis=1)
-        is_whole_class = classmates + 1 >= np.bincount(classes)[classes[own], None]
+        classmates = np.cumsum(classes[inside] == classes[rows, None], axis=1)
+        is_whole_class = classmates + 1 >= np.bincount(classes)[classes[rows], None]
         safe = np.where(is_whole_class & (classmates > 0), 1, p_values)
         tests.append((np.median(safe.min(axis=1)), inside, safe, p_values))
 
     def pairs(inside: Array, p_values: Array, limit: float) -> Array:
         count = (p_values.argmin(axis=1) + 1) * (p_values.min(axis=1) < limit)
         is_close = np.arange(inside.shape[1]) < count[:, None]
-        return np.array([own[is_close.nonzero()[0]], inside[is_close]])
+        return np.array([rows[is_close.nonzero()[0]], inside[is_close]])
 
     strict = _FALSE_CLUSTERS / (len(points) * MAX_SCANS)
     typical, inside, safe, p_values = min(tests, key=lambda test: test[0])
@@ -154,17 +154,17 @@ def _close_pairs(points: Array, classes: Array, starts: Array) -> Array:
 
 def _neighbours(points: Array, start: int) -> tuple[Array, Array, Array]:
     """Return a block's rows, their nearest neighbours, and the squared distances."""
-    own = np.arange(start, min(start + _BLOCK, len(points)))
+    rows = np.arange(start, min(start + _BLOCK, len(points)))
     first = max(start - _MARGIN, 0)
     window = points[first : start + _BLOCK + _MARGIN]
-    squares = squared_norms(window) - 2 * points[own] @ window.T
-    squares[own - start, own - first] = np.inf
+    squares = squared_norms(window) - 2 * points[rows] @ window.T
+    squares[rows - start, rows - first] = np.inf
     count = min(2 * MAX_SCANS, len(points) - 1)
     nearest = np.argpartition(squares, count - 1, axis=1)[:, :count]
-    squares = squared_norms(window[nearest] - points[own, None])
+    squares = squared_norms(window[nearest] - points[rows, None])
     order = np.argsort(squares, axis=1)
     nearest = first + np.take_along_axis(nearest, order, 1)
-    return own, nearest, np.take_along_axis(squares, order, 1)
+    return rows, nearest, np.take_along_axis(squares, order, 1)
 
 
 def _gap_p_values(squares: Array, n_dimensions: int) -> Array:

@@ -59,16 +59,30 @@ class RowSummary(NamedTuple):
             "moments": self.moments._asdict(),
             "scans": scans,
             "hashes": sorted(self.hashes),
-            "by_target": [own.to_state() for own in self.by_target],
+            "by_target": [target.to_state() for target in self.by_target],
         }
 
     def joined(self, other: "RowSummary", n_features: int) -> "RowSummary":
-        """Return the summary of both sets of rows."""
-        return join(self, other, n_features)
+        """Return the summary of both sets of rows, taking them to share no sample."""
+        moments, scans = merge(self.moments, other.moments, n_features), None
+        if self.scans or other.scans:
+            none = np.zeros((0, n_features))
+            scans = merge_scans(*(s.scans or Scans(s.moments, none) for s in (self, other)))
+        # Were y to take few values, so many rows drawn from them would not all differ.
+        shared = len(self.hashes & other.hashes)
+        repeats = 2 * shared > other.moments.n and shared**2 > 12 * len(self.hashes)
+        hashes = self.hashes | other.hashes if moments.n <= _MAX_HASHES else frozenset()
+        picks = np.eye(len(self.by_target or other.by_target))[..., None]
+        halves = (s.by_target or [s.mixed(pick) for pick in picks] for s in (self, other))
+        by_target = tuple(
+            one.joined(two, n_features) for one, two in zip(*halves, strict=True)
+        )
+        repeats = repeats or self.repeats or other.repeats
+        return RowSummary(moments, scans, hashes, repeats, by_target)
 
     def without_scans(self) -> "RowSummary":
         """Return the summary as if every row were a sample."""
-        by_target = tuple(own.without_scans() for own in self.by_target)
+        by_target = tuple(target.without_scans() for target in self.by_target)
         return self._replace(scans=None, by_target=by_target)
 
     def mixed(self, matrix: Array) -> "RowSummary":
@@ -92,25 +106,3 @@ class RowSummary(NamedTuple):
     def n_samples(self) -> int:
         """How many samples there are."""
         return self.scans.between.n if self.scans else self.moments.n
-
-
-def join(first: RowSummary, second: RowSummary, n_features: int) -> RowSummary:
-    """Return the summary of both sets of rows, taking them to share no sample."""
-    moments, scans = merge(first.moments, second.moments, n_features), None
-    if first.scans or second.scans:
-        none = np.zeros((0, n_features))
-        scans = merge_scans(*(s.scans or Scans(s.moments, none) for s in (first, second)))
-
-    # Were y to take few values, so many rows drawn from them would not all differ.
-    shared = len(first.hashes & second.hashes)
-    repeats = 2 * shared > second.moments.n and shared**2 > 12 * len(first.hashes)
-    hashes = first.hashes | second.hashes if moments.n <= _MAX_HASHES else frozenset()
-    by_target: tuple[RowSummary, ...] = ()
-    if count := len(first.by_target or second.by_target):
-        picks = np.eye(count)[..., None]
-        halves = (s.by_target or [s.mixed(pick) for pick in picks] for s in (first, second))
-        by_target = tuple(
-            join(one, other, n_features) for one, other in zip(*halves, strict=True)
-        )
-    repeats = repeats or first.repeats or second.repeats
-    return RowSummary(moments, scans, hashes, repeats, by_target)

@@ -100,15 +100,17 @@ def _linked(points: Array, level: Array, counts: Array, pairs: Array) -> Array:
     linked, is_by_design = np.zeros(pairs.shape[1], dtype=bool), False
     apart = points[pairs[0]] - points[pairs[1]]
     for k in sorted({min(k, points.shape[1]) for k in DIMENSIONS}, reverse=True):
-        own, squares = points[:, :k], squared_norms(apart[:, :k])
+        leading, squares = points[:, :k], squared_norms(apart[:, :k])
         # One dimension may just follow y, and so be the same in any two such rows.
         limit = 4 * special.gammaincinv((k - 1) / 2, chance) if k > 1 else 0.0
         close = np.flatnonzero(~linked & (squares <= max(limit, 1e-16)))
         if len(close):  # where curves crowd, as many with another y are as close
-            others = _nearest_other(own, level, pairs[0, close])
+            others = _nearest_other(leading, level, pairs[0, close])
             linked[close] = (4 * squares[close] < others) & (others > 1e-12)
         if k >= DIMENSIONS[1]:
-            is_by_design = is_by_design or _is_by_design(own, level, counts, pairs, squares)
+            is_by_design = is_by_design or _is_by_design(
+                leading, level, counts, pairs, squares
+            )
     if is_by_design:
         is_alone = np.ones(len(points), dtype=bool)
         is_alone[pairs[:, linked]] = False
@@ -139,8 +141,8 @@ def _nearest_other(points: Array, level: Array, rows: Array) -> Array:
     others = representative_rows(points, _COMPARED if len(rows) < 4_000 else 64)
     norms, squares = squared_norms(points[others]), np.empty(len(rows))
     for start in range(0, len(rows), 1024):
-        own = rows[start : start + 1024]
-        table = norms - 2 * points[own] @ points[others].T
-        table[level[own, None] == level[others]] = np.inf
-        squares[start : start + 1024] = table.min(axis=1) + squared_norms(points[own])
+        block = rows[start : start + 1024]
+        table = norms - 2 * points[block] @ points[others].T
+        table[level[block, None] == level[others]] = np.inf
+        squares[start : start + 1024] = table.min(axis=1) + squared_norms(points[block])
     return squares * (len(others) / len(points)) ** (2 / points.shape[1])

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.utils import column_or_1d
 
 from .._checks import held_warnings, is_count, require
@@ -43,10 +44,25 @@ class KernelModel(Model):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "linear_")
 
-    def _fit_beside(
-        self: Self, linear: Any, X: Any, y: Any, sample_weight: Any, groups: Any
+    def fit(
+        self: Self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit this linear model with the parameters that both have, then the views."""
+        """Fit the linear model with the parameters that both have, then the views.
+
+        Parameters
+        ----------
+        X, y, sample_weight, groups
+            As in `FunctionalLiuRegressor.fit`, with one number or label for each row.
+
+        Returns
+        -------
+        self : object
+        """
+        linear = self._new_linear()
         settings, parameters = self._settings(), self.get_params(deep=False)
         linear.set_params(
             **{k: parameters[k] for k in linear.get_params() if k in parameters}
@@ -57,19 +73,23 @@ class KernelModel(Model):
             if (
                 column is not None
                 and not holds_curves(column)
-                and np.shape(column)[1:] == (1,)
+                and np.asarray(column).shape[1:] == (1,)
             ):
                 y = pd.Series(column_or_1d(column, warn=True), row_labels(column))
             self.linear_ = linear.fit(X, y, sample_weight, groups)
             # The linear fit has given the warnings.
             with held_warnings(), threads_for(shape_of(X)[0]):
                 rows = self._training_rows(settings, X, y, sample_weight, groups)
-                self._learn_views(rows, self._measured(X))
+            rows = self._sorted(rows)
+            self._learn_views(rows, self._measured(X))
             self._select_curves()
         return self
 
+    def _new_linear(self) -> Any:
+        raise NotImplementedError
+
     def _learn_views(self, rows: TrainingRows, measured: list[Array]) -> None:
-        """Fit the views, and store their terms."""
+        """Fit the views to sorted rows, and store their terms."""
         raise NotImplementedError
 
     def _select_curves(self) -> None:

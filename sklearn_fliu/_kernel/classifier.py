@@ -17,6 +17,7 @@ from .._generalized.log_odds import (
 from .._input.reading.reader import ReaderState
 from .._input.training import RowOptions
 from .._model.classifier import ABSENT, Classifier
+from .._model.fitted import MIN_BATCHES
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
@@ -26,6 +27,10 @@ from .engine import Engine, TunedView, view_points
 from .views import VIEWS
 
 _VIEWS = ("differences", "shapes", "quantiles", "broad curvature")
+
+# A view joins the mix if it tells the classes at this level. That changes none of the tasks
+# of docs/accuracy.md, and keeps one lucky view from making random labels look certain.
+_LEVEL = 0.01
 
 
 class ClassTerm(TypedDict):
@@ -126,27 +131,6 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
         self.scale_curves = scale_curves
         self.replicates = replicates
 
-    def fit(
-        self,
-        X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
-    ) -> "FunctionalKernelClassifier":
-        """Tune each view, fit it, and mix them.
-
-        Parameters
-        ----------
-        X, y, sample_weight, groups
-            As in `FunctionalLiuClassifier.fit`.
-
-        Returns
-        -------
-        self : object
-        """
-        linear = FunctionalLiuClassifier(loss="squared")
-        return self._fit_beside(linear, X, y, sample_weight, groups)
-
     def decision_function(self, X: Any) -> Array:
         """Return the log odds.
 
@@ -167,12 +151,14 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
         scores[:, state["is_present"]] = present - present.mean(axis=1, keepdims=True)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
+    def _new_linear(self) -> FunctionalLiuClassifier:
+        return FunctionalLiuClassifier(loss="squared")
+
     def _row_options(self, settings: Settings) -> RowOptions:
         return RowOptions(True, bool(self.replicates), is_discrete=True)
 
     def _learn_views(self, rows: TrainingRows, measured: list[Array]) -> None:
         rows, is_present = rows.of_present_classes()
-        rows = rows.sorted()
         contrasts = contrasts_of(rows)
         linear = self._linear_fit().estimates[0]
         engine = Engine(
@@ -193,13 +179,18 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
         rules = [
             linear_discriminant(rows, fit.ridge.fitted, fit.ridge.errors) for fit in fits
         ]
-        held_out, loss = np.array([rule.held_out for rule in rules]), HeldOutLoss(rows)
-        factors = loss.best_mix(held_out)
+        held_out = np.array([rule.held_out for rule in rules])
+        loss = HeldOutLoss(rows)
+        units = rows.held_out_together if rows.n_batches >= MIN_BATCHES else rows.samples
+        is_in = np.array([loss.evidence_for(part, units) < _LEVEL for part in held_out])
+        is_in[0], factors = True, np.zeros(len(rules))  # the linear fit needs no evidence
+        factors[is_in] = loss.best_mix(held_out[is_in])
         spreads = factors * np.sqrt(held_out.var(axis=2).mean(axis=1))
         shares = ratio(spreads, spreads.sum(), 0.0)
 
         assert rows.class_weights is not None
-        intercept, coef = loss.log_shares + np.log(rows.class_weights), 0.0
+        intercept = loss.log_shares + np.log(rows.class_weights)
+        coef = np.zeros((rows.X.shape[1], len(intercept)))
         terms = []
         for view, fit, rule, factor, share in zip(
             [None, *views], fits, rules, factors, shares, strict=True

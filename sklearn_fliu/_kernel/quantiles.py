@@ -13,8 +13,13 @@ _DEPTH, _MAX_QUANTILES = 5, 7
 
 def interval_quantiles(curves: Array) -> Array:
     """Return the features of each curve."""
-    forms = [curves, np.diff(curves), np.diff(curves, 2), np.abs(np.fft.rfft(curves))]
-    features = []
+    forms = [
+        curves,
+        np.diff(curves),
+        np.diff(curves, 2),
+        np.abs(np.fft.rfft(curves))[:, 1:],
+    ]
+    features: list[Array] = []
     for form in forms:
         for depth in range(min(_DEPTH, int(np.log2(form.shape[1])))):
             features += map(_quantiles, np.array_split(form, 2**depth, axis=1))

@@ -87,7 +87,8 @@ def predict_term(
     term: Term, Z: Array, centre: Array, landmarks: Array, part: LinearPart | None
 ) -> TermPrediction:
     """Predict with one term. Without the linear `part`, the variances are left at 0."""
-    kernel, anchors = Matern(), view_points(term["metric"], term["learnt"], landmarks)
+    kernel = Matern()
+    anchors = view_points(term["metric"], term["learnt"], landmarks)
     nystroem = part and Nystroem(kernel, anchors, term["length_scale"], term["amplitude"])
     mean, trust, variance = np.zeros((3, len(Z)))
     for start in range(0, len(Z), BLOCK_ROWS):

@@ -36,6 +36,7 @@ _VIEWS = (
     "quantiles",
     "broad slope",
     "broad curvature",
+    "peaks",
 )
 # A kernel must improve REML by this much. Of linear data sets, few let one do so.
 _EVIDENCE = 3.0
@@ -81,7 +82,7 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         The distance: between standardised scores, between their standardised first
         differences, or along the directions that the linear fit uses. Two training
         rows are √2 apart on average. "auto" tries the first, the last, a robust form of
-        the second, quantiles over intervals, and two derivatives after SNV.
+        the second, quantiles over intervals, and derivatives after SNV.
     length_scale : float or "auto", default="auto"
         The kernel's, in those distances.
     amplitude : float or "auto", default="auto"
@@ -147,31 +148,6 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         self.scale_curves = scale_curves
         self.replicates = replicates
 
-    def fit(
-        self,
-        X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
-    ) -> "FunctionalKernelRegressor":
-        """Tune the parameters that are left free, and fit.
-
-        Parameters
-        ----------
-        X : FData, data frame, xarray object or array
-            Curves, the output of a basis transformer, or a plain matrix.
-        y : array-like of shape (n,)
-        sample_weight : array-like of shape (n,), optional
-            Weights of the squared errors. A row of weight 0 counts as absent.
-        groups : array-like of shape (n,), optional
-            As in `FunctionalLiuRegressor.fit`: the sample or the batch of each row.
-
-        Returns
-        -------
-        self : object
-        """
-        return self._fit_beside(FunctionalLiuRegressor(), X, y, sample_weight, groups)
-
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
         """Predict the response.
 
@@ -209,6 +185,9 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         r2 = super().score(X, y, sample_weight)
         self._check_order(X, y)
         return r2
+
+    def _new_linear(self) -> FunctionalLiuRegressor:
+        return FunctionalLiuRegressor()
 
     def _predict(self, Z: Array, return_std: bool) -> Any:
         state, fitted = self._state, self._linear_fit()
@@ -270,7 +249,7 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         return read_one_target(y, shape)[:, None]
 
     def _learn_views(self, rows: TrainingRows, measured: list[Array]) -> None:
-        linear, rows = self._linear_fit().estimates[0], rows.sorted()
+        linear = self._linear_fit().estimates[0]
         level = float(linear.problem.projection.origin[-1])
         rows = replace(rows, Y=rows.Y - level)
         engine = Engine(
@@ -302,7 +281,8 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         has_many = engine.rows.n_samples > 2 * self.n_landmarks
         found = []
         for name in self._views:
-            if (tuned := engine.tune(name, (amplitude, length, linear))) is None:
+            tuned = engine.tune(name, (amplitude, length, linear))
+            if tuned is None:
                 continue
             scales = tuned.scales
             if has_many and amplitude is None:

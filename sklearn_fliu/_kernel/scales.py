@@ -70,8 +70,8 @@ class KernelREML:
         A = A @ vectors[:, varies] * np.sqrt(self.df / squares[varies])
         D = self._differences
         if D.shape[0]:
-            within, own = _invert(D @ (D @ covariance).T)
-            P, log_det = P - D.T @ (D.T @ within).T, log_det - own
+            within, within_log_det = _invert(D @ (D @ covariance).T)
+            P, log_det = P - D.T @ (D.T @ within).T, log_det - within_log_det
         M = varies.sum() * P - A @ A.T
 
         by_relevance = amplitude * gains * np.tensordot(parts, M * slope, 2)
@@ -104,8 +104,8 @@ class KernelREML:
 
         null = with_prior(np.append(-50.0, logs[1:]))[0]
 
-        def objective(own: Array) -> tuple[float, Array]:
-            logs[free] = own
+        def objective(free_logs: Array) -> tuple[float, Array]:
+            logs[free] = free_logs
             value, gradient = with_prior(logs)
             return value - null, gradient[free]
 

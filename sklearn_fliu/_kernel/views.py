@@ -56,7 +56,9 @@ class Training:
                 continue
             basis, to_scores = block.smoother.basis, block.smoother.matrix
             # For thousands of splines, their weighted means are near enough, and sparse.
-            to_scores = basis.design(block.points) if to_scores is None else to_scores
+            to_scores = (
+                basis.design(block.smoother.nodes) if to_scores is None else to_scores
+            )
             yield basis, self.pick(block.columns) @ sparse.csc_array(to_scores)
 
     def values(self, most: int) -> Iterator[tuple[Array, Any]]:
@@ -171,10 +173,11 @@ class RobustSlope(Slope):
 
 
 class Features(View):
-    """Standardised features of each curve, as measured, or else rebuilt from its scores."""
+    """Features of each curve, as measured, or else rebuilt from its scores."""
 
     least_points = 4
     most_points = 256
+    is_standardised = True
 
     def learn_curve(self, values: Array) -> Any:
         """Return what `features` needs to know of the training curves."""
@@ -198,10 +201,11 @@ class Features(View):
             return {}, np.zeros(0, dtype=int)
         gains = []
         for block in blocks:
-            varies = block.std(axis=0) > 1e-9 * np.abs(block).max()
-            gains.append(
-                ratio(1.0, block.std(axis=0) * varies * np.sqrt(varies.sum()), 0.0)
-            )
+            spread = block.std(axis=0)
+            varies = spread > 1e-9 * np.abs(block).max()
+            if not self.is_standardised:
+                spread[:] = np.sqrt(ratio(spread @ spread, varies.sum(), 0.0))
+            gains.append(ratio(1.0, spread * varies * np.sqrt(varies.sum()), 0.0))
         learnt = {
             "curves": curves,
             "feature_means": np.hstack(blocks).mean(axis=0),
@@ -218,7 +222,7 @@ class Features(View):
 
 
 class NormalisedSlope(Features):
-    """The slopes after the standard normal variate, as models of release 0.3.0 have them."""
+    """The slopes after the standard normal variate. Only older pickles have it."""
 
     words = "the slope, with each curve scaled to the same spread"
 
@@ -229,13 +233,11 @@ class NormalisedSlope(Features):
 class Derivative(Features):
     """A Savitzky–Golay derivative after the standard normal variate (SNV)."""
 
-    most_points = 2048
+    # The least is the filter's width. One of 7 points added nothing on the real tasks.
+    least_points, most_points = 21, 2048
 
-    def __init__(self, order: int, width: int) -> None:
-        self.order, self.least_points = order, width
-        self.words = (
-            f"the {['slope', 'curvature'][order - 1]} over {width} points, after SNV"
-        )
+    def __init__(self, words: str, order: int, *, is_standardised: bool = True) -> None:
+        self.words, self.order, self.is_standardised = words, order, is_standardised
 
     def features(self, learnt: Any, values: Array) -> Array:
         from scipy.signal import savgol_filter
@@ -298,8 +300,9 @@ VIEWS: dict[str, View] = {
     "normalised differences": NormalisedSlope(),
     "shapes": Shapes(),
     "quantiles": Quantiles(),
-    "broad slope": Derivative(1, 21),
-    "broad curvature": Derivative(2, 21),
+    "broad slope": Derivative("the smoothed slope, after SNV", 1),
+    "broad curvature": Derivative("the smoothed curvature, after SNV", 2),
+    "peaks": Derivative("the sharpest peaks, after SNV", 2, is_standardised=False),
 }
 
 

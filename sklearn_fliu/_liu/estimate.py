@@ -78,9 +78,11 @@ class Estimate:
     def residual_df(self) -> float:
         """N − tr H_d, less what is left of the differences between scans."""
         problem = self.problem
-        whole, part = problem.nu + problem.n_samples - problem.n, self.shrinkage.sum()
+        whole = problem.nu + problem.n_samples - problem.n
+        part = self.shrinkage.sum()
         if within := problem.within(self.spectrum.alpha):
-            whole, part = whole + len(within.sigma), part - within.shrinkage(self.lam).sum()
+            whole = whole + len(within.sigma)
+            part = part - within.shrinkage(self.lam).sum()
         return whole + (1 - self.d) * float(part)
 
     @property

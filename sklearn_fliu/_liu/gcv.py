@@ -68,6 +68,7 @@ class GCV(Criterion):
         shrinkage, dH = spectrum.shrinkage(lam), spectrum.smoother_tangents(lam)
         u = 1 - d if self.problem.nu else 1.0
         r = shrinkage * z
-        rss, df = self.response.rss + u**2 * r @ r, self.problem.nu + u * shrinkage.sum()
+        rss = self.response.rss + u**2 * r @ r
+        df = self.problem.nu + u * shrinkage.sum()
         d_rss, d_df = -2 * u**2 * (dH @ z @ r), -u * np.einsum("kii->k", dH)
         return self.problem.n * (d_rss - 2 * rss * d_df / df) / df**2

@@ -114,7 +114,8 @@ def _block(X: Array, Y: Array, weights: Array | None) -> Moments:
 def _wide_block(rows: Array, weights: Array) -> Moments:
     """Summarise fewer rows than columns, for which a triangle would be no smaller."""
     weight, root = float(weights.sum()), np.sqrt(weights)
-    rows -= (mean := weights @ rows / weight)
+    mean = weights @ rows / weight
+    rows -= mean
     rows *= root[:, None]
     # Householder's reflection of the root weights onto the first row, which then goes.
     unit = root / np.sqrt(weight)

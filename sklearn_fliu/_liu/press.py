@@ -158,7 +158,8 @@ class PRESS(RowCriterion):
         grid = np.clip(1 - np.sinh(np.linspace(low, high, count)) / 8, *d_bounds)
         grid[[0, -1]] = d_bounds
         e, slack = self.residual, self.leverages.slack
-        if not (kept := slack > 0).all():
+        kept = slack > 0
+        if not kept.all():
             e, slack, r, t = e[kept], slack[kept], r[:, kept], t[:, kept]
         with np.errstate(divide="ignore"):  # above d = 1, a row's H_d,ii can pass 1
             scan = [squared_norms((e + u * r) / (slack + u * t)) for u in 1 - grid]

@@ -42,7 +42,7 @@ class Design:
         The number of the curve that each column of Z belongs to; −1 for an intercept.
     smoother : LinearOperator or None
         The map from the penalised columns to those of Z, if they are a curve's values and
-        not yet its scores, eq. (5).
+        not yet its scores.
     """
 
     n_features: int

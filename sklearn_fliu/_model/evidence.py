@@ -158,7 +158,7 @@ def squared_error_scores(rows: TrainingRows, errors: Array, Y: Array) -> dict[st
 
 def error_df(rows: TrainingRows, errors: Array) -> Array:
     """Return Satterthwaite's degrees of freedom for each column's mean squared error."""
-    shares = np.bincount(rows.batches, rows.weights) / rows.weights.sum()
+    shares = rows.by_batch(rows.weights) / rows.weights.sum()
     by_batch, count = batch_means(rows, errors**2), rows.n_batches
     mse = shares @ by_batch
     variance = shares**2 @ (by_batch - mse) ** 2 * count / (count - 1)

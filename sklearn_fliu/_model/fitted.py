@@ -94,8 +94,10 @@ class Fitted:
         parts = []
         for j, summary in enumerate(self.state["by_target"]):
             keys = ("points", "penalties", "scales")
-            own = {key: self.state[key] and self.state[key][j : j + 1] for key in keys}
-            parts.append(Fitted(self.state | summary | own))
+            of_target = {
+                key: self.state[key] and self.state[key][j : j + 1] for key in keys
+            }
+            parts.append(Fitted(self.state | summary | of_target))
         return parts or [self]
 
     def _problem(self, scales: Moments | Array) -> Problem:
@@ -117,12 +119,12 @@ class Fitted:
                 problem = self.problem
             elif not j or not np.array_equal(scales[j], scales[j - 1]):
                 problem = self._problem(scales[j])
-            own = problem
+            chosen = problem
             if self.state["penalties"] and (name := self.state["penalties"][j]):
                 if (problem, name) not in rough:
                     rough[problem, name] = rough_problems(problem, self.layout, [name])[0]
-                own = rough[problem, name]
-            fits.append(Estimate(own, problem.responses[j], *point))
+                chosen = rough[problem, name]
+            fits.append(Estimate(chosen, problem.responses[j], *point))
         return fits
 
     def penalty(self, target: int) -> Array:
@@ -221,7 +223,7 @@ class Fitted:
             position_of_target(None, target)
             return table, ""
         wanted = self.targets[position_of_target(self.targets, target)]
-        return table[[own == wanted for own in table["target"]]], str(wanted)
+        return table[[name == wanted for name in table["target"]]], str(wanted)
 
     def leverages(self, Z: Array) -> Array:
         """Return the variance of new rows' fitted values, over that of the noise."""
@@ -386,7 +388,9 @@ class Fitted:
             smooth = "curvature" if self.layout.has_bases else "difference"
             if len(set(names)) > 1:
                 pairs = zip(self.targets, names, strict=True)
-                subject = f"For {listed(t for t, own in pairs if own == name)}, the data"
+                subject = (
+                    f"For {listed(t for t, chosen in pairs if chosen == name)}, the data"
+                )
             if name:
                 yield (
                     f"{subject} chose a rough penalty: the fit is as if on the {name} of "

@@ -106,7 +106,7 @@ class LinearModel(Model):
         scales, unused = [score_scales(fits[0], layout)], []
         if isinstance(self._state["settings"]["scale_curves"], str):
             self._state["scales"] = scales = [score_scales(fit, layout) for fit in fits]
-            is_kept = np.isfinite(scales).any(axis=0)[firsts]
+            is_kept = np.isfinite(np.min(scales, axis=0)[firsts])
             curves = self._reading["curves"]
             if curves and all(curve["profile"] for curve in curves):
                 unused = np.flatnonzero(~is_kept).tolist()

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
@@ -21,7 +22,7 @@ from .._input.training import RowOptions, check_enough, training_rows, warn_of_t
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
-from .._tuning.design import is_penalty_of_smoother
+from .._tuning.design import is_penalty_of_smoother, smoother_of
 from .._tuning.settings import Settings
 from .fitted import Fitted
 
@@ -61,8 +62,37 @@ class Model(Reader):
             routing.fit.add_request(param="groups", alias=self._fixed.get("lam") != 0)
         return routing
 
-    def _fit(self: Self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Self:
-        settings, (X, y) = self._settings(), with_samples_first(X, y)
+    def fit(
+        self: Self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Tune the parameters that are left free, and fit.
+
+        Parameters
+        ----------
+        X : FData, data frame, xarray object or array
+            Curves, the output of a basis transformer, or a plain matrix.
+        y : array-like
+            A number or a label for each row; for `FunctionOnFunctionRegressor`, a curve in
+            any form that X may have. The linear regressors also take several targets, each
+            tuned on its own and fitted on the rows in which it is not NaN.
+        sample_weight : array-like of shape (n,), optional
+            How precise each row is; for a rate, its exposure. 0 counts as absent.
+        groups : array-like of shape (n,), optional
+            Labels of rows that are not independent. Groups that each have one y are the
+            scans of a sample. Any others, such as days or subjects, are batches: intervals
+            and tests then count those, and they take over the tuning where they show that
+            the default does harm. Any `cv` keeps a group together.
+
+        Returns
+        -------
+        self : object
+        """
+        settings = self._settings()
+        (X, y) = with_samples_first(X, y)
         with self._fitting(X, y), threads_for(shape_of(X)[0]):
             rows = self._training_rows(settings, X, y, sample_weight, groups)
             check_enough(len(rows))
@@ -90,6 +120,15 @@ class Model(Reader):
     def _learn_X_and_y(self, X: Any, y: Any, weights: Array | None) -> tuple[Array, Array]:
         Z = self._learn_X(X, weights)
         return Z, self._learn_y(y, (len(Z), shape_of(X)[1]))
+
+    def _sorted(self, rows: TrainingRows) -> TrainingRows:
+        """Return the rows in the order of their scores, the same in any container."""
+        layout = self._layout
+        smoother = smoother_of(layout)
+        if smoother is None:
+            return rows.sorted()
+        scores = (smoother @ rows.X[:, layout.scores].T).T
+        return rows.sorted(by=np.hstack([scores, rows.X[:, list(layout.scalars.values())]]))
 
     def _check_order(self, X: Any, y: Any) -> None:
         index = self._row_labels(X)

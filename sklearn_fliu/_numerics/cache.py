@@ -32,7 +32,8 @@ def cached(
         def lookup(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
             key = (function, *map(_hashable, args), *kwargs.items())
             with _lock:
-                if (entry := _entries.get(key)) is not None:
+                entry = _entries.get(key)
+                if entry is not None:
                     _entries.move_to_end(key)
                     return entry[0]
             result = function(*args, **kwargs)

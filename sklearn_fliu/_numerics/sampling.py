@@ -15,12 +15,12 @@ def content_key(values: Array) -> Array:
     step = max(1, _KEY_NUMBERS // max(len(values), 1))
     chosen = evenly(values.shape[1], count)
     for start in range(0, len(chosen), step):
-        own = chosen[start : start + step]
-        columns = values[:, own]
+        block = chosen[start : start + step]
+        columns = values[:, block]
         columns[~np.isfinite(columns)] = 0
         ranges = np.ptp(columns, axis=0)
         # Unlike a matrix product, this gives equal rows exactly equal keys.
-        key += np.einsum("ij,j->i", columns, np.cos(own) / np.where(ranges, ranges, 1))
+        key += np.einsum("ij,j->i", columns, np.cos(block) / np.where(ranges, ranges, 1))
     return key
 
 

@@ -77,7 +77,8 @@ def learn_curve_model(
     Without `points`, it only tells outliers.
     """
     gains = _noise_gains(components.rows)
-    if (gains == 1).all():
+    # The straight lines across gaps would make all else look noisy.
+    if (gains == 1).all() or np.isfinite(measured).mean() < 0.95:
         return _learn_with_gaps(components, measured, points)
     rows = components.mean + np.vstack([components.rows, components.others])
     model = _learn_with_gaps(decompose(rows * gains), measured * gains, points)
@@ -92,8 +93,9 @@ def _noise_gains(rows: Array) -> Array:
     """Return what keeps a few noisy points, as at a detector's ends, from hiding others."""
     if len(rows) < _FOR_NOISE or rows.shape[1] < _FOR_NOISE:
         return np.ones(rows.shape[1])
-    bends = np.abs(np.diff(rows[evenly(len(rows), _FOR_NOISE)], 2))
-    noise = np.pad(np.sort(bends, axis=0)[len(bends) // 2], 1, "edge")
+    bends = np.diff(rows[evenly(len(rows), _FOR_NOISE)], 4)
+    bends = np.abs(bends - np.sort(bends, axis=0)[len(bends) // 2])
+    noise = np.pad(np.sort(bends, axis=0)[len(bends) // 2], 2, "edge")
     usual = np.sort(noise)[int(0.8 * len(noise))]
     is_noisy = (noise > _NOISY * usual) & (usual > 0)
     return np.where(is_noisy, ratio(usual, noise, 1.0), 1.0)
@@ -119,7 +121,8 @@ def _learn_with_gaps(
         components = decompose(bridged(points, measured[is_whole]))
     gappy = np.where(seen, measured, np.nan)[seen.any(axis=1)]
     for _ in range(_ROUNDS):
-        if (filler := gap_filler(_learn(components, points), points)) is None:
+        filler = gap_filler(_learn(components, points), points)
+        if filler is None:
             break
         components = decompose(filler.fill(gappy))
     return _learn(components, points, seen.mean())
@@ -140,7 +143,8 @@ def t2_and_q(model: CurveModel, values: Array, free: Array | None = None) -> Arr
     Any multiple of the curve `free` is first taken out of the rows.
     """
     k, gains = model["n_leading"], model["gains"]
-    centred, loadings = (values - model["mean"]) * gains, model["loadings"][:k] * gains
+    centred = (values - model["mean"]) * gains
+    loadings = model["loadings"][:k] * gains
     if free is not None:
         unexplained = free * gains - free * gains @ loadings.T @ loadings
         amounts = ratio(centred @ unexplained, unexplained @ unexplained, 0.0)
@@ -181,10 +185,8 @@ def _learn(
 
     statistics, model["weight"] = _statistics(components)
     is_clean = ~are_gross(statistics)
-    model["limits"], model["n_judged"] = (
-        limit_table(statistics[:, is_clean]),
-        int(is_clean.sum()),
-    )
+    model["limits"] = limit_table(statistics[:, is_clean])
+    model["n_judged"] = int(is_clean.sum())
     if points is not None:
         # Filled points leave no residual, and the rows that were decomposed too little.
         residuals = others[is_clean[n:]]
@@ -231,8 +233,8 @@ def _without_gross(components: Components) -> Components:
         return components
 
     def without(is_out: Array, rest: Array) -> Components:
-        own = decompose(rows[~is_out])
-        return own._replace(others=rest - own.mean, mean=mean + own.mean)
+        clean = decompose(rows[~is_out])
+        return clean._replace(others=rest - clean.mean, mean=mean + clean.mean)
 
     trial = without(is_suspect, rows[is_suspect])
     if not len(trial.squares):

@@ -47,13 +47,14 @@ def as_if_new(
 
 def leverages(points: Array) -> Array:
     """Return the leverage of each row's sample, from its standardised components."""
-    (n, k), norms = points.shape, squared_norms(points)
+    (n, k) = points.shape
+    norms = squared_norms(points)
     twins = np.ones(n)
     if k >= 4:  # fewer components do not tell samples apart
         leading = points[:, :8]
-        own = squared_norms(leading)
+        lengths = squared_norms(leading)
         twins = np.sum(
-            own[:, None] + own - 2 * leading @ leading.T < 0.15 * min(k, 8), axis=1
+            lengths[:, None] + lengths - 2 * leading @ leading.T < 0.15 * min(k, 8), axis=1
         )
     return np.minimum(twins * (1 / n + norms / (n - 1)), 0.95)
 

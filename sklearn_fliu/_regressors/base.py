@@ -21,10 +21,7 @@ from .._input.containers.targets import (
 from .._input.containers.values import as_pandas
 from .._input.reading.state import merge_readings
 from .._input.splits import draw_seed
-from .._input.summaries import (
-    RowSummary,
-    join,
-)
+from .._input.summaries import RowSummary
 from .._input.training import RowOptions, check_enough, training_rows
 from .._liu.estimate import Estimate
 from .._liu.gcv import GCV
@@ -54,37 +51,6 @@ class BaseRegressor(RegressorMixin, LinearModel):
 
     cv: Any = None
 
-    def fit(
-        self: Self,
-        X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
-    ) -> Self:
-        """Tune the parameters that are left free, and fit.
-
-        Parameters
-        ----------
-        X : FData, data frame, xarray object or array
-            Curves, the output of a basis transformer, or a plain matrix.
-        y : array-like of shape (n,) or (n, n_targets)
-            Each target is tuned on its own. Of several, one may be NaN in some rows, and
-            is then fitted on the others.
-        sample_weight : array-like of shape (n,), optional
-            Weights of the squared errors. A row of weight 0 counts as absent.
-        groups : array-like of shape (n,), optional
-            Labels of rows that are not independent. `cv` keeps them together.
-            Groups that each have one y are the scans of a sample. Any others, such as
-                        days or subjects, are batches: intervals and tests then count those,
-                        and they take over the tuning where they show that the default does
-                        harm.
-
-        Returns
-        -------
-        self : object
-        """
-        return self._fit(X, y, sample_weight, groups)
-
     def partial_fit(
         self: Self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> Self:
@@ -110,7 +76,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
             if hasattr(self, "_state"):
                 reading, Z = self._read_chunk(X)
                 chunk = self._summarise_chunk(Z, y, sample_weight)
-                summary = join(RowSummary.from_state(self._state), chunk, Z.shape[1])
+                summary = RowSummary.from_state(self._state).joined(chunk, Z.shape[1])
                 self._state = self._state.copy()
                 self._state["reading"] = merge_readings(self._reading, reading)
             else:
@@ -168,8 +134,8 @@ class BaseRegressor(RegressorMixin, LinearModel):
         weights = read_weights(sample_weight, len(Y))
         weights = np.ones(len(Y)) if weights is None else weights
         scores = [
-            r2_score(own[has], guess[has], sample_weight=weights[has])
-            for own, guess, has in zip(Y.T, predicted.T, ~np.isnan(Y.T), strict=True)
+            r2_score(truth[has], guess[has], sample_weight=weights[has])
+            for truth, guess, has in zip(Y.T, predicted.T, ~np.isnan(Y.T), strict=True)
             if has.sum() > 1
         ]
         return float(np.mean(scores)) if scores else np.nan
@@ -266,7 +232,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
         state["settings"] = dict(vars(settings))
         state["scales"] = state["evidence"] = None
         state.update(summary.to_state())
-        if not all(own.moments.n for own in summary.by_target or [summary]):
+        if not all(target.moments.n for target in summary.by_target or [summary]):
             return
 
         check_size(summary.moments.n, len(layout.scores))
@@ -302,7 +268,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
 
     def _check_measured(self, summary: RowSummary) -> None:
         pairs = zip(self._state["targets"] or [], summary.by_target, strict=False)
-        if rare := [name for name, own in pairs if own.moments.n < 2]:
+        if rare := [name for name, target in pairs if target.moments.n < 2]:
             raise ValueError(
                 f"The targets {listed(rare)} were measured in fewer than 2 rows. Drop them."
             )

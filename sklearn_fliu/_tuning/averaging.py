@@ -14,18 +14,19 @@ from .._liu.problem import Problem, Response
 from .._liu.search import Point, Space
 from .._numerics.linalg import Array
 from .fit_grid import N_ALPHAS_FOR_BANDS, FitGrid
-from .underfits import edf_of_fits, stacked, underfit_charges
+from .underfits import underfit_charges
 
-# Weights are exp(−REML/6). The likelihood itself, exp(−REML/2), predicts worse.
+# Weights are exp(−REML/6). With the likelihood itself, exp(−REML/2), the real tasks have
+# 1% more squared error, and up to 8%.
 TEMPERATURE = 6.0
-# The prior leans this much towards ridge for each unit of log α.
+
+# The prior leans this much towards ridge for each unit of log α. Without it the
+# classifier's Brier score on the real tasks is 3% worse, and up to 36%; numbers gain as
+# often as they lose.
 RIDGE_TILT = 0.1
 # The rough penalties replace the smooth ones only with this Bayes factor: strong evidence,
-# by the usual scale. With less, β would often lose its smoothness for no gain.
+# by the usual scale. With a factor of 1, a peak under a baseline has 1.7 times the error.
 _ROUGH_EVIDENCE = 20.0
-# Rows of high leverage can fool GCV. So for numbers it overrules REML only where that has
-# fitted next to nothing, which shows in this multiple of the degrees of freedom.
-_FAR_FREER = 3.0
 _BATCH_NUMBERS = 2**17
 
 
@@ -37,10 +38,10 @@ def _log_sum(logs: Array) -> Array:
 
 def _normalised(logs: list[Array]) -> list[Array]:
     """Return weights that add up to 1 for each response, over all the grids."""
-    top = np.max([own.max(axis=(0, 1)) for own in logs], axis=0)
-    weights = [np.exp(np.maximum(own - top, -300)) for own in logs]
-    total = sum(own.sum(axis=(0, 1)) for own in weights)
-    return [own / total for own in weights]
+    top = np.max([by_fit.max(axis=(0, 1)) for by_fit in logs], axis=0)
+    weights = [np.exp(np.maximum(by_fit - top, -300)) for by_fit in logs]
+    total = sum(by_fit.sum(axis=(0, 1)) for by_fit in weights)
+    return [by_fit / total for by_fit in weights]
 
 
 def distances_from_average(
@@ -60,7 +61,7 @@ def distances_from_average(
         is_rough = _log_sum(np.array(rough)) - smooth > np.log(_ROUGH_EVIDENCE)
         barred[0, is_rough] = barred[1:, ~is_rough] = np.inf
     logs = [grid.log_weights(reml, TEMPERATURE, RIDGE_TILT) for grid, reml in pairs]
-    weights = _normalised([own - bar for own, bar in zip(logs, barred, strict=True)])
+    weights = _normalised([by_fit - bar for by_fit, bar in zip(logs, barred, strict=True)])
     fits = [
         part
         for grid, z, w in zip(grids, zs, weights, strict=True)
@@ -95,19 +96,15 @@ def nearest_to_averages(grids: Sequence[FitGrid]) -> list[tuple[Problem, Point]]
 def _nearest(grids: Sequence[FitGrid], responses: Sequence[Response]) -> Array:
     zs = [grid.rotated(responses) for grid in grids]
     remls = [grid.reml(responses, z) for grid, z in zip(grids, zs, strict=True)]
-    nearest = distances_from_average(grids, zs, remls).argmin(axis=0)
-
     misfits = [grid.log_rss(responses, z) for grid, z in zip(grids, zs, strict=True)]
     charges = underfit_charges(grids, misfits)
-    is_underfit = stacked(charges)[nearest, np.arange(len(nearest))] > 0
-    if not is_underfit.any():
+    nearest = distances_from_average(grids, zs, remls).argmin(axis=0)
+    by_fit = np.vstack([charge.reshape(-1, len(responses)) for charge in charges])
+    is_ruled_out = by_fit[nearest, np.arange(len(responses))] > 0
+    if not is_ruled_out.any():
         return nearest
-    charged = list(map(np.add, remls, charges))
-    freer, edf = (
-        distances_from_average(grids, zs, charged).argmin(axis=0),
-        edf_of_fits(grids),
-    )
-    return np.where(is_underfit & (edf[freer] > _FAR_FREER * edf[nearest]), freer, nearest)
+    freer = distances_from_average(grids, zs, list(map(np.add, remls, charges)))
+    return np.where(is_ruled_out, freer.argmin(axis=0), nearest)
 
 
 def likely_fits(
@@ -126,7 +123,8 @@ def likely_fits(
     likely = []
     for grid, by_alpha in zip(grids, _normalised(logs), strict=True):
         for spectrum, weights in zip(grid.spectra, by_alpha[..., 0], strict=True):
-            if (weight := float(weights.sum())) > 1e-3:
+            weight = float(weights.sum())
+            if weight > 1e-3:
                 lam = np.exp(weights @ np.log(grid.lams) / weight)
                 own = replace(fit, problem=grid.problem, lam=lam, alpha=spectrum.alpha)
                 likely.append((weight, own))

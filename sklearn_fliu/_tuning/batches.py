@@ -61,7 +61,7 @@ def refit_without_batches(fits: Sequence[Estimate], rows: TrainingRows) -> Refit
 def batch_means(rows: TrainingRows, values: Array) -> Array:
     """Return the weighted mean of each column in each batch."""
     members = sparse.csr_array((rows.weights, (rows.batches, np.arange(len(rows)))))
-    return members @ values / np.bincount(rows.batches, rows.weights)[:, None]
+    return members @ values / rows.by_batch(rows.weights)[:, None]
 
 
 def holding_out_batches(
@@ -109,7 +109,7 @@ def holding_out_batches(
 def is_overruled(rows: TrainingRows, by_default: Array, by_batches: Array) -> bool:
     """Tell whether the second errors are smaller, by a t-test on the batches' logs."""
     first, second = (
-        np.bincount(rows.batches, squared_norms(bounded(errors))) + TINY
+        rows.by_batch(squared_norms(bounded(errors))) + TINY
         for errors in (by_default, by_batches)
     )
     gains = np.log(first / second)

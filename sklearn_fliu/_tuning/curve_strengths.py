@@ -41,7 +41,8 @@ class CurveREML:
     def __init__(self, fit: Estimate, alpha: float, *, joint: bool = False) -> None:
         problem = fit.problem.of_samples()
         responses = problem.responses if joint else [problem.responses[fit.response.target]]
-        factors, c = curve_factors(problem, alpha), np.transpose([r.c for r in responses])
+        factors = curve_factors(problem, alpha)
+        c = np.transpose([r.c for r in responses])
         self.df = problem.n - problem.p0
         self.rss = problem.residual_products() if joint else np.array([[responses[0].rss]])
         self.dispersion = problem.dispersion
@@ -101,12 +102,13 @@ class CurveREML:
 
     def minimise(self, theta: Array) -> tuple[float, Array]:
         """Return the least value from this start, and θ there. Curves at the bound go."""
-        if not (active := theta > -np.inf).any():
+        active = theta > -np.inf
+        if not active.any():
             return self.evaluate(theta)[0], theta
         origin, theta = self.evaluate(theta)[0], theta.copy()
 
-        def objective(own: Array) -> tuple[float, Array]:
-            theta[active] = own
+        def objective(active_theta: Array) -> tuple[float, Array]:
+            theta[active] = active_theta
             value, gradient = self.evaluate(theta)
             return value - origin, gradient[active]
 

@@ -79,7 +79,8 @@ def is_penalty_of_smoother(penalty: Any, layout: Layout) -> bool:
     m = len(layout.as_penalised.scores)
     if np.shape(penalty) != (layout.n_features,) * 2 or m == len(layout.scores):
         return False
-    given, R = _symmetric(penalty, layout.n_features), _given_matrix(penalty, layout)
+    given = _symmetric(penalty, layout.n_features)
+    R = _given_matrix(penalty, layout)
     is_same = (
         np.abs(penalty_of_columns(R, layout) - given).max() <= 1e-9 * np.abs(given).max()
     )

@@ -18,7 +18,8 @@ _N_ALPHAS, N_ALPHAS_FOR_BANDS = 5, 12
 LAM_STEP = 0.3
 # The grid starts at α ≈ 10 × the space's knee; smaller values give the same fits.
 T_FLOOR = 2.3
-# Those few values start higher, where α is a tenth of the least roughness.
+# Those few values start higher, where α is a tenth of the least roughness. Spread over the
+# whole range they lie too far apart, which costs 0.5% in squared error and widens windows.
 T_FLOOR_FOR_FEW = 7.0
 
 
@@ -34,10 +35,8 @@ class FitGrid:
         pairs = list(zip(self.spectra, self.shrinkage, strict=True))
         self.log_det = np.array([reml_log_det(problem, s, self.lams, f) for s, f in pairs])
         self.log_prior = np.array([self._log_jeffreys(*pair) for pair in pairs])
-        if (
-            space.t_floor > T_FLOOR and not problem.design.penalty.name
-        ):  # the least α stands for all below it too
-            self.log_prior[0] += np.log(2)
+        if space.t_floor > T_FLOOR and not problem.design.penalty.name:
+            self.log_prior[0] += np.log(2)  # the least α stands for all below it too
 
     def _log_jeffreys(self, spectrum: Spectrum, shrinkage: Array) -> Array:
         """Return the log of Jeffreys' prior for log λ, with σ² unknown.

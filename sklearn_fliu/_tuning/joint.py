@@ -42,7 +42,8 @@ def tune_jointly(tuner: Tuner) -> JointChoice:
             best = int(distances_from_average(grids, zs, values).sum(axis=1).argmin())
         else:
             best = int(flat.argmin())
-        (problem, point), value = locate(grids, best), float(flat[best])
+        (problem, point) = locate(grids, best)
+        value = float(flat[best])
     fits = [Estimate(problem, own, point.lam, point.alpha, 0.0) for own in responses]
     fits = with_shared_d(fits, settings)
     on_bound = tuner.on_bound(fits[0], Tuner(problem, settings).space)

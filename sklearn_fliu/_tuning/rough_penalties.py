@@ -100,7 +100,8 @@ def rough_penalty(
     most = max(scores.shape[1] for scores, _ in curves)
     condition = min(condition * (most / 80) ** (2 * order), _MAX_CONDITION)
     blocks = [_products(scores, D, order, is_standardised) for scores, D in curves]
-    if not (largest := max(block.norm for block in blocks)):
+    largest = max(block.norm for block in blocks)
+    if not largest:
         return None
     roots = [_cholesky(block, condition / largest) for block in blocks]
     root = roots[0] if len(roots) == 1 else sparse.csr_array(sparse.block_diag(roots))
@@ -155,7 +156,8 @@ def _products(
     if D is not None:
         products = D.T * weights @ D
         return _Products(products, False, float(np.linalg.eigvalsh(products)[-1]))
-    taps, bands = np.array([[-1, 1, 0], [1, -2, 1]][order - 1]), np.zeros((order + 1, m))
+    taps = np.array([[-1, 1, 0], [1, -2, 1]][order - 1])
+    bands = np.zeros((order + 1, m))
     for i, j in combinations_with_replacement(range(order + 1), 2):
         bands[j - i, i : i + len(weights)] += taps[i] * taps[j] * weights
     bound = 2**order * np.convolve(weights, np.abs(taps)).max()

@@ -76,27 +76,29 @@ class Tuner:
 
     def tune(self, response: Response) -> Choice:
         """Choose λ, α, d and any strengths of the curves for one target."""
-        if not self.settings.selects_curves:
-            return self._tune(response)
+        if self.settings.selects_curves:
+            shared = self._with_strengths(response.target)
+            return shared.tune(shared.problem.responses[response.target])
+        problem, point = self._choose_penalty(response)
+        tuner = (
+            self if problem is self.problem else Tuner(problem, self.settings, self.rows)
+        )
+        fit = Estimate(problem, response, point.lam, point.alpha, 0.0)
+        d = tuner.choose_d(fit)
+        fit = replace(fit, d=d) if d else fit  # which keeps what has been worked out
+        criterion = tuner.criterion(self.settings.criterion_name, response)
+        value = criterion.value(fit.lam, fit.alpha, fit.d)
+        return Choice(fit, value, tuner.on_bound(fit, tuner.space), point.failure)
+
+    def _with_strengths(self, target: int) -> "Tuner":
+        """Return the tuner of one shared penalty, on curves with their own strengths."""
         shared = replace(self.settings, scale_curves=True)
         pilot = replace(shared, lam="auto", d=0.0, criterion="auto", has_cv=False)
         problem = select_curves(
             self.problem,
-            lambda own: [Tuner(own, pilot)._tune(own.responses[response.target]).fit],
+            lambda trial: [Tuner(trial, pilot).tune(trial.responses[target]).fit],
         )
-        return Tuner(problem, shared, self.rows, self.layout)._tune(
-            problem.responses[response.target]
-        )
-
-    def _tune(self, response: Response) -> Choice:
-        problem, point = self._choose_penalty(response)
-        own = self if problem is self.problem else Tuner(problem, self.settings, self.rows)
-        fit = Estimate(problem, response, point.lam, point.alpha, 0.0)
-        if d := own.choose_d(fit):
-            fit = replace(fit, d=d)
-        criterion = own.criterion(self.settings.criterion_name, response)
-        value = criterion.value(fit.lam, fit.alpha, fit.d)
-        return Choice(fit, value, own.on_bound(fit, own.space), point.failure)
+        return Tuner(problem, shared, self.rows, self.layout)
 
     def _choose_penalty(self, response: Response) -> tuple[Problem, Point]:
         settings, space = self.settings, self.space
@@ -130,7 +132,8 @@ class Tuner:
 
     def choose_d(self, fit: Estimate) -> float:
         """Return d for a fit whose λ and α are set."""
-        rule, (low, high) = self.settings.d_rule, self._d_bounds
+        rule = self.settings.d_rule
+        (low, high) = self._d_bounds
         if rule in _FORMULAS:
             return _FORMULAS[rule](fit)
         if low == high:
@@ -169,7 +172,7 @@ class Tuner:
 
     @cached_property
     def _averages(self) -> list[tuple[Problem, Point]]:
-        return nearest_to_averages([FitGrid(*own) for own in self.candidates()])
+        return nearest_to_averages([FitGrid(*candidate) for candidate in self.candidates()])
 
     @cached_property
     def _best_on_batches(self) -> list[tuple[Problem, Point]]:

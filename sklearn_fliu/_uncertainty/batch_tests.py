@@ -41,7 +41,7 @@ def batch_p_values(rows: TrainingRows, layout: Layout) -> Array:
     p_within = np.array([_within_batches(fits, within, curve) for curve in range(count)])
 
     # A large batch's mean is more precise, or hardly so. Both views must find the curve.
-    sizes, p_between = np.bincount(rows.batches, rows.weights), np.zeros(count)
+    sizes, p_between = rows.by_batch(rows.weights), np.zeros(count)
     for weights in [np.ones(len(X)), sizes] if np.ptp(sizes) else [sizes]:
         fits = default_fits(TrainingRows(X, Y, weights, np.arange(len(X))))
         by_response = [
@@ -86,7 +86,7 @@ def _within_batches(fits: list[Estimate], rows: TrainingRows, curve: int) -> flo
         products = members @ (directions * residuals) / np.linalg.norm(residuals)
         total += np.sum(products.sum(axis=0) ** 2)
         # What was fitted to a batch is missing from its score.
-        fitted = np.bincount(rows.batches, squared_norms(half)) / np.bincount(rows.batches)
+        fitted = rows.by_batch(squared_norms(half)) / rows.by_batch(np.ones(len(rows)))
         scores.append(products / np.maximum(1 - fitted, 0.05)[:, None])
     by_batch = np.hstack([np.zeros((rows.n_batches, 0)), *scores])
     by_batch = by_batch[by_batch.any(axis=1)]

@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._checks import check_level, held_warnings
 from .._inference.bands import coefficient_table
+from .._inference.branches import find_branches, training_grids
 from .._inference.coefficient_functions import coefficient_functions
 from .._inference.models import fitted_estimator, linear_fit
+from .._model.fitted import Fitted
 from ._common import (
     add_to_title,
     get_axes,
@@ -19,6 +22,9 @@ from ._common import (
     on_axis,
 )
 from ._surfaces import draw_surface
+
+# A step this many times the usual one is a hole in the grid.
+_HOLE = 5.0
 
 
 class CoefficientFunctionDisplay:
@@ -106,6 +112,7 @@ class CoefficientFunctionDisplay:
         band, subject = fitted.rows_about(of_predictor(band, predictor), target)
         if not fitted.layout.has_bases and predictor is None:
             band = band[band["predictor"] != "covariates"]
+        band = _where_measured(band, estimator, fitted)
         kind = "simultaneous" if simultaneous else "pointwise"
         display = cls(
             band,
@@ -154,21 +161,48 @@ class CoefficientFunctionDisplay:
     ) -> Any:
         t = on_axis(ax.xaxis, band["t"], argument)
         style = line_style({"label": self.name and literal(self.name)}, options)
-        (line,) = ax.plot(t, band["estimate"], **style)
+        drawn = band.reset_index(drop=True).select_dtypes("number")
+        # A line across a band that was cut out would show weights that do not exist.
+        steps = np.diff(drawn["t"])
+        holes = np.flatnonzero(steps > _HOLE * np.median(steps) if len(steps) else steps)
+        rows = np.insert(np.arange(len(drawn)), holes + 1, holes)
+        t, drawn = t[rows], drawn.iloc[rows].astype(float).reset_index(drop=True)
+        drawn[np.append(False, np.diff(rows) == 0)] = np.nan
+        (line,) = ax.plot(t, drawn["estimate"], **style)
         if "lower" in band:
             shade = {"color": line.get_color(), "alpha": 0.2, "linewidth": 0}
-            ax.fill_between(t, band["lower"], band["upper"], gid=self.band_name, **shade)
+            ax.fill_between(t, drawn["lower"], drawn["upper"], gid=self.band_name, **shade)
         ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
         ax.set_ylabel("β(t)")
         return line
 
 
+def _where_measured(band: pd.DataFrame, model: Any, fitted: Fitted) -> pd.DataFrame:
+    """Leave out the points of β that lie in a hole of the training grid."""
+    is_in_hole = np.zeros(len(band), dtype=bool)
+    for name, grid in training_grids(model, fitted).items():
+        if grid is not None and fitted.response_axis is None:
+            grid, t = np.sort(grid), band["t"].to_numpy()
+            steps = np.diff(grid)
+            around = steps[np.clip(np.searchsorted(grid, t) - 1, 0, len(steps) - 1)]
+            is_in_hole |= (band["predictor"] == name).to_numpy() & (
+                around > _HOLE * np.median(steps)
+            )
+    return band[~is_in_hole]
+
+
 def axis_labels(model: Any, subject: str) -> dict[str, tuple[str, str]]:
     """Return the name of the axis and the title for each predictor."""
+    # Where the labels have no unit, the name of the columns or of the dimension may.
+    reading = next(b.reader._reading for b in find_branches(model) if b.reader)
+    names = [reading["label_names"][-1], *reading["dimensions"][1:2]]
+    fallback = next(
+        (name for name in names if isinstance(name, str) and name[:4] != "dim_"), "t"
+    )
     with held_warnings():
         return {
             beta.predictor: (
-                beta.argument or "t",
+                fallback if beta.argument in ("", "t") else beta.argument,
                 " → ".join(filter(None, [beta.value, subject])),
             )
             for beta in coefficient_functions(model)

@@ -92,8 +92,11 @@ def add_to_title(line: Any, title: str) -> None:
 
 def legend_above(ax: Any, title: str | None = None, handles: Sequence[Any] = ()) -> None:
     """Put the legend between the title and the axes, where it covers no data."""
-    if not (handles := handles or ax.get_legend_handles_labels()[0]):
+    handles = handles or ax.get_legend_handles_labels()[0]
+    if not handles:
         return
+    # Displays that share the axes may each bring the same entry.
+    handles = list({handle.get_label(): handle for handle in handles}.values())
     width = ax.get_position().width * ax.figure.get_figwidth()
     longest = max(len(handle.get_label()) for handle in handles)
     columns = max(1, min(len(handles), int(width / (0.4 + 0.064 * longest))))

@@ -104,7 +104,8 @@ class CriterionDisplay:
         """
         require(is_one_of(parameter, ["d", "lam"]), "parameter", parameter, '"d" or "lam"')
         regressor, fitted = unwrap_regressor(estimator, "CriterionDisplay")
-        fit = fitted.estimates[j := position_of_target(fitted.targets, target)]
+        j = position_of_target(fitted.targets, target)
+        fit = fitted.estimates[j]
         criterion = _criterion_name(fitted, parameter, criterion)
 
         rows = None
@@ -183,8 +184,8 @@ def _criterion_name(fitted: Fitted, parameter: str, given: str | None) -> str:
     settings = fitted.settings
     if given is not None:
         require(is_one_of(given, CRITERIA), "criterion", given, f"one of {CRITERIA}")
-    own = settings.d_rule if parameter == "d" and settings.d_rule in CRITERIA else None
-    name = (given or own or settings.criterion_name).removesuffix("_average")
+    of_d = settings.d_rule if parameter == "d" and settings.d_rule in CRITERIA else None
+    name = (given or of_d or settings.criterion_name).removesuffix("_average")
     return "gcv" if (name, parameter, given) == ("reml", "d", None) else name
 
 

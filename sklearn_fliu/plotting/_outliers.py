@@ -113,25 +113,24 @@ class OutlierDisplay:
 
 def _name_points(ax: Any, rows: pd.DataFrame) -> None:
     """Write each id beside its point, moving it up until it is clear of those below."""
-    from matplotlib.text import Text
-
     ax.autoscale_view()
-    taken: list[Any] = []
-    for name, t2, q in rows[["t2", "q"]].sort_values("q").itertuples():
-        line = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "shrinkA": 0}
-        text = ax.annotate(
-            literal(name),
-            (t2, q),
-            (9, 5),
-            textcoords="offset points",
-            fontsize="small",
-            arrowprops=line,
-        )
-        text.update_positions(None)
-        while Text.get_window_extent(text).padded(2).count_overlaps(taken):
-            text.xyann = (9, text.xyann[1] + 3)
-            text.update_positions(None)
-        taken.append(Text.get_window_extent(text))
+    places = ax.transData.transform(rows[["t2", "q"]].to_numpy()) * 72 / ax.figure.dpi
+    taken: list[tuple[float, float, float]] = []
+    for row in np.argsort(places[:, 1]):
+        (x, y), name = places[row], literal(rows.index[row])
+        right = x + 6 * len(name) + 4  # about, in points
+        below = [top for start, stop, top in taken if start < right and x < stop]
+        bottom = max([y + 5, *below])
+        taken.append((x, right, bottom + 12))
+        line = {
+            "arrowstyle": "-",
+            "color": "0.6",
+            "linewidth": 0.5,
+            "shrinkA": 0,
+            "relpos": (0, 0),
+        }
+        style = {"textcoords": "offset points", "fontsize": "small", "arrowprops": line}
+        ax.annotate(name, rows[["t2", "q"]].iloc[row], (9, bottom - y), **style)
 
 
 def _label_log_axis(axis: Any) -> None:

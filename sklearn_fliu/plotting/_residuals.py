@@ -1,4 +1,4 @@
-"""Residuals of several models side by side."""
+"""Residuals of several models side by side, or against their predictions."""
 
 from typing import Any
 
@@ -6,20 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 
-from .._checks import position_of_target
+from .._checks import is_one_of, position_of_target, require
 from .._function_on_function import FunctionOnFunctionRegressor
 from .._input.containers.targets import read_targets, target_names
 from .._numerics.linalg import Array
 from .._wrappers import take_apart
-from ._common import get_axes, line_style, literal
+from ._common import get_axes, legend_above, line_style, literal
 
 _GID = "residuals"
 
 
 class ResidualDisplay:
-    """A model's residuals, as points over a box.
+    """A model's residuals, as points over a box, or against its predictions.
 
-    Each display on the same axes takes the next place, which compares models.
+    Each box on the same axes takes the next place, which compares models.
 
     Parameters
     ----------
@@ -28,6 +28,8 @@ class ResidualDisplay:
         The model's name under its box.
     response : str, optional
         The name of y.
+    predicted : ndarray of shape (n,), optional
+        With them, the residuals are drawn against them.
 
     Attributes
     ----------
@@ -37,8 +39,14 @@ class ResidualDisplay:
     """
 
     def __init__(
-        self, residuals: Array, *, name: str | None = None, response: str | None = None
+        self,
+        residuals: Array,
+        *,
+        name: str | None = None,
+        response: str | None = None,
+        predicted: Array | None = None,
     ) -> None:
+        self.predicted = predicted
         self.residuals = residuals
         self.name = name
         self.response = response
@@ -50,6 +58,7 @@ class ResidualDisplay:
         X: Any,
         y: ArrayLike,
         *,
+        kind: str = "box",
         target: Any = None,
         name: str | None = None,
         ax: Any = None,
@@ -62,6 +71,7 @@ class ResidualDisplay:
         estimator : regressor or Pipeline
         X, y
             The data to predict, usually held out.
+        kind : {"box", "residual_vs_predicted"}, default="box"
         target : str or int, optional
             Needed if there are several.
         name : str, optional
@@ -74,6 +84,8 @@ class ResidualDisplay:
         -------
         display : ResidualDisplay
         """
+        kinds = ["box", "residual_vs_predicted"]
+        require(is_one_of(kind, kinds), "kind", kind, f"one of {kinds}")
         last = take_apart(estimator).estimator
         if is_classifier(last) or isinstance(last, FunctionOnFunctionRegressor):
             raise TypeError(
@@ -99,10 +111,14 @@ class ResidualDisplay:
                 f"y has {observed.shape[1]} columns, but the model predicts "
                 f"{predicted.shape[1]}. Pass all of its targets."
             )
-        residuals = (observed[:, j] - predicted[:, column])[~np.isnan(observed[:, j])]
-        return cls(residuals, name=name or type(last).__name__, response=names[j]).plot(
-            ax, **kwargs
+        is_seen = ~np.isnan(observed[:, j])
+        display = cls(
+            observed[is_seen, j] - predicted[is_seen, column],
+            name=name or type(last).__name__,
+            response=names[j],
+            predicted=None if kind == "box" else predicted[is_seen, column],
         )
+        return display.plot(ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> "ResidualDisplay":
         """Draw the display.
@@ -119,28 +135,29 @@ class ResidualDisplay:
         """
         (ax,) = get_axes(ax)
         names = [line.get_label() for line in ax.lines if line.get_gid() == _GID]
-        place, name = len(names), literal(self.name or f"model {len(names) + 1}")
-        ax.boxplot(
-            self.residuals,
-            positions=[place],
-            widths=0.6,
-            showfliers=False,
-            manage_ticks=False,
-            medianprops={"color": "k"},
-        )
-        # Spread in row order, so that a sample has the same place for every model.
-        spread = place + np.linspace(-0.2, 0.2, len(self.residuals))
+        names.append(literal(self.name or f"model {len(names) + 1}"))
+        of_response = "" if self.response is None else f" {literal(self.response)}"
+        x = self._draw_box(ax, names) if self.predicted is None else self.predicted
         style = line_style(
             {"marker": "o", "linestyle": "", "alpha": 0.6, "markersize": 4}, kwargs
         )
         (self.points_,) = ax.plot(
-            spread, self.residuals, **style | {"gid": _GID, "label": name}
+            x, self.residuals, **style | {"gid": _GID, "label": names[-1]}
         )
         ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
-        ax.set_xticks(range(place + 1), [*names, name])
-        ylabel = (
-            "residual" if self.response is None else f"residual of {literal(self.response)}"
-        )
-        ax.set(xlim=(-0.6, place + 0.6), ylabel=ylabel)
+        ax.set_ylabel(f"residual of{of_response}" if of_response else "residual")
+        if self.predicted is not None:
+            ax.set_xlabel(f"predicted{of_response}")
+            legend_above(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+    def _draw_box(self, ax: Any, names: list[str]) -> Array:
+        """Draw it in the last model's place, and return where the points go."""
+        place = len(names) - 1
+        style = {"showfliers": False, "manage_ticks": False, "medianprops": {"color": "k"}}
+        ax.boxplot(self.residuals, positions=[place], widths=0.6, **style)
+        ax.set_xticks(range(len(names)), names)
+        ax.set_xlim(-0.6, place + 0.6)
+        # Spread in row order, so that a sample has the same place for every model.
+        return place + np.linspace(-0.2, 0.2, len(self.residuals))

@@ -128,7 +128,7 @@ class ValidationDisplay:
         self, ax: Any, name: Any, scores: pd.Series, table: pd.DataFrame
     ) -> Any:
         classes = np.unique(table[["observed", "predicted"]].to_numpy()).tolist()
-        is_crowded = len(classes) * max(len(str(own)) for own in classes) > 45
+        is_crowded = len(classes) * max(len(str(label)) for label in classes) > 45
         display = ConfusionMatrixDisplay.from_predictions(
             table["observed"],
             table["predicted"],

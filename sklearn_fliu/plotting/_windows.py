@@ -104,25 +104,35 @@ class WindowEffectsDisplay:
         -------
         self : WindowEffectsDisplay
         """
-        curves = [(str(k), own) for k, own in self.effects.groupby("predictor", sort=False)]
+        curves = [
+            (str(k), effects)
+            for k, effects in self.effects.groupby("predictor", sort=False)
+        ]
         axes, self.lines_ = get_axes(ax, len(curves)), []
-        for panel, (predictor, own) in zip(axes, curves, strict=True):
+        for panel, (predictor, effects) in zip(axes, curves, strict=True):
             argument, title = (self.labels or {}).get(predictor, ("t", predictor))
-            t = on_axis(panel.xaxis, own[["start", "stop"]].to_numpy().ravel(), argument)
+            t = on_axis(
+                panel.xaxis, effects[["start", "stop"]].to_numpy().ravel(), argument
+            )
             heights = np.column_stack(
-                [own["estimate"], own["estimate"], np.full(len(own), np.nan)]
+                [effects["estimate"], effects["estimate"], np.full(len(effects), np.nan)]
             )
             steps = t.reshape(-1, 2)[:, [0, 1, 1]].ravel()
             style = line_style(
                 {"linewidth": 2, "solid_capstyle": "butt", "label": "estimate"}, kwargs
             )
             (line,) = panel.plot(steps, heights.ravel(), **style)
-            self._shade(panel, t.reshape(-1, 2), own, line.get_color())
+            self._shade(panel, t.reshape(-1, 2), effects, line.get_color())
             panel.axhline(0, color="0.4", linewidth=0.8, zorder=0)
             panel.set_ylabel("effect of raising the curve by 1")
             add_to_title(line, title)
             self.lines_.append(line)
-            legend_above(panel, f"shaded: {100 * self.level:g}% interval for each window")
+        handles = [
+            handle for panel in axes for handle in panel.get_legend_handles_labels()[0]
+        ]
+        legend_above(
+            axes[0], f"shaded: {100 * self.level:g}% interval for each window", handles
+        )
         self.ax_, self.figure_ = axes if len(axes) > 1 else axes[0], axes[0].figure
         return self
 

@@ -106,12 +106,10 @@ def test_groups_with_one_y_each_are_scans():
     assert_allclose(told.predict(new), FunctionalLiuRegressor().fit(X, y).predict(new))
 
 
-def test_other_groups_are_held_out_in_turn():
+def test_batches_that_show_no_harm_leave_the_tuning_as_it_is():
     (X, y), batch = study(), np.arange(40) // 8
     model = FunctionalLiuRegressor().fit(X, y, groups=batch)
-    on_folds = FunctionalLiuRegressor(cv=GroupKFold(5)).fit(X, y, groups=batch)
-    assert model.criterion_ == "cv"
-    assert_allclose(model.coef_, on_folds.coef_)
+    assert_allclose(model.coef_, FunctionalLiuRegressor().fit(X, y).coef_)
     with pytest.warns(UserWarning, match="groups is ignored"):
         FunctionalLiuRegressor(criterion="reml").fit(X, y, groups=batch)
 

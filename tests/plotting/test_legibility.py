@@ -6,7 +6,7 @@ import pytest
 from matplotlib import dates
 from numpy.testing import assert_allclose
 from simulate import pipeline, study
-from sklearn.model_selection import KFold
+from sklearn.model_selection import GroupKFold, KFold
 
 from sklearn_fliu import (
     FunctionalKernelRegressor,
@@ -26,6 +26,8 @@ from sklearn_fliu.plotting import (
     RiskDisplay,
     WindowEffectsDisplay,
 )
+
+pytestmark = pytest.mark.filterwarnings("ignore:This describes only the linear part")
 
 X, Y = study(60, 24)
 DISPLAYS = {
@@ -145,11 +147,12 @@ def test_plots_show_clock_times():
 
 def test_the_criterion_of_a_model_tuned_on_groups_needs_them():
     groups = np.arange(60) % 6
-    model = FunctionalLiuRegressor().fit(X, Y, groups=groups)
+    model = FunctionalLiuRegressor(cv=GroupKFold(3)).fit(X, Y, groups=groups)
     display = CriterionDisplay.from_estimator(model, X, Y, groups=groups)
     assert_allclose(display.chosen[1], model.criterion_value_)
+    model = FunctionalLiuRegressor().fit(X, Y, groups=groups)
     with pytest.raises(ValueError, match="Pass the same groups"):
-        CriterionDisplay.from_estimator(model, X, Y)
+        CriterionDisplay.from_estimator(model, X, Y, criterion="cv")
 
 
 @pytest.mark.parametrize("display", [CoefficientFunctionDisplay, WindowEffectsDisplay])

@@ -41,7 +41,7 @@ def read_curves(X: Any, name: str, form: InputFormat) -> list[Curves]:
     if form.has_channels_first(name, lambda: _guess_channels_first(values)):
         values = values.swapaxes(1, 2)
     names = channel_names(name, values.shape[2])
-    return [_unlabelled(own, values[..., j]) for j, own in enumerate(names)]
+    return [_unlabelled(channel, values[..., j]) for j, channel in enumerate(names)]
 
 
 def channel_names(name: str, count: int) -> list[str]:
@@ -64,7 +64,7 @@ def _guess_channels_first(values: Array) -> bool:
     if middle == 1:
         return True
     if last >= 4 * middle and (
-        middle < 4 or _likeness(values, 1) < _likeness(values, 2) + 0.3
+        middle < 4 or likeness(values, 1) < likeness(values, 2) + 0.3
     ):
         return True
     warn(
@@ -75,7 +75,7 @@ def _guess_channels_first(values: Array) -> bool:
     return False
 
 
-def _likeness(values: Array, axis: int) -> float:
+def likeness(values: Array, axis: int) -> float:
     """Return the mean correlation over the rows between neighbours along this axis."""
     rows = np.moveaxis(np.nan_to_num(values[:100], posinf=0, neginf=0), axis, -1)
     rows = rows - rows.mean(axis=0)
@@ -115,7 +115,9 @@ def _from_rows(rows: list[Array], name: str, form: InputFormat) -> list[Curves]:
             'of channels. Set channels="first" for (channels, points), or else "last".'
         )
     names = channel_names(name, rows[0].shape[1])
-    return [_ragged(own, [row[:, j] for row in rows]) for j, own in enumerate(names)]
+    return [
+        _ragged(channel, [row[:, j] for row in rows]) for j, channel in enumerate(names)
+    ]
 
 
 def _ragged(name: str, rows: list[Array]) -> Scattered:
@@ -135,8 +137,8 @@ def _from_frames(frames: Sequence[pd.DataFrame], name: str) -> list[Curves]:
     if len(channels) > 1 and all(isinstance(channel, str) for channel in channels):
         names = [f"{name}_{channel}" if name else channel for channel in channels]
     return [
-        _from_series([frame[channel] for frame in frames], own)
-        for channel, own in zip(channels, names, strict=True)
+        _from_series([frame[channel] for frame in frames], predictor)
+        for channel, predictor in zip(channels, names, strict=True)
     ]
 
 
@@ -145,7 +147,8 @@ def _from_series(rows: Sequence[pd.Series], name: str) -> Curves:
     values = [_row(row.to_numpy(na_value=np.nan) if row.hasnans else row) for row in rows]
     labels = rows[0].index.append([row.index for row in rows[1:]])
     codes, distinct = labels.factorize(use_na_sentinel=False)
-    if (read := read_axis(distinct)) is None:
+    read = read_axis(distinct)
+    if read is None:
         read = np.arange(len(distinct), dtype=float), POSITIONS, ""
         if not all(row.index.equals(distinct[: len(row)]) for row in rows):
             warn(
@@ -155,9 +158,9 @@ def _from_series(rows: Sequence[pd.Series], name: str) -> Curves:
             )
     every_point, axis, unit = read
     points = np.split(every_point[codes], np.cumsum(list(map(len, values)))[:-1])
-    for i, own in enumerate(points):
-        check_points(own, f"Row {named_rows([i])} of {name or 'X'}")
-    if axis.kind == "tagged" and all((own == np.arange(len(own))).all() for own in points):
+    for i, t in enumerate(points):
+        check_points(t, f"Row {named_rows([i])} of {name or 'X'}")
+    if axis.kind == "tagged" and all((t == np.arange(len(t))).all() for t in points):
         axis = Axis("index")
     return Scattered(Names(name, unit), span(every_point), points, values, axis)
 

@@ -126,7 +126,8 @@ def recall_header(labels: list[Any], cells: list[int], trained: Header) -> Heade
         families = []
         for family in trained.families:
             columns = np.array([where.get(trained.labels[j], -1) for j in family.columns])
-            if (seen := columns >= 0).any():
+            seen = columns >= 0
+            if seen.any():
                 families.append(
                     family._replace(columns=columns[seen], points=family.points[seen])
                 )

@@ -63,7 +63,7 @@ def from_xarray(X: Any, form: InputFormat) -> Table:
         )
     sample = next((d for d in form.dimensions if d in shared), shared[0])
     if not form.is_fitted:
-        form.dimensions = [sample := shared[0]]
+        form.dimensions = [sample]
     curves, scalars = [], {}
     for name, array in variables.items():
         if array.ndim == 1 and form.is_fitted and name not in form.scalars:
@@ -102,6 +102,8 @@ def _curves(X: Any, name: str, form: InputFormat) -> list[Curves]:
     quantity = "" if name else str(X.name or "")
     check_points(points, name or "X")
     return [
-        Sampled(Names(own, unit, "", quantity), span(points), points, values[..., j], axis)
-        for j, own in enumerate(names)
+        Sampled(
+            Names(channel, unit, "", quantity), span(points), points, values[..., j], axis
+        )
+        for j, channel in enumerate(names)
     ]

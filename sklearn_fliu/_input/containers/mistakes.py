@@ -51,7 +51,8 @@ def warn_of_saved_index(frame: pd.DataFrame, columns: Sequence[int]) -> None:
     """Warn of columns among these that only number the rows."""
     labels = frame.columns.tolist()
     for j in columns:
-        if not isinstance(label := labels[j], str):
+        label = labels[j]
+        if not isinstance(label, str):
             continue
         if _SAVED_INDEX.fullmatch(label):
             is_index = frame.iloc[:, j].notna().any()

@@ -50,7 +50,8 @@ def read_numbers(texts: Mapping[int, str], known: set[float]) -> dict[int, Parse
     token = _TOKEN[any(map(_SPACE_GROUPS.search, texts.values()))]
     shapes: dict[tuple[str, ...], dict[int, list[str]]] = defaultdict(dict)
     for column, text in texts.items():
-        if len(parts := token.split(re.sub(r"^[–—]|(?<=[\s_=(])[–—]", "−", text))) > 1:
+        parts = token.split(re.sub(r"^[–—]|(?<=[\s_=(])[–—]", "−", text))
+        if len(parts) > 1:
             shapes[tuple(map(tidy, parts[::2]))][column] = parts
 
     families: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)

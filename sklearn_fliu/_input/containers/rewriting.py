@@ -20,7 +20,8 @@ def with_values(X: Any, change: Callable[[Array], Array]) -> Any:
     """
     if is_fdata(X):
         if hasattr(X, "coefficients"):
-            X = X.to_grid(np.linspace(*X.domain_range[0], max(100, 4 * X.n_basis)))
+            start, stop = X.domain_range[0]
+            X = X.to_grid(np.linspace(start, stop, max(100, 4 * X.n_basis)))
         field = "data_matrix" if hasattr(X, "data_matrix") else "values"
         return X.copy(**{field: change(getattr(X, field))})
     if is_xarray(X):

@@ -38,7 +38,8 @@ def from_fdata(data: Any, name: str = "") -> list[Curves]:
 
 
 def _names(data: Any, name: str) -> list[Names]:
-    argument, values = str(data.argument_names[0] or ""), list(data.coordinate_names)
+    argument = str(data.argument_names[0] or "")
+    values = list(data.coordinate_names)
     if len(values) == 1:
         quantity = str(values[0] or "")
         return [Names(name, argument, quantity or str(data.dataset_name or ""), quantity)]
@@ -65,22 +66,23 @@ def _breaks(basis: Any, domain: Domain) -> Array:
     """Return points between which the functions are smooth, and do not oscillate."""
     period = getattr(basis, "period", None)
     cycles = basis.n_basis * ((domain[1] - domain[0]) / period if period else 1)
-    own = [*getattr(basis, "knots", []), *np.ravel(getattr(basis, "vertices", []))]
-    if (inner := getattr(basis, "fdata", None)) is not None:
-        own += list(
+    knots = [*getattr(basis, "knots", []), *np.ravel(getattr(basis, "vertices", []))]
+    inner = getattr(basis, "fdata", None)
+    if inner is not None:
+        knots += list(
             _breaks(inner.basis, domain)
             if hasattr(inner, "basis")
             else inner.grid_points[0]
         )
     for part in getattr(basis, "basis_list", []):
-        own += list(_breaks(part, domain))
-    return np.union1d(own, np.linspace(*domain, int(cycles) + 2))
+        knots += list(_breaks(part, domain))
+    return np.union1d(knots, np.linspace(*domain, int(cycles) + 2))
 
 
 def _from_irregular(data: Any, j: int, names: Names, domain: Domain) -> Curves:
     points = np.split(np.array(data.points[:, 0], float), data.start_indices[1:])
-    for i, own in enumerate(points):
-        check_points(own, f"Row {named_rows([i])} of X")
+    for i, t in enumerate(points):
+        check_points(t, f"Row {named_rows([i])} of X")
     values = np.split(_real(data.values[:, j]), data.start_indices[1:])
     return Scattered(names, domain, points, values)
 

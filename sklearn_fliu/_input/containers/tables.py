@@ -251,8 +251,8 @@ def _warn_of_columns(
 
     for family in header.families:
         if np.isnan(values[0, family.columns]).any():
-            own = [labels[j] for j in family.columns]
-            warn_of_empty(own, values[:, family.columns])
+            of_curve = [labels[j] for j in family.columns]
+            warn_of_empty(of_curve, values[:, family.columns])
 
 
 def _from_values(
@@ -268,13 +268,14 @@ def _from_values(
         Sampled(names, span(f.points), f.points, _columns(values, f.columns), f.axis)
         for f, names in zip(header.families, names_of_curves, strict=True)
     ]
-    if not (scalars := header.scalars):
+    scalars = header.scalars
+    if not scalars:
         return Table(curves, index=index)
-    names, own = [label_text(header.labels[j]) for j in scalars], values[:, scalars]
+    names, covariates = [label_text(header.labels[j]) for j in scalars], values[:, scalars]
     if len(set(names)) < len(names):
         raise ValueError(f"X has duplicate columns among {listed(names)}. Rename them.")
-    check_finite(np.where(np.isnan(own), 0, own), "X", "Correct them.", names)
-    return Table(curves, dict(zip(names, own.T, strict=True)), index)
+    check_finite(np.where(np.isnan(covariates), 0, covariates), "X", "Correct them.", names)
+    return Table(curves, dict(zip(names, covariates.T, strict=True)), index)
 
 
 def family_names(families: list[Family]) -> list[Names]:

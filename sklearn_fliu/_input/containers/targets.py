@@ -27,7 +27,8 @@ def read_targets(y: Any, shape: tuple[int, ...], *, allow_gaps: bool = False) ->
     With `allow_gaps`, a row needs only one of its targets.
     """
     require_y(y)
-    if holds_curves(y := as_pandas(y)):
+    y = as_pandas(y)
+    if holds_curves(y):
         raise ValueError(
             "y holds curves, but this estimator predicts numbers. For a functional "
             "response, use FunctionOnFunctionRegressor."
@@ -52,7 +53,8 @@ def read_one_target(y: Any, shape: tuple[int, ...]) -> Array:
 
 def label_values(y: Any) -> Array:
     """Return labels as an array, of numbers if a column of objects holds those."""
-    if isinstance(y := as_pandas(y), pd.Series) and np.asarray(y).dtype == object:
+    y = as_pandas(y)
+    if isinstance(y, pd.Series) and np.asarray(y).dtype == object:
         return y.astype(object).infer_objects().to_numpy()
     return np.asarray(y)
 
@@ -60,7 +62,8 @@ def label_values(y: Any) -> Array:
 def read_labels(y: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Return the classes in order, and the number of each row's class."""
     require_y(y)
-    if holds_curves(y := as_pandas(y)):
+    y = as_pandas(y)
+    if holds_curves(y):
         raise ValueError("y holds curves, but a classifier needs one label for each row.")
     labels = column_or_1d(label_values(y), warn=True)
     check_same_rows(shape, labels.shape)
@@ -72,7 +75,8 @@ def read_labels(y: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
             "those rows from X and y."
         )
 
-    if (kind := type_of_target(labels, input_name="y")) not in ("binary", "multiclass"):
+    kind = type_of_target(labels, input_name="y")
+    if kind not in ("binary", "multiclass"):
         raise ValueError(
             f"Unknown label type: {kind}. A classifier needs whole numbers or strings; for "
             "other numbers, use FunctionalLiuRegressor."

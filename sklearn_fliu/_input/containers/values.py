@@ -55,7 +55,8 @@ def is_xarray(X: Any) -> bool:
 
 def frame_values(frame: pd.DataFrame, what: str = "X") -> Array:
     """Return a DataFrame's numbers, with NaN for missing ones."""
-    if (values := frame.to_numpy()).dtype.kind in "biuf":
+    values = frame.to_numpy()
+    if values.dtype.kind in "biuf":
         return values.astype(float, copy=False)
     columns = [_column_values(column) for _, column in frame.items()]
     if refused := [j for j, column in enumerate(columns) if column is None]:

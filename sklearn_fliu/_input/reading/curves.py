@@ -192,9 +192,9 @@ def chunk_scores(reading: Reading, table: Table) -> tuple[Reading, Array]:
             with threads_for(0):
                 components, measured = survey(curves, points)
                 grid = state["place"]["grid"]
-                state["profile"] = own = learn_curve_model(components, measured, grid)
+                state["profile"] = learnt = learn_curve_model(components, measured, grid)
                 _warn_of_basis(curves, components, points, state)
-            is_richer = own["n_judged"] > known["n_judged"]
+            is_richer = learnt["n_judged"] > known["n_judged"]
         states.append(state)
         filling.append(state if is_richer else earlier)
     Z, gaps, _ = _columns({**reading, "curves": filling}, table)
@@ -234,8 +234,10 @@ def _columns(
             values = measured_values(curves, state, np.asarray(state["place"]["grid"]))
             gappy, shared = gappy_rows(curves), np.zeros(0, dtype=int)
         parts.append(values)
-        gaps.append(widest := widest_gaps(curves, state["place"], gappy, shared))
-        own, start = columns[start : start + values.shape[1]], start + values.shape[1]
+        widest = widest_gaps(curves, state["place"], gappy, shared)
+        gaps.append(widest)
+        of_curve = columns[start : start + values.shape[1]]
+        start = start + values.shape[1]
         if widest.any() and state["profile"] and state["profile"]["leftover"]:
             has_gap = widest > 0
             gappy_curves = some_rows(curves, np.flatnonzero(has_gap))
@@ -245,7 +247,7 @@ def _columns(
                     gappy_curves,
                     state,
                     has_gap,
-                    own,
+                    of_curve,
                     reading["columns"] is None,
                 )
             )
@@ -302,16 +304,17 @@ def measured_values(curves: Curves, state: CurveState, points: Array) -> Array:
     values, lies_on = on_grid(curves, rows, points)
     if np.isnan(values).any() and (filler := gap_filler(state["profile"], points)):
         values[lies_on] = filler.fill(values[lies_on])
-    if len(rows := np.flatnonzero(~np.isfinite(values).all(axis=1))):
+    rows = np.flatnonzero(~np.isfinite(values).all(axis=1))
+    if len(rows):
         basis, found = basis_of(state), _scores(curves, state).values[rows]
         coefficients = basis.coefficients(found)
-        for row, smooth, own in zip(
+        for row, smooth, of_row in zip(
             rows, (basis.design(points) @ coefficients.T).T, coefficients, strict=True
         ):
             t, seen = curves.observed(int(row))
             order = np.argsort(t)
             bridge = smooth + np.interp(
-                points, t[order], (seen - basis.design(t) @ own)[order]
+                points, t[order], (seen - basis.design(t) @ of_row)[order]
             )
             values[row] = np.where(np.isnan(values[row]), bridge, values[row])
     return values

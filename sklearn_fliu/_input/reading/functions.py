@@ -42,13 +42,14 @@ def to_beta(block: Block, coef: Array) -> Any:
     A coefficient at a point stands for β over the stretch around it, so β is that
     coefficient over the width of the stretch.
     """
-    names, own = block.names._replace(value="β"), np.atleast_2d(coef)[:, block.columns]
+    names = block.names._replace(value="β")
+    weights = np.atleast_2d(coef)[:, block.columns]
     if block.points is None:
-        return to_fdata(block.basis, own, names)
+        return to_fdata(block.basis, weights, names)
     from skfda import FDataGrid
 
     return FDataGrid(
-        own / np.gradient(block.points),
+        weights / np.gradient(block.points),
         block.points,
         dataset_name=names.predictor or None,
         argument_names=(names.argument or None,),

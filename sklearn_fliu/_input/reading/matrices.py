@@ -27,7 +27,8 @@ def learn_matrix(X: Any, present: Array | None) -> tuple[Reading, Array]:
     if isinstance(X, pd.DataFrame) and read_layout(list(map(str, X.columns)), 0).curves:
         form.factors = find_factors(X, None)
         X = _with_indicators(X, form)
-    check_size(*(shape := shape_of(X)))
+    shape = shape_of(X)
+    check_size(*shape)
     labels = X.columns.tolist() if isinstance(X, pd.DataFrame) else None
     reading = new_reading(
         form, shape[1], None if labels is None else list(map(str, labels))

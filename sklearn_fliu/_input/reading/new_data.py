@@ -128,7 +128,9 @@ def _same_unit(found: str, expected: str) -> bool:
         words.append(
             {_SYNONYMS.get(w, w.removesuffix("s") if len(w) > 3 else w) for w in parts}
         )
-    return bool(words[0] & words[1]) or any(own <= QUANTITY_WORDS for own in words)
+    return bool(words[0] & words[1]) or any(
+        unit_words <= QUANTITY_WORDS for unit_words in words
+    )
 
 
 def _is_out_of_reach(curves: Curves, state: CurveState) -> bool:
@@ -151,7 +153,8 @@ def widest_gaps(curves: Curves, place: Place, gappy: Array, shared: Array) -> Ar
 
     Of curves on one grid, only the rows in `gappy` and `shared` have missing values.
     """
-    grid, (start, stop) = place["grid"], place["domain"]
+    grid = place["grid"]
+    (start, stop) = place["domain"]
     widest = np.zeros(len(curves))
     if isinstance(curves, Expanded) or (
         curves.points is grid and not len(gappy) + len(shared)
@@ -182,7 +185,8 @@ def check_gaps(widest: Array, state: CurveState) -> None:
     """Warn of rows that miss a far longer stretch than any training curve did."""
     grid = state["place"]["grid"]
     slack = 0.12 if grid is None else min(max(0.12, 2.5 / len(grid)), 0.3)
-    if len(rows := np.flatnonzero(widest > 2 * state["widest_gap"] + slack)):
+    rows = np.flatnonzero(widest > 2 * state["widest_gap"] + slack)
+    if len(rows):
         warn(
             f"Rows {named_rows(rows)} of {state['names'][0] or 'X'} miss up to "
             f"{widest.max():.0%} of the training points in one stretch, where no training "

@@ -30,7 +30,7 @@ def place_new(curves: Curves, place: Place, basis: Basis, owner: str) -> Curves:
         if place["from_own_start"] and curves.axis.kind not in ("number", "position"):
             curves = from_own_start(curves)
         points = [
-            _to_t(own, curves.axis, place, owner, own_row=True) for own in curves.points
+            _to_t(row, curves.axis, place, owner, own_row=True) for row in curves.points
         ]
         return _cut_to_domain(replace(curves, points=points, axis=NUMBERS), place, basis)
     if isinstance(curves, Sampled):
@@ -213,18 +213,18 @@ def _other_domain(what: str, found: tuple[float, float], place: Place) -> str:
 def _cut_to_domain(curves: Scattered, place: Place, basis: Basis) -> Scattered:
     """Drop the points at which β is unknown, judging each row on its own."""
     name, points, values, much_longer = curves.names.predictor or "X", [], [], []
-    for row, (own, seen) in enumerate(zip(curves.points, curves.values, strict=True)):
-        start, stop = _reach(basis.length / max(len(own) - 1, 1), place, basis)
-        inside = (start <= own) & (own <= stop)
+    for row, (t, seen) in enumerate(zip(curves.points, curves.values, strict=True)):
+        start, stop = _reach(basis.length / max(len(t) - 1, 1), place, basis)
+        inside = (start <= t) & (t <= stop)
         if not inside.all():
             is_counted = place["axis"][0] in ("position", "index")
-            if not inside.any() or (np.ptp(own) > 3 * basis.length and not is_counted):
+            if not inside.any() or (np.ptp(t) > 3 * basis.length and not is_counted):
                 raise ValueError(
-                    _other_domain(f"row {named_rows([row])} of {name}", span(own), place)
+                    _other_domain(f"row {named_rows([row])} of {name}", span(t), place)
                 )
-            if max(start - own.min(), own.max() - stop) > basis.length / 4:
+            if max(start - t.min(), t.max() - stop) > basis.length / 4:
                 much_longer.append(row)
-        points.append(own[inside])
+        points.append(t[inside])
         values.append(seen[inside])
     if much_longer:
         warn(

@@ -14,14 +14,18 @@ from ..._bases.bases import MAX_BASIS
 from ..._bases.basis_settings import BasisSettings
 from ..._bases.feature_names import read_layout
 from ..._checks import check_size, held_warnings, warn
-from ..._curves.forms import Table
+from ..._curves.forms import Table, is_counter
 from ..._numerics.linalg import Array
+from ..containers.arrays import likeness
 from ..containers.input_format import InputFormat
 from ..containers.tables import read_table
 from ..containers.values import is_xarray
 from .curves import learn_one_curve
 from .matrices import as_table
 from .state import Reading, new_reading
+
+# A basis for fewer points would drop much of what they hold.
+_MIN_TO_SMOOTH = 16
 
 
 def learn_points(
@@ -40,7 +44,8 @@ def learn_points(
         return None
     form = InputFormat()
     if is_xarray(X):
-        form.dimensions, X = list(map(str, X.dims)), X.to_pandas()
+        form.dimensions = list(map(str, X.dims))
+        X = X.to_pandas().rename_axis(columns=X[X.dims[1]].attrs.get("units", X.dims[1]))
     try:
         with held_warnings() as warnings:
             table = read_table(X, form)
@@ -60,6 +65,7 @@ def learn_points(
     for message in warnings:
         warn(message)
 
+    with_bases = with_bases and all(map(_may_be_smoothed, table.curves))
     most = max(MAX_BASIS // len(table.curves), 1) if with_bases else None
     learnt = [
         learn_one_curve(curves, BasisSettings(), most, present) for curves in table.curves
@@ -67,7 +73,9 @@ def learn_points(
     indicators = list(table.scalars)[len(header.scalars) :]
     features = [*map(str, header.labels), *indicators]
     reading = new_reading(form, len(features), features)
-    reading["curves"], reading["scalars"] = [s for _, s in learnt], list(table.scalars)
+    reading["curves"] = [s for _, s in learnt]
+    reading["scalars"] = list(table.scalars)
+    reading["label_names"] = list(X.columns.names)
     reading["columns"] = np.concatenate(
         [
             *(family.columns for family in header.families),
@@ -76,6 +84,17 @@ def learn_points(
         ]
     ).astype(int)
     return reading, replace(table, curves=[curves for curves, _ in learnt])
+
+
+def _may_be_smoothed(curves: Any) -> bool:
+    """Labels that merely count, as V1 to V100 do, need neighbours that are alike too."""
+    if len(curves.points) < _MIN_TO_SMOOTH:
+        return False
+    if curves.names.argument or not is_counter(curves.points):
+        return True
+    values = curves.values[:, np.argsort(curves.points)]
+    shuffled = values[:, np.argsort(np.cos(np.arange(values.shape[1]) ** 2))]
+    return 1 - likeness(values, 1) < (1 - likeness(shuffled, 1)) / 2
 
 
 def _dense(matrix: Any) -> Array:

@@ -158,7 +158,8 @@ class Reader(BaseEstimator):
         return {**reading, "covariates": covariates}, Z
 
     def _place(self, X: Any, *, is_training: bool = False) -> Table:
-        X, form = as_pandas(X), recall_format(self._reading, is_training=is_training)
+        X = as_pandas(X)
+        form = recall_format(self._reading, is_training=is_training)
         if self._reading["version"] == 1:
             from ..._old_formats.labels import as_release_1_read
 

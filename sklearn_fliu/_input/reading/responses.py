@@ -130,11 +130,11 @@ def _values(curves: Curves, points: Array) -> Array:
     values = values_at(curves, np.arange(len(curves)), points)
     if isinstance(curves, Scattered):
         for row in range(len(curves)):
-            own = curves.observed(row)[0]
-            is_seen = np.isin(points, own)
+            t = curves.observed(row)[0]
+            is_seen = np.isin(points, t)
             # Off the grid, the lines between its points stand in.
-            if is_seen.sum() < len(own):
-                is_seen = (own.min() <= points) & (points <= own.max())
+            if is_seen.sum() < len(t):
+                is_seen = (t.min() <= points) & (points <= t.max())
             values[row, ~is_seen & is_seen.any()] = np.nan
     return values
 
@@ -178,7 +178,9 @@ def like_response(form: ResponseFormat, values: Array, index: Any = None) -> Any
 
         dims, labels, name = extra
         coordinates = {
-            d: own for d, own in zip(dims, (index, labels), strict=True) if own is not None
+            d: coordinate
+            for d, coordinate in zip(dims, (index, labels), strict=True)
+            if coordinate is not None
         }
         return xarray.DataArray(values, coordinates, dims, name)
     if container in ("grid", "basis"):

@@ -165,7 +165,9 @@ def recall_format(reading: Reading, *, is_training: bool = False) -> InputFormat
     return InputFormat(
         is_fitted=True,
         header=header,
-        factors=[_with_shares_so_far(Factor(*own), reading) for own in reading["factors"]],
+        factors=[
+            _with_shares_so_far(Factor(*fields), reading) for fields in reading["factors"]
+        ],
         scalars=reading["scalars"],
         is_training=is_training,
         channels_first=reading["channels_first"],
@@ -178,7 +180,7 @@ def recall_format(reading: Reading, *, is_training: bool = False) -> InputFormat
 
 def _with_shares_so_far(factor: Factor, reading: Reading) -> Factor:
     """Take the shares from the indicators' means, which follow every chunk."""
-    known = (Covariate(*own) for own in reading["covariates"].values())
+    known = (Covariate(*fields) for fields in reading["covariates"].values())
     means = {covariate.name: covariate.mean for covariate in known}
     others = [means.get(name, 0.0) for name in factor.names[1:]]
     return factor._replace(shares=np.array([1 - sum(others), *others]))

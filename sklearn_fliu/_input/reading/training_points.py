@@ -84,7 +84,7 @@ def _place_points(
     names = curves.names._replace(argument=argument)
     if isinstance(curves, Sampled):
         return Sampled(names, span(t), t, curves.values)
-    points = [np.interp(own, *anchors) for own in curves.points]
+    points = [np.interp(row, *anchors) for row in curves.points]
     return Scattered(names, span(t), points, curves.values)
 
 
@@ -163,7 +163,7 @@ def _share_a_grid(curves: Scattered, grid: Array) -> bool:
 
 def _have_own_starts(curves: Scattered) -> bool:
     """Tell whether Series are windows cut from one record, each with its own labels."""
-    spans = np.array([span(own) for own in curves.points if len(own) > 1])
+    spans = np.array([span(t) for t in curves.points if len(t) > 1])
     if curves.axis.kind not in ("tagged", *TIMES) or len(spans) < 2:
         return False
     lengths = spans[:, 1] - spans[:, 0]
@@ -180,7 +180,7 @@ def _have_own_starts(curves: Scattered) -> bool:
 
 def from_own_start(curves: Scattered) -> Scattered:
     """Count each curve's points from its first."""
-    points = [own - own.min(initial=np.inf) for own in curves.points]
+    points = [t - t.min(initial=np.inf) for t in curves.points]
     axis = Axis("span" if curves.axis.kind in TIMES else "index")
     return replace(curves, points=points, domain=span(np.concatenate(points)), axis=axis)
 

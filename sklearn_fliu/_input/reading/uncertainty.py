@@ -41,10 +41,8 @@ def remember_gaps(scores: Array, gaps: list[GapVariance], reading: Reading) -> N
     if not gaps and not alike:
         return
     profile = reading["curves"][0]["profile"]
-    source, checksums = (
-        crc32(profile["mean"].tobytes()) if profile else 0,
-        _checksums(scores),
-    )
+    source = crc32(profile["mean"].tobytes()) if profile else 0
+    checksums = _checksums(scores)
     for earlier in alike:
         earlier.has_arrived |= earlier.source == source
         if earlier.checksums == checksums:
