@@ -1,7 +1,7 @@
 """What `groups` buys: the cover on new batches, and the level and power of the tests.
 
 python benchmarks/batches.py
-python benchmarks/batches.py --folder DIR   # also the .npz files with groups in DIR/batch
+python benchmarks/batches.py --folder DIR   # also the batches in DIR/batch and DIR/number
 """
 
 import argparse
@@ -85,6 +85,14 @@ def real(split, groups, kind):
     return {"model": kind.__name__, "task": split.name} | row
 
 
+def batch_tasks(folder):
+    """Yield the tasks that have groups, unless those are the scans of samples."""
+    for path in sorted([*folder.glob("batch/*.npz"), *folder.glob("number/*.npz")]):
+        task = dict(np.load(path))
+        if "groups" in task and pd.Series(task["y"]).groupby(task["groups"]).std().any():
+            yield path, task
+
+
 def show(rows, keys):
     table = pd.DataFrame(rows).groupby(keys).mean()
     for name in ("MSE", "time"):
@@ -106,8 +114,7 @@ def main():
             ["batches", "equal"],
         )
     jobs = []
-    for path in sorted(args.folder.glob("batch/*.npz")) if args.folder else ():
-        task = dict(np.load(path))
+    for path, task in batch_tasks(args.folder) if args.folder else ():
         X, groups = on_grid(task["X"], task["t"]), task["groups"]
         for split in splits("number", path.stem, X, task["y"], 10, groups):
             for kind in (FunctionalLiuRegressor, FunctionalKernelRegressor):

@@ -74,7 +74,12 @@ def ours(kind, X, y, basis=BSplineBasisTransformer, **parameters):
 
 
 def values(X):
-    return X.data_matrix[..., 0]
+    """Return a row for each sample, with any channels side by side."""
+    return channels_first(X).reshape(len(X), -1)
+
+
+def channels_first(X):
+    return np.ascontiguousarray(np.moveaxis(X.data_matrix, 2, 1))
 
 
 def by_folds(model, parameter, options, scoring="neg_mean_squared_error"):
@@ -128,7 +133,8 @@ def pls_search(X, y):
             )
         return total
 
-    filters = [(0, 0), *product((1, 2), (w for w in (7, 21) if w <= values(X).shape[1]))]
+    widths = [width for width in (7, 15, 31) if width <= values(X).shape[1]]
+    filters = [(0, 0), *product((1, 2), widths)]
     options = [(snv, *pair) for snv in (False, True) for pair in filters]
     table = np.array(list(map(errors, options)))
     best, count = np.unravel_index(np.nanargmin(table), table.shape)
@@ -223,8 +229,8 @@ def hydra(X, y):
     """aeon's MultiRocket-Hydra, whose predictions are sure too."""
     from aeon.classification.convolution_based import MultiRocketHydraClassifier
 
-    model = MultiRocketHydraClassifier(random_state=0).fit(values(X)[:, None], y)
-    return Fit(lambda new: np.eye(y.max() + 1)[model.predict(values(new)[:, None])])
+    model = MultiRocketHydraClassifier(random_state=0).fit(channels_first(X), y)
+    return Fit(lambda new: np.eye(y.max() + 1)[model.predict(channels_first(new))])
 
 
 def poisson(X, y):

@@ -14,7 +14,7 @@ from .._liu.problem import Problem, Response
 from .._liu.search import Point, Space
 from .._numerics.linalg import Array
 from .fit_grid import N_ALPHAS_FOR_BANDS, FitGrid
-from .underfits import underfit_charges
+from .underfits import edf_of_fits, underfit_charges
 
 # Weights are exp(−REML/6). With the likelihood itself, exp(−REML/2), the real tasks have
 # 1% more squared error, and up to 8%.
@@ -27,6 +27,9 @@ RIDGE_TILT = 0.1
 # The rough penalties replace the smooth ones only with this Bayes factor: strong evidence,
 # by the usual scale. With a factor of 1, a peak under a baseline has 1.7 times the error.
 _ROUGH_EVIDENCE = 20.0
+# Rows of high leverage can fool GCV, so it overrules REML only for a fit with this multiple
+# of the degrees of freedom. Otherwise Tecator's usual split has twice the squared error.
+_FAR_FREER = 3.0
 _BATCH_NUMBERS = 2**17
 
 
@@ -103,8 +106,11 @@ def _nearest(grids: Sequence[FitGrid], responses: Sequence[Response]) -> Array:
     is_ruled_out = by_fit[nearest, np.arange(len(responses))] > 0
     if not is_ruled_out.any():
         return nearest
-    freer = distances_from_average(grids, zs, list(map(np.add, remls, charges)))
-    return np.where(is_ruled_out, freer.argmin(axis=0), nearest)
+    charged = list(map(np.add, remls, charges))
+    freer = distances_from_average(grids, zs, charged).argmin(axis=0)
+    edf = edf_of_fits(grids)
+    is_far_freer = edf[freer] > _FAR_FREER * edf[nearest]
+    return np.where(is_ruled_out & is_far_freer, freer, nearest)
 
 
 def likely_fits(

@@ -30,8 +30,7 @@ def underfit_charges(
     else of the best of them.
     """
     n = grids[0].problem.n_samples - grids[0].problem.p0
-    # What is spent on the differences between scans counts too, or GCV would be fooled.
-    edf = np.concatenate([np.sum(1 - f, axis=1) for grid in grids for f in grid.shrinkage])
+    edf = edf_of_fits(grids)
     by_fit = np.vstack([misfit.reshape(-1, misfit.shape[-1]) for misfit in misfits])
     gcv, at_worst = _gcv(n, k, edf[:, None], by_fit)
     limit, rival_edf = at_worst.min(axis=0), edf[at_worst.argmin(axis=0)]
@@ -44,6 +43,14 @@ def underfit_charges(
         np.where(part, _NEVER, 0.0).reshape(misfit.shape)
         for part, misfit in zip(parts, misfits, strict=True)
     ]
+
+
+def edf_of_fits(grids: Sequence[FitGrid]) -> Array:
+    """Return their degrees of freedom.
+
+    What is spent on the differences between scans counts too, or GCV would be fooled.
+    """
+    return np.concatenate([np.sum(1 - f, axis=1) for g in grids for f in g.shrinkage])
 
 
 def _gcv(n: int, k: int, edf: Array, misfit: Array) -> tuple[Array, Array]:
