@@ -30,7 +30,7 @@ from sklearn.linear_model import (
 )
 from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import StandardScaler, scale
 
 from sklearn_fliu import (
     BSplineBasisTransformer,
@@ -117,9 +117,7 @@ def pls_search(X, y):
 
     def preprocess(rows, snv, order, width):
         if snv:
-            rows = (rows - rows.mean(axis=1, keepdims=True)) / rows.std(
-                axis=1, keepdims=True
-            )
+            rows = scale(rows, axis=1)
         return savgol_filter(rows, width, 2, order) if order else rows
 
     def errors(option):

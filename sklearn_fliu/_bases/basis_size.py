@@ -98,7 +98,7 @@ class Detail:
     ) -> bool:
         """Tell whether the basis is too coarse."""
         points = self._points
-        (rows, _, _, squares, loadings) = self._components
+        rows, _, _, squares, loadings = self._components
         is_rich = len(points) <= _MIN_POINTS or basis.n_basis >= 0.7 * len(points)
         if is_rich or len(rows) < 5 or not len(squares):
             return False

@@ -14,8 +14,7 @@ from .folds import Splits, Study
 
 # Errors follow one another if their correlation passes this, and so many standard errors.
 _CORRELATED, _BEYOND_CHANCE = 0.2, 3.5
-# What y explains of the errors is taken out by a spline with a function for so many
-# samples.
+# A spline takes out what y explains of the errors. It has a function for so many samples.
 _SAMPLES_PER_SPLINE, _MAX_SPLINES, _MAX_COLUMNS = 15, 30, 5
 
 
@@ -67,9 +66,8 @@ def _less_function_of(y: Array, errors: Array) -> Array:
     errors, y = errors[~np.isnan(y)], y[~np.isnan(y)]
     size = min(4 + len(y) // _SAMPLES_PER_SPLINE, _MAX_SPLINES)
     splines = BSplines(size, 0.0, float(len(y)), 4)(np.searchsorted(np.sort(y), y))
-    return bounded(_less_fit(np.column_stack([splines, y - y.mean()]), errors)[:, None])[
-        :, 0
-    ]
+    left = _less_fit(np.column_stack([splines, y - y.mean()]), errors)
+    return bounded(left[:, None])[:, 0]
 
 
 def _less_fit(columns: Array, values: Array) -> Array:

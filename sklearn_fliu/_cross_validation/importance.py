@@ -18,8 +18,7 @@ from .masking import Masks
 from .predicting import refit, run_jobs
 from .scores import ratio_with_error
 
-# A part suffices if it reaches this share of the whole score, and is needed if it adds
-# this.
+# The share of the whole score that a part must reach to suffice, and add to be needed.
 _SUFFICES, _NEEDED = 0.9, 0.02
 
 
@@ -76,9 +75,8 @@ class Importance:
             return "That is no better than a constant, so no part can be shown to matter."
         table = self.table
         enough = names[table["alone"] >= _SUFFICES * self.score]
-        needed = names[
-            table["needed"] > np.maximum(2 * table["needed_se"], _NEEDED * self.score)
-        ]
+        least = np.maximum(2 * table["needed_se"], _NEEDED * self.score)
+        needed = names[table["needed"] > least]
         best, count = names[table["alone"].argmax()], len(enough)
         first = f"No part suffices alone, and the best is {best}"
         if count == 1:
@@ -204,6 +202,5 @@ def _part_name(predictor: str, start: Any, stop: Any) -> str:
     if pd.isna(start):
         return predictor
     form = "%Y-%m-%d %H:%M" if isinstance(start, pd.Timestamp) else ".5g"
-    return f"{predictor} {start:{form}} to {stop:{form}}".removeprefix("X ").removeprefix(
-        "curve "
-    )
+    name = f"{predictor} {start:{form}} to {stop:{form}}"
+    return name.removeprefix("X ").removeprefix("curve ")

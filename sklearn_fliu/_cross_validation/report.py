@@ -32,11 +32,10 @@ class Validation:
     ----------
     scores : Series or DataFrame
         For numbers: `rmse` with its standard error `rmse_se`, `bias`, `sep`, `slope`,
-                `r2`, `rpd`, and `coverage` if the model has intervals. Counts and positive
-                amounts add `deviance` and `d2`. For classes: `accuracy`,
-                `balanced_accuracy`, `log_loss`, and `sensitivity_<class>` and
-                `specificity_<class>`. Always `n_samples`. Several targets have a column
-                each; the points of a curve are pooled.
+        `r2`, `rpd`, and `coverage` if the model has intervals. Counts and positive amounts
+        add `deviance` and `d2`. For classes: `accuracy`, `balanced_accuracy`, `log_loss`,
+        and `sensitivity_<class>` and `specificity_<class>`. Always `n_samples`. Several
+        targets have a column each; the points of a curve are pooled.
     predictions : DataFrame
         On the index of X: `observed`, `predicted`, `fold`, and `lower` and `upper` if
         the model has intervals. Several targets are stacked, with a column `target`;
@@ -75,9 +74,8 @@ class Validation:
         return as_html(self._blocks())
 
     def _blocks(self) -> list[str | pd.DataFrame | pd.Series]:
-        worst = f"Predicted worst: {', '.join(map(str, self.worst))}" * (
-            len(self.worst) > 0
-        )
+        ids = ", ".join(map(str, self.worst))
+        worst = f"Predicted worst: {ids}" if ids else ""
         return [self._title(), self._table(), self._by_class(), worst, *self.notes]
 
     def _title(self) -> str:

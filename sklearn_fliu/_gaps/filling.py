@@ -103,9 +103,8 @@ class GaussianFiller:
         pull[:, columns] = 0
         A = self._solve(columns[None], pull[None])[0].T
         along = np.argsort(self._order[columns])
-        return A[np.argsort(self._order)][:, along], (self._mean[columns] - self._mean @ A)[
-            along
-        ]
+        constant = self._mean[columns] - self._mean @ A
+        return A[np.argsort(self._order)][:, along], constant[along]
 
     def _solve(self, columns: Array, right: Array) -> Array:
         """Multiply by the conditional covariance of each line of missing points."""

@@ -42,7 +42,7 @@ class BandedSplineFiller:
         return scores + projector.of_product(lines, centred - design @ coefficients)
 
     def _fit(self, design: Any, curves: Array) -> Array:
-        (n, m) = design.shape
+        n, m = design.shape
         products = design.T @ design
         if not curves.any():
             return np.zeros((m, curves.shape[1]))

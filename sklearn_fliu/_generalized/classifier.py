@@ -358,7 +358,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         self, settings: Settings, contrasts: RowSummary, result: DiscriminantFit
     ) -> None:
         state = self._state
-        (fits, value, on_bound) = result.choice
+        fits, value, on_bound = result.choice
         state.update(contrasts.to_state())
         state["settings"], state["on_bound"] = dict(vars(settings)), [on_bound]
         self._store_points(fits)

@@ -167,9 +167,8 @@ class HeldOutLoss:
 
         def objective(factors: Array) -> tuple[float, Array]:
             log_odds = self.log_shares + np.tensordot(factors, parts, 1)
-            pull = (special.softmax(log_odds, axis=1) - self.targets) * self.weights[
-                :, None
-            ]
+            errors = special.softmax(log_odds, axis=1) - self.targets
+            pull = errors * self.weights[:, None]
             return self(log_odds), np.tensordot(parts, pull, 2)
 
         result = optimize.minimize(

@@ -111,7 +111,7 @@ def find_mode(
         moved = np.abs(trial[0] - eta).max() / size
         if trial[1] <= objective * (1 + 1e-13):
             coef = coef + size * step
-            (eta, objective) = trial
+            eta, objective = trial
         if gain <= tolerance * objective or objective < floor * 1e-3 or size <= 1e-9:
             return Mode(coef, eta, penalty, objective, factor, moved < _SETTLED)
     return Mode(coef, eta, penalty, objective, factor, False)

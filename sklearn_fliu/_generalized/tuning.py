@@ -205,9 +205,8 @@ class LaplaceTuner:
         for _ in range(2):
             steps = self._scan(np.array(self.space.t_bounds[1:]), dispersion)
             step = max(steps, key=lambda step: step.log_weight)
-            mode = laplace.mode(step.lam, self.space.alpha(step.t), step.coef, rough=True)[
-                0
-            ]
+            alpha = self.space.alpha(step.t)
+            mode = laplace.mode(step.lam, alpha, step.coef, rough=True)[0]
             chi2 = data.pearson(mode.eta)
             df = max(laplace.n_samples - mode.edf, 1.0)
             if (

@@ -179,9 +179,8 @@ def score_gains(model: Any, layout: Layout) -> Array | None:
         return gains
     if any(branch.matrix is None for branch in branches):
         return None
-    matrix = sparse.vstack([branch.matrix for branch in branches], format="csc")[
-        :, layout.scores
-    ]
+    stacked = sparse.vstack([branch.matrix for branch in branches], format="csc")
+    matrix = stacked[:, layout.scores]
     if (np.diff(matrix.indptr) > 1).any():
         return None
     gains[layout.scores] = np.ravel(matrix.sum(axis=0))

@@ -68,7 +68,7 @@ class CoefficientFunction:
     def within(self, points: Any, name: str) -> Array:
         """Read points or dates that a user gave, and refuse those outside the domain."""
         given = np.ravel(np.asarray(points))
-        (start, stop) = span(self.points)
+        start, stop = span(self.points)
         calendar = calendar_of(self.argument)
         if calendar and given.dtype.kind not in "iuf":
             origin, unit = calendar

@@ -61,14 +61,13 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
         `t2` is Hotelling's T², large for an extreme curve of the usual kind. `q` is
         the squared residual from the components, with its roughness added, large
         for a curve of another kind. With several curves, each of the two is the largest
-                of theirs, as a multiple of its limit. `leverage` is the variance of the
-                linear fit's value over that of the noise, large for a curve that is odd in
-                the directions that the model uses. For a classifier, `class_distance` is
-                the distance to the nearest class, large for a curve of none of them. If the
-                model has covariates, `covariate` names any that lie far outside their
-                training range. `is_outlier` tells whether any test flags the row, and
-                `flagged_by` names those that do. The limits are in
-                ``scores.attrs["limits"]``.
+        of theirs, as a multiple of its limit. `leverage` is the variance of the linear
+        fit's value over that of the noise, large for a curve that is odd in the directions
+        that the model uses. For a classifier, `class_distance` is the distance to the
+        nearest class, large for a curve of none of them. If the model has covariates,
+        `covariate` names any that lie far outside their training range. `is_outlier` tells
+        whether any test flags the row, and `flagged_by` names those that do. The limits
+        are in ``scores.attrs["limits"]``.
 
     Examples
     --------

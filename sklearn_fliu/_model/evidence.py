@@ -140,9 +140,8 @@ def judged_rows(rows: TrainingRows) -> Array:
     """Return all the rows, or where they are many and independent, some whole samples."""
     if rows.has_batches or len(rows) <= _JUDGED:
         return np.arange(len(rows))
-    chosen = rows.samples[
-        representative_rows(rows.X, _JUDGED * rows.n_samples // len(rows) + 10)
-    ]
+    count = _JUDGED * rows.n_samples // len(rows) + 10
+    chosen = rows.samples[representative_rows(rows.X, count)]
     return np.flatnonzero(np.isin(rows.samples, chosen))
 
 
@@ -157,12 +156,17 @@ def squared_error_scores(rows: TrainingRows, errors: Array, Y: Array) -> dict[st
 
 
 def error_df(rows: TrainingRows, errors: Array) -> Array:
-    """Return Satterthwaite's degrees of freedom for each column's mean squared error."""
+    """Return Satterthwaite's degrees of freedom for each column's mean squared error.
+
+    A few batches may agree by luck. So it is at most Kish's effective number of rows,
+    which falls to that of the batches as the rows of each err alike.
+    """
     shares = rows.by_batch(rows.weights) / rows.weights.sum()
     by_batch, count = batch_means(rows, errors**2), rows.n_batches
     mse = shares @ by_batch
     variance = shares**2 @ (by_batch - mse) ** 2 * count / (count - 1)
-    return np.maximum(ratio(2 * mse**2, variance, np.inf), count - 1)
+    effective = (count - 1) * ratio(mse, shares @ batch_means(rows, errors) ** 2, np.inf)
+    return np.clip(ratio(2 * mse**2, variance, np.inf), count - 1, effective)
 
 
 def _of_batches(

@@ -92,7 +92,7 @@ class Model(Reader):
         self : object
         """
         settings = self._settings()
-        (X, y) = with_samples_first(X, y)
+        X, y = with_samples_first(X, y)
         with self._fitting(X, y), threads_for(shape_of(X)[0]):
             rows = self._training_rows(settings, X, y, sample_weight, groups)
             check_enough(len(rows))

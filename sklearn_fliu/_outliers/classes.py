@@ -65,9 +65,8 @@ class ClassSpace:
         """
         residuals = (rows.X - rows.Y @ self.means) * self._gains
         along = residuals @ self._axes.T / np.sqrt(self._squares + _SHRINKAGE)
-        half = np.hstack([rows.Y / np.sqrt(self._totals), along]) * np.sqrt(
-            rows.weights[:, None]
-        )
+        half = np.hstack([rows.Y / np.sqrt(self._totals), along])
+        half *= np.sqrt(rows.weights[:, None])
         inflation = np.empty(len(rows))
         for table in group_tables(rows.held_out_together):
             members = table.ravel()
@@ -115,14 +114,12 @@ def learn_class_limits(
     scales = np.ones((2, rows.Y.shape[1]))
     for label in np.unique(classes[is_judged]):
         count = len(np.unique(rows.samples[classes == label]))
-        relative = np.median(both[:, classes == label], 1) / np.median(
-            both[:, is_judged], 1
-        )
+        of_class = np.median(both[:, classes == label], axis=1)
+        relative = of_class / np.median(both[:, is_judged], axis=1)
         scales[:, label] = relative ** (count / (count + _TRUSTED))
     if is_judged.any():
-        scales *= np.quantile((both / scales[:, classes])[:, is_judged], 0.95, axis=1)[
-            :, None
-        ]
+        scaled = (both / scales[:, classes])[:, is_judged]
+        scales *= np.quantile(scaled, 0.95, axis=1, keepdims=True)
     distances = np.max(both / scales[:, classes], axis=0)[is_judged]
     table = clean_limit_table(distances, classes[is_judged])
     return ClassLimits(scales=scales, means=means, whitening=whitening, limits=table)

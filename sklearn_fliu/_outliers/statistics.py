@@ -47,7 +47,7 @@ def as_if_new(
 
 def leverages(points: Array) -> Array:
     """Return the leverage of each row's sample, from its standardised components."""
-    (n, k) = points.shape
+    n, k = points.shape
     norms = squared_norms(points)
     twins = np.ones(n)
     if k >= 4:  # fewer components do not tell samples apart

@@ -42,7 +42,7 @@ def tune_jointly(tuner: Tuner) -> JointChoice:
             best = int(distances_from_average(grids, zs, values).sum(axis=1).argmin())
         else:
             best = int(flat.argmin())
-        (problem, point) = locate(grids, best)
+        problem, point = locate(grids, best)
         value = float(flat[best])
     fits = [Estimate(problem, own, point.lam, point.alpha, 0.0) for own in responses]
     fits = with_shared_d(fits, settings)

@@ -17,9 +17,8 @@ class LeaveOneOut(RowCriterion):
         return np.where(slack > 0, ratio(self.residual + r, slack, 0.0), least_squares)
 
     def _errors(self, r: Array, t: Array, d: Array | float) -> Array:
-        return (1 - d) * self.ridge_errors(r, t) + d * self.leverages.loo[
-            self.response.target
-        ]
+        of_least_squares = self.leverages.loo[self.response.target]
+        return (1 - d) * self.ridge_errors(r, t) + d * of_least_squares
 
     def _slopes(self, r: Array, t: Array, d: float) -> tuple[Array, Array]:
         by_r = (1 - d) / (self.leverages.slack + t)

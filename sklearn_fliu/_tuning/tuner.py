@@ -133,7 +133,7 @@ class Tuner:
     def choose_d(self, fit: Estimate) -> float:
         """Return d for a fit whose λ and α are set."""
         rule = self.settings.d_rule
-        (low, high) = self._d_bounds
+        low, high = self._d_bounds
         if rule in _FORMULAS:
             return _FORMULAS[rule](fit)
         if low == high:

@@ -62,27 +62,20 @@ def _within_batches(fits: list[Estimate], rows: TrainingRows, curve: int) -> flo
     total, scores = 0.0, []
     for fit, response in zip(fits, others.responses, strict=True):
         null = replace(fit, problem=others, response=response)
-        half = (
-            root
-            * null.columns(rows.X)
-            * np.sqrt(np.append(np.ones(others.p0), null.eigenvalues))
-        )
+        kept = np.append(np.ones(others.p0), null.eigenvalues)
+        half = root * null.columns(rows.X) * np.sqrt(kept)
         left = np.hstack([root * rows.Y[:, [response.target]], values])
         residuals, left = np.hsplit(left - half @ (half.T @ left), [1])
         squares, axes = principal_axes(left)
         if not len(squares) or not residuals.any():
             continue
         squares = squares[: len(axes)]
-        directions = (
-            left
-            @ axes.T
-            * np.sqrt(direction_weights(squares, rows.n_samples - rows.n_batches) / squares)
-        )
+        emphasis = direction_weights(squares, rows.n_samples - rows.n_batches)
+        directions = left @ axes.T * np.sqrt(emphasis / squares)
         # Under the null, each batch's score then has about the same size.
         sizes = np.sqrt(members @ squared_norms(directions))
-        directions *= ratio(1.0, sizes * (sizes > 1e-9 * sizes.max()), 0.0)[
-            rows.batches, None
-        ]
+        gains = ratio(1.0, sizes * (sizes > 1e-9 * sizes.max()), 0.0)
+        directions *= gains[rows.batches, None]
         products = members @ (directions * residuals) / np.linalg.norm(residuals)
         total += np.sum(products.sum(axis=0) ** 2)
         # What was fitted to a batch is missing from its score.

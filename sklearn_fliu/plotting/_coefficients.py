@@ -185,9 +185,8 @@ def _where_measured(band: pd.DataFrame, model: Any, fitted: Fitted) -> pd.DataFr
             grid, t = np.sort(grid), band["t"].to_numpy()
             steps = np.diff(grid)
             around = steps[np.clip(np.searchsorted(grid, t) - 1, 0, len(steps) - 1)]
-            is_in_hole |= (band["predictor"] == name).to_numpy() & (
-                around > _HOLE * np.median(steps)
-            )
+            is_of_curve = (band["predictor"] == name).to_numpy()
+            is_in_hole |= is_of_curve & (around > _HOLE * np.median(steps))
     return band[~is_in_hole]
 
 

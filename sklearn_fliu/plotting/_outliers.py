@@ -83,10 +83,9 @@ class OutlierDisplay:
         (self.points_,) = ax.plot(usual["t2"], usual["q"], **{"label": "usual"} | style)
         marked = style | {"marker": "x", "color": "C3", "markersize": 6, "label": "outlier"}
         (self.outliers_,) = ax.plot(odd["t2"], odd["q"], **marked)
-        for test, (label, marker, color) in (
-            _OTHER_TESTS.items() if "flagged_by" in odd else ()
-        ):
-            rows = odd[[test in names for names in odd["flagged_by"]]]
+        flags = odd.get("flagged_by", [""] * len(odd))  # older pickles do not tell
+        for test, (label, marker, color) in _OTHER_TESTS.items():
+            rows = odd.loc[[test in names for names in flags]]
             if len(rows):
                 ring = {"color": color, "fillstyle": "none", "markersize": 10}
                 ax.plot(rows["t2"], rows["q"], marker, label=label, **ring)

@@ -106,7 +106,8 @@ def test_every_form_of_X_shows_the_same_window(form):
 def test_whole_curves_covariates_and_categories():
     site, age = np.arange(60) % 3, np.cos(np.arange(60))
     table = pd.concat({"nir": TABLE.iloc[:, :12], "uv": TABLE.iloc[:, 12:]}, axis=1)
-    table = table.assign(age=age, site=pd.Categorical(np.array(["a", "b", "c"])[site]))
+    table["age", ""] = age
+    table["site", ""] = pd.Categorical(np.array(["a", "b", "c"])[site])
     result = refit_importance(fixed(), table, Y + 2 * site, windows=1, cv=FOLDS)
     found = result.table.set_index("predictor")
     assert (found["needed"] > 0.2).to_dict() == {

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import dates
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from simulate import pipeline, study
 from sklearn.model_selection import GroupKFold, KFold
@@ -167,3 +168,57 @@ def test_the_title_of_a_shared_axes_names_each_target_drawn_on_it(display):
     ax.clear()
     display.from_estimator(model, target="root", ax=ax)
     assert ax.get_title() == "absorbance → root"
+
+
+def spectra():
+    curves, fat = load_tecator(return_X_y=True)
+    return pd.DataFrame(curves.data_matrix[..., 0], columns=curves.grid_points[0]), fat
+
+
+def test_residuals_are_drawn_against_the_predictions():
+    model = FunctionalLiuRegressor().fit(X, Y)
+    display = ResidualDisplay.from_estimator(model, X, Y, kind="residual_vs_predicted")
+    assert_allclose(display.points_.get_xdata(), model.predict(X))
+    assert_allclose(display.points_.get_ydata(), Y - model.predict(X))
+    assert display.ax_.get_xlabel() == "predicted"
+
+
+def test_beta_is_not_drawn_across_a_band_that_was_cut_out():
+    table, fat = spectra()
+    model = FunctionalLiuRegressor().fit(table.drop(columns=table.columns[40:60]), fat)
+    t, beta = CoefficientFunctionDisplay.from_estimator(model).ax_.lines[0].get_data()
+    low, high = table.columns[[39, 60]]
+    is_joined = np.isfinite(beta[1:] + beta[:-1])
+    assert not np.any(is_joined & (t[1:] > low + 1) & (t[:-1] < high - 1))
+    assert is_joined.mean() > 0.9
+
+
+@pytest.mark.parametrize("kind", [CoefficientFunctionDisplay, WindowEffectsDisplay])
+def test_the_axis_has_the_name_or_the_unit_of_the_columns(kind):
+    table, fat = spectra()
+    for X, label in [
+        (table.rename_axis(columns="wavelength"), "wavelength"),
+        (table.add_suffix(" nm"), "nm"),
+    ]:
+        model = FunctionalLiuRegressor().fit(X, fat)
+        assert label in kind.from_estimator(model).ax_.get_xlabel()
+
+
+def test_a_legend_has_each_entry_once():
+    model = FunctionalLiuRegressor().fit(X, Y)
+    ax = OutlierDisplay.from_estimator(model, X[:30]).ax_
+    OutlierDisplay.from_estimator(model, X[30:], ax=ax)
+    entries = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert entries.count("usual") == 1
+
+
+def test_the_names_of_close_outliers_do_not_overlap():
+    table, fat = spectra()
+    model = FunctionalLiuRegressor().fit(table[:172], fat[:172])
+    new = pd.concat([table[172:192], *[3 * table[200:201]] * 4], ignore_index=True)
+    display = OutlierDisplay.from_estimator(model, new.rename("sample {}".format))
+    display.figure_.draw_without_rendering()
+    boxes = [Text.get_window_extent(text) for text in display.ax_.texts]
+    assert len(boxes) >= 4
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert "high leverage" in [line.get_label() for line in display.ax_.lines]

@@ -63,14 +63,11 @@ class Header(NamedTuple):
     @property
     def shows_curves(self) -> bool:
         """Whether the labels are sampling points, and not just names with numbers."""
+        if self.labels == list(range(len(self.labels))):
+            return False
         for family in self.families:
-            is_placeholder = family.axis.kind == "position" or (
-                family.axis.kind,
-                family.name,
-            ) == ("index", "x")
-            is_placeholder |= family.name == "col" or self.labels == list(
-                range(len(self.labels))
-            )
+            is_placeholder = family.axis.kind == "position" or family.name == "col"
+            is_placeholder |= family.axis.kind == "index" and family.name == "x"
             is_minor = len(family.columns) < max(2 * _MIN_POINTS, len(self.scalars))
             if is_placeholder or len(family.columns) < _MIN_POINTS:
                 return False

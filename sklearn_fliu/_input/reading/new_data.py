@@ -68,9 +68,8 @@ def on_training_points(curves: Curves, state: CurveState) -> Curves:
     if not isinstance(curves, Sampled) or curves.points is grid:
         return curves
     ordered = np.sort(grid)
-    nearest = ordered[
-        np.rint(np.interp(curves.points, ordered, np.arange(len(grid)))).astype(int)
-    ]
+    places = np.interp(curves.points, ordered, np.arange(len(grid)))
+    nearest = ordered[np.rint(places).astype(int)]
     if np.abs(nearest - curves.points).max() > 0.1 * np.diff(ordered).min():
         return curves
     lacking = np.setdiff1d(grid, nearest)
@@ -96,9 +95,8 @@ def check_names(curves: Curves, state: CurveState) -> None:
         )
     pairs = [(new.predictor, old.predictor), (new.quantity, old.quantity)]
     if not (new.predictor and old.predictor) and not (new.quantity and old.quantity):
-        pairs = [(new.predictor or new.quantity, old.predictor or old.quantity)] * (
-            not new.value and not old.value
-        )
+        names = new.predictor or new.quantity, old.predictor or old.quantity
+        pairs = [] if new.value or old.value else [names]
     for found, expected in pairs:
         if _same_name(found, expected):
             continue
@@ -154,7 +152,7 @@ def widest_gaps(curves: Curves, place: Place, gappy: Array, shared: Array) -> Ar
     Of curves on one grid, only the rows in `gappy` and `shared` have missing values.
     """
     grid = place["grid"]
-    (start, stop) = place["domain"]
+    start, stop = place["domain"]
     widest = np.zeros(len(curves))
     if isinstance(curves, Expanded) or (
         curves.points is grid and not len(gappy) + len(shared)
