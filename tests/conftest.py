@@ -1,3 +1,5 @@
+import os
+
 import matplotlib
 import pandas as pd
 import pytest
@@ -5,6 +7,11 @@ import pytest
 from sklearn_fliu.datasets import load_canadian_weather, load_tecator
 
 matplotlib.use("Agg")
+
+
+def pytest_configure():
+    """Keep the workers of `pytest -n`, which start after this, to one core each."""
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 
 @pytest.fixture(autouse=True)

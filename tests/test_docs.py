@@ -39,6 +39,7 @@ def run(script, folder, *arguments):
     return result.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
 def test_snippets_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -50,6 +51,7 @@ def test_snippets_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch,
         assert (tmp_path / picture).exists()
 
 
+@pytest.mark.slow
 def test_the_preprocessing_recipes_are_safe(tmp_path):
     blocks = snippets(ROOT / "docs" / "recipes.md")
     exec(blocks[0] + next(block for block in blocks if "chemotools" in block), names := {})
@@ -92,6 +94,7 @@ def test_the_api_page_lists_every_public_name():
     assert set(re.findall(r"^   (\w+)$", text, re.MULTILINE)) == public
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "printed", "figures"),
     [
@@ -111,6 +114,7 @@ def test_examples_run(example, printed, figures, tmp_path):
     assert len(list(tmp_path.glob("figures/*.png"))) == figures
 
 
+@pytest.mark.slow
 def test_the_accuracy_benchmark_reads_a_folder(tmp_path):
     Z, y = problem(20, 6)
     pd.DataFrame(Z).assign(fat=y, name="a").to_csv(tmp_path / "meat.csv", index=False)

@@ -122,6 +122,7 @@ def load(name):
     return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_an_old_model_predicts_the_same(version):
     inputs, _ = data()
@@ -157,6 +158,7 @@ def test_kernel_models_of_release_0_2_keep_their_intervals():
         assert_allclose(prediction_interval(model, X), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_intervals_do_not_depend_on_the_signs_that_an_svd_gives(monkeypatch):
     inputs, _ = data()
     model, expected = freeze()["views"]
@@ -177,6 +179,7 @@ def test_an_old_model_takes_more_chunks():
     assert_allclose(model.partial_fit(X**2, y).coef_, whole.coef_)
 
 
+@pytest.mark.slow
 def test_fitted_state_holds_no_private_class():
     class Recorder(pickle.Pickler):
         def persistent_id(self, obj):

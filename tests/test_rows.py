@@ -87,6 +87,7 @@ def test_all_take_groups_and_replicates(model):
     assert "groups" in inspect.signature(model.fit).parameters
 
 
+@pytest.mark.slow
 @each(EVERY)
 @pytest.mark.parametrize("n", [70, 450])
 def test_the_order_of_the_rows_changes_nothing(model, n):
@@ -94,6 +95,7 @@ def test_the_order_of_the_rows_changes_nothing(model, n):
     assert_same(answers(model, X, y), answers(model, X[order], y[order]))
 
 
+@pytest.mark.slow
 @each(CLASSIFIERS)
 def test_the_names_of_the_classes_change_nothing(model):
     (X, y), names = data(model), np.array([2, 0, 1])
@@ -103,6 +105,7 @@ def test_the_names_of_the_classes_change_nothing(model):
     assert_same(first, second)
 
 
+@pytest.mark.slow
 @each(EVERY)
 def test_a_row_of_weight_0_is_absent(model):
     (X, y), weights = data(model), 1.0 * (np.arange(70) % 7 > 0)
@@ -111,6 +114,7 @@ def test_a_row_of_weight_0_is_absent(model):
     assert_same(answers(model, X[kept], y[kept]), answers(model, X, y, weights))
 
 
+@pytest.mark.slow
 @each(CLASSIFIERS)
 @pytest.mark.parametrize("present", [[0, 2], [1]])
 def test_a_class_without_weight_stays_and_is_never_predicted(model, present):
@@ -121,12 +125,14 @@ def test_a_class_without_weight_stays_and_is_never_predicted(model, present):
     assert summary(fitted).fit["n"].item() == np.isin(y, present).sum()
 
 
+@pytest.mark.slow
 @each(EVERY)
 def test_the_scale_of_the_weights_changes_nothing(model):
     (X, y), weights = data(model), np.random.default_rng(0).uniform(0.5, 2, 70)
     assert_same(answers(model, X, y, weights), answers(model, X, y, 130 * weights))
 
 
+@pytest.mark.slow
 @each(SELF_TUNED)
 @pytest.mark.parametrize("noise", [0, 0.003])
 @pytest.mark.parametrize("is_told", [False, True])
@@ -142,6 +148,7 @@ def test_scans_give_about_the_model_and_the_uncertainty_of_one_each(model, noise
         assert 0.75 < np.mean(np.divide(thrice[key], once[key])) < 1.33, key
 
 
+@pytest.mark.slow
 @each(CLASSIFIERS)
 def test_class_weights_move_the_boundary_and_add_no_evidence(model):
     X, y = data(model)
@@ -151,6 +158,7 @@ def test_class_weights_move_the_boundary_and_add_no_evidence(model):
     assert_same(plain, weighted)
 
 
+@pytest.mark.slow
 @each(SELF_TUNED)
 def test_batches_are_held_out_whole(model):
     # Each batch has a shape of its own, and a y that the shape says nothing general about.
@@ -179,6 +187,7 @@ def spoil(kind, model, X, y):
     return X, y
 
 
+@pytest.mark.slow
 @each(SELF_TUNED)
 @pytest.mark.parametrize("kind", ["times 100", "zeros", "spike", "wild y"])
 def test_one_bad_row_does_little_harm_or_is_named(model, kind):
@@ -198,6 +207,7 @@ def test_one_bad_row_does_little_harm_or_is_named(model, kind):
     assert is_harmless or is_named
 
 
+@pytest.mark.slow
 @each(CLASSIFIERS)
 def test_a_wild_curve_counts_as_absent_and_a_rare_class_does_not(model):
     X, y = data(model)
@@ -209,6 +219,7 @@ def test_a_wild_curve_counts_as_absent_and_a_rare_class_does_not(model):
     assert np.mean(clone(model).fit(X, y).predict(NEW + 100) == 3) > 0.9
 
 
+@pytest.mark.slow
 @each(CLASSIFIERS)
 def test_rows_made_between_others_are_a_class_weight(model):
     (X, y), rng = data(model), np.random.default_rng(0)
@@ -221,6 +232,7 @@ def test_rows_made_between_others_are_a_class_weight(model):
     assert_same(filled, answers(clone(model).set_params(class_weight=weight), X, y))
 
 
+@pytest.mark.slow
 @each(SELF_TUNED)
 def test_dozens_of_scans_are_one_sample(model):
     (X, y), samples = data(model, 30), np.repeat(np.arange(30), 25)
@@ -232,6 +244,7 @@ def as_table(X, **covariates):
     return pd.DataFrame(X[..., 0], columns=900.0 + np.arange(24)).assign(**covariates)
 
 
+@pytest.mark.slow
 @each(EVERY)
 def test_y_left_in_X_is_named(model):
     X, y = data(model)
@@ -242,6 +255,7 @@ def test_y_left_in_X_is_named(model):
     assert "'answer' of X give y exactly" in str(caught[0].message)
 
 
+@pytest.mark.slow
 @each(CLASSIFIERS)
 def test_a_category_of_many_levels_stays_only_if_it_helps(model):
     (X, y), rng = data(model, 120), np.random.default_rng(0)
@@ -294,6 +308,7 @@ def test_visits_with_their_own_counts_are_not_scans():
     assert_allclose(model.predict(X).mean(), counts.mean(), rtol=1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [12, 40, 300, 3_000])
 @pytest.mark.parametrize("n_classes", [2, 4])
 @pytest.mark.parametrize("apart", [0, 30])

@@ -61,11 +61,13 @@ OTHERS = [
 ]
 
 
+@pytest.mark.slow
 @estimator_checks.parametrize_with_checks(TRANSFORMERS + REGRESSORS + OTHERS)
 def test_estimator_checks(estimator, check):
     check(estimator)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", TRANSFORMERS + REGRESSORS + OTHERS, ids=repr)
 def test_column_names(estimator):
     estimator_checks.check_dataframe_column_names_consistency(
@@ -89,6 +91,7 @@ def test_feature_names_and_set_output(transformer, check):
     getattr(estimator_checks, check)(type(transformer).__name__, transformer)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regressor", REGRESSORS, ids=repr)
 def test_cloning_pickling_and_cross_validation_on_curves(regressor, tecator):
     curves, y = tecator
@@ -99,6 +102,7 @@ def test_cloning_pickling_and_cross_validation_on_curves(regressor, tecator):
     assert cross_val_score(model, curves, y).mean() > 0.85
 
 
+@pytest.mark.slow
 def test_the_basis_reaches_the_regressor_in_a_cached_parallel_grid_search(
     weather, tmp_path
 ):
@@ -126,6 +130,7 @@ def test_pandas_output_changes_nothing(weather):
     assert direct.coef_function_.n_basis == 80
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*hat_matrix")
 def test_among_other_steps(tecator):
     curves, y = tecator
@@ -142,6 +147,7 @@ def test_among_other_steps(tecator):
         assert model.fit(curves[:172], y[:172]).score(curves[172:], y[172:]) > 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cv", [None, 3])
 def test_metadata_routing_of_weights_and_groups(cv, weather):
     curves, y = weather
@@ -184,6 +190,7 @@ def test_concurrent_fits_give_the_blas_threads_back():
         assert threads() == {2}
 
 
+@pytest.mark.slow
 def test_slow_imports_wait_until_they_are_needed():
     script = (
         "import sys, numpy, sklearn_fliu\n"

@@ -62,6 +62,7 @@ def test_the_period_widens_only_where_the_domain_is_the_grids_ends():
     assert step.fit(FDataGrid(X, months, domain_range=(0, 13))).basis_.period == 13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [FourierBasisTransformer(7), BSplineBasisTransformer(8)])
 @pytest.mark.parametrize(
     ("penalty", "derivative"), [("slope", 1), ("curvature", 2), ("auto", 2)]

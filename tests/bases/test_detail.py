@@ -39,6 +39,7 @@ def peaks(n, width, seed=0, n_points=1_200, baseline=0.0):
     return X + baseline * waves(n, n_points, seed, decay=3), shares[:, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [BSplineBasisTransformer, FourierBasisTransformer])
 @pytest.mark.parametrize(("width", "baseline"), [(1, 0), (2, 0), (2, 3)])
 def test_sharp_peaks_get_a_basis_that_can_draw_them(step, width, baseline):
@@ -145,6 +146,7 @@ def test_showing_a_wide_model_builds_no_penalty():
     assert peak < 3_000**2
 
 
+@pytest.mark.slow
 def test_the_cache_is_bounded_safe_under_threads_and_not_pickled(monkeypatch):
     def predictions(n_points):
         X, y = study(20, n_points)

@@ -36,6 +36,7 @@ def fixed():
     return FunctionalLiuRegressor(1e-3, 1.0, 0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_class", [False, True])
 def test_it_equals_refits_on_the_columns_themselves(is_class):
     model, constant, y, method = Ridge(), DummyRegressor(), Y, "predict"
@@ -92,6 +93,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.filterwarnings("ignore:The gaps in rows")
 def test_every_form_of_X_shows_the_same_window(form):
@@ -103,6 +105,7 @@ def test_every_form_of_X_shows_the_same_window(form):
     assert len(ImportanceDisplay.from_result(result).ax_.patches) == 8
 
 
+@pytest.mark.slow
 def test_whole_curves_covariates_and_categories():
     site, age = np.arange(60) % 3, np.cos(np.arange(60))
     table = pd.concat({"nir": TABLE.iloc[:, :12], "uv": TABLE.iloc[:, 12:]}, axis=1)
@@ -120,6 +123,7 @@ def test_whole_curves_covariates_and_categories():
     assert len(ImportanceDisplay.from_result(result).ax_) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "y"),
     [
@@ -175,6 +179,7 @@ def test_a_summary_opens_plainly_and_says_why_no_window_is_significant():
     assert "part of the fit" not in str(report)
 
 
+@pytest.mark.slow
 def test_the_summarys_error_is_that_of_real_refits():
     errors = cross_val_predict(fixed(), X, Y, cv=60) - Y
     assert f"RMSE is {np.sqrt(np.mean(errors**2)):.3g} " in str(summary(fixed().fit(X, Y)))

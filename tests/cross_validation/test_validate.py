@@ -35,6 +35,7 @@ X, Y = study(50)
 TABLE, FAT = pd.DataFrame(X, IDS, range(900, 940)), pd.Series(Y, IDS, name="fat")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [pipeline(), PLSRegression(4)], ids=["ours", "PLS"])
 def test_it_equals_scikit_learns_cross_validation_on_the_same_folds(model):
     before = pickle.dumps(model)
@@ -60,6 +61,7 @@ def test_it_equals_scikit_learns_cross_validation_on_the_same_folds(model):
     assert "50 samples, held out in 10 folds" in result._repr_html_()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_told", [False, True])
 def test_the_folds_keep_scans_together_and_depend_on_the_data_alone(is_told):
     samples = np.random.default_rng(0).permutation(np.repeat(np.arange(50), 3))
@@ -78,6 +80,7 @@ def test_the_folds_keep_scans_together_and_depend_on_the_data_alone(is_told):
         validate(PLSRegression(3), scans, Y[samples], cv=KFold(3))
 
 
+@pytest.mark.slow
 def test_batches_are_held_out_whole_and_reach_the_model(monkeypatch):
     batch, seen = np.arange(50) // 10, []
     fit = FunctionalLiuRegressor.fit
@@ -92,6 +95,7 @@ def test_batches_are_held_out_whole_and_reach_the_model(monkeypatch):
     assert list(map(len, seen)) == [4] * 5
 
 
+@pytest.mark.slow
 def test_classes_are_stratified_and_scored():
     y = np.where(Y > 1, "rich", np.where(Y > -0.3, "plain", "poor"))
     result = validate(FunctionalLiuClassifier(loss="squared"), TABLE, y, cv=4, n_jobs=2)
@@ -119,6 +123,7 @@ def test_a_test_set():
         validate(FrozenEstimator(model), TABLE, FAT)
 
 
+@pytest.mark.slow
 def test_several_targets_counts_and_curves():
     both = pd.DataFrame({"fat": FAT, "water": (3 * FAT).mask(np.arange(50) < 8)})
     result = validate(FunctionalLiuRegressor(), TABLE, both, cv=3)

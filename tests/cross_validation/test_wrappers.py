@@ -98,6 +98,7 @@ SETTINGS = list(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "name", "container"),
     [(i, *pair) for i, pair in enumerate(itertools.product(MODELS, CONTAINERS))],
@@ -153,6 +154,7 @@ def test_a_precomputed_kernel_is_cut_both_ways():
     assert_allclose(found, cross_val_predict(model, X @ X.T, Y, cv=3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_routed", [False, True])
 def test_groups_reach_the_estimator_through_wrappers(is_routed):
     model = on_logs(pipeline())
@@ -217,6 +219,7 @@ def test_an_interval_is_the_image_of_that_on_the_transformed_scale():
     assert (lower < upper).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["default", "pandas", "polars"])
 @pytest.mark.parametrize("between", ["nothing", "columns", "scaler"])
 def test_the_variance_of_gaps_arrives_or_is_said_to_be_lost(output, between):

@@ -71,6 +71,7 @@ def test_no_smoothing_fits_each_point_alone():
     assert_allclose(own.predict(CURVES), each.predict(CURVES), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("surface", SURFACES)
 def test_a_smooth_surface_has_half_the_error_of_fitting_each_point(surface):
     errors, hits = [], []
@@ -111,6 +112,7 @@ CONTAINERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", CONTAINERS)
 def test_predictions_come_in_the_container_of_y(kind):
     y, values = CONTAINERS[kind]

@@ -70,6 +70,7 @@ def with_stretches(X, width, share=1.0):
     return X
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0, 0.4, 1])
 def test_a_missing_stretch_costs_little(share):
     X, y = spectra(400)
@@ -86,6 +87,7 @@ def test_a_gap_that_many_rows_share_is_filled_as_in_one_row():
     assert_allclose(step.transform(X)[10:15], alone, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_very_long_curves_are_filled_from_their_own_points():
     X = waves(12, 100_001)
     step = BSplineBasisTransformer(40).fit(X)
@@ -105,6 +107,7 @@ def through_steps():
     return steps.set_output(transform="pandas")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Rows .* miss up to")
 @pytest.mark.parametrize(
     "model",
@@ -156,6 +159,7 @@ def test_a_gap_in_a_covariate_gets_the_mean(model):
     assert_allclose(widths[3:], 0, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_each_target_is_fitted_on_the_rows_that_have_it():
     X, y = study(90)
     Y = pd.DataFrame({"fat": y, "water": X[:, 5] + 0.1 * np.cos(9 * y), "ash": -2 * y})
@@ -183,6 +187,7 @@ def test_each_target_is_fitted_on_the_rows_that_have_it():
         model.fit(X, Y.assign(ash=np.nan))
 
 
+@pytest.mark.slow
 def test_response_curves_that_stop_early_do_no_harm_at_the_end():
     t, errors = np.linspace(0, 1, 30), []
     for seed in range(4):

@@ -36,6 +36,7 @@ def on_baseline(amounts, baseline, noise=0.02, seed=0):
     return X + np.outer(amounts, PEAK) + noise * rng.standard_normal(X.shape)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", ["auto", "log", "squared"])
 @pytest.mark.parametrize("baseline", [1, 30, 1_000])
 @pytest.mark.parametrize(("noise", "least"), [(0.01, 0.97), (0.4, 0.7)])
@@ -47,6 +48,7 @@ def test_a_peak_is_found_under_any_baseline(loss, baseline, noise, least, n_clas
     assert model.score(X[150:], y[150:]) > least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["poisson", "gamma"])
 @pytest.mark.parametrize("baseline", [1, 30, 1_000])
 @pytest.mark.parametrize("effect", [0.3, 1.0])
@@ -79,6 +81,7 @@ def test_with_many_rows_it_is_linear_discriminant_analysis():
     assert_allclose(special.softmax(X @ weights + intercept, axis=1), own.predict_proba(X))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_classes", [2, 8, 20])
 def test_noise_gives_about_the_class_shares(n_classes):
     y, losses = np.arange(300) % n_classes, []
@@ -97,6 +100,7 @@ def test_auto_takes_the_log_loss_where_a_setting_is_for_it():
         FunctionalLiuClassifier(loss="squared", fit_intercept=False).fit(X, signal(X) > 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loss", "n_classes"), [("log", 2), ("squared", 2), ("squared", 20)]
 )
@@ -113,6 +117,7 @@ def test_a_separating_curve_has_a_small_p_value_and_noise_its_level(loss, n_clas
     assert 0.3 < np.mean(noise < 0.5) < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", ["log", "squared"])
 def test_windows_find_a_peak_that_separates_the_classes(loss):
     y, found = np.arange(100) % 2, []
@@ -125,6 +130,7 @@ def test_windows_find_a_peak_that_separates_the_classes(loss):
     assert np.delete(shares, [5, 6, 7]).mean() < 0.08
 
 
+@pytest.mark.slow
 def test_bands_of_the_squared_loss_cover():
     t, hits = np.linspace(0, 1, 41), []
     for seed in range(30):
@@ -137,6 +143,7 @@ def test_bands_of_the_squared_loss_cover():
     assert 0.92 <= np.mean(hits) <= 0.995
 
 
+@pytest.mark.slow
 def test_simultaneous_bands_of_the_squared_loss_hold_peaks_that_few_rows_hide():
     hits = []
     for seed in range(60):
@@ -152,6 +159,7 @@ def test_simultaneous_bands_of_the_squared_loss_hold_peaks_that_few_rows_hide():
     assert np.mean(hits) >= 0.88
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [900, 60_000])
 def test_chunks_that_each_lack_classes_give_about_the_model_of_fit(n):
     y = np.sort(np.array(["soil", "leaf", "water"])[np.arange(n) % 3])

@@ -57,6 +57,7 @@ def plain(kind, n=120, m=6):
     return Z, draw(kind, (y - y.mean()) / y.std())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["binary", "classes", "poisson", "gamma"])
 @pytest.mark.parametrize(("lam", "m"), [(0, 6), (0.7, 6), (0.7, 150)])
 @pytest.mark.parametrize("fit_intercept", [True, False])
@@ -161,6 +162,7 @@ def test_the_gradient_agrees_with_finite_differences(kind, m):
     assert_allclose(2 * h * gradient, [by_lam, by_alpha], rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["binary", "classes", "poisson", "overdispersed", "gamma"])
 def test_bands_and_windows_cover(kind):
     t, edges = np.linspace(0, 1, 41), np.linspace(0, 1, 7)
@@ -180,6 +182,7 @@ def test_bands_and_windows_cover(kind):
     assert all(0.92 <= cover <= 0.995 for cover in np.mean(hits, axis=0)), np.mean(hits, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "truth"), [("poisson", 1), ("overdispersed", 4), ("gamma", 0.2)]
 )
@@ -197,6 +200,7 @@ def test_exposure_is_a_weight():
     assert_allclose(model.dispersion_, 1, rtol=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [6, 20, 200])
 @pytest.mark.parametrize("n_classes", [2, 4])
 def test_separable_classes_get_finite_and_useful_probabilities(n, n_classes):
@@ -239,6 +243,7 @@ def test_class_weight_equals_scikit_learns(option):
     assert_allclose(own.predict_proba(Z), peer.predict_proba(Z), atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["binary", "classes", "poisson"])
 def test_curves_are_selected_whatever_their_units(kind):
     X = np.dstack([waves(300, 20), waves(300, 20, seed=1), waves(300, 20, seed=2)])
@@ -251,6 +256,7 @@ def test_curves_are_selected_whatever_their_units(kind):
     assert_allclose(rescaled.intercept_, model.intercept_, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_search_over_a_pipeline():
     X = waves(90)
     grid = {"functionalliuclassifier__d": [0, 0.01]}

@@ -75,6 +75,7 @@ def test_the_tests_keep_their_level_and_have_power(kind, sizes):
         assert sum(p_value(seed, 2) < 0.05 for seed in range(3)) >= 2
 
 
+@pytest.mark.slow
 def test_an_idle_curve_beside_a_correlated_one_is_seldom_found():
     p_values = []
     for seed in range(8):
@@ -111,6 +112,7 @@ def test_errors_are_those_of_real_refits_without_each_batch():
     assert "rest on 6 batches" in str(summary(fitted))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MODELS)
 @pytest.mark.parametrize("count", [1, 2, 4])
 def test_too_few_batches_give_no_small_p_value_and_say_so(kind, count):
@@ -126,6 +128,7 @@ def test_too_few_batches_give_no_small_p_value_and_say_so(kind, count):
         assert window_effects(getattr(model, "linear_", model))["p_value"].min() > 0.1
 
 
+@pytest.mark.slow
 def test_probabilities_are_scaled_on_held_out_batches():
     model, losses = FunctionalLiuClassifier(loss="log"), []
     for seed in range(3):
@@ -173,6 +176,7 @@ def test_errors_that_follow_one_another_are_reported_and_the_advice_works():
     assert validate(Ridge(), dated.drop(columns="y"), dated["y"]).notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.3, 3])
 @pytest.mark.parametrize("scans", [1, 3])
 def test_independent_samples_draw_no_note_even_when_sorted(noise, scans):

@@ -52,6 +52,7 @@ def side_by_side():
     return with_steps(ColumnTransformer(steps))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -99,6 +100,7 @@ def test_weights_on_any_grid_give_the_predictions(points):
     assert_allclose(X @ weights + intercept, model.predict(curves), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "y", "linear"),
     [
@@ -174,6 +176,7 @@ FUNCTIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrapper", WRAPPERS)
 def test_every_function_sees_through_wrappers_and_changes_nothing(wrapper):
     plain, wrapped = pipeline().fit(X, Y), WRAPPERS[wrapper](pipeline().fit(X, Y))
@@ -199,6 +202,7 @@ def spectra(n, seed):
     return 5 * np.linspace(0, 1, 300) ** 2 + 3 + waves(n, 300, seed, decay=2) + noise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [25, 60, 1_000])
 @pytest.mark.parametrize("level", [0.8, 0.95])
 def test_clean_curves_are_flagged_at_the_stated_rate(n, level):
@@ -210,6 +214,7 @@ def test_clean_curves_are_flagged_at_the_stated_rate(n, level):
     assert 0.5 * (1 - level) <= np.mean(rates) <= 1.6 * (1 - level)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [pipeline(n_basis=8), FunctionalLiuRegressor(), pipeline(FunctionalKernelRegressor())],

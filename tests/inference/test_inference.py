@@ -77,6 +77,7 @@ def test_ridge_has_the_posterior_covariance(shape, alpha):
     assert_allclose(model.predict(new, return_std=True)[1] ** 2, variance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(25, 6), (12, 20)])
 @pytest.mark.parametrize("d", [0.0, 0.5, -1.0])
 def test_bands_cover_coefficients_drawn_from_the_prior(shape, d):
@@ -99,6 +100,7 @@ def test_a_simultaneous_band_of_independent_estimates_is_the_maximum_modulus():
     assert_allclose(multiple, stats.norm.ppf((1 + 0.95 ** (1 / 8)) / 2), rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("beta", "n"), [("smooth", 40), ("bumpy", 150)])
 def test_default_intervals_cover_in_simulation(beta, n):
     hits = []
@@ -120,6 +122,7 @@ def test_default_intervals_cover_in_simulation(beta, n):
     assert simultaneous >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [35, 9])
 @pytest.mark.parametrize(
     "model",
@@ -151,6 +154,7 @@ def test_influence_equals_real_refits(model, n, stations):
             assert table["cooks_distance"][i] == pytest.approx(distance, rel=1e-6, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regressor", REGRESSORS, ids=repr)
 def test_each_target_gets_what_it_would_alone(regressor, stations):
     (X, Y), w = stations, weights(35)

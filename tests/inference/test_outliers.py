@@ -66,6 +66,7 @@ def test_held_out_class_distances_equal_real_refits():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", CLASSIFIERS, ids=repr)
 def test_a_blend_of_classes_is_of_none(model):
     pure, y = 1 + np.eye(4)[:3], np.arange(90) % 3
@@ -78,6 +79,7 @@ def test_a_blend_of_classes_is_of_none(model):
     assert "of no known class" in [text.get_text() for text in legend.get_texts()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [*CLASSIFIERS, FixedThresholdClassifier(CLASSIFIERS[2])], ids=repr
 )

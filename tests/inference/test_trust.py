@@ -39,6 +39,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("n", [60, 300])
 def test_a_tenth_of_bad_curves_is_flagged_and_moves_the_limits_little(fault, n):
@@ -69,6 +70,7 @@ def test_a_covariate_far_outside_its_range_is_flagged():
     assert scores["is_outlier"].tolist() == [False, True, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "n"), [("total", 40), ("decimal point", 40), ("decimal point", 1_100)]
 )
@@ -91,6 +93,7 @@ def test_a_row_that_dominates_the_fit_is_named_once(model, response, fault, n):
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 def test_a_total_among_many_rows_is_judged_by_its_harm():
     X, y = study(1_100, noise=0.1)
     X, y = X + 5, y + 20
@@ -107,6 +110,7 @@ def test_an_extreme_row_that_agrees_with_the_others_draws_no_warning():
     assert pipeline().fit(X, y).score(X, y) > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["poisson", "overdispersed", "gamma", "skewed"])
 @pytest.mark.parametrize("n", [40, 300])
 def test_intervals_for_counts_and_amounts_cover(kind, n):
@@ -149,6 +153,7 @@ def test_a_transformed_target_comes_back_on_its_own_scale():
     assert_allclose(X @ weights + intercept, scaled.predict(X))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrapper", [FixedThresholdClassifier, TunedThresholdClassifierCV])
 def test_threshold_classifiers_are_seen_through_also_in_a_search(wrapper):
     X, y = study(50)
@@ -175,6 +180,7 @@ def test_the_export_takes_a_two_point_baseline_and_no_curved_step(width):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decades", [0.3, 1.2, 2, 9])
 def test_the_ticks_of_the_outlier_plot_do_not_overlap(decades):
     values = 3e-4 * np.logspace(0, decades, 9)

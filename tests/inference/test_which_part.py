@@ -28,6 +28,7 @@ def selecting(**parameters):
     return FunctionalLiuRegressor(scale_curves="reml", **parameters)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_curves", "n_true", "correlation"), [(10, 2, 0), (8, 1, 0), (10, 2, 0.6)]
 )
@@ -45,6 +46,7 @@ def test_selection_predicts_as_the_true_curves_alone(n_curves, n_true, correlati
     assert idle <= 1.5
 
 
+@pytest.mark.slow
 def test_the_result_is_one_functional_liu_estimate():
     X, y = several(60, 4, 2)
     Z = BSplineBasisTransformer(8).fit_transform(X)
@@ -88,6 +90,7 @@ def test_the_gradient_agrees_with_finite_differences(n):
     assert_allclose(2e-5 * reml.evaluate(theta)[1], steps, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_selection_works_in_chunks_and_on_dask():
     X, y = several(150, 5, 2)
     whole, in_chunks = selecting().fit(X, y), selecting()
@@ -111,6 +114,7 @@ def test_each_target_selects_its_own_curves_and_noise_may_select_none():
     assert (window_effects(empty)["p_value"] == 1).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "correlation", "scale_curves"),
     [(30, 0, True), (60, 0.6, True), (200, 0, True), (60, 0, "reml")],
@@ -154,6 +158,7 @@ def test_windows_of_least_squares_are_the_classical_intervals():
     assert_allclose([effect["lower"], effect["upper"]], form @ b + [-half, half], rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["smooth", "bumpy"])
 @pytest.mark.parametrize("n", [35, 150])
 def test_windows_cover(shape, n):

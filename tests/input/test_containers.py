@@ -41,6 +41,7 @@ MODELS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "y"), MODELS, ids=lambda value: type(value).__name__)
 def test_every_container_gives_the_model_of_an_fdatagrid(model, y):
     def predictions(hold):
@@ -86,6 +87,7 @@ def test_a_tables_model_takes_rounded_labels_and_other_grids(model):
         assert_allclose(model.predict(other), expected, atol=0.02)
 
 
+@pytest.mark.slow
 def test_detail_that_the_basis_drops_reaches_the_kernel_views():
     rng, y = np.random.default_rng(0), np.arange(120) % 2
     traces = 3 * waves(120, 300) + 0.1 * rng.standard_normal((120, 300))
@@ -96,6 +98,7 @@ def test_detail_that_the_basis_drops_reaches_the_kernel_views():
     assert model.score(traces[60:, None], y[60:]) > 0.9
 
 
+@pytest.mark.slow
 def test_selection_keeps_a_curve_that_only_a_view_needs():
     cube = np.dstack([waves(150, 30, seed) for seed in range(2)])
     cube[50:100, :, 0], cube[50:100, :, 1] = cube[:50, :, 0], -cube[:50, :, 1]

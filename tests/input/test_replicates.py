@@ -42,6 +42,7 @@ def n_samples(model):
     return summary(model).fit["n_samples"].item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["twice", "bootstrap", "three", "uneven", "baseline"])
 def test_replicates_predict_as_one_scan_does_and_intervals_cover(kind):
     results = []
@@ -65,6 +66,7 @@ def test_taken_for_independent_the_same_rows_mislead():
     assert covered(prediction_interval(model, new), truth) < 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [30, 200, 3_000])
 @pytest.mark.parametrize("step", [0.05, 0.5, 10])
 def test_samples_that_merely_share_a_y_are_not_replicates(n, step):
@@ -129,6 +131,7 @@ def test_a_number_of_folds_keeps_a_sample_whole():
     assert model[-1].criterion_value_ > 0.6 * mse(model, new, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:(GCV|PRESS|LOO) c")
 @pytest.mark.parametrize(
     "rule",
@@ -155,6 +158,7 @@ def test_replicates_draw_a_warning_where_the_rows_are_gone(kind):
         model.partial_fit(X[rest, :, None], y[rest])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 10, 50])
 @pytest.mark.parametrize("step", [1e-9, 0.02, 0.2])
 def test_ordinary_chunks_draw_no_warning(size, step):
@@ -165,6 +169,7 @@ def test_ordinary_chunks_draw_no_warning(size, step):
     assert_allclose(model.coef_, pipeline().fit(X, y)[-1].coef_, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "response"),
     [

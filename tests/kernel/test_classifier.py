@@ -44,6 +44,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_it_sees_shapes_that_move_and_says_so(form):
     X, y = moving_peaks(240)
@@ -53,6 +54,7 @@ def test_it_sees_shapes_that_move_and_says_so(form):
     assert "What carries the model: shapes" in str(summary(model))
 
 
+@pytest.mark.slow
 def test_it_loses_little_where_the_boundary_is_straight():
     losses = []
     for seed in range(6):
@@ -66,6 +68,7 @@ def test_it_loses_little_where_the_boundary_is_straight():
     assert own < 1.1 * linear
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_scans", [1, 3])
 @pytest.mark.parametrize("n_classes", [2, 8])
 def test_labels_without_signal_give_about_the_class_shares(n_scans, n_classes):
@@ -79,6 +82,7 @@ def test_labels_without_signal_give_about_the_class_shares(n_scans, n_classes):
     assert np.mean(losses) < 1.15 * np.log(n_classes)
 
 
+@pytest.mark.slow
 def test_a_prediction_is_the_same_alone_and_a_pickle_does_not_grow():
     X, y = moving_peaks(900)
     few, many = (

@@ -74,6 +74,7 @@ def test_the_gradient_agrees_with_finite_differences(samples, kernel, n_response
     assert_allclose(2e-5 * reml.evaluate(logs, kernel, parts)[1], steps, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_it_wins_where_the_response_is_curved_and_its_intervals_cover(shape):
     results = []
@@ -89,6 +90,7 @@ def test_it_wins_where_the_response_is_curved_and_its_intervals_cover(shape):
     assert_allclose(summary(own).kernels["weight"].sum(), 1, atol=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [30, 120])
 def test_it_stays_linear_on_linear_data(n):
     results = []
@@ -114,6 +116,7 @@ def test_far_from_the_training_curves_it_follows_the_linear_part():
     assert std.min() > 3 * model.predict(near, return_std=True)[1].max()
 
 
+@pytest.mark.slow
 def test_landmarks_bound_the_size_and_lose_little():
     X, y = curved("square", 3_500)
     few, many = (kernel_model(n_landmarks=100).fit(X[:n], y[:n]) for n in (500, 3_000))
@@ -122,6 +125,7 @@ def test_landmarks_bound_the_size_and_lose_little():
     assert 0.92 <= covered(prediction_interval(many, X[3_000:]), y[3_000:]) <= 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_landmarks", [40, 400])
 def test_units_and_the_order_of_the_rows_change_nothing(n_landmarks):
     (X, y), t = curved("square", 140), np.linspace(0, 1, 30)
@@ -134,6 +138,7 @@ def test_units_and_the_order_of_the_rows_change_nothing(n_landmarks):
     assert_allclose([100 * (mean - 3), 100 * std], expected, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("idle", ["day", "curve"])
 def test_an_idle_predictor_does_not_spoil_the_kernel(idle):
     X, y = curved("square", 350)
@@ -146,6 +151,7 @@ def test_an_idle_predictor_does_not_spoil_the_kernel(idle):
     assert errors[1] < 1.25 * errors[0]
 
 
+@pytest.mark.slow
 def test_a_covariate_that_acts_through_the_kernel_stays_in_it():
     X, age = waves(350, 30, decay=1.5), np.random.default_rng(4).uniform(-2, 2, 350)
     table, y = pd.DataFrame({"curve": FDataGrid(X), "age": age}), signal(X) + age**2

@@ -20,6 +20,7 @@ from sklearn_fliu import (
 SHAPES = [(30, 8), (13, 12), (12, 12), (10, 25)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("alpha", [0, 1e-3, 0.4, 1])
 @pytest.mark.parametrize("d", [-3, 0, 0.6])
@@ -109,6 +110,7 @@ def test_a_penalised_intercept_is_a_column_of_ones_with_a_zero_row_in_R(shape):
     assert_allclose([model.intercept_, *model.coef_], dense.b)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parameters", [{}, {"d": "loo"}, {"cv": 3}, {"criterion": "reml"}])
 def test_targets_are_tuned_on_their_own_and_weight_0_is_absent(parameters):
     Z, y = problem(40, 6)

@@ -82,6 +82,7 @@ def test_the_headline_fit_fools_gcv(weather):
     assert summary(model).fit["condition_number"].item() == pytest.approx(3387, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(20, 5), (6, 9)])
 @pytest.mark.parametrize("d", [-1.5, 0.5])
 def test_mean_variance_and_risk_agree_with_simulation(shape, d):

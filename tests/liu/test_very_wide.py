@@ -8,6 +8,7 @@ from reference import problem, second_differences
 from sklearn_fliu import FunctionalLiuRegressor, LeastSquaresRegressor, risk_curve
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [1e-7, 1e-3, 1.0])
 def test_the_fit_and_its_risk_equal_the_dense_formulas(alpha):
     X, y = problem(150, 1_000)

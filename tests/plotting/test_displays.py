@@ -34,6 +34,7 @@ def test_several_coefficient_functions_share_one_plot(weather):
     assert len(ax.collections) == 1
 
 
+@pytest.mark.slow
 def test_each_curve_has_its_own_axes_and_a_target_must_be_chosen(stations):
     model = FunctionalLiuRegressor().fit(
         stations[0].rename(columns={"rain": "$a^$"}), stations[1]

@@ -40,6 +40,7 @@ DISPLAYS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", DISPLAYS)
 def test_a_legend_covers_no_data_and_fits_the_figure(kind):
     display = kind.from_estimator(pipeline().fit(X, Y), *DISPLAYS[kind])
@@ -71,6 +72,7 @@ def test_plots_show_dates(model, kind):
     assert_allclose(ax.dataLim.intervalx, dates.date2num(days[[0, -1]]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "y"),
     [
@@ -156,6 +158,7 @@ def test_the_criterion_of_a_model_tuned_on_groups_needs_them():
         CriterionDisplay.from_estimator(model, X, Y, criterion="cv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("display", [CoefficientFunctionDisplay, WindowEffectsDisplay])
 def test_the_title_of_a_shared_axes_names_each_target_drawn_on_it(display):
     curves, fat = load_tecator(return_X_y=True)

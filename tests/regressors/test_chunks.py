@@ -18,6 +18,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn_fliu import BSplineBasisTransformer, FunctionalLiuRegressor, fit_distributed
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:GCV c")
 @pytest.mark.parametrize(
     "rule", [{}, {"d": "gcv"}, {"criterion": "reml", "d": "plugin"}], ids=str
@@ -111,6 +112,7 @@ def fitted_both_ways(X, y):
     return model, spline_model().fit(X, y, functionalliuregressor__sample_weight=w)
 
 
+@pytest.mark.slow
 def test_on_a_cluster_with_weights_and_unlike_chunks(client):
     X, y = problem(900, 40)
     model, expected = fitted_both_ways(X, y)
@@ -118,6 +120,7 @@ def test_on_a_cluster_with_weights_and_unlike_chunks(client):
     assert model[-1].coef_function_.n_basis == 12
 
 
+@pytest.mark.slow
 def test_on_a_cluster_gaps_are_filled_about_as_well_from_a_chunk_as_from_all(client):
     X, y = problem(5_900, 40)
     X[::7, 10:14] = np.nan
@@ -128,7 +131,9 @@ def test_on_a_cluster_gaps_are_filled_about_as_well_from_a_chunk_as_from_all(cli
     assert_allclose(*errors, rtol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(200, 12), (200, 6, 2)])
+@pytest.mark.slow
 def test_on_a_cluster_without_a_transformer(client, shape):
     X, y = problem(200, 12)
     X, Y = X.reshape(shape), np.column_stack([y, y**2])
@@ -149,6 +154,7 @@ def test_each_chunk_is_read_once(client, tmp_path):
     assert (tmp_path / "reads").read_text() == "x" * 10
 
 
+@pytest.mark.slow
 def test_a_worker_lost_part_way_changes_nothing(client, tmp_path):
     def crash_once(block, block_id=None):
         if block_id[0] == 11 and not (tmp_path / "crashed").exists():
@@ -163,6 +169,7 @@ def test_a_worker_lost_part_way_changes_nothing(client, tmp_path):
     assert_allclose(model.predict(X), spline_model().fit(X, y).predict(X))
 
 
+@pytest.mark.slow
 def test_fit_distributed_refuses_bad_input(client):
     X, y = (da.from_array(array, 20) for array in problem(40, 15))
     scaled = make_pipeline(StandardScaler(), FunctionalLiuRegressor())

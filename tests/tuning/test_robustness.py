@@ -22,6 +22,7 @@ RULES = [{"d": d} for d in ("auto", "gcv", "press", "loo", "plugin", "plugin_pub
 RULES += [{"criterion": "reml"}, {"cv": 3}, {"alpha": 0}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("basis", [FourierBasisTransformer, BSplineBasisTransformer])
 @pytest.mark.parametrize("data", ["weather", "tecator"])
 def test_units_and_shifts_change_no_default_prediction(basis, data, request):
@@ -39,6 +40,7 @@ def test_units_and_shifts_change_no_default_prediction(basis, data, request):
     assert_allclose(changed, np.tile(expected, (9, 1)), atol=1e-5 * y.std())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES, ids=str)
 class TestDegenerateData:
     def test_noise_free_y_is_recovered(self, rule):
@@ -103,6 +105,7 @@ def test_interpolation_has_no_estimate_of_the_noise():
         model.predict(Z, return_std=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("data", ["weather", "tecator"])
 def test_the_default_is_about_as_accurate_as_ridge_cv_or_better(data, request):
     curves, y = request.getfixturevalue(data)

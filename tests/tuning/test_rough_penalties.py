@@ -43,6 +43,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_the_chosen_penalty_can_be_passed_back(form):
     X, y = fine_detail(150)
@@ -80,6 +81,7 @@ def test_it_wins_on_fine_detail_and_its_intervals_cover():
     assert 0.91 <= cover <= 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [30, 200])
 def test_a_smooth_beta_keeps_the_smooth_penalty(n):
     for seed in range(10):
@@ -134,6 +136,7 @@ def test_the_slope_of_a_very_wide_matrix_equals_the_dense_formula():
     assert_allclose(coef, np.linalg.solve(Z.T @ Z + lam * R, Z.T @ y), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("baseline", [1, 30, 1_000])
 @pytest.mark.parametrize("scans", [1, 3])
 def test_a_clean_peak_is_found_under_any_baseline(baseline, scans):

@@ -48,6 +48,7 @@ def random_problem(seed):
     return problem(rng.integers(12, 60), rng.integers(4, 30), seed, rng.choice([0.1, 1, 5]))
 
 
+@pytest.mark.slow
 @distrusted
 @pytest.mark.parametrize("name", ["gcv", "press", "loo", "reml"])
 def test_on_100_problems_the_search_is_no_worse_than_a_dense_grid(name):
@@ -60,6 +61,7 @@ def test_on_100_problems_the_search_is_no_worse_than_a_dense_grid(name):
         assert found <= grid + 1e-5 * (len(y) if name == "reml" else grid), seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gcv", "press", "loo", "cv"])
 @pytest.mark.parametrize("bounds", [(0, 1), (-50, 1), (0.2, 0.5)])
 def test_the_best_d_is_no_worse_than_a_grid(name, bounds):
@@ -121,6 +123,7 @@ def test_a_fit_that_nearly_interpolates_warns():
         FunctionalLiuRegressor(criterion="gcv").fit(*problem(20, 40, noise=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["gcv", "press"])
 def test_with_m_just_below_n_the_fits_that_d_ruins_warn(rule):
     ruined = 0

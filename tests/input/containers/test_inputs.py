@@ -64,6 +64,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("form", FORMS)
 def test_tecator_in_each_form(basis, form, tecator):
@@ -83,6 +84,7 @@ def test_tecator_as_float32_integers_and_a_basis_expansion(tecator):
         assert_allclose(model.fit(form, y).predict(form), expected, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["3-D", "irregular", "column", "series", "list of curves"])
 def test_a_regressor_takes_curves_through_the_default_basis(form, tecator):
     curves, y = tecator
@@ -98,6 +100,7 @@ def test_a_plain_matrix_has_no_coefficient_function(tecator):
         _ = model.coef_function_
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("seed", range(5))
 def test_the_order_of_columns_does_not_matter(basis, seed):
@@ -145,6 +148,7 @@ def test_a_basis_expansion_at_predict_is_treated_as_the_training_grid_was(basis,
     )
 
 
+@pytest.mark.slow
 class TestGaps:
     @both
     @pytest.mark.parametrize("seed", range(5))
@@ -205,6 +209,7 @@ class TestGaps:
         assert pipeline(basis()).fit(X, y).score(curves, y) > 0.85
 
 
+@pytest.mark.slow
 class TestSeveralPredictors:
     def test_vector_valued_curves_arrays_and_columns_agree(self, stations):
         X, y = stations[0][["temperature", "rain"]], stations[1]["latitude"]

@@ -66,6 +66,7 @@ def uneven(start, step):
     return start + step * np.cumsum([0, *np.resize([1, 1, 2], 15)])
 
 
+@pytest.mark.slow
 @seeded
 @given(
     grid=st.sampled_from([(850, 2), (990, 2.5), (1100, 2), (-1010, 100), (11_000, 50)]),
@@ -89,6 +90,7 @@ def test_one_table_gives_one_model(grid, spelling, affix, containers, orders, wi
     assert (read["domain"], read["n_points"]) == ((points[0], points[-1]), 16)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("labels", "points"),
     [
@@ -160,6 +162,7 @@ TIMES = {
 } | {spelling: DATES.strftime(spelling) for spelling in FORMATS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TIMES)
 @settings(seeded, max_examples=3)
 @given(orders=st.tuples(*[st.permutations(range(17))] * 2))
@@ -223,6 +226,7 @@ def two_spectra():
     return pd.DataFrame(cells)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "label", ["{0}_{1}", "{0}{1}", "{1}_{0}", "{0}.{1}", "levels", "swapped levels"]
 )

@@ -122,6 +122,7 @@ def test_a_table_with_no_curve_stays_a_plain_matrix(labels):
     assert not hasattr(model, "coef_function_")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [FunctionalLiuRegressor, FunctionalKernelRegressor])
 def test_a_curve_that_was_dropped_is_not_needed(kind):
     cube, y = several(120, 2, 1)

@@ -166,6 +166,7 @@ def untidy():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", untidy())
 @settings(derandomize=True, database=None, deadline=None, max_examples=6)
 @given(rows=st.lists(st.integers(0, 29), min_size=1, max_size=12, unique=True))
@@ -176,6 +177,7 @@ def test_a_prediction_does_not_depend_on_the_batch(kind, rows):
     assert_allclose(model.predict(some), model.predict(data)[rows], atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", untidy())
 def test_untidy_curves_cross_validate(kind):
     data = untidy()[kind]
