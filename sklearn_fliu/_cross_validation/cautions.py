@@ -55,9 +55,9 @@ def note_on_order(
     if correlation > max(_CORRELATED, _BEYOND_CHANCE / np.sqrt(min(map(len, left)) + 1)):
         yield (
             f"Neighbouring rows have correlated errors (r = {correlation:.2f}), as when "
-            "samples are taken over time. Shuffled folds then flatter the model. Pass "
-            "blocks of time as groups, such as groups=np.arange(len(y)) * 10 // len(y) for "
-            "rows in order."
+            "samples are taken over time. If these were, shuffled folds flatter the model. "
+            "Pass blocks of time as groups, such as groups=np.arange(len(y)) * 10 // "
+            "len(y) for rows in order."
         )
 
 

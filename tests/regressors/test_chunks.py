@@ -133,7 +133,6 @@ def test_on_a_cluster_gaps_are_filled_about_as_well_from_a_chunk_as_from_all(cli
 
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", [(200, 12), (200, 6, 2)])
-@pytest.mark.slow
 def test_on_a_cluster_without_a_transformer(client, shape):
     X, y = problem(200, 12)
     X, Y = X.reshape(shape), np.column_stack([y, y**2])
