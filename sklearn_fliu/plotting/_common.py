@@ -95,13 +95,13 @@ def legend_above(ax: Any, title: str | None = None, handles: Sequence[Any] = ())
     handles = handles or ax.get_legend_handles_labels()[0]
     if not handles:
         return
-    # Displays that share the axes may each bring the same entry.
-    handles = list({handle.get_label(): handle for handle in handles}.values())
+    entries = _distinct_entries(handles)
     width = ax.get_position().width * ax.figure.get_figwidth()
-    longest = max(len(handle.get_label()) for handle in handles)
-    columns = max(1, min(len(handles), int(width / (0.4 + 0.064 * longest))))
+    longest = max(map(len, entries))
+    columns = max(1, min(len(entries), int(width / (0.4 + 0.064 * longest))))
     ax.legend(
-        handles=handles,
+        handles=list(entries.values()),
+        labels=list(entries),
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         ncols=columns,
@@ -115,7 +115,26 @@ def legend_above(ax: Any, title: str | None = None, handles: Sequence[Any] = ())
         handlelength=1.5,
         columnspacing=1,
     )
-    _lift_titles(ax, 11 * (-(-len(handles) // columns) + bool(title)))
+    _lift_titles(ax, 11 * (-(-len(entries) // columns) + bool(title)))
+
+
+def _distinct_entries(handles: Sequence[Any]) -> dict[str, Any]:
+    """Keep one of the handles that look alike. Tell lines of one label apart by name."""
+    by_label: dict[str, dict[str, Any]] = {}
+    for handle in handles:
+        color = str(handle.get_color()) if hasattr(handle, "get_color") else ""
+        by_label.setdefault(handle.get_label(), {}).setdefault(color, handle)
+    entries = {}
+    for label, by_color in by_label.items():
+        alike = list(by_color.values())
+        names = [_TITLE_OF_LINE.get(line, "").rpartition(" → ")[2] for line in alike]
+        if len(alike) == 1:
+            entries[label] = alike[0]
+        elif len(set(names)) == len(names):
+            entries |= zip(map(literal, names), alike, strict=True)
+        else:
+            entries |= {f"{label} {k}": line for k, line in enumerate(alike, 1)}
+    return entries
 
 
 def _lift_titles(ax: Any, points: float) -> None:

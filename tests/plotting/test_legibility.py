@@ -212,7 +212,15 @@ def test_a_legend_has_each_entry_once():
     ax = OutlierDisplay.from_estimator(model, X[:30]).ax_
     OutlierDisplay.from_estimator(model, X[30:], ax=ax)
     entries = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert entries.count("usual") == 1
+    assert entries.count("95% limits") == 1
+    assert [entry for entry in entries if "usual" in entry] == ["usual 1", "usual 2"]
+
+
+def test_a_legend_names_the_targets_that_share_an_axes():
+    model = FunctionalLiuRegressor().fit(X, pd.DataFrame({"fat": Y, "water": -Y}))
+    ax = WindowEffectsDisplay.from_estimator(model, target="fat").ax_
+    WindowEffectsDisplay.from_estimator(model, target="water", ax=ax)
+    assert {"fat", "water"} <= {text.get_text() for text in ax.get_legend().get_texts()}
 
 
 def test_the_names_of_close_outliers_do_not_overlap():
