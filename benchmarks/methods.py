@@ -33,7 +33,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, scale
 
 from sklearn_fliu import (
-    BSplineBasisTransformer,
     FourierBasisTransformer,
     FunctionalKernelClassifier,
     FunctionalKernelRegressor,
@@ -57,13 +56,14 @@ class Fit(NamedTuple):
     outliers: Callable | None = None
 
 
-def ours(kind, X, y, basis=BSplineBasisTransformer, **parameters):
-    model = make_pipeline(basis(), kind(**parameters)).fit(X, y)
+def ours(kind, X, y, basis=None, **parameters):
+    estimator = kind(**parameters)
+    model = (make_pipeline(basis(), estimator) if basis else estimator).fit(X, y)
     if hasattr(model, "predict_proba"):
         return Fit(model.predict_proba)
 
     def beta():
-        return getattr(model[-1], "linear_", model[-1]).coef_function_(X.grid_points[0])
+        return getattr(estimator, "linear_", estimator).coef_function_(X.grid_points[0])
 
     return Fit(
         model.predict,

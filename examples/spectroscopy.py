@@ -14,7 +14,7 @@ import pandas as pd
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import GridSearchCV, KFold
-from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.pipeline import Pipeline
 
 from sklearn_fliu import (
     BSplineBasisTransformer,
@@ -38,7 +38,7 @@ y = meat.contents["protein"]
 
 folds = KFold(5, shuffle=True, random_state=0)
 liu = Pipeline([("basis", BSplineBasisTransformer()), ("liu", FunctionalLiuRegressor())])
-kernel = make_pipeline(BSplineBasisTransformer(), FunctionalKernelRegressor())
+kernel = FunctionalKernelRegressor()
 grid = {"basis__n_basis": [20, "auto"], "liu__criterion": ["auto", "reml"]}
 models = {
     "functional Liu": liu,
@@ -53,7 +53,7 @@ results = {name: validate(model, X, y, cv=5) for name, model in models.items()}
 for name, result in results.items():
     print(f"{name:<28}RMSECV {result.scores['rmse']:.3f} % protein")
 
-share = kernel.fit(X, y)[-1].nonlinear_share_
+share = kernel.fit(X, y).nonlinear_share_
 print(f"\nβ(t) leaves out {share:.1%} of what the kernel model fits.")
 
 liu.fit(X, y)

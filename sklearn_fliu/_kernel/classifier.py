@@ -71,7 +71,8 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
     odds are then mixed by the log loss on held-out samples, and `summary` says which carry
     the model.
 
-    The model keeps some training curves.
+    Give it the curves themselves: behind a basis transformer it cannot see the measured
+    points. The model keeps some training curves.
 
     Parameters
     ----------

@@ -72,7 +72,8 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
     one are then mixed by their held-out errors. The model stays linear if the
     data ask for no more, and returns to the linear fit far from the training curves.
 
-    Unlike the other estimators, it keeps some training curves.
+    Give it the curves themselves: behind a basis transformer it cannot see the measured
+    points. Unlike the linear estimators, it keeps some training curves.
 
     Parameters
     ----------
