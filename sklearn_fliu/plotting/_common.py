@@ -127,10 +127,11 @@ def _distinct_entries(handles: Sequence[Any]) -> dict[str, Any]:
     entries = {}
     for label, by_color in by_label.items():
         alike = list(by_color.values())
-        names = [_TITLE_OF_LINE.get(line, "").rpartition(" → ")[2] for line in alike]
         if len(alike) == 1:
             entries[label] = alike[0]
-        elif len(set(names)) == len(names):
+            continue
+        names = [_TITLE_OF_LINE.get(line, "").rpartition(" → ")[2] for line in alike]
+        if len(set(names)) == len(names):
             entries |= zip(map(literal, names), alike, strict=True)
         else:
             entries |= {f"{label} {k}": line for k, line in enumerate(alike, 1)}
