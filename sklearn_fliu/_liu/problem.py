@@ -300,11 +300,12 @@ class Problem:
         is independent of the others and of b.
         """
         design, projection = self.design, self.projection
-        centred = X - intercept * projection.origin[1 : 1 + design.n_features]
-        rows = np.column_stack([np.full(len(X), intercept), centred])
+        rows = np.column_stack([np.full(len(X), intercept, dtype=float), X])
+        rows[:, 1:] -= intercept * projection.origin[1 : 1 + design.n_features]
         free = rows[:, design.free] @ projection.root
-        Z = rows[:, design.penalised] - free @ projection.explained[:, design.penalised]
-        return design.penalty.rotate(design.to_Z(Z)), free
+        rows = rows[:, design.penalised]
+        rows -= free @ projection.explained[:, design.penalised]
+        return design.penalty.rotate(design.to_Z(rows)), free
 
     def residualise(self, Y: Array, free: Array) -> Array:
         """Subtract from Y what the free terms of the same rows predict."""

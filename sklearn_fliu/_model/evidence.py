@@ -19,6 +19,8 @@ from .._uncertainty.batch_tests import batch_p_values
 
 # Without batches, about so many rows are judged, by so many fits at most.
 _JUDGED, _MAX_FITS = 1_000, 12
+# Judging copies the residuals several times, so thousands of targets go in blocks.
+_COLUMNS_AT_ONCE = 200
 
 
 class BatchEvidence(TypedDict):
@@ -93,7 +95,8 @@ def gather_evidence(
     errors = residuals_of(fits, some)
     alike: dict[tuple[Any, ...], list[int]] = {}
     for j, fit in enumerate(fits):
-        alike.setdefault((fit.problem, fit.lam, fit.alpha, fit.d), []).append(j)
+        block = j // _COLUMNS_AT_ONCE
+        alike.setdefault((fit.problem, fit.lam, fit.alpha, fit.d, block), []).append(j)
     leverages = None
     for columns in [] if rows.has_batches else list(alike.values())[:_MAX_FITS]:
         fit = fits[columns[0]]

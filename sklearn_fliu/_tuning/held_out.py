@@ -48,7 +48,10 @@ def without_each(
 def residuals_of(fits: Sequence[Estimate], rows: TrainingRows) -> Array:
     """Return the residuals of the fits, which are those of the columns of Y."""
     theta = np.array([fit.coefficients for fit in fits])
-    return rows.Y - theta[:, 0] - rows.X @ theta[:, 1:].T
+    residuals = rows.X @ -theta[:, 1:].T
+    residuals -= theta[:, 0]
+    residuals += rows.Y
+    return residuals
 
 
 def leverages_of(fit: Estimate, X: Array) -> Array:
