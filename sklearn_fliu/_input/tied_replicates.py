@@ -59,7 +59,8 @@ def connected(pairs: Array, n: int) -> Array:
     """Number the sets of rows that these pairs, of shape (2, n_pairs), tie together."""
     from scipy.sparse.csgraph import connected_components
 
-    links = sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (n, n))
+    ends = tuple(pairs.astype(np.int32))  # scipy 1.11 misreads wider indices
+    links = sparse.coo_array((np.ones(pairs.shape[1]), ends), (n, n))
     return connected_components(links, directed=False)[1]
 
 

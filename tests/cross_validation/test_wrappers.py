@@ -117,7 +117,9 @@ def test_the_predictions_are_those_of_cross_val_predict(number, name, container)
             held_warnings(),
         ):
             table = validate(model, data, y, groups=groups, cv=cv).predictions
-            expected = cross_val_predict(model, data, y, cv=PredefinedSplit(table["fold"]))
+            folds = PredefinedSplit(table["fold"])
+            # With routing on, scikit-learn 1.6.0 fails unless params is given.
+            expected = cross_val_predict(model, data, y, cv=folds, params={})
         check = assert_array_equal if is_classifier(model) else assert_allclose
         check(table["predicted"], expected)
 
