@@ -107,8 +107,8 @@ def main():
     for source in args.only:
         splits = [split for split in sources[source](args) if split.job in args.responses]
         jobs = (delayed(evaluate)(split, also) for split in splits)
-        done = Parallel(args.jobs, return_as="generator")(jobs)
-        rows = [row for own in tqdm(done, source, len(splits), disable=None) for row in own]
+        done = Parallel(args.jobs)(tqdm(jobs, source, len(splits), disable=None))
+        rows = [row for of_split in done for row in of_split]
         for job, results in pd.DataFrame(rows).groupby("job", sort=False) if rows else ():
             results, name = results.dropna(axis="columns", how="all"), f"{source}, {job}"
             if job == "class":

@@ -217,6 +217,6 @@ def _notes_on_beta(model: Any, fitted: Fitted) -> Iterator[str]:
         if not ((band["lower"] > 0) | (band["upper"] < 0)).any():
             yield (
                 "α is near 1, so the data do not show β to be smooth, and its band holds "
-                "zero everywhere. To see which stretch matters, use window_effects; or set "
-                "alpha=0 if you know that β is smooth."
+                "zero everywhere. A wide window in window_effects may still show an "
+                "effect. Set alpha=0 if you know that β is smooth."
             )

@@ -190,7 +190,7 @@ def test_fit_distributed_takes_data_frames():
     y, right = pd.Series(Y), pipeline().fit(TABLE, Y).predict(TABLE)
     table, column = dd.from_pandas(TABLE, npartitions=3), dd.from_pandas(y, npartitions=4)
     joined = dd.from_pandas(TABLE.assign(y=y), npartitions=3)
-    pairs = [(TABLE, y), (table, column), (table, Y), (joined[TABLE.columns], joined["y"])]
+    pairs = [(TABLE, y), (table, column), (table, Y), (joined[list(TABLE)], joined["y"])]
     for pair in pairs:
         assert_allclose(fit_distributed(pipeline(), *pair).predict(TABLE), right, atol=1e-8)
     with pytest.raises(ValueError, match="y is None"):

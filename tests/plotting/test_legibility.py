@@ -100,7 +100,8 @@ def test_outliers_are_marked_and_named():
 def test_a_surface_is_an_image():
     model = pipeline(FunctionOnFunctionRegressor()).fit(X, np.outer(Y, np.arange(7)))
     (image,) = CoefficientFunctionDisplay.from_estimator(model).images_
-    assert_allclose(image.get_array(), model[-1].coef_surface_.data_matrix[0, ..., 0].T)
+    surface = model[-1].coef_surface_.data_matrix[0, ..., 0]
+    assert_allclose(image.get_array().ravel(), surface.T.ravel())
     with pytest.raises(TypeError, match="RiskDisplay does not apply to FunctionOnFunction"):
         RiskDisplay.from_estimator(model)
 
