@@ -300,6 +300,7 @@ class Problem:
         is independent of the others and of b.
         """
         design, projection = self.design, self.projection
+        # One copy is changed in place, since X may be very wide.
         rows = np.column_stack([np.full(len(X), intercept, dtype=float), X])
         rows[:, 1:] -= intercept * projection.origin[1 : 1 + design.n_features]
         free = rows[:, design.free] @ projection.root

@@ -19,7 +19,8 @@ from .._uncertainty.batch_tests import batch_p_values
 
 # Without batches, about so many rows are judged, by so many fits at most.
 _JUDGED, _MAX_FITS = 1_000, 12
-# Judging copies the residuals several times, so thousands of targets go in blocks.
+# Judging copies the residuals several times, so columns that share their parameters go
+# in blocks. Each block counts as one of those fits.
 _COLUMNS_AT_ONCE = 200
 
 

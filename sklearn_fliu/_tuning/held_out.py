@@ -48,6 +48,7 @@ def without_each(
 def residuals_of(fits: Sequence[Estimate], rows: TrainingRows) -> Array:
     """Return the residuals of the fits, which are those of the columns of Y."""
     theta = np.array([fit.coefficients for fit in fits])
+    # In place, since Y may have thousands of columns.
     residuals = rows.X @ -theta[:, 1:].T
     residuals -= theta[:, 0]
     residuals += rows.Y
