@@ -21,8 +21,7 @@ from ._regressors import (
     RidgeRegressor,
 )
 from ._transformers import BSplineBasisTransformer, FourierBasisTransformer
-
-__version__ = "0.4.0"
+from ._version import __version__ as __version__
 
 __all__ = [
     "BSplineBasisTransformer",

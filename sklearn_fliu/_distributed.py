@@ -1,8 +1,9 @@
 """Fitting on Dask arrays, in one pass that returns only summaries."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -10,35 +11,49 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ._checks import check_size, held_warnings, warn
+from ._checks import check_size, held_warnings, naming_rows, warn
+from ._estimator import Solution
 from ._inference.models import our_parts
 from ._input.containers.mistakes import warn_of_row_order
-from ._input.containers.tables import row_labels
+from ._input.containers.source import Source
 from ._input.containers.targets import require_y
-from ._input.containers.values import as_pandas
+from ._input.containers.values import as_pandas, is_dask_frame
 from ._input.reading.state import Reading, merge_readings
+from ._model.training import Known
 from ._transformers import BasisTransformer
-from ._wrappers import bare_copy, take_apart
+from ._wrappers.parts import bare_copy, take_apart
 
 _FAN_IN = 8
 _ROWS_IN_MEMORY = 100_000
 
 
 class _Part(NamedTuple):
-    """What is left of some chunks: their summary, their record, and their warnings."""
+    """What is left of some chunks.
 
-    rows: Any
-    reading: Reading
+    Attributes
+    ----------
+    summary
+        That of their rows, as the estimator makes it.
+    known : Known
+    curves : Reading or None
+        What they showed a basis transformer that is being fitted.
+    warnings : list of str
+    """
+
+    summary: Any
+    known: Known
+    curves: Reading | None
     warnings: list[str]
 
 
 @dataclass(frozen=True)
 class _Steps:
-    """Any basis transformer, the estimator, and the one whose record the chunks add to."""
+    """Any basis transformer and the estimator, and what the first chunk settled."""
 
     transformer: Any
     estimator: Any
-    reader: Any
+    fits_transformer: bool
+    known: Known | None = None
 
 
 def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
@@ -82,44 +97,54 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
     our_parts(model)
     model = bare_copy(model)
     steps = _steps_of(model)
+    settings = steps.estimator._settings()
+    steps.estimator._check_takes_chunks()
     if steps.transformer is None and hasattr(X, "chunks") and np.ndim(X) == 2:
         check_size(*np.shape(X))
-    warn_of_row_order(row_labels(X), y)
     data = [a for a in (X, y, sample_weight) if a is not None]
-    blocks = _row_blocks([a if dask.is_dask_collection(a) else as_pandas(a) for a in data])
-    first = dask.compute(*blocks.pop(0), optimize_graph=False)
-    while blocks and not len(first[0]):
-        first = dask.compute(*blocks.pop(0), optimize_graph=False)
+    data = [a if dask.is_dask_collection(a) else as_pandas(a) for a in data]
+    if isinstance(data[0], pd.DataFrame | pd.Series):
+        warn_of_row_order(data[0].index, y)
+    blocks = dict(enumerate(_row_blocks(data)))
 
-    parts = [dask.delayed(_start(steps, *first), traverse=False)]
-    shared = dask.delayed(steps, traverse=False)
-    parts += [
-        dask.delayed(_reduce_chunk)(shared, i, *block) for i, block in enumerate(blocks, 1)
-    ]
+    # The first chunk with any weight settles how to read the others.
+    for number in blocks:
+        block = dask.compute(*blocks[number], optimize_graph=False)
+        if len(block[0]) and (sample_weight is None or np.any(block[2])):
+            break
+    del blocks[number]
+    first = _read_chunk(steps, number, *block)
+    shared = dask.delayed(replace(steps, known=first.known), traverse=False)
+    parts = [dask.delayed(first, traverse=False)]
+    parts += [dask.delayed(_reduce_chunk)(shared, i, *block) for i, block in blocks.items()]
+
     while len(parts) > 1:
         groups = (parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN))
         parts = [dask.delayed(reduce)(_merge, group) for group in groups]
-    rows, reading, warnings = parts[0].compute()
+    whole = parts[0].compute()
 
-    for message in warnings:
+    for message in whole.warnings:
         warn(message)
-    steps.reader._state["reading"] = reading
-    steps.estimator._learn_chunks(rows)
+    if steps.fits_transformer:
+        encoder = replace(steps.transformer._encoder, reading=whole.curves)
+        steps.transformer._commit(encoder, Solution({}, {}))
+    solution = steps.estimator._solve_chunks(settings, whole.known, whole.summary)
+    steps.estimator._commit(whole.known.encoder, solution)
     return model
 
 
 def _steps_of(model: Any) -> _Steps:
     parts = our_parts(model)
     if not parts.front:
-        return _Steps(None, parts.estimator, parts.estimator)
+        return _Steps(None, parts.estimator, fits_transformer=False)
+
     transformer, *others = parts.front
     if others or not isinstance(transformer, BasisTransformer):
         raise ValueError(
             "fit_distributed makes one pass, so only a basis transformer may come before "
             "the regressor. Apply other steps to the Dask array first."
         )
-    reader = parts.estimator if parts.is_frozen(transformer) else transformer
-    return _Steps(transformer, parts.estimator, reader)
+    return _Steps(transformer, parts.estimator, not parts.is_frozen(transformer))
 
 
 def _row_blocks(data: list[Any]) -> list[tuple[Any, ...]]:
@@ -135,7 +160,7 @@ def _row_blocks(data: list[Any]) -> list[tuple[Any, ...]]:
         )
     if any(isinstance(a, da.Array) and np.isnan(a.shape).any() for a in data):
         raise ValueError("The chunk sizes are unknown. Call compute_chunk_sizes() first.")
-    is_frame = [hasattr(a, "map_partitions") for a in data]
+    is_frame = list(map(is_dask_frame, data))
     # Unknown divisions are all equal, however the frames are cut.
     if all(is_frame) and data[0].known_divisions and len({a.divisions for a in data}) == 1:
         return list(zip(*(a.to_delayed(optimize_graph=False) for a in data), strict=True))
@@ -156,13 +181,13 @@ def _row_blocks(data: list[Any]) -> list[tuple[Any, ...]]:
 
 
 def _chunk_sizes(data: Any) -> list[int]:
-    if hasattr(data, "map_partitions"):
+    if is_dask_frame(data):
         import dask
 
         # Dask may fuse partitions when it computes them, so count those that are taken.
         parts = data.to_delayed(optimize_graph=False)
         return list(dask.compute(*map(dask.delayed(len), parts)))
-    if getattr(data, "chunks", None):
+    if not isinstance(data, pd.DataFrame | pd.Series) and getattr(data, "chunks", None):
         return list(data.chunks[0])
     return np.diff([*range(0, len(data), _ROWS_IN_MEMORY), len(data)]).tolist()
 
@@ -175,7 +200,7 @@ def _cut(data: Any, sizes: Sequence[int], rows: Sequence[int]) -> list[Any]:
         # Optimising each array on its own would read X twice when y derives from it.
         whole_rows = data.rechunk((tuple(rows), *data.shape[1:]))
         return list(whole_rows.to_delayed(optimize_graph=False).ravel())
-    if not hasattr(data, "map_partitions"):
+    if not is_dask_frame(data):
         return [getattr(data, "iloc", data)[start:stop] for start, stop in pairwise(edges)]
     parts, starts = data.to_delayed(optimize_graph=False), np.cumsum([0, *sizes])
     if list(sizes) == list(rows):
@@ -189,42 +214,63 @@ def _cut(data: Any, sizes: Sequence[int], rows: Sequence[int]) -> list[Any]:
     return blocks
 
 
-def _start(steps: _Steps, X: Any, y: Any, weights: Any = None) -> _Part:
-    """Learn from the first chunk how to read the others."""
-    with _naming_chunk(0):
-        warn_of_row_order(row_labels(X), y)
-        if steps.reader is steps.transformer:
-            X = steps.transformer.fit_transform(X)
-        elif steps.transformer is not None:
-            X = steps.transformer.transform(X)
-        Z = steps.estimator._learn_X(X)
-        steps.estimator._start_chunks(y, Z.shape)
-        rows = steps.estimator._summarise_chunk(Z, y, weights)
-    return _Part(rows, steps.reader._reading, [])
-
-
 def _reduce_chunk(
     steps: _Steps, number: int, X: Any, y: Any, weights: Any = None
 ) -> _Part | None:
-    if not len(X) and not len(y):
-        return None
+    return _read_chunk(steps, number, X, y, weights) if len(X) or len(y) else None
+
+
+def _read_chunk(steps: _Steps, number: int, X: Any, y: Any, weights: Any = None) -> _Part:
+    """Read a chunk as `fit` reads all the rows, and keep only its summary."""
+    estimator = steps.estimator
     with _naming_chunk(number), held_warnings() as warnings:
-        warn_of_row_order(row_labels(X), y)
-        if steps.transformer is not None and steps.reader is steps.estimator:
-            X = steps.transformer.transform(X)
-        reading, Z = steps.reader._read_chunk(X)
-        rows = steps.estimator._summarise_chunk(Z, y, weights)
-    return _Part(rows, reading, list(map(str, warnings)))
+        X, curves = _transformed(steps, X)
+        source, y = Source.with_response(X, y)
+        with naming_rows(source.row_ids(y)):
+            training = estimator._read_training(
+                estimator._settings(),
+                source,
+                y,
+                weights,
+                is_chunk=True,
+                earlier=steps.known,
+            )
+            summary = estimator._summarise_chunk(training)
+    # A row without an id is numbered within its chunk.
+    messages = [
+        _in_chunk(number, message) if re.search(r"\b[Rr]ows? \(?\d", message) else message
+        for message in map(str, warnings)
+    ]
+    return _Part(summary, training.known, curves, messages)
+
+
+def _transformed(steps: _Steps, X: Any) -> tuple[Any, Reading | None]:
+    """Return what the estimator gets of X, and what any transformer learns from it."""
+    transformer = steps.transformer
+    if not steps.fits_transformer:
+        return X if transformer is None else transformer.transform(X), None
+    if steps.known is None:
+        return transformer.fit_transform(X), transformer._encoder.reading
+    encoder, scores = transformer._fit_more(X)
+    return scores, encoder.reading
 
 
 def _merge(first: _Part | None, second: _Part | None) -> _Part | None:
     if first is None or second is None:
         return first or second
+    curves = None
+    if first.curves and second.curves:
+        curves = merge_readings(first.curves, second.curves)
     return _Part(
-        first.rows.joined(second.rows, first.reading["n_features"]),
-        merge_readings(first.reading, second.reading),
+        first.summary.joined(second.summary, first.known.encoder.reading["n_features"]),
+        first.known.joined(second.known),
+        curves,
         list(dict.fromkeys(first.warnings + second.warnings))[:5],
     )
+
+
+def _in_chunk(number: int, message: object) -> str:
+    return f"In chunk {number} of X, counting from its start: {message}"
 
 
 @contextmanager
@@ -232,6 +278,4 @@ def _naming_chunk(number: int) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(
-            f"In chunk {number} of X, counting from its start: {error}"
-        ) from error
+        raise ValueError(_in_chunk(number, error)) from error

@@ -12,16 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._bases.basis_settings import BasisSettings
 from ._checks import check_finite, naming_rows
-from ._curves.forms import Table
+from ._estimator import Estimator, Solution, State
 from ._input.containers.mistakes import warn_of_row_order
-from ._input.containers.tables import row_labels, shape_of, with_samples_first
+from ._input.containers.source import HAS_FILLED_GAPS, Source
 from ._input.containers.targets import check_same_rows
-from ._input.containers.values import as_pandas
-from ._input.reading.curves import basis_of, new_scores, training_scores
+from ._input.reading.curves import basis_of
+from ._input.reading.encoder import Encoded, Encoder
 from ._input.reading.functions import to_basis, to_fdata
-from ._input.reading.matrices import matrix_values
-from ._input.reading.reader import Reader, ReaderState
-from ._input.reading.uncertainty import remember_gaps
+from ._input.reading.old_formats import curve_reading_of_format_1
 from ._numerics.cache import cached
 from ._numerics.linalg import Array
 
@@ -30,11 +28,11 @@ Self = TypeVar("Self", bound="BasisTransformer")
 _index = cached(size=lambda index: 200 * len(index))(lambda names: pd.Index(names))
 
 
-class BasisTransformer(TransformerMixin, Reader):
+class BasisTransformer(TransformerMixin, Estimator):
     """Turns curves into a table of scores whose column names describe the basis."""
 
     _kind: ClassVar[str]
-    _state: ReaderState
+    _state: State
 
     def fit(self: Self, X: Any, y: Any = None) -> Self:
         """Choose the basis from the curves, their sampling points and their domain.
@@ -50,10 +48,7 @@ class BasisTransformer(TransformerMixin, Reader):
         -------
         self : object
         """
-        X, y = with_samples_first(X, y)
-        with self._fitting(X, y):
-            table = self._fit(X, y)
-            self._learn_covariates(training_scores(self._reading, table))
+        self._fit(X, y)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
@@ -68,12 +63,7 @@ class BasisTransformer(TransformerMixin, Reader):
         -------
         scores : DataFrame of shape (n, n_features_out)
         """
-        X, y = with_samples_first(X, y)
-        with self._fitting(X, y):
-            table = self._fit(X, y)
-            return self._frame(
-                self._learn_covariates(training_scores(self._reading, table)), table
-            )
+        return self._frame(self._fit(X, y))
 
     def transform(self, X: Any) -> pd.DataFrame:
         """Return the scores ∫ X φₖ of each curve, then the scalar covariates.
@@ -91,12 +81,8 @@ class BasisTransformer(TransformerMixin, Reader):
         """
         if not hasattr(self, "_state"):
             check_is_fitted(self)
-        with naming_rows(self._row_labels(X)):
-            table = self._place(X)
-            values, in_curves = new_scores(self._reading, table)
-            values, in_covariates = self._completed(values)
-        remember_gaps(values, in_curves + in_covariates, self._reading)
-        return self._frame(values, table)
+        encoder = self._encoder
+        return self._frame(encoder.encode(encoder.identify(X)))
 
     def inverse_transform(self, X: ArrayLike) -> Any:
         """Return the curves that have these scores.
@@ -112,15 +98,15 @@ class BasisTransformer(TransformerMixin, Reader):
             column for each.
         """
         check_is_fitted(self)
-        values, features = matrix_values(as_pandas(X)), self._features
+        values, features = Source.of(X).values(), self._features
         if values.shape[1] != len(features):
             raise ValueError(
                 f"X has {values.shape[1]} columns, but transform returns "
                 f"{len(features)}. Pass its whole result."
             )
         check_finite(values, "X", "Drop those rows.")
-        layout, columns = self._layout, {}
-        pairs = zip(layout.curves.items(), self._reading["curves"], strict=False)
+        layout, columns = self._encoder.layout, {}
+        pairs = zip(layout.curves.items(), self._state["reading"]["curves"], strict=False)
         for (name, (names, _, where, *_)), state in pairs:
             basis = basis_of(state)
             coefficients = basis.coefficients(values[:, where])
@@ -158,7 +144,7 @@ class BasisTransformer(TransformerMixin, Reader):
     def basis_(self) -> Any:
         """The scikit-fda basis; a dict by name for several curves."""
         check_is_fitted(self)
-        bases = {name: to_basis(b.basis) for name, b in self._layout.curves.items()}
+        bases = {name: to_basis(b.basis) for name, b in self._encoder.layout.curves.items()}
         return bases if len(bases) > 1 else bases.popitem()[1]
 
     def __sklearn_tags__(self) -> Tags:
@@ -167,15 +153,30 @@ class BasisTransformer(TransformerMixin, Reader):
         tags.transformer_tags.preserves_dtype = []
         return tags
 
-    def _fit(self, X: Any, y: Any) -> Table:
+    def _fit(self, X: Any, y: Any) -> Encoded:
         settings = BasisSettings(self._kind, **self._basis_parameters())
-        index = row_labels(X)
-        if isinstance(index, pd.RangeIndex):  # the estimator sees the others
-            warn_of_row_order(index, y)
+        source, y = Source.with_response(X, y)
+        if isinstance(source.index, pd.RangeIndex):  # the estimator sees the others
+            warn_of_row_order(source.index, y)
         # Transposed curves must be caught here, as the next step sees only their scores.
-        if hasattr(y, "__len__") and (shape := shape_of(X))[0] != len(y) == shape[1]:
-            check_same_rows(shape, (len(y),))
-        return self._learn_curves(X, settings)
+        if hasattr(y, "__len__") and source.shape[0] != len(y) == source.shape[1]:
+            check_same_rows(source.shape, (len(y),))
+        with naming_rows(source.row_ids(y)):
+            encoder, encoded = Encoder.learn_curves(source, settings)
+        self._commit(encoder, Solution({}, {}))
+        return encoded
+
+    def _fit_more(self, X: Any) -> tuple[Encoder, pd.DataFrame]:
+        """Return what one more chunk of training rows shows, and its scores."""
+        encoder, encoded = self._encoder.learn_more(self._encoder.identify(X), None)
+        return encoder, self._frame(encoded)
+
+    def _migrate(self, attributes: dict[str, Any], version: int) -> None:
+        super()._migrate(attributes, version)
+        if version == 1:
+            attributes["_state"] = {
+                "reading": curve_reading_of_format_1(attributes["_state"])
+            }
 
     def _basis_parameters(self) -> dict[str, Any]:
         names = vars(BasisSettings()).keys() - {"kind"}
@@ -183,12 +184,14 @@ class BasisTransformer(TransformerMixin, Reader):
 
     @property
     def _features(self) -> list[str]:
-        return self._reading["features"] or []
+        return self._state["reading"]["features"] or []
 
-    def _frame(self, values: Array, table: Table) -> pd.DataFrame:
-        return pd.DataFrame(
-            values, table.index, _index(tuple(self._features)).copy(deep=True), copy=False
-        )
+    def _frame(self, encoded: Encoded) -> pd.DataFrame:
+        assert encoded.table is not None
+        columns = _index(tuple(self._features)).copy(deep=True)
+        frame = pd.DataFrame(encoded.matrix, encoded.table.index, columns, copy=False)
+        frame.attrs[HAS_FILLED_GAPS] = bool(encoded.gaps)
+        return frame
 
 
 class FourierBasisTransformer(BasisTransformer):

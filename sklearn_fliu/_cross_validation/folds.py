@@ -12,14 +12,9 @@ from .._bases.feature_names import Layout, read_layout
 from .._checks import held_warnings, is_count, naming_rows, require, warn
 from .._function_on_function.regressor import FunctionOnFunctionRegressor
 from .._input.containers.mistakes import warn_of_row_order
-from .._input.containers.tables import (
-    holds_curves,
-    row_labels,
-    shape_of,
-    with_samples_first,
-)
+from .._input.containers.source import Source
 from .._input.containers.targets import read_labels, read_targets, target_names
-from .._input.containers.values import as_pandas, is_xarray
+from .._input.containers.values import as_pandas, computed, is_xarray
 from .._input.reading.responses import learn_response
 from .._input.suspect_rows import made_rows
 from .._input.training import RowOptions, training_rows
@@ -27,7 +22,7 @@ from .._numerics.linalg import Array
 from .._numerics.sampling import content_key, renumbered
 from .._rows import TrainingRows
 from .._transformers import BSplineBasisTransformer
-from .._wrappers import take_apart, uses_groups
+from .._wrappers.parts import take_apart, uses_groups
 
 Splits = list[tuple[Array, Array]]
 
@@ -69,11 +64,11 @@ class Study:
 
 def read_study(model: Any, X: Any, y: Any, groups: Any) -> Study:
     """Read y as this kind of model does, and find the samples and the batches."""
-    X, y = _computed(X), _computed(y)
-    table, turned_y = with_samples_first(X, y)
-    if is_xarray(X):
-        X, y = table, turned_y
-    shape, index = shape_of(table), row_labels(table)
+    X, y = computed(X), computed(y)
+    source, y = Source.with_response(X, y)
+    if source.kind == "xarray":
+        X = source.data
+    shape, index = source.shape, source.index
     if index is None:
         is_pandas = isinstance(y, pd.Series | pd.DataFrame)
         index = y.index if is_pandas else pd.RangeIndex(shape[0])
@@ -89,22 +84,18 @@ def read_study(model: Any, X: Any, y: Any, groups: Any) -> Study:
         else:
             Y = read_targets(y, shape, allow_gaps=True).reshape(shape[0], -1)
             labels = target_names(y) or list(range(Y.shape[1]))
-        warn_of_row_order(row_labels(table), y)
-        Z, layout = _scores(table, len(Y))
+        warn_of_row_order(source.index, y)
+        Z, layout = _scores(source, len(Y))
         options = RowOptions(True, True, is_discrete=classes is not None)
         rows = training_rows(Z, Y, None, layout, options, groups)
     return Study(X, y, groups, rows, layout, index, classes, labels, is_curve)
 
 
-def _computed(data: Any) -> Any:
-    if hasattr(data, "collect"):
-        return data.collect()
-    return data.compute() if hasattr(data, "compute") else data
-
-
-def _scores(X: Any, n: int) -> tuple[Array, Layout]:
-    if isinstance(X, pd.DataFrame) and not holds_curves(X):
+def _scores(source: Source, n: int) -> tuple[Array, Layout]:
+    X = source.data
+    if source.kind == "table" and not source.holds_curves:
         X = X.select_dtypes("number")
+
     try:
         with held_warnings():
             scores = (

@@ -12,7 +12,7 @@ from scipy import special
 from .._checks import held_warnings, require
 from .._inference.report import as_html, as_text
 from .._numerics.linalg import Array, ratio
-from .._wrappers import take_apart
+from .._wrappers.parts import take_apart
 from .folds import Splits, Study, make_splits, read_study
 from .masking import Masks
 from .predicting import refit, run_jobs

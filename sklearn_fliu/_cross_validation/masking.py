@@ -17,14 +17,14 @@ from .._inference.coefficient_functions import CoefficientFunction, by_predictor
 from .._inference.windows import window_edges
 from .._input.containers.labels import label_text
 from .._input.containers.rewriting import filled_with, like_table, numbers_in
-from .._input.containers.tables import holds_curves
+from .._input.containers.source import Source
 from .._input.containers.values import as_pandas
 from .._input.reading.curves import learn_curves, place_curves
 from .._input.reading.new_data import profile_points
 from .._input.reading.state import CurveState, Reading, layout_of, recall_format
 from .._numerics.linalg import Array
 from .._transformers import BasisTransformer
-from .._wrappers import take_apart
+from .._wrappers.parts import take_apart
 
 
 class Part(NamedTuple):
@@ -65,14 +65,20 @@ class Masks:
             self._text = [
                 label
                 for label, column in numeric.items()
-                if not (pd.api.types.is_numeric_dtype(column) or holds_curves(column))
+                if not (
+                    pd.api.types.is_numeric_dtype(column) or Source.of(column).holds_curves
+                )
             ]
             numeric, places = (
                 table.drop(columns=self._text) for table in (numeric, places)
             )
         with held_warnings():
-            reading, names = _read(take_apart(model).steps[0], numeric, self._text)
-            table = place_curves(reading, places, recall_format(reading), "the model")
+            reading, names = _read(
+                take_apart(model).steps[0], Source.of(numeric), self._text
+            )
+            table = place_curves(
+                reading, Source.of(places), recall_format(reading), "the model"
+            )
 
         self.means = dict(zip(names, map(_mean_curve, reading["curves"]), strict=True))
         axes = list(map(_axis, names, reading["curves"]))
@@ -127,14 +133,14 @@ class Masks:
         return like_table(X, self._given)
 
 
-def _read(first: Any, X: Any, text: list[Any]) -> tuple[Reading, list[str]]:
+def _read(first: Any, X: Source, text: list[Any]) -> tuple[Reading, list[str]]:
     """Return the record of X, and the names that `window_effects` gives its curves."""
     given = first._basis_parameters() if isinstance(first, BasisTransformer) else {}
     if given.get("covariates") is not None:
         given["covariates"] = [label for label in given["covariates"] if label not in text]
     settings = replace(BasisSettings(**given), n_basis=1, order=1)
     reading = learn_curves(X, settings)[0]
-    if given or holds_curves(X):
+    if given or X.holds_curves:
         return reading, list(layout_of(reading).curves)
     if reading["curves"][0]["place"]["axis"][0] in ("position", "index"):
         positions = np.arange(len(np.asarray(reading["curves"][0]["place"]["grid"])))

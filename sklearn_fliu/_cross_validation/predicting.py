@@ -13,11 +13,11 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._checks import held_warnings, warn
 from .._inference.bands import prediction_interval
-from .._inference.branches import estimator_input
-from .._input.containers.tables import take_rows
+from .._inference.steps import read_rows
+from .._input.containers.source import take_rows
 from .._model.model import Model
 from .._numerics.linalg import Array
-from .._wrappers import groups_parameter, take_apart
+from .._wrappers.parts import groups_parameter, take_apart
 from .folds import Study
 
 # A run shows its progress once it has taken so many seconds.
@@ -52,7 +52,7 @@ def predict_rows(
     parts = take_apart(model)
     estimator = parts.estimator
     if study.is_curve and not parts.alters_predictions:  # predict gives any container
-        predicted = estimator._values(estimator._read_X(estimator_input(model, X)))
+        predicted = estimator._values(read_rows(model, X).matrix)
     else:
         predicted = np.asarray(model.predict(X), dtype=float)
     predicted = predicted.reshape(len(predicted), -1)

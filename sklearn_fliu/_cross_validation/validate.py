@@ -15,7 +15,7 @@ from .._input.containers.targets import in_order_of
 from .._input.containers.values import as_pandas
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._regressors.base import BaseRegressor
-from .._wrappers import take_apart
+from .._wrappers.parts import take_apart
 from .cautions import note_on_classes, note_on_order
 from .folds import Study, make_splits, read_study
 from .predicting import HeldOut, predict_rows, refit, run_jobs

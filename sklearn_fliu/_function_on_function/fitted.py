@@ -88,7 +88,7 @@ class FittedSurface(Fitted):
 
     def parameters(self) -> list[dict[str, tuple[float, str, str]]]:
         rule = self.settings.criterion_name if self.state["tunes_smoothing"] else "fixed"
-        smoothing = (self.model.smoothing_, rule, "none")
+        smoothing = (self.attributes["smoothing_"], rule, "none")
         return [super().parameters()[0] | {"smoothing": smoothing}]
 
     def curve_edf(self) -> list[Array]:

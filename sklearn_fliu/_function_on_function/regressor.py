@@ -14,8 +14,10 @@ from .._bases.bases import display_points
 from .._bases.projector import interpolation
 from .._checks import check_magnitudes, check_size, is_number, is_one_of, require
 from .._curves.components import bridged
+from .._estimator import Solution
 from .._input.containers.targets import read_weights
 from .._input.reading.functions import to_beta
+from .._input.reading.old_formats import migrated_reading
 from .._input.reading.responses import (
     learn_response,
     like_response,
@@ -27,8 +29,10 @@ from .._liu.estimate import Estimate
 from .._liu.problem import Problem
 from .._model.dominant_rows import warn_of_dominant_row
 from .._model.evidence import gather_evidence, squared_error_scores
-from .._model.linear_model import LinearModel
+from .._model.linear_model import LinearModel, curve_scales
+from .._model.model import sorted_rows
 from .._model.state import start_state
+from .._model.training import Known, Targets, Training
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
@@ -137,15 +141,14 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         std : the same
             Only if `return_std` is true.
         """
-        check_is_fitted(self)
-        index = self._row_labels(X)
+        source = self._identify(X)
         if not return_std:
-            values = self._values(self._new_rows(X))
-            return like_response(self._state["response"], values, index)
-        Z, added = self._new_rows_with_variance(X)
+            values = self._values(self._new_rows(source))
+            return like_response(self._state["response"], values, source.index)
+        Z, added = self._new_rows_with_variance(source)
         both = self._values(Z), self._std(Z, added)
         return tuple(
-            like_response(self._state["response"], curves, index) for curves in both
+            like_response(self._state["response"], curves, source.index) for curves in both
         )
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
@@ -160,7 +163,8 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         -------
         score : float
         """
-        predicted, form = self._values(self._new_rows(X)), self._state["response"]
+        predicted = self._values(self._new_rows(self._identify(X)))
+        form = self._state["response"]
         self._check_order(X, y)
         points, Y = read_response(form, y, len(predicted))
         predicted = predicted @ interpolation(form["points"], points).T
@@ -236,8 +240,17 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
     def _usual_variance(self, Z: Array) -> float:
         return float(self._state["noise"].mean())
 
-    def _linear_fit(self) -> FittedSurface:
-        return FittedSurface(self._state, self)
+    def _new_fitted(self, solution: Solution) -> FittedSurface:
+        return FittedSurface(solution.state, solution.attributes)
+
+    def _migrate(self, attributes: dict[str, Any], version: int) -> None:
+        super()._migrate(attributes, version)
+        response = attributes["_state"]["response"]
+        if response["reading"]:
+            response["reading"] = migrated_reading(response["reading"], version)
+        if version == 2:
+            response["label_names"] = [None]
+            attributes["criterion_"], attributes["_state"]["seen"] = "reml", 1.0
 
     def _settings(self) -> Settings:
         settings, smoothing = super()._settings(), self.smoothing
@@ -248,41 +261,36 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         require(valid, "smoothing", smoothing, '"auto" or a number from 0 up')
         return settings
 
-    def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
+    def _read_targets(
+        self, y: Any, shape: tuple[int, ...], earlier: Known | None
+    ) -> Targets:
         response, Y = learn_response(y, shape)
-        self._state = {
-            **start_state(self._state, None),
-            "response": response,
-            "leading": [],
-            "noise": np.zeros(0),
-            "seen": np.ones(0),
-            "tunes_smoothing": isinstance(self.smoothing, str),
-        }
-        return Y
+        return Targets(Y, response)
 
-    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
-        check_size(len(rows), len(self._layout.scores))
-        n, rows = len(rows), self._sorted(rows)
-        points = self._state["response"]["points"]
+    def _solve(self, settings: Settings, training: Training) -> Solution:
+        known, layout = training.known, training.known.encoder.layout
+        check_size(len(training.rows), len(layout.scores))
+        rows, points = sorted_rows(training.rows, layout), known.labels["points"]
+
         seen = ~np.isnan(rows.Y)
         if not seen.all():
-            rows = self._with_gaps_filled(settings, rows)
+            rows = self._with_gaps_filled(settings, known, rows)
         components = smooth_components(points)[1]
         C = rows.Y * cell_widths(points) @ components.T
         by_spread = np.argsort(-C.var(axis=0), kind="stable")
         leading = C[:, by_spread[:_LEADING]]
-        settings, rows = holding_out_batches(settings, rows, self._layout, leading)
+        settings, rows = holding_out_batches(settings, rows, layout, leading)
         if not settings.has_cv:
             settings = replace(settings, criterion="reml")
-        fits = self._learn_whole(settings, rows, seen)
-        self._state["fit"]["n"] = n
+        solution, fits = self._solve_whole(settings, known, rows, seen)
+        solution.state["fit"]["n"] = len(training.rows)  # before copies were merged
         if settings.tunes:
-            warn_of_dominant_row(replace(rows, Y=C[:, :1]), self._layout)
+            warn_of_dominant_row(replace(rows, Y=C[:, :1]), layout)
 
         evidence, held_out = gather_evidence(
             [fits[k] for k in by_spread],
             replace(rows, Y=C[:, by_spread]),
-            self._layout,
+            layout,
             [replace(rows, Y=leading)],
             to_outputs=components[by_spread],
         )
@@ -291,11 +299,13 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
             squared_error_scores(judged, held_out.errors, C[held_out.rows])
         ]
         evidence["freest"] = int(by_spread[evidence["freest"]])
-        self._state["evidence"] = evidence
+        return solution | Solution({"evidence": evidence}, {})
 
-    def _with_gaps_filled(self, settings: Settings, rows: TrainingRows) -> TrainingRows:
+    def _with_gaps_filled(
+        self, settings: Settings, known: Known, rows: TrainingRows
+    ) -> TrainingRows:
         """Fill y with a fit's prediction, plus what the curve's own residuals imply."""
-        points, seen = self._state["response"]["points"], ~np.isnan(rows.Y)
+        points, seen = known.labels["points"], ~np.isnan(rows.Y)
         mean = np.where(seen.any(axis=0), np.nansum(rows.Y, axis=0), np.nan)
         mean = bridged(points, mean[None] / np.maximum(seen.sum(axis=0), 1))
         filled = replace(rows, Y=mean + fill_departures(points, rows.Y - mean))
@@ -304,71 +314,92 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         first = filled.take(whole) if len(whole) >= _MIN_WHOLE else filled
         by_reml = replace(settings, criterion="reml", has_cv=False)
         for _ in range(_FILLING_ROUNDS):
-            self._learn_whole(by_reml, first, np.ones(first.Y.shape, dtype=bool))
-            expected = self._values(rows.X)
+            as_seen = np.ones(first.Y.shape, dtype=bool)
+            found = self._solve_whole(by_reml, known, first, as_seen)[0].attributes
+            expected = rows.X @ found["coef_"].T + found["intercept_"]
             first = replace(rows, Y=expected + fill_departures(points, rows.Y - expected))
         return first
 
-    def _learn_whole(
-        self, settings: Settings, rows: TrainingRows, seen: Array
-    ) -> list[Estimate]:
+    def _solve_whole(
+        self, settings: Settings, known: Known, rows: TrainingRows, seen: Array
+    ) -> tuple[Solution, list[Estimate]]:
         """Fit curves that have no gaps, though only the values in `seen` were measured."""
-        state, points = self._state, self._state["response"]["points"]
+        points = known.labels["points"]
         roughness, components = smooth_components(points)
         C = rows.Y * cell_widths(points) @ components.T
         C[:, np.abs(C).max(axis=0) < 1e-14 * np.abs(C).max()] = 0
         split = replace(rows, Y=C)
         check_magnitudes(split.moments, rows.X.shape[1])
-        state["settings"] = dict(vars(settings))
-        state.update(RowSummary(split.moments, split.scans).to_state())
         spread = squared_norms(split.moments.factor[:, rows.X.shape[1] :].T)
-        state["leading"] = np.argsort(-spread, kind="stable")[:_LEADING].tolist()
+        leading = np.argsort(-spread, kind="stable")[:_LEADING].tolist()
         smoothing = None if isinstance(self.smoothing, str) else self.smoothing
+        state = {
+            **start_state(known.encoder.reading, known.record),
+            **RowSummary(split.moments, split.scans).to_state(),
+            "settings": dict(vars(settings)),
+            "response": known.labels,
+            "leading": leading,
+            "tunes_smoothing": smoothing is None,
+        }
 
         def pilot(problem: Problem) -> list[Estimate]:
             by_reml = replace(settings, lam="auto", d=0.0, has_cv=False)
             fits = tune_surface(problem, by_reml, roughness, smoothing, split).fits
-            return [fits[k] for k in state["leading"]]
+            return [fits[k] for k in leading]
 
         with threads_for(min(rows.X.shape)):
-            problem = self._linear_fit().problem
+            problem = FittedSurface(state).problem
             if settings.selects_curves:
                 problem = select_curves(problem, pilot)
             surface = tune_surface(problem, settings, roughness, smoothing, split)
-            self._store(surface, components, rows, seen)
-        return surface.fits
+            found = _solution(settings, known, surface, rows, seen)
+        return Solution(state, {}) | found, surface.fits
 
-    def _store(
-        self, surface: Surface, components: Array, rows: TrainingRows, seen: Array
-    ) -> None:
-        state, fits = self._state, surface.fits
-        state["points"] = [(fit.lam, fit.alpha, fit.d) for fit in fits]
-        state["on_bound"] = [surface.on_bound]
-        self._store_scales(self._layout, fits[:1] * len(fits), per_target=False)
-        self.lam_, self.alpha_, self.d_ = state["points"][0]
-        self.criterion_ = self._linear_fit().settings.criterion_name
-        self.smoothing_, self.edf_ = surface.smoothing, sum(fit.edf for fit in fits)
-        self.coef_ = components.T @ np.array([fit.coefficients[1:] for fit in fits])
-        average = rows.weights / rows.weights.sum()
-        self.intercept_ = average @ (rows.Y - rows.X @ self.coef_.T) * self.fit_intercept
 
-        # The noise may vary along t. The components say how much the fit has shrunk it.
-        widths = cell_widths(state["response"]["points"])
-        errors = (rows.Y - self._values(rows.X)) ** 2
-        state["seen"] = np.maximum(average @ seen, average.min())
-        squares = np.maximum(average @ errors, average @ (errors * seen) / state["seen"])
-        rss = sum(fit.rss for fit in fits)
-        total = average @ (rows.Y - average @ rows.Y) ** 2 @ widths
-        unbiased = sum(fit.sigma2 for fit in fits) * rows.n_samples
-        state["noise"] = (
-            squares * float(ratio(unbiased, rss, 0.0))
-            if np.isfinite(unbiased)
-            else squares + np.inf
-        )
-        state["fit"] = {
-            "n": len(rows.X),
+def _solution(
+    settings: Settings, known: Known, surface: Surface, rows: TrainingRows, seen: Array
+) -> Solution:
+    fits, points = surface.fits, known.labels["points"]
+    components, widths = smooth_components(points)[1], cell_widths(points)
+    average = rows.weights / rows.weights.sum()
+    coef = components.T @ np.array([fit.coefficients[1:] for fit in fits])
+    intercept = average @ (rows.Y - rows.X @ coef.T) * settings.fit_intercept
+    edf = sum(fit.edf for fit in fits)
+
+    # The noise may vary along t. The components say how much the fit has shrunk it.
+    errors = (rows.Y - (rows.X @ coef.T + intercept)) ** 2
+    share_seen = np.maximum(average @ seen, average.min())
+    squares = np.maximum(average @ errors, average @ (errors * seen) / share_seen)
+    unbiased = sum(fit.sigma2 for fit in fits) * rows.n_samples
+    noise = squares + np.inf
+    if np.isfinite(unbiased):
+        noise = squares * float(ratio(unbiased, sum(fit.rss for fit in fits), 0.0))
+    total = average @ (rows.Y - average @ rows.Y) ** 2 @ widths
+
+    state = {
+        "points": [(fit.lam, fit.alpha, fit.d) for fit in fits],
+        "on_bound": [surface.on_bound],
+        "seen": share_seen,
+        "noise": noise,
+        "fit": {
+            "n": len(rows),
             "n_samples": rows.n_samples,
-            "edf": self.edf_,
-            "sigma": float(np.sqrt(state["noise"] @ widths)),
+            "edf": edf,
+            "sigma": float(np.sqrt(noise @ widths)),
             "r2": 1 - float(ratio(squares @ widths, total, 0.0)),
-        }
+        },
+    }
+    attributes = {
+        "coef_": coef,
+        "intercept_": intercept,
+        "lam_": fits[0].lam,
+        "alpha_": fits[0].alpha,
+        "d_": fits[0].d,
+        "smoothing_": surface.smoothing,
+        "edf_": edf,
+        "criterion_": settings.criterion_name,
+    }
+    reading, layout = known.encoder.reading, known.encoder.layout
+    return Solution(state, attributes) | curve_scales(
+        settings, reading, layout, fits[:1] * len(fits), per_target=False
+    )

@@ -1,4 +1,4 @@
-"""What the classifier and the GLM share: their settings, and storing a likelihood fit."""
+"""What the classifier and the GLM share: their settings, and a likelihood fit."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,12 +7,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._estimator import Solution
 from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.moments import Moments
 from .._liu.problem import Design, Problem
 from .._model.fitted import Fitted
-from .._model.linear_model import LinearModel, score_scales
+from .._model.linear_model import LinearModel, curve_scales, score_scales
+from .._model.training import Known
 from .._numerics.linalg import Array
 from .._tuning.settings import Settings
 from .._uncertainty.posterior import Posterior
@@ -35,19 +37,28 @@ class GeneralizedModel(LinearModel):
             settings = replace(settings, criterion="reml")
         return settings
 
-    def _store_likelihood_fit(self, result: LikelihoodFit) -> None:
-        """Keep the working problem, and set the attributes that all families have."""
-        state, fit, settings = self._state, result.estimate, result.tuner.settings
-        warn_of_failure(result.tuned)
-        state.update(RowSummary(fit.problem.moments).to_state())
-        state["settings"] = dict(vars(settings))
-        state["points"] = [(fit.lam, fit.alpha, fit.d)]
-        state["on_bound"] = [result.on_bound]
-        state["dispersion"] = fit.problem.dispersion
-        self._store_scales(self._layout, [fit], per_target=False)
-        state["scales"] = [score_scales(fit, self._layout), result.shared_scales]
-        self.lam_, self.alpha_, self.d_, self.edf_ = fit.lam, fit.alpha, fit.d, fit.edf
-        self.criterion_, self.criterion_value_ = settings.criterion_name, result.tuned.value
+
+def likelihood_solution(known: Known, result: LikelihoodFit) -> Solution:
+    """Return the working problem, and the attributes that all families have."""
+    fit, settings, layout = result.estimate, result.tuner.settings, known.encoder.layout
+    warn_of_failure(result.tuned)
+    state = RowSummary(fit.problem.moments).to_state() | {
+        "settings": dict(vars(settings)),
+        "points": [(fit.lam, fit.alpha, fit.d)],
+        "on_bound": [result.on_bound],
+        "dispersion": fit.problem.dispersion,
+        "scales": [score_scales(fit, layout), result.shared_scales],
+    }
+    attributes = {
+        "lam_": fit.lam,
+        "alpha_": fit.alpha,
+        "d_": fit.d,
+        "edf_": fit.edf,
+        "criterion_": settings.criterion_name,
+        "criterion_value_": result.tuned.value,
+    }
+    scales = curve_scales(settings, known.encoder.reading, layout, [fit], per_target=False)
+    return scales | Solution(state, attributes)
 
 
 class FittedWorking(Fitted):
@@ -76,11 +87,11 @@ class FittedLikelihood(FittedWorking):
     def posteriors(self) -> list[Posterior]:
         fit, contrasts = self.estimates[0], self.state["contrasts"]
         df = np.inf
-        if self.model._family.has_dispersion:
+        if "dispersion_" in self.attributes:
             df = max(self.state["fit"]["n_samples"] - fit.edf, 1.0)
         rows = [None] if contrasts is None else contrasts
         return [Posterior(fit, contrast=row, known_df=min(df, 1e9)) for row in rows]
 
     def notes(self) -> Iterator[str]:
         yield from super().notes()
-        yield f"Estimates are on the link scale: {self.model._family.link}."
+        yield "Estimates are on the link scale: log of the mean."

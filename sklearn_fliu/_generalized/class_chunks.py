@@ -15,17 +15,21 @@ _KEPT, _KEPT_OF_A_CLASS = 20_000, 200
 
 
 class ClassChunk(NamedTuple):
-    """The summary of all rows, and some of the rows. Both have indicators of `classes`."""
+    """The summary of all rows, and some of the rows. Both have indicators of `classes`.
+
+    `totals` are the weights of the classes, with any rows that were made from others.
+    """
 
     classes: Array
+    totals: Array
     summary: RowSummary
     rows: TrainingRows
 
     def with_classes(self, classes: Array) -> "ClassChunk":
         """Return the same with indicators for these classes, which may be more or fewer."""
         pick = 1.0 * (self.classes[:, None] == classes)
-        rows = replace(self.rows, Y=self.rows.Y @ pick)
-        return ClassChunk(classes, self.summary.mixed(pick), rows)
+        rows = replace(self.rows, Y=self.rows.Y @ pick, class_weights=None)
+        return ClassChunk(classes, self.totals @ pick, self.summary.mixed(pick), rows)
 
     def joined(self, other: "ClassChunk", n_features: int) -> "ClassChunk":
         """Return the chunk that holds both."""
@@ -39,9 +43,8 @@ class ClassChunk(NamedTuple):
             np.arange(len(one) + len(two)),
             scan_of=np.append(one.samples, one.n_samples + two.samples),
         )
-        return ClassChunk(
-            classes, first.summary.joined(second.summary, n_features), thinned(rows)
-        )
+        summary = first.summary.joined(second.summary, n_features)
+        return ClassChunk(classes, first.totals + second.totals, summary, thinned(rows))
 
 
 def thinned(rows: TrainingRows) -> TrainingRows:

@@ -45,11 +45,6 @@ class ClassState(LinearState):
 class FittedClasses(Fitted):
     """The classifier with the squared loss, and what both losses share."""
 
-    @staticmethod
-    def of(state: ClassState, model: Any) -> "FittedClasses":
-        """Return the view that suits the model's loss."""
-        return (FittedLogistic if model.loss_ == "log" else FittedClasses)(state, model)
-
     @cached_property
     def regression(self) -> Fitted:
         """The regression on the contrasts."""
@@ -126,7 +121,7 @@ class FittedClasses(Fitted):
         return [curve_p_values(fit, joint=True, design_effect=effect)]
 
     def rows_about(self, table: pd.DataFrame, target: Any) -> tuple[pd.DataFrame, str]:
-        classes = self.model.classes_.tolist()
+        classes = self.attributes["classes_"].tolist()
         if len(classes) > 2:
             table, name = super().rows_about(table, target)
             return table, f"log odds of {name}"
@@ -142,15 +137,13 @@ class FittedClasses(Fitted):
 
     def notes(self) -> Iterator[str]:
         yield from Fitted.notes(self)
-        first, *others = self.model.classes_.tolist()
+        first, *others = self.attributes["classes_"].tolist()
         scale = "each class against the geometric mean of all"
         if len(others) == 1:
             scale = f"{others[0]!r} against {first!r}"
         methods = {"log": "logistic regression", "squared": "discriminant analysis"}
-        yield (
-            f"The model is penalised {methods[self.model.loss_]}. Estimates are the log "
-            f"odds of {scale}."
-        )
+        method = methods[self.attributes["loss_"]]
+        yield f"The model is penalised {method}. Estimates are the log odds of {scale}."
 
 
 class FittedLogistic(FittedClasses, FittedLikelihood):
@@ -183,7 +176,7 @@ class FittedLogistic(FittedClasses, FittedLikelihood):
 
     @cached_property
     def _wald(self) -> FittedLikelihood:
-        return FittedLikelihood(self.state, self.model)
+        return FittedLikelihood(self.state, self.attributes)
 
     @cached_property
     def posteriors(self) -> list[Posterior]:

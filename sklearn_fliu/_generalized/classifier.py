@@ -10,13 +10,16 @@ from scipy import special
 
 from .._bases.feature_names import Layout
 from .._checks import check_magnitudes, check_size, is_one_of, listed, require
-from .._input.containers.targets import read_labels, read_weights
+from .._estimator import Solution
 from .._input.summaries import RowSummary
-from .._input.training import RowOptions, check_enough, training_rows
+from .._input.training import RowOptions, check_enough
 from .._liu.problem import Problem
 from .._model.classifier import ABSENT, Classifier
-from .._model.evidence import gather_evidence
+from .._model.evidence import Evidence, gather_evidence
+from .._model.linear_model import curve_scales, points_of
+from .._model.model import sorted_rows
 from .._model.state import start_state
+from .._model.training import Known, Training
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._outliers.classes import learn_class_limits
@@ -25,10 +28,10 @@ from .._tuning.batches import holding_out_batches
 from .._tuning.design import build_design
 from .._tuning.held_out import bounded
 from .._tuning.settings import Settings
-from .base import GeneralizedModel
+from .base import GeneralizedModel, likelihood_solution
 from .categories import idle_categories
 from .class_chunks import ClassChunk, thinned
-from .class_inference import ClassState, FittedClasses
+from .class_inference import ClassState, FittedClasses, FittedLogistic
 from .discriminant import DiscriminantFit, fit_discriminant, summary_of_contrasts
 from .families import Binomial, Family, Multinomial
 from .likelihood_fit import LikelihoodFit, fit_likelihood
@@ -143,12 +146,8 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         scores : ndarray of shape (n,) or (n, n_classes)
             For two classes, the log odds of the second.
         """
-        scores = self._new_rows(X) @ self.coef_.T + self.intercept_
+        scores = self._new_rows(self._identify(X)) @ self.coef_.T + self.intercept_
         return scores[:, 0] if len(self.classes_) == 2 else scores
-
-    @property
-    def _family(self) -> Family:
-        return _family(len(self.classes_))
 
     def _settings(self) -> Settings:
         valid = is_one_of(self.loss, ["auto", "log", "squared"])
@@ -172,20 +171,21 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         # The discriminant is always fitted to held-out values.
         return RowOptions(True, bool(settings.replicates), is_discrete=True)
 
-    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
-        rows, is_present = rows.of_present_classes()
-        n, rows = len(rows), self._sorted(rows)
+    def _solve(self, settings: Settings, training: Training) -> Solution:
+        layout = training.known.encoder.layout
+        rows, is_present = training.rows.of_present_classes()
+        n, rows = len(rows), sorted_rows(rows, layout)
         if settings.has_default_rule or self._is_fixed_logistic(settings):
-            settings, rows = holding_out_batches(
-                settings, rows, self._layout, contrasts_of(rows)
-            )
+            settings, rows = holding_out_batches(settings, rows, layout, contrasts_of(rows))
         summary = RowSummary(rows.moments, rows.scans)
-        log_odds = self._learn_summary(settings, summary, rows, is_present)
-        self._state["fit"]["n"] = n
-        self._gather_evidence(rows, log_odds)
+        solution = self._solve_summary(settings, training.known, summary, rows, is_present)
+        solution.state["fit"]["n"] = n  # before copies were merged
+        return solution
 
-    def _gather_evidence(self, rows: TrainingRows, log_odds: Array | None) -> None:
-        fitted = self._linear_fit()
+    def _evidence(
+        self, fitted: FittedClasses, rows: TrainingRows, log_odds: Array | None
+    ) -> Evidence:
+
         contrasts = replace(rows, Y=contrasts_of(rows))
         # Of two indicators, one says it all.
         tested = replace(rows, Y=rows.Y[:, 1:] if rows.Y.shape[1] == 2 else rows.Y)
@@ -206,125 +206,131 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         evidence["scores"] = (
             [] if log_odds is None else [held_out_class_scores(rows, log_odds)]
         )
-        self._state["evidence"] = evidence
+        return evidence
 
-    def _start_chunks(self, y: Any, shape: tuple[int, ...]) -> None:
+    def _check_takes_chunks(self) -> None:
+
         if self.loss == "log" or (self.loss == "auto" and self._is_meant_for_log()):
             self._refuse(
                 "fit_distributed", 'The log loss needs the rows. Set loss="squared".'
             )
 
-    def _summarise_chunk(self, Z: Array, y: Any, sample_weight: Any) -> ClassChunk:
-        settings = self._settings()
-        classes, codes = read_labels(y, Z.shape)
-        Y = np.eye(len(classes))[codes]
-        weights = read_weights(sample_weight, len(Z))
-        if settings.tunes:
-            weights = self._without_wild_curves(Z, Y, weights)
-        rows = training_rows(Z, Y, weights, self._layout, self._row_options(settings))
-        return ClassChunk(classes, RowSummary.of(rows), thinned(rows))
+    def _summarise_chunk(self, training: Training) -> ClassChunk:
+        rows = training.rows
+        totals = rows.weights @ rows.Y * rows.class_weights
+        return ClassChunk(training.known.labels, totals, RowSummary.of(rows), thinned(rows))
 
-    def _learn_chunks(self, chunk: ClassChunk) -> None:
+    def _solve_chunks(
+        self, settings: Settings, known: Known, chunk: ClassChunk
+    ) -> Solution:
         check_enough(chunk.summary.moments.n)
-        self._set_classes(chunk.classes)
         totals = chunk.rows.weights @ chunk.rows.Y
-        class_weights = self._weigh_classes(totals)
+        class_weights = self._weigh_classes(chunk.classes, chunk.totals)
+        class_weights *= ratio(chunk.totals, totals, 1.0)
+
         is_left_out = (class_weights == 0) & (totals > 0)
         if is_left_out.any():
             raise ValueError(
                 f"class_weight is 0 for {listed(chunk.classes[is_left_out])}, which one "
                 "pass cannot take back. Give those rows a sample_weight of 0 instead."
             )
-        _, summary, rows = chunk.with_classes(chunk.classes[totals > 0])
-        rows = replace(rows, class_weights=class_weights[totals > 0]).sorted()
-        log_odds = self._learn_summary(
-            self._settings(), summary, rows, totals > 0, is_whole=False
+        is_present = totals > 0
+        *_, summary, rows = chunk.with_classes(chunk.classes[is_present])
+        rows = replace(rows, class_weights=class_weights[is_present]).sorted()
+        known = known._replace(labels=chunk.classes)
+        return self._solve_summary(
+            settings, known, summary, rows, is_present, is_whole=False
         )
-        self._gather_evidence(rows, log_odds)
 
-    def _learn_summary(
+    def _solve_summary(
         self,
         settings: Settings,
+        known: Known,
         indicators: RowSummary,
         rows: TrainingRows,
         is_present: Array,
         *,
         is_whole: bool = True,
-    ) -> Array | None:
-        """Fit the classes that are present, and return any held-out log odds.
-
-        Only the log loss needs the rows whole.
-        """
-        layout = self._layout
+    ) -> Solution:
+        """Fit the classes that are present. Only the log loss needs the rows whole."""
+        layout, classes = known.encoder.layout, known.labels
         check_size(indicators.moments.n, len(layout.scores))
         check_magnitudes(indicators.moments, layout.n_features)
         contrasts = summary_of_contrasts(indicators, layout.n_features)
-        self._state = {
-            **start_state(
-                self._state, None if len(is_present) == 2 else self.classes_.tolist()
-            ),
-            "classes": {
-                "contrasts": contrasts.to_state(),
-                "is_present": is_present,
-                "shares": indicators.moments.mean[layout.n_features :],
-            },
-        }
-        result = self._best_fit(settings, contrasts, rows, is_whole)
+        result, idle = self._best_fit(settings, layout, contrasts, rows, is_whole)
+
         assert rows.class_weights is not None
         shift = np.log(rows.class_weights)
         if isinstance(result, LikelihoodFit):
-            self.loss_, coefficients = "log", _by_class(result.coefficients.T).T
+            coefficients = _by_class(result.coefficients.T).T
             log_odds = (
                 bounded(_by_class(result.held_out)) if settings.tunes_penalty else None
             )
             if log_odds is not None and rows.has_batches and settings.fit_intercept:
                 coefficients, log_odds = _scaled_on_batches(rows, coefficients, log_odds)
-            self._store_likelihood_fit(result)
-            self._store_contrasts(is_present)
+            of_loss = self._logistic_solution(settings, known, result, rows, is_present)
             if self._weighs_rows_by_class(settings):
                 shift[:] = 0
         else:
-            self.loss_, coefficients = "squared", result.coefficients
-            log_odds = result.held_out
-            self._store_discriminant(settings, contrasts, result)
-        self._store_statistics(settings, indicators, rows, coefficients)
-        self._store_coefficients(coefficients, shift, is_present)
-        return log_odds
+            coefficients, log_odds = result.coefficients, result.held_out
+            of_loss = _discriminant_solution(settings, known, contrasts, result)
+
+        targets = None if len(classes) == 2 else classes.tolist()
+        state = {
+            **start_state(known.encoder.reading, known.record, targets),
+            "idle": idle,
+            "fit": _statistics(indicators, rows, coefficients, of_loss.attributes["edf_"]),
+            "classes": {
+                "contrasts": contrasts.to_state(),
+                "is_present": is_present,
+                "shares": indicators.moments.mean[layout.n_features :],
+                "design_effect": self._design_effect(settings, indicators, rows),
+            },
+        }
+        every = _of_all_classes(coefficients, shift, is_present)
+        attributes = {"classes_": classes, "intercept_": every[:, 0], "coef_": every[:, 1:]}
+        solution = Solution(state, attributes) | of_loss
+        evidence = self._evidence(self._new_fitted(solution), rows, log_odds)
+        return solution | Solution({"evidence": evidence}, {})
 
     def _best_fit(
         self,
         settings: Settings,
+        layout: Layout,
         contrasts: RowSummary,
         rows: TrainingRows,
         may_try_log: bool,
-    ) -> LikelihoodFit | DiscriminantFit:
+    ) -> tuple[LikelihoodFit | DiscriminantFit, list[int]]:
+        """Return the fit with the better loss, and the columns that it leaves out."""
+
         def discriminant_on(layout: Layout) -> DiscriminantFit:
             design = build_design(layout, settings, contrasts.moments)
             problem = Problem(contrasts.moments, design, contrasts.scans)
             return fit_discriminant(problem, settings, rows, layout)
 
-        n_classes = rows.Y.shape[1]
+        n_classes, idle = rows.Y.shape[1], []
         if settings.tunes_penalty and settings.fit_intercept and n_classes > 1:
-            self._state["idle"] = idle_categories(
-                rows, self._layout, lambda layout: discriminant_on(layout).held_out
+            idle = idle_categories(
+                rows, layout, lambda layout: discriminant_on(layout).held_out
             )
-        layout = self._layout.without(self._state["idle"])
+        layout = layout.without(idle)
         wants_log = self.loss == "log" or (self.loss == "auto" and self._is_meant_for_log())
         if wants_log and n_classes > 1:
-            return self._fit_logistic(settings, rows, layout)
+            return self._fit_logistic(settings, rows, layout), idle
         with threads_for(min(rows.X.shape)):
             discriminant = discriminant_on(layout)
         rank = len(discriminant.choice.fits[0].problem.s)
         is_slow = n_classes > 2 and (n_classes - 1) * rank > _MAX_COEFFICIENTS
         if self.loss == "squared" or n_classes == 1 or is_slow or not may_try_log:
-            return discriminant
+            return discriminant, idle
         logistic = self._fit_logistic(settings, rows, layout)
         loss = HeldOutLoss(rows)
         held_out = bounded(_by_class(logistic.held_out))
         is_better = loss(held_out) < loss(discriminant.held_out)
         # The discriminant rests on held-out values, which need two samples of a class.
         is_better |= rows.n_samples < 2 * n_classes
-        return logistic if is_better and logistic.tuned.mode.converged else discriminant
+        is_better &= logistic.tuned.mode.converged
+        return logistic if is_better else discriminant, idle
 
     def _weighs_rows_by_class(self, settings: Settings) -> bool:
         """Tell whether class weights join the likelihood, and not the intercept."""
@@ -349,68 +355,87 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         data = Likelihood(_family(n_classes), y, weights)
         return fit_likelihood(rows, data, layout, settings, unit)
 
-    def _store_contrasts(self, is_present: Array) -> None:
-        contrasts = _family(int(is_present.sum())).contrasts
-        if contrasts is not None:
-            self._state["contrasts"] = np.eye(len(is_present))[:, is_present] @ contrasts
-
-    def _store_discriminant(
-        self, settings: Settings, contrasts: RowSummary, result: DiscriminantFit
-    ) -> None:
-        state = self._state
-        fits, value, on_bound = result.choice
-        state.update(contrasts.to_state())
-        state["settings"], state["on_bound"] = dict(vars(settings)), [on_bound]
-        self._store_points(fits)
-        self._store_scales(self._layout, fits, per_target=False)
-        self.lam_, self.alpha_, self.d_ = state["points"][0]
-        self.edf_ = sum(fit.edf for fit in fits)
-        self.criterion_, self.criterion_value_ = settings.criterion_name, value
-
-    def _store_statistics(
+    def _logistic_solution(
         self,
         settings: Settings,
-        indicators: RowSummary,
+        known: Known,
+        result: LikelihoodFit,
         rows: TrainingRows,
-        coefficients: Array,
-    ) -> None:
-        logs = special.log_softmax(
-            coefficients[:, 0] + rows.X @ coefficients[:, 1:].T, axis=1
-        )
-        totals = rows.weights @ rows.Y
-        deviance = -rows.weights @ np.sum(rows.Y * logs, axis=1)
-        null = -totals @ np.log(totals / totals.sum())
-        self._state["fit"] = {
-            "n": indicators.moments.n,
-            "n_samples": indicators.n_samples,
-            "edf": self.edf_,
-            "dispersion": 1.0,
-            "deviance_explained": 1 - float(ratio(deviance, null, 1.0)),
-        }
+        is_present: Array,
+    ) -> Solution:
+        state: dict[str, Any] = {}
+        contrasts = _family(int(is_present.sum())).contrasts
+        if contrasts is not None:
+            state["contrasts"] = np.eye(len(is_present))[:, is_present] @ contrasts
+        if self._is_fixed_logistic(settings):
+            state["dispersion"] = _inflation(rows)
+        return likelihood_solution(known, result) | Solution(state, {"loss_": "log"})
+
+    def _design_effect(
+        self, settings: Settings, indicators: RowSummary, rows: TrainingRows
+    ) -> float:
+        """Return the number of samples over the number that they are worth."""
+        if rows.n_samples != indicators.n_samples:
+            return 1.0
         # The tests weigh a sample by the mean of its rows' weights.
         weights = rows.sample_weights / np.bincount(rows.samples)
-        worth = weights.sum() / self._unit(settings, weights)
-        is_whole = rows.n_samples == indicators.n_samples
-        assert self._state["classes"] is not None
-        self._state["classes"]["design_effect"] = len(weights) / worth if is_whole else 1.0
-        if self.loss_ == "log" and self._is_fixed_logistic(settings):
-            self._state["dispersion"] = _inflation(rows)
+        return len(weights) * self._unit(settings, weights) / weights.sum()
 
-    def _store_coefficients(
-        self, coefficients: Array, shift: Array, is_present: Array
-    ) -> None:
-        """Add the shift to the intercepts, and give the absent classes next to no odds."""
-        present = coefficients.copy()
-        present[:, 0] += shift
-        every = np.zeros((len(is_present), present.shape[1]))
-        every[is_present] = present - present.mean(axis=0)
-        every[~is_present, 0] = ABSENT
-        if len(every) == 2:
-            every = np.diff(every, axis=0)
-        self.intercept_, self.coef_ = every[:, 0], every[:, 1:]
+    def _new_fitted(self, solution: Solution) -> FittedClasses:
+        kind = FittedLogistic if solution.attributes["loss_"] == "log" else FittedClasses
+        return kind(solution.state, solution.attributes)
 
-    def _linear_fit(self) -> FittedClasses:
-        return FittedClasses.of(self._state, self)
+    def _migrate(self, attributes: dict[str, Any], version: int) -> None:
+        super()._migrate(attributes, version)
+        if version == 2:
+            attributes["loss_"], attributes["_state"]["classes"] = "log", None
+
+
+def _discriminant_solution(
+    settings: Settings, known: Known, contrasts: RowSummary, result: DiscriminantFit
+) -> Solution:
+    fits, value, on_bound = result.choice
+    state = contrasts.to_state() | points_of(fits)
+    state |= {"settings": dict(vars(settings)), "on_bound": [on_bound]}
+    attributes = {
+        "loss_": "squared",
+        "lam_": fits[0].lam,
+        "alpha_": fits[0].alpha,
+        "d_": fits[0].d,
+        "edf_": sum(fit.edf for fit in fits),
+        "criterion_": settings.criterion_name,
+        "criterion_value_": value,
+    }
+    return Solution(state, attributes) | curve_scales(
+        settings, known.encoder.reading, known.encoder.layout, fits, per_target=False
+    )
+
+
+def _statistics(
+    indicators: RowSummary, rows: TrainingRows, coefficients: Array, edf: float
+) -> dict[str, float]:
+    """Return the model's row in `summary`."""
+    logs = special.log_softmax(coefficients[:, 0] + rows.X @ coefficients[:, 1:].T, axis=1)
+    totals = rows.weights @ rows.Y
+    deviance = -rows.weights @ np.sum(rows.Y * logs, axis=1)
+    null = -totals @ np.log(totals / totals.sum())
+    return {
+        "n": indicators.moments.n,
+        "n_samples": indicators.n_samples,
+        "edf": edf,
+        "dispersion": 1.0,
+        "deviance_explained": 1 - float(ratio(deviance, null, 1.0)),
+    }
+
+
+def _of_all_classes(coefficients: Array, shift: Array, is_present: Array) -> Array:
+    """Add the shift to the intercepts, and give the absent classes next to no odds."""
+    present = coefficients.copy()
+    present[:, 0] += shift
+    every = np.zeros((len(is_present), present.shape[1]))
+    every[is_present] = present - present.mean(axis=0)
+    every[~is_present, 0] = ABSENT
+    return np.diff(every, axis=0) if len(every) == 2 else every
 
 
 def _family(n_classes: int) -> Family:

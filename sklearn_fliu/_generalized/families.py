@@ -19,7 +19,6 @@ _MAX_LOG = 300.0
 class Family(ABC):
     """A log-likelihood ℓ(η), with the derivatives for Newton's and Laplace's methods."""
 
-    link: ClassVar[str]
     has_dispersion: ClassVar[bool] = False
     # Classes and counts have φ = 1 in theory, and an equal y says little about two rows.
     is_discrete: ClassVar[bool] = True
@@ -54,8 +53,6 @@ class Family(ABC):
 class Binomial(Family):
     """Two classes."""
 
-    link = "log odds"
-
     def mean(self, eta: Array) -> Array:
         return special.expit(eta)
 
@@ -77,7 +74,6 @@ class Binomial(Family):
 class Multinomial(Family):
     """Three or more classes, with one-hot y. The classes' predictors sum to zero."""
 
-    link = "log odds against the geometric mean of the classes"
     contrasts: Array
 
     def __init__(self, n_classes: int) -> None:
@@ -113,7 +109,6 @@ class LogLink(Family):
     """A response whose variance is φ·mean^power."""
 
     power: ClassVar[int]
-    link = "log of the mean"
     has_dispersion = True
 
     def mean(self, eta: Array) -> Array:

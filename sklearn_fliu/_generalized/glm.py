@@ -11,16 +11,20 @@ from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
 from .._checks import is_one_of, require
+from .._estimator import Solution
 from .._input.containers.targets import read_one_target
 from .._input.training import RowOptions
 from .._model.dominant_rows import warn_of_dominant_row
-from .._model.evidence import gather_evidence
+from .._model.evidence import Evidence, gather_evidence
+from .._model.fitted import Fitted
+from .._model.model import sorted_rows
 from .._model.state import LinearState, start_state
+from .._model.training import Known, Targets, Training
 from .._numerics.linalg import Array, ratio
 from .._rows import TrainingRows
 from .._tuning.batches import holding_out_batches
 from .._tuning.settings import Settings
-from .base import FittedLikelihood, GeneralizedModel
+from .base import FittedLikelihood, GeneralizedModel, likelihood_solution
 from .families import FAMILIES, LogLink
 from .likelihood_fit import fit_likelihood
 from .newton import Likelihood
@@ -112,7 +116,8 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         -------
         y : ndarray of shape (n,)
         """
-        return self._family.mean(self._new_rows(X) @ self.coef_ + self.intercept_)
+        Z = self._new_rows(self._identify(X))
+        return self._family.mean(Z @ self.coef_ + self.intercept_)
 
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Return D², the share of the deviance explained, as `PoissonRegressor` does.
@@ -149,55 +154,61 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
     def _row_options(self, settings: Settings) -> RowOptions:
         return super()._row_options(settings)._replace(is_discrete=self._family.is_discrete)
 
-    def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
+    def _read_targets(
+        self, y: Any, shape: tuple[int, ...], earlier: Known | None
+    ) -> Targets:
         values = read_one_target(y, shape)
         self._family.check(values)
-        self._state = {**start_state(self._state, None), "unit": 1.0}
-        return values[:, None]
+        return Targets(values[:, None])
 
-    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
-        if not rows.Y.any():
+    def _solve(self, settings: Settings, training: Training) -> Solution:
+        known, layout = training.known, training.known.encoder.layout
+        if not training.rows.Y.any():
             raise ValueError("Every count in y is zero, so there is no rate to fit.")
-        n, rows = len(rows), self._sorted(rows)
+        n, rows = len(training.rows), sorted_rows(training.rows, layout)
         # On this scale the variance is about constant.
         steady = np.sqrt(rows.Y) if self._family.is_discrete else np.log(rows.Y)
-        settings, rows = holding_out_batches(settings, rows, self._layout, steady)
+        settings, rows = holding_out_batches(settings, rows, layout, steady)
+
         data = Likelihood(self._family, rows.Y, rows.weights)
         unit = float(rows.sample_weights.mean())
-        result = fit_likelihood(rows, data, self._layout, settings, unit)
-        self._store_likelihood_fit(result)
-
-        self._state["unit"] = unit
+        result = fit_likelihood(rows, data, layout, settings, unit)
+        start = Solution(start_state(known.encoder.reading, known.record), {})
+        solution = start | likelihood_solution(known, result)
         (coefficients,) = result.coefficients
-        self.intercept_, self.coef_ = float(coefficients[0]), coefficients[1:]
+        intercept, coef = float(coefficients[0]), coefficients[1:]
         # Each of a sample's rows adds its residual to Pearson's χ².
-        self.dispersion_ = result.estimate.sigma2 * rows.n_samples / n
-        eta = self.intercept_ + rows.X @ self.coef_[:, None]
+        dispersion = result.estimate.sigma2 * rows.n_samples / n
+
+        eta = intercept + rows.X @ coef[:, None]
         working = self._working_rows(rows, eta)
         if settings.tunes:
             # The likelihood bends the fit through a wild count, which then hides in it.
             is_far = rows.Y.max() > _FAR_ABOVE * np.unique(rows.Y)[-2:][0] > 0
             warn_of_dominant_row(
-                rows if is_far and self._family.is_discrete else working, self._layout
+                rows if is_far and self._family.is_discrete else working, layout
             )
-        deviance = data.deviance(eta)
         null = data.deviance(np.tile(data.null_eta(), (len(rows), 1)))
-        self._state["fit"] = {
+        statistics = {
             "n": n,
             "n_samples": rows.n_samples,
-            "edf": self.edf_,
-            "dispersion": self.dispersion_,
-            "deviance_explained": 1 - float(ratio(deviance, null, 0.0)),
+            "edf": result.estimate.edf,
+            "dispersion": dispersion,
+            "deviance_explained": 1 - float(ratio(data.deviance(eta), null, 0.0)),
         }
-        self._gather_evidence(rows, working, steady)
-
-    def _gather_evidence(
-        self, rows: TrainingRows, working: TrainingRows, steady: Array
-    ) -> None:
-        fits = self._linear_fit().estimates
-        evidence, held_out = gather_evidence(
-            fits, working, self._layout, [replace(rows, Y=steady)]
+        evidence = self._evidence(self._new_fitted(solution), rows, working, steady)
+        return solution | Solution(
+            {"unit": unit, "fit": statistics, "evidence": evidence},
+            {"intercept_": intercept, "coef_": coef, "dispersion_": dispersion},
         )
+
+    def _evidence(
+        self, fitted: Fitted, rows: TrainingRows, working: TrainingRows, steady: Array
+    ) -> Evidence:
+        evidence, held_out = gather_evidence(
+            fitted.estimates, working, fitted.layout, [replace(rows, Y=steady)]
+        )
+
         judged = rows.take(held_out.rows)
         data = Likelihood(self._family, judged.Y, judged.weights)
         null = (
@@ -207,7 +218,7 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         )
         deviance = data.deviance(working.Y[held_out.rows] - held_out.errors)
         evidence["scores"] = [{"skill": 1 - float(ratio(deviance, null, 1.0))}]
-        self._state["evidence"] = evidence
+        return evidence
 
     def _working_rows(self, rows: TrainingRows, eta: Array) -> TrainingRows:
         """Return the least-squares problem that stands for the likelihood near η."""
@@ -247,5 +258,9 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         )
         return lower, upper
 
-    def _linear_fit(self) -> FittedLikelihood:
-        return FittedLikelihood(self._state, self)
+    def _new_fitted(self, solution: Solution) -> FittedLikelihood:
+        return FittedLikelihood(solution.state, solution.attributes)
+
+    def _migrate(self, attributes: dict[str, Any], version: int) -> None:
+        super()._migrate(attributes, version)
+        attributes["_state"].setdefault("unit", 1.0)

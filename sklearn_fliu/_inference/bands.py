@@ -11,9 +11,9 @@ from .._checks import check_level, require, warn
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .._uncertainty.posterior import t_quantile
-from .branches import rows_with_variance
 from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
 from .models import fitted_estimator, linear_fit, our_parts
+from .steps import rows_with_variance
 
 # Above this many points, simulation gives way to Šidák's bound.
 _MAX_SIMULATED = 1_500
@@ -70,7 +70,7 @@ def coefficient_table(
             betas, by_predictor(grid_points, betas, "grid_points"), strict=True
         )
     ]
-    if level and fitted.problem.singular and not np.all(fitted.model.lam_):
+    if level and fitted.problem.singular and not np.all(fitted.attributes["lam_"]):
         warn(
             "Z is rank deficient, so without a penalty the band holds only the part of "
             "β that the data determine. Use a penalised regressor, or a smaller basis."

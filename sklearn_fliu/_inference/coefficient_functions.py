@@ -16,8 +16,8 @@ from .._input.containers.tables import family_names
 from .._input.reading.training_points import calendar_of, in_time_unit, to_dates
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array
-from .branches import score_gains, warn_of_lost_labels
 from .models import linear_fit
+from .steps import score_gains, warn_of_lost_labels
 
 
 @dataclass(frozen=True)
@@ -163,13 +163,11 @@ def plain_coefficients(fitted: Fitted) -> list[CoefficientFunction]:
 
 def _by_labels(fitted: Fitted) -> dict[str, Block]:
     """Return where the labels place the columns of a model that took them as they came."""
-    try:
-        with held_warnings():
-            header = guess_header(
-                fitted.state["reading"]["labels"] or [], [], lambda _: False
-            )
-    except ValueError:
+    with held_warnings():
+        header = guess_header(fitted.state["reading"]["labels"] or [], [], lambda _: False)
+    if header.fault:
         return {}
+
     blocks = {}
     for family, names in zip(header.families, family_names(header.families), strict=True):
         points, argument = family.points, names.argument

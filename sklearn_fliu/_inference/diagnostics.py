@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._checks import require
-from .._input.containers.targets import read_weights
+from .._input.containers.targets import read_known_targets, read_weights
 from .._input.training import RowOptions, training_rows
 from .._liu.moments import Moments
 from .._liu.press import Leverages
@@ -17,9 +17,9 @@ from .._liu.risk import RiskCurve, risk
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array, pseudo_inverse, squared_norms
 from .._rows import TrainingRows
-from .branches import estimator_input
 from .influence import Influence, row_influence
 from .models import labels_of_rows, our_parts, unwrap_regressor
+from .steps import read_rows
 
 
 def risk_curve(
@@ -137,9 +137,9 @@ def read_training_again(
     model: Any, X: Any, y: Any, sample_weight: Any, groups: Any = None, cv: Any = None
 ) -> tuple[Array, Array, TrainingRows]:
     """Return Z, Y and the rows as `fit` had them, and refuse any other data."""
-    regressor, fitted = unwrap_regressor(model, "influence")
-    Z = regressor._read_X(estimator_input(model, X))
-    Y = regressor._read_y(our_parts(model).to_estimator_scale(y), Z.shape)
+    _, fitted = unwrap_regressor(model, "influence")
+    Z = read_rows(model, X).matrix
+    Y = read_known_targets(our_parts(model).to_estimator_scale(y), Z.shape, fitted.targets)
     weights = read_weights(sample_weight, len(Z))
     settings = fitted.settings
 

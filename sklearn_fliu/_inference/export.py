@@ -9,11 +9,12 @@ from .._bases.projector import projector_for
 from .._checks import warn
 from .._input.containers.tables import labelled_index
 from .._input.reading.curves import basis_of
-from .._input.reading.state import Reading, layout_of, recall_format
+from .._input.reading.state import Reading, recall_format
 from .._numerics.linalg import Array
-from .._wrappers import Columns, side_by_side
-from .branches import Branch, affine_map, find_branches, warn_of_lost_labels
+from .._wrappers.branches import Branch, affine_map, find_branches
+from .._wrappers.parts import Columns, side_by_side
 from .models import fitted_estimator, our_parts
+from .steps import warn_of_lost_labels
 
 
 def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Array]:
@@ -104,9 +105,9 @@ def _at_reader(branch: Branch, coef: Array, is_one_of_many: bool) -> pd.DataFram
     """Return the weights for what the branch's reader is given."""
     if branch.reader is None:
         return pd.DataFrame(coef, branch.names)
-    reading = branch.reader._reading
-    if not reading["curves"]:
-        if layout_of(reading).curves:
+    reading = branch.reader._encoder.reading
+    if not branch.reader._encoder.reads_curves:
+        if reading["form"] == "scores":
             raise ValueError(
                 "The estimator was fitted on scores, and does not know the grid. Pass a "
                 "Pipeline of the fitted basis transformer and the estimator."

@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._input.containers.tables import row_labels
-from .._input.reading.reader import Reader
+from .._estimator import Estimator
+from .._input.containers.source import Source
 from .._model.fitted import Fitted
 from .._model.model import Model
 from .._regressors.base import BaseRegressor
-from .._wrappers import Parts, take_apart
+from .._wrappers.parts import Parts, take_apart
 
 
 def our_parts(model: Any) -> Parts:
@@ -29,7 +29,8 @@ def our_parts(model: Any) -> Parts:
 def labels_of_rows(model: Any, X: Any) -> pd.Index | None:
     """Return the index of the rows of X, as the model takes them."""
     first = take_apart(model).steps[0]
-    return first._row_labels(X) if isinstance(first, Reader) else row_labels(X)
+    source = first._encoder.identify(X) if isinstance(first, Estimator) else Source.of(X)
+    return source.index
 
 
 def fitted_estimator(model: Any) -> Any:

@@ -22,8 +22,9 @@ from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .._outliers.curve_model import MIN_ROWS, CurveModel, t2_and_q
 from .._outliers.statistics import limits
-from .branches import estimator_input, find_branches
-from .models import fitted_estimator, labels_of_rows, linear_fit
+from .._wrappers.branches import find_branches
+from .models import labels_of_rows, linear_fit
+from .steps import read_rows
 
 
 class _Predictor(NamedTuple):
@@ -83,7 +84,7 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
     with naming_rows(index):
         predictors = list(_predictors(model, X))
     with held_warnings():  # predict gives them
-        Z = fitted_estimator(model)._read_X(estimator_input(model, X))
+        Z = read_rows(model, X).matrix
     of_model = _tests_of_the_model(fitted, Z)
     # The false alarms are shared out: one part to all T² and Q, and one to each other test.
     part = (1 - level) / (1 + len(of_model))
@@ -170,13 +171,14 @@ def _predictors(model: Any, X: Any) -> Iterator[_Predictor]:
     for number, branch in enumerate(find_branches(model)):
         if branch.reader is None:
             continue
-        reading, given = branch.reader._reading, branch.feed(X)
-        if not reading["curves"]:
-            profile = _usable(reading["profile"], branch.reader._layout.has_bases)
-            yield _Predictor(profile, branch.reader._read_X(given), number, np.asarray)
+        encoder = branch.reader._encoder
+        reading, source = encoder.reading, encoder.identify(branch.feed(X))
+        if not encoder.reads_curves:
+            profile = _usable(reading["profile"], encoder.form == "scores")
+            yield _Predictor(profile, encoder.encode(source).matrix, number, np.asarray)
             continue
-        blocks = branch.reader._layout.curves.values()
-        placed = branch.reader._place(given).curves
+        blocks, placed = encoder.layout.curves.values(), encoder.place(source).curves
+
         for curves, state, block in zip(placed, reading["curves"], blocks, strict=True):
             profile = _usable(state["profile"], False)
             check_values(curves)

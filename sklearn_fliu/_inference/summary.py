@@ -13,12 +13,13 @@ from .._model.fitted import Errors, Fitted
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._uncertainty.posterior import Posterior, p_values
-from .._wrappers import Columns
+from .._wrappers.branches import find_branches
+from .._wrappers.parts import Columns
 from .bands import coefficient_table
-from .branches import find_branches, training_grids, warn_of_lost_labels
 from .coefficient_functions import coefficient_functions, plain_coefficients
 from .models import fitted_estimator, linear_fit, our_parts
 from .report import Summary
+from .steps import training_grids, warn_of_lost_labels
 from .windows import window_table
 
 # A model predicts well from this held-out skill on. These are usual numbers of windows.
@@ -178,9 +179,10 @@ def _note_on_axis(model: Any) -> Iterator[str]:
     # scikit-learn records labels only if they are strings, so others vanish without trace.
     for branch in find_branches(model):
         steps = [step for step in branch.before if not isinstance(step, Columns)]
-        if steps and branch.reader and branch.reader._reading["labels"] is None:
+        if steps and branch.reader and branch.reader._encoder.reading["labels"] is None:
             places = [
-                curve["place"]["axis"][0] for curve in branch.reader._reading["curves"]
+                curve["place"]["axis"][0]
+                for curve in branch.reader._encoder.reading["curves"]
             ]
             if set(places) <= {"position"}:
                 yield (

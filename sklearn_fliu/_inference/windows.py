@@ -55,7 +55,7 @@ def window_effects(
     check_level(level)
     fitted, betas = linear_fit(model), coefficient_functions(model, strict=True)
     effects = window_table(fitted, betas, windows, level)
-    if fitted.problem.singular and not np.all(fitted.model.lam_):
+    if fitted.problem.singular and not np.all(fitted.attributes["lam_"]):
         warn(
             "Z is rank deficient, so without a penalty the intervals are too narrow. Use "
             "one."

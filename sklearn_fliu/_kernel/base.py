@@ -1,33 +1,22 @@
 """What the two kernel estimators share: a linear fit, and views beside it."""
 
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from sklearn.utils import column_or_1d
 
-from .._checks import held_warnings, is_count, require
-from .._input.containers.tables import (
-    holds_curves,
-    row_labels,
-    shape_of,
-    with_samples_first,
-)
-from .._input.containers.values import as_pandas
-from .._input.reading.curves import measured_values
-from .._input.reading.new_data import profile_points
-from .._input.reading.uncertainty import GapVariance
+from .._bases.feature_names import Layout
+from .._checks import is_count, require
+from .._estimator import Solution
+from .._input.reading.encoder import Encoded, Encoder
 from .._model.fitted import Fitted
-from .._model.model import Model
+from .._model.model import Model, sorted_rows
+from .._model.training import Training
 from .._numerics.linalg import Array
-from .._numerics.threads import threads_for
 from .._rows import TrainingRows
 from .._tuning.settings import Settings
 from .views import VIEWS
-
-Self = TypeVar("Self", bound="KernelModel")
 
 # New rows meet the landmarks so many at a time.
 BLOCK_ROWS = 4096
@@ -44,92 +33,43 @@ class KernelModel(Model):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "linear_")
 
-    def fit(
-        self: Self,
-        X: Any,
-        y: Any,
-        sample_weight: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
-    ) -> Self:
-        """Fit the linear model with the parameters that both have, then the views.
-
-        Parameters
-        ----------
-        X, y, sample_weight, groups
-            As in `FunctionalLiuRegressor.fit`, with one number or label for each row.
-
-        Returns
-        -------
-        self : object
-        """
-        linear = self._new_linear()
-        settings, parameters = self._settings(), self.get_params(deep=False)
+    def _solve(self, settings: Settings, training: Training) -> Solution:
+        """Fit the linear model with the parameters that both have, then the views."""
+        linear, parameters = self._new_linear(), self.get_params(deep=False)
         linear.set_params(
             **{k: parameters[k] for k in linear.get_params() if k in parameters}
         )
-        X, y = with_samples_first(X, y)
-        with self._fitting(X, y):
-            column = as_pandas(y)
-            if (
-                column is not None
-                and not holds_curves(column)
-                and np.asarray(column).shape[1:] == (1,)
-            ):
-                y = pd.Series(column_or_1d(column, warn=True), row_labels(column))
-            self.linear_ = linear.fit(X, y, sample_weight, groups)
-            # The linear fit has given the warnings.
-            with held_warnings(), threads_for(shape_of(X)[0]):
-                rows = self._training_rows(settings, X, y, sample_weight, groups)
-            rows = self._sorted(rows)
-            self._learn_views(rows, self._measured(X))
-            self._select_curves()
-        return self
+        of_linear, encoder = linear._settings(), training.known.encoder
+        as_linear = training.under(linear._row_options(of_linear))
+        linear._commit(encoder, linear._solve(of_linear, as_linear))
+
+        rows = sorted_rows(training.rows, encoder.layout)
+        views = self._solve_views(
+            linear, encoder.layout, rows, encoder.measured(training.encoded)
+        )
+        start = Solution({"record": training.known.record}, {"linear_": linear})
+        return start | views | _selection(linear, encoder, views.state["terms"])
 
     def _new_linear(self) -> Any:
         raise NotImplementedError
 
-    def _learn_views(self, rows: TrainingRows, measured: list[Array]) -> None:
-        """Fit the views to sorted rows, and store their terms."""
+    def _solve_views(
+        self, linear: Any, layout: Layout, rows: TrainingRows, measured: list[Array]
+    ) -> Solution:
+        """Fit the views to sorted rows, beside the fitted linear model."""
         raise NotImplementedError
 
-    def _select_curves(self) -> None:
-        """Keep the curves that the linear fit kept, and any others that a term needs."""
-        needed = {j for term in self._state["terms"] for j in term["learnt"]["needs"]}
-        self._reading["unused"] = [
-            j for j in self.linear_._reading["unused"] if j not in needed
-        ]
-        self.__dict__.pop("selected_curves_", None)
-        if hasattr(self.linear_, "selected_curves_"):
-            self.selected_curves_ = [
-                name
-                for j, name in enumerate(self._layout.curves or ["X"])
-                if j in needed or name in self.linear_.selected_curves_
-            ]
-
-    def _measured(self, X: Any) -> list[Array]:
-        """Return the curves along rising points, if only their scores are in the matrix."""
-        if not self._reading["curves"] or self._layout.is_of_points:
-            return []
-        with held_warnings():
-            pairs = zip(self._place(X).curves, self._reading["curves"], strict=True)
-        measured = []
-        for curves, state in pairs:
-            points = np.asarray(profile_points(state))
-            values = measured_values(curves, state, points)
-            measured.append(
-                values if (np.diff(points) > 0).all() else values[:, np.argsort(points)]
-            )
-        return measured
-
-    def _read_with_gaps(self, X: Any) -> tuple[Array, list[GapVariance]]:
+    def _matrix(self, encoded: Encoded) -> Array:
         """Return the scores, then the measured curves if the views learnt from those."""
-        Z, gaps = super()._read_with_gaps(X)
-        if len(self._state["centre"]) > Z.shape[1]:
-            Z = np.hstack([Z, *self._measured(X)])
-        return Z, gaps
+        Z = encoded.matrix
+        if len(self._state["centre"]) > Z.shape[1] and self._state["terms"]:
+            return np.hstack([Z, *self._encoder.measured(encoded)])
+        return Z
 
-    def _read_X(self, X: Any) -> Array:
-        return super()._read_with_gaps(X)[0]
+    def _migrate(self, attributes: dict[str, Any], version: int) -> None:
+        super()._migrate(attributes, version)
+        if version < 4:
+            attributes["_state"] |= {"scores": [], "df": np.inf}
 
     @property
     def _linear_weight(self) -> float:
@@ -175,3 +115,17 @@ class KernelModel(Model):
             f"{self._linear_weight:.0%} of the weight. To see which parts of the curves "
             "the whole model uses, call refit_importance."
         )
+
+
+def _selection(linear: Any, encoder: Encoder, terms: list[Any]) -> Solution:
+    """Keep the curves that the linear fit kept, and any others that a term needs."""
+    needed = {j for term in terms for j in term["learnt"]["needs"]}
+    unused = [j for j in linear._state["reading"]["unused"] if j not in needed]
+    attributes = {}
+    if hasattr(linear, "selected_curves_"):
+        attributes["selected_curves_"] = [
+            name
+            for j, name in enumerate(encoder.layout.curves or ["X"])
+            if j in needed or name in linear.selected_curves_
+        ]
+    return Solution({"reading": encoder.reading | {"unused": unused}}, attributes)

@@ -7,6 +7,8 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._bases.feature_names import Layout
+from .._estimator import Solution
 from .._generalized import FunctionalLiuClassifier
 from .._generalized.log_odds import (
     HeldOutLoss,
@@ -14,10 +16,10 @@ from .._generalized.log_odds import (
     held_out_class_scores,
     linear_discriminant,
 )
-from .._input.reading.reader import ReaderState
 from .._input.training import RowOptions
 from .._model.classifier import ABSENT, Classifier
 from .._model.fitted import MIN_BATCHES
+from .._model.state import ModelState
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
@@ -48,7 +50,7 @@ class ClassTerm(TypedDict):
     dual: Array
 
 
-class KernelClassState(ReaderState):
+class KernelClassState(ModelState):
     """The log odds of the classes that are present: intercept + Z @ coef + the terms.
 
     `landmarks` are the scores of some training rows, less `centre`.
@@ -144,7 +146,7 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
         scores : ndarray of shape (n,) or (n, n_classes)
             For two classes, the log odds of the second.
         """
-        Z, state = self._new_rows(X), self._state
+        Z, state = self._new_rows(self._identify(X)), self._state
         present = state["intercept"] + Z[:, : len(state["coef"])] @ state["coef"]
         for term in state["terms"]:
             present += _term_log_odds(term, Z, state["centre"], state["landmarks"])
@@ -158,13 +160,14 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
     def _row_options(self, settings: Settings) -> RowOptions:
         return RowOptions(True, bool(self.replicates), is_discrete=True)
 
-    def _learn_views(self, rows: TrainingRows, measured: list[Array]) -> None:
+    def _solve_views(
+        self, linear: Any, layout: Layout, rows: TrainingRows, measured: list[Array]
+    ) -> Solution:
         rows, is_present = rows.of_present_classes()
         contrasts = contrasts_of(rows)
-        linear = self._linear_fit().estimates[0]
         engine = Engine(
-            linear,
-            self._layout,
+            linear._linear_fit().estimates[0],
+            layout,
             replace(rows, Y=contrasts),
             measured,
             self.n_landmarks,
@@ -201,8 +204,7 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
             coef = coef + fit.coef @ slopes
             if view is not None and share > 0:
                 terms.append(_make_term(view, fit.dual @ slopes, float(share)))
-        self._state = {
-            **self._state,
+        state = {
             "is_present": is_present,
             "intercept": intercept,
             "coef": np.asarray(coef),
@@ -215,7 +217,11 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
                 )
             ],
         }
-        self.nonlinear_share_ = float(shares[1:].sum())
+        attributes = {
+            "classes_": linear.classes_,
+            "nonlinear_share_": float(shares[1:].sum()),
+        }
+        return Solution(state, attributes)
 
 
 def _make_term(view: TunedView, dual: Array, weight: float) -> ClassTerm:

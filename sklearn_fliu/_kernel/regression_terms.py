@@ -106,3 +106,25 @@ def predict_term(
             unseen = term["linear"] * part.unseen(scores)
             variance[rows] = term["sigma2"] * (1 + missed + unseen + squared_norms(half))
     return TermPrediction(mean, trust, variance)
+
+
+def term_from_format_2(old: Any, centre: Array, landmarks: Array, part: LinearPart) -> Term:
+    """Migrate a term, whose factor has the linear columns in whatever signs its SVD gave.
+
+    The factor holds their regression on the kernel's features. At the landmarks, that
+    regression gives the columns back, and so shows their signs.
+    """
+    term: Term = old | {"learnt": {"embedding": old["embedding"], "gains": 1.0}}
+    anchors = view_points(term["metric"], term["learnt"], landmarks)
+    features, _ = Nystroem(Matern(), anchors, term["length_scale"], term["amplitude"])(
+        anchors
+    )
+    columns, factor = part.columns(centre + landmarks), term["factor"].copy()
+    p, precision = columns.shape[1], factor.T @ factor
+    products = precision[p:, p:] - (1 - 1e-10 * precision[p:, p:].max()) * np.eye(
+        len(anchors)
+    )
+    as_stored = features @ np.linalg.solve(products, precision[p:, :p])
+    factor[:, :p] *= np.copysign(1.0, np.sum(as_stored * columns, axis=0))
+    term["factor"] = factor
+    return term

@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
+from .._bases.feature_names import Layout
 from .._checks import is_number, is_one_of, require
+from .._estimator import Solution
 from .._input.containers.targets import read_one_target
-from .._input.reading.reader import ReaderState
 from .._input.training import RowOptions
 from .._model.evidence import error_df, squared_error_scores
+from .._model.state import ModelState
+from .._model.training import Known, Targets
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._regressors import FunctionalLiuRegressor
@@ -24,7 +27,7 @@ from .._uncertainty.posterior import t_quantile
 from .base import KernelModel
 from .engine import Engine
 from .linear_part import LinearPart
-from .regression_terms import Term, make_term, predict_term
+from .regression_terms import Term, make_term, predict_term, term_from_format_2
 from .ridge import RidgeFit
 from .scales import steady_weights
 
@@ -45,7 +48,7 @@ _EVIDENCE = 3.0
 _CHOSEN_ON_THE_SAME = 4.0
 
 
-class KernelState(ReaderState):
+class KernelState(ModelState):
     """What a kernel model keeps beside `linear_`.
 
     `landmarks` are the scores of some training rows, less `centre`. `spread` multiplies
@@ -164,10 +167,11 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         std : ndarray of shape (n,)
             Only if `return_std` is true.
         """
+        source = self._identify(X)
         if not return_std:
-            return self._predict(self._new_rows(X), False)
+            return self._predict(self._new_rows(source), False)
         # The linear fit says how much the gaps matter.
-        Z, added = self._new_rows_with_variance(X)
+        Z, added = self._new_rows_with_variance(source)
         prediction, std = self._predict(Z, True)
         return prediction, np.sqrt(std**2 + added[:, 0])
 
@@ -246,31 +250,47 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         tunes = settings.tunes or not self._is_fixed
         return RowOptions(tunes, tunes and bool(self.replicates))
 
-    def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
-        return read_one_target(y, shape)[:, None]
+    def _read_targets(
+        self, y: Any, shape: tuple[int, ...], earlier: Known | None
+    ) -> Targets:
+        return Targets(read_one_target(y, shape)[:, None])
 
-    def _learn_views(self, rows: TrainingRows, measured: list[Array]) -> None:
-        linear = self._linear_fit().estimates[0]
-        level = float(linear.problem.projection.origin[-1])
+    def _migrate(self, attributes: dict[str, Any], version: int) -> None:
+        super()._migrate(attributes, version)
+        if version == 2:
+            state, fit = (
+                attributes["_state"],
+                attributes["linear_"]._linear_fit().estimates[0],
+            )
+            part = LinearPart(fit, fit.problem.weight / fit.problem.n)
+            state["unit"] = part.unit
+            state["terms"] = [
+                term_from_format_2(term, state["centre"], state["landmarks"], part)
+                for term in state["terms"]
+            ]
+
+    def _solve_views(
+        self, linear: Any, layout: Layout, rows: TrainingRows, measured: list[Array]
+    ) -> Solution:
+        fit = linear._linear_fit().estimates[0]
+        level = float(fit.problem.projection.origin[-1])
         rows = replace(rows, Y=rows.Y - level)
-        engine = Engine(
-            linear, self._layout, rows, measured, self.n_landmarks, joins_linear=True
-        )
-        self._state = {
-            **self._state,
+        engine = Engine(fit, layout, rows, measured, self.n_landmarks, joins_linear=True)
+        state = {
             "terms": [],
             "centre": engine.training.centre,
-            "landmarks": engine.training.landmarks[:0],
+            "landmarks": engine.training.landmarks[:0].copy(),
             "spread": 1.0,
             "unit": engine.part.unit,
             "scores": [],
             "df": np.inf,
         }
-        self.nonlinear_share_ = 0.0
-        if rows.Y.any() and np.isfinite(self.linear_.sigma2_):
+        solution = Solution(state, {"nonlinear_share_": 0.0})
+        if rows.Y.any() and np.isfinite(linear.sigma2_):
             with threads_for(len(rows) // 10):
                 if found := self._candidates(engine, level):
-                    self._mix(engine, found)
+                    solution |= self._mix(engine, found)
+        return solution
 
     def _candidates(self, engine: Engine, level: float) -> list[tuple[Term, RidgeFit]]:
         amplitude, length = (
@@ -295,9 +315,10 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
                 found.append((make_term(engine, tuned, fit, level), fit.ridge))
         return found
 
-    def _mix(self, engine: Engine, found: list[tuple[Term, RidgeFit]]) -> None:
+    def _mix(self, engine: Engine, found: list[tuple[Term, RidgeFit]]) -> Solution:
         """Weigh the terms and the linear fit by their held-out errors."""
-        state, rows, linear = self._state, engine.rows, engine.fit_linear().ridge
+        rows, linear = engine.rows, engine.fit_linear().ridge
+        state: dict[str, Any] = {}
         sigma2 = linear.penalised_rss / max(
             rows.n_samples - engine.linear_fit.problem.p0, 1
         )
@@ -337,8 +358,7 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
                 state["df"] = float(error_df(rows, errors @ mix[:, None])[0])
 
         departure = weights @ (errors[:, 0] - errors @ mix) ** 2
-        explained = (
-            weights
-            @ ((rows.X - state["centre"][: rows.X.shape[1]]) @ self.linear_.coef_) ** 2
-        )
-        self.nonlinear_share_ = float(ratio(departure, departure + explained, 0.0))
+        centred = rows.X - engine.training.centre[: rows.X.shape[1]]
+        explained = weights @ (centred @ engine.linear_fit.coefficients[1:]) ** 2
+        share = float(ratio(departure, departure + explained, 0.0))
+        return Solution(state, {"nonlinear_share_": share})

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.base import ClassifierMixin
 
+from .._bases.feature_names import Layout
 from .._checks import is_number, is_one_of, listed, named_rows, require, warn
 from .._input.containers.mistakes import warn_of_lookalikes
 from .._input.containers.targets import label_values, read_labels
@@ -17,6 +18,7 @@ from .._numerics.linalg import Array, ratio
 from .._rows import TrainingRows
 from .._tuning.settings import Settings
 from .model import Model, Screened
+from .training import Known, Targets
 
 # The log odds of a class that has no weight, against the others.
 ABSENT = -30.0
@@ -102,54 +104,50 @@ class Classifier(ClassifierMixin, Model):
     def _row_options(self, settings: Settings) -> RowOptions:
         return super()._row_options(settings)._replace(is_discrete=True)
 
-    def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
+    def _read_targets(
+        self, y: Any, shape: tuple[int, ...], earlier: Known | None
+    ) -> Targets:
         classes, codes = read_labels(y, shape)
-        self._set_classes(classes)
         warn_of_lookalikes("y", classes.tolist(), np.bincount(codes))
-        return np.eye(len(classes))[codes]
-
-    def _set_classes(self, classes: Array) -> None:
-        if len(classes) < 2:
-            raise ValueError(
-                f"y has only 1 class, {listed(classes)}, but a classifier needs 2."
-            )
-        self.classes_ = classes
+        return Targets(np.eye(len(classes))[codes], classes)
 
     def _screen(
-        self, settings: Settings, Z: Array, Y: Array, weights: Array | None
+        self,
+        settings: Settings,
+        layout: Layout,
+        Z: Array,
+        targets: Targets,
+        weights: Array | None,
+        *,
+        is_chunk: bool,
     ) -> Screened:
-        """Set aside wild curves. Rows that were made from others become a class weight."""
+        """Set aside wild curves. Rows that were made from others become a class weight.
+
+        `class_weight` is about all the rows, so chunks get it once they are joined.
+        """
+        Y, classes = targets
         if settings.tunes:
-            weights = self._without_wild_curves(Z, Y, weights)
-        rows = training_rows(Z, Y, weights, self._layout, RowOptions())
+            weights = _without_wild_curves(Z, Y, weights, layout)
+        rows = training_rows(Z, Y, weights, layout, RowOptions())
         totals = rows.weights @ rows.Y
-        class_weights = self._weigh_classes(totals)
+        class_weights = np.ones(len(classes))
+        if not is_chunk:
+            class_weights = self._weigh_classes(classes, totals)
         if settings.finds_replicates and len(rows):
-            is_made = made_rows(rows, self._layout)
+            is_made = made_rows(rows, layout)
             if is_made.any():
                 weights = _without(rows, is_made, len(Z))
                 class_weights *= ratio(totals, weights @ Y, 1.0)
         return Screened(weights, class_weights)
 
-    def _without_wild_curves(
-        self, Z: Array, Y: Array, weights: Array | None
-    ) -> Array | None:
-        rows = training_rows(Z, Y, weights, self._layout, RowOptions())
-        if not len(rows):
-            return weights
-        is_wild = wild_curves(rows, self._layout)
-        if not is_wild.any():
-            return weights
-        warn(
-            f"Rows {named_rows(rows.positions[is_wild])} of X have curves far beyond all "
-            "the others, and would dominate the fit, so they are left out. Check their "
-            "units, and correct or drop them."
-        )
-        return _without(rows, is_wild, len(Z))
-
-    def _weigh_classes(self, totals: Array) -> Array:
+    def _weigh_classes(self, classes: Array, totals: Array) -> Array:
         """Return what `class_weight` says of classes whose rows weigh so much in all."""
-        option, labels = self.class_weight, self.classes_.tolist()
+        if len(classes) < 2:
+            raise ValueError(
+                f"y has only 1 class, {listed(classes)}, but a classifier needs 2."
+            )
+        option, labels = self.class_weight, classes.tolist()
+
         if option is None:
             return np.ones(len(labels))
         if is_one_of(option, ["balanced"]):
@@ -163,6 +161,23 @@ class Classifier(ClassifierMixin, Model):
         valid = not is_mistyped and all(is_number(f) and f >= 0 for f in factors)
         require(valid, "class_weight", option, expected)
         return np.array(factors, dtype=float)
+
+
+def _without_wild_curves(
+    Z: Array, Y: Array, weights: Array | None, layout: Layout
+) -> Array | None:
+    rows = training_rows(Z, Y, weights, layout, RowOptions())
+    if not len(rows):
+        return weights
+    is_wild = wild_curves(rows, layout)
+    if not is_wild.any():
+        return weights
+    warn(
+        f"Rows {named_rows(rows.positions[is_wild])} of X have curves far beyond all "
+        "the others, and would dominate the fit, so they are left out. Check their "
+        "units, and correct or drop them."
+    )
+    return _without(rows, is_wild, len(Z))
 
 
 def _without(rows: TrainingRows, is_out: Array, n: int) -> Array:

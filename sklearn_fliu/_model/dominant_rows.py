@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._bases.feature_names import Layout
-from .._checks import named_rows, warn
+from .._checks import check_magnitudes, named_rows, warn
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
 from .._numerics.linalg import Array, ratio
 from .._numerics.sampling import evenly
+from .._numerics.threads import threads_for
 from .._rows import TrainingRows
 from .._tuning.design import build_design
 from .._tuning.held_out import residuals_of, without_each
@@ -69,11 +70,31 @@ def warn_of_dominant_row(
         )
 
 
+def warn_of_dominant_row_in_chunk(rows: TrainingRows, layout: Layout) -> None:
+    """Do the same within one chunk, whose suspect a quick ridge fit finds."""
+    if rows.n_samples < _MIN_SAMPLES:
+        return
+    if np.isnan(rows.Y).any():
+        for target in range(rows.Y.shape[1]):
+            warn_of_dominant_row_in_chunk(rows.of_target(target), layout)
+        return
+    ridge = Settings(alpha=1.0, d=0.0)
+    with threads_for(min(rows.X.shape)):
+        warn_of_dominant_row(rows, layout, _fits(rows, layout, ridge))
+
+
 def _default_fit(rows: TrainingRows, layout: Layout) -> Estimate:
-    settings = Settings(d=0.0)
+    return _fits(rows, layout, Settings(d=0.0), 1)[0]
+
+
+def _fits(
+    rows: TrainingRows, layout: Layout, settings: Settings, count: int | None = None
+) -> list[Estimate]:
+    check_magnitudes(rows.moments, layout.n_features)
     design = build_design(layout, settings, rows.moments)
     problem = Problem(rows.moments, design, rows.scans)
-    return Tuner(problem, settings, None, layout).tune(problem.responses[0]).fit
+    tuner = Tuner(problem, settings, None, layout)
+    return [tuner.tune(response).fit for response in problem.responses[:count]]
 
 
 def _most_extreme(values: Array) -> tuple[float, int, int]:

@@ -1,7 +1,7 @@
 """The numerical objects behind a fitted linear model, rebuilt from its plain state."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -58,7 +58,8 @@ class Fitted:
     """
 
     state: Any
-    model: Any = None
+    # The public attributes of the model, such as `coef_`.
+    attributes: dict[str, Any] = field(default_factory=dict)
 
     # What tables call a point of the predictor.
     argument: ClassVar[str] = "t"
@@ -169,19 +170,23 @@ class Fitted:
     @property
     def usual_variance(self) -> float:
         """The noise variance of a new row with the mean weight, averaged over targets."""
-        return float(np.mean(self.model.sigma2_)) * self.moments.n / self.moments.weight
+        return (
+            float(np.mean(self.attributes["sigma2_"]))
+            * self.moments.n
+            / self.moments.weight
+        )
 
     # The outputs
 
     @property
     def coefs(self) -> Array:
         """The coefficients, with a row for each output."""
-        return np.atleast_2d(self.model.coef_)
+        return np.atleast_2d(self.attributes["coef_"])
 
     @property
     def intercepts(self) -> Array:
         """The intercept of each output."""
-        return np.atleast_1d(self.model.intercept_)
+        return np.atleast_1d(self.attributes["intercept_"])
 
     @property
     def targets(self) -> Any:
@@ -321,7 +326,7 @@ class Fitted:
         """Return the counts, and the measures of the fit."""
         if self.state["fit"]:
             return [self.state["fit"]]
-        pairs = zip(self.estimates, np.atleast_1d(self.model.gcv_), strict=True)
+        pairs = zip(self.estimates, np.atleast_1d(self.attributes["gcv_"]), strict=True)
         return [_least_squares_statistics(fit, gcv) for fit, gcv in pairs]
 
     def curve_edf(self) -> list[Array]:
@@ -371,7 +376,9 @@ class Fitted:
             )
         if self.settings.selects_curves:
             names = self.layout.curves or ["X"]
-            dropped = [name for name in names if name not in self.model.selected_curves_]
+            dropped = [
+                name for name in names if name not in self.attributes["selected_curves_"]
+            ]
             yield (
                 f"Curves dropped: {', '.join(dropped) or 'none'}. The p-values come from a "
                 "model with all the curves, so selection does not alter them. Bands take "

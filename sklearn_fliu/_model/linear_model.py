@@ -9,13 +9,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._bases.feature_names import Layout
 from .._checks import warn
+from .._estimator import Solution
 from .._input.reading.functions import to_beta
+from .._input.reading.old_formats import matrix_reading_of_format_1
+from .._input.reading.state import Reading
 from .._liu.estimate import Estimate
 from .._numerics.linalg import Array
 from .._tuning.design import are_standardised
+from .._tuning.settings import Settings
 from .fitted import Fitted
 from .model import Model
-from .state import LinearState
+from .state import LinearState, start_state
 
 # Above this many columns, `penalty_` is too large to build just to list it.
 _MAX_LISTED = 1_000
@@ -25,6 +29,7 @@ class LinearModel(Model):
     """An estimator of intercept + Σ ∫ Xβ + covariates."""
 
     _state: LinearState
+    _fitted: Fitted
     coef_: Array
     intercept_: Any
     lam_: Any
@@ -89,35 +94,73 @@ class LinearModel(Model):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
 
+    def _start_caches(self) -> None:
+        public = {name: value for name, value in vars(self).items() if name.endswith("_")}
+        self._fitted = self._new_fitted(Solution(self._state, public))
+
+    def _new_fitted(self, solution: Solution) -> Fitted:
+        """Return the numerical objects of this solution, each built when first needed."""
+        return Fitted(solution.state, solution.attributes)
+
     def _linear_fit(self) -> Fitted:
-        return Fitted(self._state, self)
+        if hasattr(self, "coef_"):  # which a user may have corrected, say for a bias
+            self._fitted.attributes.update(coef_=self.coef_, intercept_=self.intercept_)
+        return self._fitted
 
-    def _store_points(self, fits: Sequence[Estimate]) -> None:
-        self._state["points"] = [(fit.lam, fit.alpha, fit.d) for fit in fits]
-        self._state["penalties"] = [fit.problem.design.penalty.name for fit in fits]
+    def _migrate(self, attributes: dict[str, Any], version: int) -> None:
+        super()._migrate(attributes, version)
+        old = attributes["_state"]
+        if version == 1:
+            if old["transformer"] is None:
+                reading = matrix_reading_of_format_1(old)
+            else:  # which has migrated itself already
+                reading = old["transformer"]._state["reading"]
+            kept = ("targets", "settings", "moments", "points", "on_bound")
+            old = {key: old[key] for key in kept if key in old} | {"reading": reading}
+        if version == 2:
+            old["hashes"] = old.pop("marks")
+        attributes["_state"] = start_state(old["reading"], None) | old
 
-    def _store_scales(
-        self, layout: Layout, fits: Sequence[Estimate], *, per_target: bool
-    ) -> None:
-        """Set `column_scales_`, and `selected_curves_` if curves may be dropped."""
-        self.__dict__.pop("selected_curves_", None)
-        sizes = list(map(len, layout.as_penalised.curve_columns))
-        firsts = np.cumsum([0, *sizes[:-1]])
-        scales, unused = [score_scales(fits[0], layout)], []
-        if isinstance(self._state["settings"]["scale_curves"], str):
-            self._state["scales"] = scales = [score_scales(fit, layout) for fit in fits]
-            is_kept = np.isfinite(np.min(scales, axis=0)[firsts])
-            curves = self._reading["curves"]
-            if curves and all(curve["profile"] for curve in curves):
-                unused = np.flatnonzero(~is_kept).tolist()
-            self.selected_curves_ = list(compress(layout.curves or ["X"], is_kept))
-        self._state["reading"] = self._reading | {"unused": unused}
-        table = np.array(scales)
-        if layout.is_of_points:  # an entry for each of the table's columns
-            by_curve, table = table[:, firsts], np.ones((len(scales), layout.n_features))
-            for j, columns in enumerate(layout.curve_columns):
-                table[:, columns] = by_curve[:, [j]]
-        self.column_scales_ = table if per_target and len(table) > 1 else table[0]
+
+def points_of(fits: Sequence[Estimate]) -> dict[str, Any]:
+    """Return the part of the state that says which fit each target has."""
+    return {
+        "points": [(fit.lam, fit.alpha, fit.d) for fit in fits],
+        "penalties": [fit.problem.design.penalty.name for fit in fits],
+    }
+
+
+def curve_scales(
+    settings: Settings,
+    reading: Reading,
+    layout: Layout,
+    fits: Sequence[Estimate],
+    *,
+    per_target: bool,
+) -> Solution:
+    """Return `column_scales_`, and `selected_curves_` if curves may be dropped."""
+    sizes = list(map(len, layout.as_penalised.curve_columns))
+    firsts = np.cumsum([0, *sizes[:-1]])
+    scales, unused = [score_scales(fits[0], layout)], []
+    attributes: dict[str, Any] = {}
+    if settings.selects_curves:
+        scales = [score_scales(fit, layout) for fit in fits]
+        is_kept = np.isfinite(np.min(scales, axis=0)[firsts])
+        if reading["curves"] and all(curve["profile"] for curve in reading["curves"]):
+            unused = np.flatnonzero(~is_kept).tolist()
+        attributes["selected_curves_"] = list(compress(layout.curves or ["X"], is_kept))
+
+    table = np.array(scales)
+    if layout.is_of_points:  # an entry for each of the table's columns
+        by_curve, table = table[:, firsts], np.ones((len(scales), layout.n_features))
+        for j, columns in enumerate(layout.curve_columns):
+            table[:, columns] = by_curve[:, [j]]
+    attributes["column_scales_"] = table if per_target and len(table) > 1 else table[0]
+    state = {
+        "reading": reading | {"unused": unused},
+        "scales": scales if settings.selects_curves else None,
+    }
+    return Solution(state, attributes)
 
 
 def score_scales(fit: Estimate, layout: Layout) -> Array:
@@ -126,7 +169,9 @@ def score_scales(fit: Estimate, layout: Layout) -> Array:
 
 
 def _are_standardised(fitted: Fitted) -> bool:
-    is_read_here = fitted.state["reading"]["curves"]
-    if is_read_here or fitted.state["dispersion"] is not None:
+    if (
+        fitted.state["reading"]["form"] != "scores"
+        or fitted.state["dispersion"] is not None
+    ):
         return False
     return are_standardised(fitted.moments, fitted.layout)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
@@ -13,18 +14,22 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._bases.feature_names import Layout
 from .._checks import held_warnings, named_rows, naming_rows, warn
+from .._estimator import Estimator, Solution
 from .._input.containers.mistakes import warn_of_row_order
-from .._input.containers.tables import shape_of, with_samples_first
-from .._input.containers.targets import read_weights
-from .._input.reading.reader import Reader
-from .._input.reading.uncertainty import GapVariance, recall_gaps
+from .._input.containers.source import Source
+from .._input.containers.targets import read_weights, response_name
+from .._input.reading.curves import GapVariance
+from .._input.reading.encoder import Encoded, Encoder, Smoothing
+from .._input.reading.matrices import check_columns
 from .._input.training import RowOptions, check_enough, training_rows, warn_of_target_in_X
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
 from .._tuning.design import is_penalty_of_smoother, smoother_of
 from .._tuning.settings import Settings
+from .._wrappers.gaps import gaps_on_the_way_to
 from .fitted import Fitted
+from .training import Known, Targets, Training, record_of
 
 Self = TypeVar("Self", bound="Model")
 
@@ -40,10 +45,10 @@ class Screened(NamedTuple):
     class_weights: Array | None
 
 
-class Model(Reader):
+class Model(Estimator):
     """An estimator of y from curves, with the settings in `_fixed` held constant.
 
-    A model supplies `_learn_y` and `_learn`, and so gets the rules about rows. The
+    A model supplies `_read_targets` and `_solve`, and so gets the rules about rows. The
     functions that question it use only the methods under "For inference".
     """
 
@@ -92,50 +97,54 @@ class Model(Reader):
         self : object
         """
         settings = self._settings()
-        X, y = with_samples_first(X, y)
-        with self._fitting(X, y), threads_for(shape_of(X)[0]):
-            rows = self._training_rows(settings, X, y, sample_weight, groups)
-            check_enough(len(rows))
-            self._learn(settings, rows)
-        return self
+        source, y = Source.with_response(X, y)
+        with naming_rows(source.row_ids(y)), threads_for(source.shape[0]):
+            training = self._read_training(settings, source, y, sample_weight, groups)
+            check_enough(len(training.rows))
+            solution = self._solve(settings, training)
+        return self._commit(training.known.encoder, solution)
 
-    def _training_rows(
-        self, settings: Settings, X: Any, y: Any, sample_weight: Any, groups: Any = None
-    ) -> TrainingRows:
-        """Learn how to read X and y, and return their rows."""
-        weights = read_weights(sample_weight, shape_of(X)[0])
-        Z, Y = self._learn_X_and_y(X, y, weights)
-        self._check_order(X, y)
-        screened = self._screen(settings, Z, Y, weights)
+    def _read_training(
+        self,
+        settings: Settings,
+        source: Source,
+        y: Any,
+        sample_weight: Any,
+        groups: Any = None,
+        *,
+        is_chunk: bool = False,
+        earlier: Known | None = None,
+    ) -> Training:
+        """Read X and y, and build their rows. Every way of training comes through here."""
+        weights = read_weights(sample_weight, source.shape[0])
+        encoder, encoded = _encode_training(settings, source, weights, earlier)
+        targets = self._read_targets(y, source.shape, earlier)
+        _check_order(encoder, source, y)
+
+        screened = self._screen(
+            settings, encoder.layout, encoded.matrix, targets, weights, is_chunk=is_chunk
+        )
         if screened.weights is not weights:  # then the basis too must do without those rows
             with held_warnings():
-                Z, Y = self._learn_X_and_y(X, y, screened.weights)
-        options = self._row_options(settings)
-        rows = training_rows(
-            Z, Y, screened.weights, self._layout, options, groups, screened.class_weights
+                encoder, encoded = _encode_training(
+                    settings, source, screened.weights, earlier
+                )
+
+        build_rows = partial(
+            training_rows,
+            encoded.matrix,
+            targets.Y,
+            screened.weights,
+            encoder.layout,
+            groups=groups,
+            class_weights=screened.class_weights,
         )
-        warn_of_target_in_X(rows, self._layout, self._reading["features"])
-        return rows
-
-    def _learn_X_and_y(self, X: Any, y: Any, weights: Array | None) -> tuple[Array, Array]:
-        Z = self._learn_X(X, weights)
-        return Z, self._learn_y(y, (len(Z), shape_of(X)[1]))
-
-    def _sorted(self, rows: TrainingRows) -> TrainingRows:
-        """Return the rows in the order of their scores, the same in any container."""
-        layout = self._layout
-        smoother = smoother_of(layout)
-        if smoother is None:
-            return rows.sorted()
-        scores = (smoother @ rows.X[:, layout.scores].T).T
-        return rows.sorted(by=np.hstack([scores, rows.X[:, list(layout.scalars.values())]]))
-
-    def _check_order(self, X: Any, y: Any) -> None:
-        index = self._row_labels(X)
-        are_scores = not self._reading["curves"] and self._layout.has_bases
-        # A transformer numbers the rows of an array itself, and has checked any others.
-        if not (are_scores and isinstance(index, pd.RangeIndex)):
-            warn_of_row_order(index, y)
+        options = self._row_options(settings)
+        rows = build_rows(options)
+        warn_of_target_in_X(rows, encoder.layout, encoder.reading["features"])
+        record = record_of(rows, response_name(y))
+        known = Known(encoder, targets.labels, record, has_rows=len(rows) > 0)
+        return Training(known, encoded, rows, options, build_rows)
 
     def _settings(self) -> Settings:
         """Check the parameters, and return those that concern the linear fit."""
@@ -144,39 +153,78 @@ class Model(Reader):
         settings = Settings(**deepcopy(given) | self._fixed, has_cv=has_cv)
         return replace(settings, is_all_auto=settings.chooses_penalty)
 
-    def _takes_smoothers(self, layout: Layout) -> bool:
+    def _uses_groups(self) -> bool:
         settings = self._settings()
-        if isinstance(settings.penalty, str) or settings.penalize_intercept:
-            return settings.is_all_auto
-        return is_penalty_of_smoother(settings.penalty, layout)
-
-    def _may_smooth(self) -> bool:
-        settings = self._settings()
-        return settings.is_all_auto or not isinstance(settings.penalty, str)
+        return settings.has_default_rule or settings.uses("cv")
 
     def _row_options(self, settings: Settings) -> RowOptions:
         return RowOptions(settings.tunes, settings.finds_replicates)
 
+    def _read_targets(
+        self, y: Any, shape: tuple[int, ...], earlier: Known | None
+    ) -> Targets:
+        """Read y for an X of this shape, and hold it to any earlier chunks."""
+        raise NotImplementedError
+
     def _screen(
-        self, settings: Settings, Z: Array, Y: Array, weights: Array | None
+        self,
+        settings: Settings,
+        layout: Layout,
+        Z: Array,
+        targets: Targets,
+        weights: Array | None,
+        *,
+        is_chunk: bool,
     ) -> Screened:
         """Set aside the rows that must not shape the model. A regressor keeps them all."""
         return Screened(weights, None)
 
-    def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
-        """Return y as a matrix, and add to the new state how it was read."""
+    def _solve(self, settings: Settings, training: Training) -> Solution:
+        """Fit the rows. It writes nothing on the model."""
         raise NotImplementedError
 
-    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
-        """Fit the rows, and store the model."""
-        raise NotImplementedError
+    def _check_takes_chunks(self) -> None:
+        """Refuse `fit_distributed` if a summary of the rows will not do.
 
-    def _new_rows(self, X: Any) -> Array:
+        A model that takes chunks also has `_summarise_chunk`, whose results can be
+        `joined`, and `_solve_chunks`, which fits the last of them.
+        """
+        self._refuse("fit_distributed", "Its fit needs all the rows at once.")
+
+    def _migrate(self, attributes: dict[str, Any], version: int) -> None:
+        super()._migrate(attributes, version)
+        attributes["_state"].setdefault("record", None)
+
+    # For predictions
+
+    def _identify(self, X: Any) -> Source:
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+        return self._encoder.identify(X)
+
+    def _encode(self, source: Source) -> Encoded:
+        encoder = self._encoder
+        encoded = encoder.encode(source)
+        with naming_rows(source.index):
+            check_columns(encoded.matrix, encoder.reading)
+        return encoded
+
+    def _matrix(self, encoded: Encoded) -> Array:
+        """Return what the model predicts from."""
+        return encoded.matrix
+
+    def _check_order(self, X: Any, y: Any) -> None:
+        _check_order(self._encoder, self._identify(X), y)
+
+    def _new_rows(self, source: Source) -> Array:
         """Return the matrix for new rows, and warn where gaps make a prediction unsure."""
-        Z, added = self._new_rows_with_variance(X, is_needed=False)
+        encoded = self._encode(source)
+        with held_warnings():  # which are about standard deviations
+            in_front = gaps_on_the_way_to(self, source)
+        Z, added = self._matrix(encoded), self._added_variance(encoded.gaps + in_front)
         if np.any(added):
             is_unsure = added.mean(axis=1) > _FAR_LESS_SURE * self._usual_variance(Z)
-            with naming_rows(self._row_labels(X)):
+            with naming_rows(source.index):
                 unsure = named_rows(np.flatnonzero(is_unsure))
             other_way = ", or see how unsure they are with prediction_interval"
             if unsure:
@@ -187,21 +235,11 @@ class Model(Reader):
                 )
         return Z
 
-    def _new_rows_with_variance(
-        self, X: Any, *, is_needed: bool = True
-    ) -> tuple[Array, Array]:
+    def _new_rows_with_variance(self, source: Source) -> tuple[Array, Array]:
         """Return it with what gaps, here or in a step before, add to each prediction."""
-        if not self.__sklearn_is_fitted__():
-            check_is_fitted(self)
-        Z, gaps = self._read_with_gaps(X)
-        earlier, is_lost = ([], False) if self._reading["curves"] else recall_gaps(Z)
-        if is_lost and is_needed:
-            warn(
-                "A basis transformer has just filled gaps, but a later step changed its "
-                "scores, so the standard deviations leave out how unsure that filling is. "
-                "Call prediction_interval on the whole pipeline, which allows for it."
-            )
-        return Z, self._added_variance(gaps + earlier)
+        encoded = self._encode(source)
+        gaps = encoded.gaps + gaps_on_the_way_to(self, source)
+        return self._matrix(encoded), self._added_variance(gaps)
 
     def _added_variance(self, gaps: list[GapVariance]) -> Array:
         """Return what these gaps add to the variance of each row's linear predictions."""
@@ -216,14 +254,6 @@ class Model(Reader):
 
     def __sklearn_is_fitted__(self) -> bool:
         raise NotImplementedError
-
-    def _start_chunks(self, y: Any, shape: tuple[int, ...]) -> None:
-        """Learn from the first chunk how to read y.
-
-        A model that can be fitted in chunks also has `_summarise_chunk`, whose results
-        can be `joined`, and `_learn_chunks`, which fits the last of them.
-        """
-        self._refuse("fit_distributed", "Its fit needs all the rows at once.")
 
     # For inference
 
@@ -256,3 +286,45 @@ class Model(Reader):
         if not self._is_linear:
             reason += " For the linear part alone, pass its linear_."
         raise TypeError(f"{caller} does not apply to {type(self).__name__}. {reason}")
+
+
+def _encode_training(
+    settings: Settings, source: Source, weights: Array | None, earlier: Known | None
+) -> tuple[Encoder, Encoded]:
+    """Learn how to read X, or what this chunk adds to that, from the rows with weight."""
+    present = None
+    if weights is not None and weights.any() and not weights.all():
+        present = np.flatnonzero(weights)
+    if earlier is None:
+        encoder, encoded = Encoder.learn(source, present, _smoothing(settings))
+    else:
+        encoder, encoded = earlier.encoder.learn_more(source, present)
+    check_columns(encoded.matrix, encoder.reading)
+    return encoder, encoded
+
+
+def _smoothing(settings: Settings) -> Smoothing:
+    """Let a table's values pass through a basis, unless the user's penalty is for them."""
+    is_named = isinstance(settings.penalty, str)
+
+    def is_used(layout: Layout) -> bool:
+        if is_named or settings.penalize_intercept:
+            return settings.is_all_auto
+        return is_penalty_of_smoother(settings.penalty, layout)
+
+    return Smoothing(settings.penalty, settings.is_all_auto or not is_named, is_used)
+
+
+def _check_order(encoder: Encoder, source: Source, y: Any) -> None:
+    # A transformer numbers the rows of an array itself, and has checked any others.
+    if not (encoder.form == "scores" and isinstance(source.index, pd.RangeIndex)):
+        warn_of_row_order(source.index, y)
+
+
+def sorted_rows(rows: TrainingRows, layout: Layout) -> TrainingRows:
+    """Return the rows in the order of their scores, the same in any container."""
+    smoother = smoother_of(layout)
+    if smoother is None:
+        return rows.sorted()
+    scores = (smoother @ rows.X[:, layout.scores].T).T
+    return rows.sorted(by=np.hstack([scores, rows.X[:, list(layout.scalars.values())]]))

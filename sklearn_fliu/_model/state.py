@@ -2,13 +2,20 @@
 
 from typing import Any
 
-from .._input.reading.reader import ReaderState
-from .._input.reading.state import FORMAT
+from .._estimator import State
+from .._input.reading.state import FORMAT, Reading
 from .._numerics.linalg import Array
 from .evidence import Evidence
+from .training import Record
 
 
-class LinearState(ReaderState):
+class ModelState(State):
+    """What every model keeps. One of release 0.4.0 or earlier has no `record`."""
+
+    record: Record | None
+
+
+class LinearState(ModelState):
     """A summary of the rows and the chosen parameters, from which `Fitted` rebuilds all.
 
     Attributes
@@ -61,11 +68,14 @@ class LinearState(ReaderState):
     evidence: Evidence | None
 
 
-def start_state(reader: ReaderState, targets: list[Any] | None) -> LinearState:
+def start_state(
+    reading: Reading, record: Record | None, targets: list[Any] | None = None
+) -> LinearState:
     """Return the state of a model that has read its first rows, and learnt nothing yet."""
     return LinearState(
         format=FORMAT,
-        reading=reader["reading"],
+        reading=reading,
+        record=record,
         targets=targets,
         settings={},
         moments={},

@@ -10,22 +10,23 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
-from .._checks import check_magnitudes, check_size, listed, warn
-from .._input.containers.tables import shape_of, with_samples_first
+from .._bases.feature_names import Layout
+from .._checks import check_magnitudes, check_size, listed, naming_rows, warn
+from .._estimator import Solution
+from .._input.containers.source import Source
 from .._input.containers.targets import (
     in_order_of,
+    read_known_targets,
     read_targets,
     read_weights,
     target_names,
 )
 from .._input.containers.values import as_pandas
-from .._input.reading.state import merge_readings
 from .._input.splits import draw_seed
 from .._input.summaries import RowSummary
-from .._input.training import RowOptions, check_enough, training_rows
-from .._liu.estimate import Estimate
+from .._input.training import RowOptions, check_enough
 from .._liu.gcv import GCV
-from .._model.dominant_rows import warn_of_dominant_row
+from .._model.dominant_rows import warn_of_dominant_row, warn_of_dominant_row_in_chunk
 from .._model.evidence import (
     Evidence,
     assumed_evidence,
@@ -33,8 +34,9 @@ from .._model.evidence import (
     side_by_side_evidence,
 )
 from .._model.fitted import Fitted
-from .._model.linear_model import LinearModel
+from .._model.linear_model import LinearModel, curve_scales, points_of
 from .._model.state import start_state
+from .._model.training import Known, Targets, Training
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
@@ -58,7 +60,8 @@ class BaseRegressor(RegressorMixin, LinearModel):
 
         Memory does not grow with the rows. The rules "press", "loo" and `cv`
         need them all, and are refused. Replicates are found only within a chunk,
-        and draw a warning. A chunk that is refused changes nothing.
+        and draw a warning. After a `fit` with batches, the intervals stay as wide as those
+        showed. A chunk that is refused changes nothing.
 
         Parameters
         ----------
@@ -71,25 +74,29 @@ class BaseRegressor(RegressorMixin, LinearModel):
         """
         settings = self._settings()
         settings.refuse_rules_that_need_rows("partial_fit")
-        X, y = with_samples_first(X, y)
-        with self._fitting(X, y):
-            if hasattr(self, "_state"):
-                reading, Z = self._read_chunk(X)
-                chunk = self._summarise_chunk(Z, y, sample_weight)
-                summary = RowSummary.from_state(self._state).joined(chunk, Z.shape[1])
-                self._state = self._state.copy()
-                self._state["reading"] = merge_readings(self._reading, reading)
-            else:
-                Z = self._learn_X(X)
-                self._learn_y(y, (len(Z), shape_of(X)[1]))
-                summary = chunk = self._summarise_chunk(Z, y, sample_weight)
-            self._check_order(X, y)
-            self._learn_summary(settings, summary)
-            if summary.moments.n:
-                warn_of_lost_rows(
-                    self, chunk._replace(repeats=summary.repeats), "partial_fit"
+        source, y = Source.with_response(X, y)
+        earlier = self._known_so_far()
+        with naming_rows(source.row_ids(y)):
+            training = self._read_training(
+                settings, source, y, sample_weight, is_chunk=True, earlier=earlier
+            )
+            known = training.known
+            summary = chunk = self._summarise_chunk(training)
+            if earlier is not None:
+                known = earlier.joined(known)
+                summary = RowSummary.from_state(self._state).joined(
+                    chunk, known.encoder.layout.n_features
                 )
-        return self
+            solution = self._solve_summary(settings, known, summary)
+            if solution.attributes:
+                new = chunk._replace(repeats=summary.repeats)
+                warn_of_lost_rows(solution, new, "partial_fit")
+        before = None if earlier is None else self._state["evidence"]
+        if before and before["batches"]:
+            # What the batches showed of a new one still holds, and cannot be found again.
+            solution.state["evidence"]["batches"] = before["batches"]
+            solution.state["evidence"]["leverage_limits"] = before["leverage_limits"]
+        return self._commit(known.encoder, solution)
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
         """Predict the response.
@@ -108,9 +115,10 @@ class BaseRegressor(RegressorMixin, LinearModel):
         std : ndarray of the same shape
             Only if `return_std` is true.
         """
+        source = self._identify(X)
         if not return_std:
-            return self._new_rows(X) @ self.coef_.T + self.intercept_
-        Z, added = self._new_rows_with_variance(X)
+            return self._new_rows(source) @ self.coef_.T + self.intercept_
+        Z, added = self._new_rows_with_variance(source)
         return Z @ self.coef_.T + self.intercept_, self._std(Z, added)
 
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
@@ -130,7 +138,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
         y = in_order_of(self._state["targets"], y)
         if np.ndim(y) < 2 or not np.any(pd.isna(as_pandas(y))):
             return float(r2_score(y, predicted, sample_weight=sample_weight))
-        Y = self._read_y(y, predicted.shape)
+        Y = read_known_targets(y, predicted.shape, self._state["targets"])
         weights = read_weights(sample_weight, len(Y))
         weights = np.ones(len(Y)) if weights is None else weights
         scores = [
@@ -159,88 +167,67 @@ class BaseRegressor(RegressorMixin, LinearModel):
         tags.target_tags.multi_output = True
         return tags
 
-    def _learn_y(self, y: Any, shape: tuple[int, ...]) -> Array:
-        """Return the targets as a matrix, and complete the new state with their names."""
+    def _read_targets(
+        self, y: Any, shape: tuple[int, ...], earlier: Known | None
+    ) -> Targets:
+        if earlier is not None:
+            return Targets(read_known_targets(y, shape, earlier.labels), earlier.labels)
         values = read_targets(y, shape, allow_gaps=True)
         names = (
             None if values.ndim == 1 else target_names(y) or list(range(values.shape[1]))
         )
-        self._state = start_state(self._state, names)
-        return values.reshape(shape[0], -1)
-
-    def _read_y(self, y: Any, shape: tuple[int, ...]) -> Array:
-        """Return later targets as a matrix, if they are those of training."""
-        Y = read_targets(y, shape, allow_gaps=True).reshape(shape[0], -1)
-        expected = self._state["targets"] or [0]
-        is_named = expected != list(range(len(expected)))
-        if Y.shape[1] != len(expected) or (
-            is_named and (target_names(y) or expected) != expected
-        ):
-            raise ValueError(
-                f"y has {Y.shape[1]} targets, but they are not the {len(expected)} "
-                f"({listed(expected)}) seen so far. Pass the same ones in the same order."
-            )
-        return Y
+        return Targets(values.reshape(shape[0], -1), names)
 
     def _row_options(self, settings: Settings) -> RowOptions:
         options = super()._row_options(settings)
         if not settings.uses("cv"):
             return options
-        self._state["seed"] = seed = draw_seed(self.cv)
-        return options._replace(cv=self.cv, seed=seed)
+        return options._replace(cv=self.cv, seed=draw_seed(self.cv))
 
-    def _start_chunks(self, y: Any, shape: tuple[int, ...]) -> None:
-        self._settings().refuse_rules_that_need_rows("fit_distributed")
-        self._learn_y(y, shape)
-
-    def _learn_chunks(self, summary: RowSummary) -> None:
-        check_enough(summary.moments.n)
-        self._check_measured(summary)
-        self._learn_summary(self._settings(), summary)
-        warn_of_lost_rows(self, summary, "fit_distributed")
-
-    def _summarise_chunk(self, Z: Array, y: Any, sample_weight: Any) -> RowSummary:
-        options = self._row_options(self._settings())
-        Y, weights = self._read_y(y, Z.shape), read_weights(sample_weight, len(Z))
-        rows = training_rows(Z, Y, weights, self._layout, options)
-        return RowSummary.of_chunk(rows, with_hashes=options.finds_replicates)
-
-    def _learn(self, settings: Settings, rows: TrainingRows) -> None:
+    def _solve(self, settings: Settings, training: Training) -> Solution:
+        known, rows = training.known, training.rows
         if settings.has_cv and not settings.uses("cv"):
             warn(
                 'cv is ignored, because nothing is tuned on folds. Leave criterion="auto".'
             )
         summary = RowSummary.of(rows)
-        self._check_measured(summary)
+        _check_measured(known, summary)
         if rows.has_batches:
             standardised = ratio(
                 rows.Y - np.nanmean(rows.Y, axis=0), np.nanstd(rows.Y, axis=0), 0.0
             )
             responses = np.nan_to_num(standardised) if rows.Y.shape[1] > 1 else rows.Y
-            settings, rows = holding_out_batches(settings, rows, self._layout, responses)
+            settings, rows = holding_out_batches(
+                settings, rows, known.encoder.layout, responses
+            )
         if can_fool(summary, rows.X.shape[1]):
             warn_of_replicates(settings, rows, self.cv)
-        self._learn_summary(settings, summary, rows)
+        solution = self._solve_summary(settings, known, summary, rows)
+        return solution | Solution({"seed": training.options.seed}, {})
 
-    def _learn_summary(
-        self, settings: Settings, summary: RowSummary, rows: TrainingRows | None = None
-    ) -> None:
-        state, layout = self._state, self._layout
+    def _solve_summary(
+        self,
+        settings: Settings,
+        known: Known,
+        summary: RowSummary,
+        rows: TrainingRows | None = None,
+    ) -> Solution:
+        """Tune and fit. The solution has no attributes while some target has no rows."""
+        layout = known.encoder.layout
         is_named = settings.criterion_name not in ("reml_average", "cv")
         if is_named and not can_fool(summary, layout.n_features):
             summary = summary.without_scans()  # the rule keeps to its published formula
+        state = start_state(known.encoder.reading, known.record, known.labels)
         state["settings"] = dict(vars(settings))
-        state["scales"] = state["evidence"] = None
         state.update(summary.to_state())
         if not all(target.moments.n for target in summary.by_target or [summary]):
-            return
-
+            return Solution(state, {})
         check_size(summary.moments.n, len(layout.scores))
         check_magnitudes(summary.moments, layout.n_features)
-        fitted = self._linear_fit()
-        choices, evidence = [], []
+
+        untuned, choices, evidence = Fitted(state), [], []
         with threads_for(min(summary.moments.factor.shape)):
-            for j, part in enumerate(fitted.parts):
+            for j, part in enumerate(untuned.parts):
                 measured = rows.of_target(j) if rows and summary.by_target else rows
                 tuner = Tuner(part.problem, settings, measured, layout)
                 tuned = [tuner.tune(response) for response in part.problem.responses]
@@ -249,45 +236,77 @@ class BaseRegressor(RegressorMixin, LinearModel):
                         warn(warning)
                 choices += tuned
                 if measured is not None:
-                    evidence.append(
-                        self._judge([choice.fit for choice in tuned], measured, settings)
-                    )
-            self._store(fitted, choices)
-        fits = [choice.fit for choice in choices]
-        if len(evidence) > 1:
-            evidence = [side_by_side_evidence(evidence, [fit.edf for fit in fits])]
-        state["evidence"] = evidence[0] if evidence else assumed_evidence(fits)
+                    evidence.append(_judge(settings, layout, tuned, measured))
+            return Solution(state, {}) | _solution(untuned, choices, evidence)
 
-    def _judge(
-        self, fits: list[Estimate], rows: TrainingRows, settings: Settings
-    ) -> Evidence:
-        if settings.tunes:
-            warn_of_dominant_row(rows, self._layout, fits)
-        tested = (replace(rows, Y=rows.Y[:, [j]]) for j in range(len(fits)))
-        return gather_evidence(fits, rows, self._layout, tested)[0]
+    # Chunks
 
-    def _check_measured(self, summary: RowSummary) -> None:
-        pairs = zip(self._state["targets"] or [], summary.by_target, strict=False)
-        if rare := [name for name, target in pairs if target.moments.n < 2]:
-            raise ValueError(
-                f"The targets {listed(rare)} were measured in fewer than 2 rows. Drop them."
-            )
+    def _check_takes_chunks(self) -> None:
+        self._settings().refuse_rules_that_need_rows("fit_distributed")
 
-    def _store(self, fitted: Fitted, choices: list[Choice]) -> None:
-        fits = [choice.fit for choice in choices]
-        self._store_points(fits)
-        self._state["on_bound"] = [choice.on_bound for choice in choices]
+    def _known_so_far(self) -> Known | None:
+        """Return what the rows of earlier fits have settled, if any had weight."""
+        if not hasattr(self, "_state") or not self._state["moments"]["n"]:
+            return None
+        return Known(self._encoder, self._state["targets"], self._state["record"], True)
 
-        solutions = [fit.coefficients for fit in fits]
-        gcv = [GCV(f.problem, f.response).value(f.lam, f.alpha, f.d) for f in fits]
-        self.intercept_ = fitted.like_y([float(theta[0]) for theta in solutions])
-        self.coef_ = fitted.like_y([theta[1:] for theta in solutions])
-        self.lam_ = fitted.like_y([fit.lam for fit in fits])
-        self.alpha_ = fitted.like_y([fit.alpha for fit in fits])
-        self.d_ = fitted.like_y([fit.d for fit in fits])
-        self.edf_ = fitted.like_y([fit.edf for fit in fits])
-        self.sigma2_ = fitted.like_y([fit.noise for fit in fits])
-        self.gcv_ = fitted.like_y(gcv)
-        self.criterion_ = fitted.settings.criterion_name
-        self.criterion_value_ = fitted.like_y([choice.value for choice in choices])
-        self._store_scales(fitted.layout, fits, per_target=True)
+    def _summarise_chunk(self, training: Training) -> RowSummary:
+        if training.options.counts_samples:
+            warn_of_dominant_row_in_chunk(training.rows, training.known.encoder.layout)
+        with_hashes = training.options.finds_replicates
+        return RowSummary.of_chunk(training.rows, with_hashes=with_hashes)
+
+    def _solve_chunks(
+        self, settings: Settings, known: Known, summary: RowSummary
+    ) -> Solution:
+        check_enough(summary.moments.n)
+        _check_measured(known, summary)
+        solution = self._solve_summary(settings, known, summary)
+        warn_of_lost_rows(solution, summary, "fit_distributed")
+        return solution
+
+
+def _check_measured(known: Known, summary: RowSummary) -> None:
+    pairs = zip(known.labels or [], summary.by_target, strict=False)
+    if rare := [name for name, target in pairs if target.moments.n < 2]:
+        raise ValueError(
+            f"The targets {listed(rare)} were measured in fewer than 2 rows. Drop them."
+        )
+
+
+def _judge(
+    settings: Settings, layout: Layout, choices: list[Choice], rows: TrainingRows
+) -> Evidence:
+    fits = [choice.fit for choice in choices]
+    if settings.tunes:
+        warn_of_dominant_row(rows, layout, fits)
+    tested = (replace(rows, Y=rows.Y[:, [j]]) for j in range(len(fits)))
+    return gather_evidence(fits, rows, layout, tested)[0]
+
+
+def _solution(untuned: Fitted, choices: list[Choice], evidence: list[Evidence]) -> Solution:
+    """Gather the choices of all targets, and the evidence on each set that shares rows."""
+    fits, like_y = [choice.fit for choice in choices], untuned.like_y
+    if len(evidence) > 1:
+        evidence = [side_by_side_evidence(evidence, [fit.edf for fit in fits])]
+    state = points_of(fits) | {
+        "on_bound": [choice.on_bound for choice in choices],
+        "evidence": evidence[0] if evidence else assumed_evidence(fits),
+    }
+    thetas = [fit.coefficients for fit in fits]
+    gcv = [GCV(f.problem, f.response).value(f.lam, f.alpha, f.d) for f in fits]
+    attributes = {
+        "intercept_": like_y([float(theta[0]) for theta in thetas]),
+        "coef_": like_y([theta[1:] for theta in thetas]),
+        "lam_": like_y([fit.lam for fit in fits]),
+        "alpha_": like_y([fit.alpha for fit in fits]),
+        "d_": like_y([fit.d for fit in fits]),
+        "edf_": like_y([fit.edf for fit in fits]),
+        "sigma2_": like_y([fit.noise for fit in fits]),
+        "gcv_": like_y(gcv),
+        "criterion_": untuned.settings.criterion_name,
+        "criterion_value_": like_y([choice.value for choice in choices]),
+    }
+    return Solution(state, attributes) | curve_scales(
+        untuned.settings, untuned.state["reading"], untuned.layout, fits, per_target=True
+    )

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import warn
+from .._estimator import Solution
 from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._numerics.linalg import squared_norms
@@ -109,9 +110,9 @@ def warn_of_replicates(settings: Settings, rows: TrainingRows, cv: Any) -> None:
         )
 
 
-def warn_of_lost_rows(regressor: Any, new: RowSummary, caller: str) -> None:
+def warn_of_lost_rows(solution: Solution, new: RowSummary, caller: str) -> None:
     """Warn of replicates, which cannot be matched from one chunk to another."""
-    state = regressor._state
+    state, attributes = solution.state, solution.attributes
     moments = state["moments"]
     remedy = (
         f"{caller} keeps no rows, so it cannot match replicates in different chunks, and "
@@ -129,12 +130,12 @@ def warn_of_lost_rows(regressor: Any, new: RowSummary, caller: str) -> None:
     elif state["scans"] or state["by_target"]:
         return
     elif state["settings"]["replicates"] and moments["n"] >= 20:
-        edf, n = np.ravel(regressor.edf_), moments["n"]
+        edf, n = np.ravel(attributes["edf_"]), moments["n"]
         variances = squared_norms(moments["factor"][:, -len(edf) :].T) / n
-        is_exact = np.ravel(regressor.sigma2_) < 1e-2 * variances
+        is_exact = np.ravel(attributes["sigma2_"]) < 1e-2 * variances
         could_repeat = (n / 20 < edf) & (edf < 0.9 * n)
         # Copies leave fewer directions to fit than there are columns, and nothing unfitted.
-        is_short = edf < 0.95 * min(n, regressor.coef_.shape[-1])
+        is_short = edf < 0.95 * min(n, attributes["coef_"].shape[-1])
         if (is_exact & could_repeat & is_short).any() and _lacks_rank(moments, len(edf)):
             warn(f"The fit is almost exact, as it is when rows repeat. {remedy}")
 

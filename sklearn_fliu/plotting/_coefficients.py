@@ -8,10 +8,11 @@ import pandas as pd
 
 from .._checks import check_level, held_warnings
 from .._inference.bands import coefficient_table
-from .._inference.branches import find_branches, training_grids
 from .._inference.coefficient_functions import coefficient_functions
 from .._inference.models import fitted_estimator, linear_fit
+from .._inference.steps import training_grids
 from .._model.fitted import Fitted
+from .._wrappers.branches import find_branches
 from ._common import (
     add_to_title,
     get_axes,
@@ -193,7 +194,7 @@ def _where_measured(band: pd.DataFrame, model: Any, fitted: Fitted) -> pd.DataFr
 def axis_labels(model: Any, subject: str) -> dict[str, tuple[str, str]]:
     """Return the name of the axis and the title for each predictor."""
     # Where the labels have no unit, the name of the columns or of the dimension may.
-    reading = next(b.reader._reading for b in find_branches(model) if b.reader)
+    reading = next(b.reader._encoder.reading for b in find_branches(model) if b.reader)
     names = [reading["label_names"][-1], *reading["dimensions"][1:2]]
     fallback = next(
         (name for name in names if isinstance(name, str) and name[:4] != "dim_"), "t"

@@ -10,7 +10,7 @@ from .._checks import is_one_of, position_of_target, require
 from .._function_on_function import FunctionOnFunctionRegressor
 from .._input.containers.targets import read_targets, target_names
 from .._numerics.linalg import Array
-from .._wrappers import take_apart
+from .._wrappers.parts import take_apart
 from ._common import get_axes, legend_above, line_style, literal
 
 _GID = "residuals"

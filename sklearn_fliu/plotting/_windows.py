@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inference.models import linear_fit
+from .._inference.models import fitted_estimator, linear_fit
 from .._inference.windows import window_effects
 from ._coefficients import axis_labels
 from ._common import (
@@ -83,7 +83,7 @@ class WindowEffectsDisplay:
         """
         fitted = linear_fit(estimator)
         if fitted.response_axis is not None:
-            fitted.model._refuse(
+            fitted_estimator(estimator)._refuse(
                 cls.__name__, "CoefficientFunctionDisplay draws its β(s, t)."
             )
         effects = of_predictor(window_effects(estimator, windows, level), predictor)

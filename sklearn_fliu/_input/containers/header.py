@@ -1,13 +1,12 @@
 """Deciding which columns of a table form which curve, and which are covariates."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import check_points, listed, warn
+from ..._checks import listed, warn
 from ..._curves.forms import POSITIONS, TIMES, Axis, is_counter
 from ..._numerics.linalg import Array
 from .labels import Family, find_families, label_text
@@ -35,11 +34,14 @@ class Header(NamedTuple):
         The curves that have a column for each point.
     cells : list of int
         The columns that hold a whole curve in each cell.
+    fault : str
+        Why the labels cannot be read so, and the remedy; empty if they can.
     """
 
     labels: list[Any]
     families: list[Family]
     cells: list[int]
+    fault: str = ""
 
     @property
     def scalars(self) -> list[int]:
@@ -81,11 +83,11 @@ def guess_header(
 ) -> Header:
     """Tell curves from covariates by their labels, and warn where that is a guess."""
     others = {j: label for j, label in enumerate(labels) if j not in cells}
-    found = _merge_units(find_families(others), labels)
+    found, fault = _merge_units(find_families(others), labels)
     families = _curves_among(found, labels, bool(cells), is_indicator)
     for family in families:
         _warn_of_far_points(family, labels)
-    return _header(labels, families, cells)
+    return _header(labels, families, cells, fault)
 
 
 def stated_header(labels: list[Any], cells: list[int], covariates: Sequence[Any]) -> Header:
@@ -103,17 +105,18 @@ def stated_header(labels: list[Any], cells: list[int], covariates: Sequence[Any]
             f"covariates names {listed(clash)}, which hold curves. Leave them out."
         )
     others = {j: label for j, label in enumerate(labels) if j not in taken}
-    found = _merge_units(find_families(others), labels)
+    found, fault = _merge_units(find_families(others), labels)
     families = [family for family in found if len(family.columns) > 1]
     placed = {j for family in families for j in family.columns.tolist()}
     if 2 * len(placed) < len(others):
-        return _header(labels, [in_column_order(list(others))], cells)
-    if left := [label for j, label in others.items() if j not in placed]:
+        return _header(labels, [in_column_order(list(others))], cells, fault)
+    left = [label for j, label in others.items() if j not in placed]
+    if left and not fault:
         raise ValueError(
             f"The columns {listed(left)} are not in covariates, but their labels place "
             "them on no curve. Add them to covariates, or drop them."
         )
-    return _header(labels, families, cells)
+    return _header(labels, families, cells, fault)
 
 
 def recall_header(labels: list[Any], cells: list[int], trained: Header) -> Header:
@@ -132,10 +135,10 @@ def recall_header(labels: list[Any], cells: list[int], trained: Header) -> Heade
 
     scalars = {label_text(trained.labels[j]) for j in trained.scalars}
     others = {j: label for label, j in where.items() if label_text(label) not in scalars}
-    found = _merge_units(find_families(others, trained.families), labels)
+    found, fault = _merge_units(find_families(others, trained.families), labels)
     largest = max((len(family.columns) for family in found), default=0)
     least = max(2, min(_MIN_POINTS, largest))
-    return _header(labels, [f for f in found if len(f.columns) >= least], cells)
+    return _header(labels, [f for f in found if len(f.columns) >= least], cells, fault)
 
 
 def in_column_order(columns: Sequence[int], axis: Axis = POSITIONS) -> Family:
@@ -143,31 +146,39 @@ def in_column_order(columns: Sequence[int], axis: Axis = POSITIONS) -> Family:
     return Family("", "", axis, np.array(columns), np.arange(len(columns), dtype=float))
 
 
-def _header(labels: list[Any], families: list[Family], cells: list[int]) -> Header:
-    for family in families:
-        if (
-            len(np.unique(family.points)) < len(family.points)
-            and family.axis.kind != "number"
-        ):
-            counts = Counter(family.points.tolist())
-            pairs = zip(family.columns, family.points.tolist(), strict=True)
-            raise ValueError(
-                f"X has duplicate sampling points: the labels "
-                f"{listed(labels[j] for j, point in pairs if counts[point] > 1)}. Average "
-                "the repeated measurements, or drop all but one."
-            )
-        check_points(family.points, "X")
-    return Header(labels, families, cells)
+def _header(
+    labels: list[Any], families: list[Family], cells: list[int], fault: str
+) -> Header:
+    faults = (_fault_of_points(family, labels) for family in families)
+    return Header(labels, families, cells, fault or next(filter(None, faults), ""))
 
 
-def _merge_units(families: list[Family], labels: list[Any]) -> list[Family]:
-    """Let a few bare numbers share the unit of the others, and refuse mixed units."""
+def _fault_of_points(family: Family, labels: list[Any]) -> str:
+    if not np.isfinite(family.points).all():
+        return "X must be finite, but some sampling points are not."
+    points, places, counts = np.unique(
+        family.points, return_inverse=True, return_counts=True
+    )
+    if counts.max(initial=1) == 1:
+        return ""
+    in_pairs = np.argsort(places, kind="stable")
+    repeated = family.columns[in_pairs[counts[places[in_pairs]] > 1]]
+    return (
+        f"X has the duplicate sampling points {listed(points[counts > 1])}, in the labels "
+        f"{listed(labels[j] for j in repeated.tolist())}. If they are spellings from "
+        "different files, make them alike before you stack those. Otherwise average the "
+        "repeated measurements, or drop all but one."
+    )
+
+
+def _merge_units(families: list[Family], labels: list[Any]) -> tuple[list[Family], str]:
+    """Let a few bare numbers share the unit of the others, and describe any mixed units."""
     numeric = sorted(
         (family for family in families if family.axis.kind == "number"),
         key=lambda family: -len(family.columns),
     )
     if len(numeric) < 2:
-        return families
+        return families, ""
     main, rest = numeric[0], [family for family in families if family is not numeric[0]]
     for other in numeric[1:]:
         units = {main.unit.lower(), other.unit.lower()}
@@ -175,7 +186,7 @@ def _merge_units(families: list[Family], labels: list[Any]) -> list[Family]:
         if (is_small and other.unit.lower() in _UNITS) or any(
             units <= dimension for dimension in _SAME_DIMENSION
         ):
-            raise ValueError(
+            return families, (
                 f"The columns {listed(labels[f.columns[0]] for f in (main, other))} read "
                 "as sampling points, but do not have the same unit. Use one unit for a "
                 "curve, give each curve a prefix, or name scalar columns in covariates=."
@@ -185,7 +196,7 @@ def _merge_units(families: list[Family], labels: list[Any]) -> list[Family]:
             columns = np.concatenate([main.columns, other.columns])
             points = np.concatenate([main.points, other.points])[np.argsort(columns)]
             main = Family("", main.unit or other.unit, main.axis, np.sort(columns), points)
-    return sorted([main, *rest], key=lambda family: family.columns[0])
+    return sorted([main, *rest], key=lambda family: family.columns[0]), ""
 
 
 def _curves_among(

@@ -22,6 +22,8 @@ class InputFormat:
         Whether the rest was settled in training.
     header : Header or None
         The roles of a table's columns.
+    surveyed : Header or None
+        Those roles at fit, if they have been found already.
     factors : list of Factor
     scalars : list of str
         The names of the covariates that a fitted model needs.
@@ -40,6 +42,7 @@ class InputFormat:
     has_grid_points: bool = False
     is_fitted: bool = False
     header: Header | None = None
+    surveyed: Header | None = None
     factors: list[Factor] = field(default_factory=list)
     scalars: list[str] = field(default_factory=list)
     is_training: bool = True

@@ -1,5 +1,6 @@
 """Reading the DataArrays and Datasets of xarray by their coordinates."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,14 @@ from .labels import read_axis
 from .values import array_values
 
 
+def is_dataset(X: Any) -> bool:
+    """Tell a Dataset from a DataArray."""
+    return isinstance(X, sys.modules["xarray"].Dataset)
+
+
 def in_training_order(X: Any, form: InputFormat) -> Any:
     """Order the dimensions by name as in training, or record them at fit."""
-    if hasattr(X, "data_vars"):  # whose dims are in no variable's order
+    if is_dataset(X):  # whose dims are in no variable's order
         return X
     names = list(map(str, X.dims))
     if not form.is_fitted:
@@ -34,7 +40,7 @@ def _shared_dimensions(X: Any) -> list[Any]:
 
 def sample_dimension(X: Any) -> Any:
     """Return the dimension that counts the rows, for all that X itself tells."""
-    shared = _shared_dimensions(X) if hasattr(X, "data_vars") else []
+    shared = _shared_dimensions(X) if is_dataset(X) else []
     return next(iter(shared or X.dims))
 
 
@@ -51,7 +57,7 @@ def is_table(X: Any) -> bool:
 
 def from_xarray(X: Any, form: InputFormat) -> Table:
     """Read a DataArray's curves, or a Dataset's curves and covariates."""
-    if not hasattr(X, "data_vars"):
+    if not is_dataset(X):
         X = X.expand_dims("row") if X.ndim == 1 and form.takes_one_curve else X
         return Table(_curves(X, "", form), index=X.indexes.get(X.dims[0]))
     variables = {str(name): array for name, array in X.data_vars.items()}

@@ -22,11 +22,11 @@ _LONG_AXIS = re.compile(r"(?i)t|time\w*|date\w*|day|hour|wave\w*|wl|variable|arg
 _DECIMAL_COMMA = re.compile(r"\s*[-+−]?\d[\d.\s]*,\d+(?:[eE][-+]?\d+)?\s*")
 
 
-def check_repeats(labels: Sequence[Any]) -> None:
-    """Catch repeated labels, also once read_csv has renamed them, as to "850.1"."""
+def find_repeats(labels: Sequence[Any]) -> str:
+    """Describe any repeated labels, also once read_csv has renamed them, as to "850.1"."""
     index = pd.Index(labels, dtype=object, tupleize_cols=False)
     if index.has_duplicates:
-        raise ValueError(
+        return (
             f"X has duplicate columns {listed(index[index.duplicated()])}. Rename them, or "
             "average repeated measurements."
         )
@@ -36,15 +36,16 @@ def check_repeats(labels: Sequence[Any]) -> None:
         copies = [copy for copy in copies if re.search(r"\d\.\d+\.1$", copy)]
     copies += [x for x in texts if "_duplicated_" in x]  # as polars renames them
     if not copies:
-        return
+        return ""
     message = (
         f"X seems to have duplicate sampling points: {listed(sorted(copies))} is how "
         "read_csv renames a repeated label. Average or drop the repeats; or, if these are "
         "columns of their own, rename them or convert the labels to floats."
     )
     if any(re.fullmatch(r"[-+]?\d+([.,]\d+)?(\s*[a-zµ%]+)?\.1", copy) for copy in copies):
-        raise ValueError(message)
+        return message
     warn(message)
+    return ""
 
 
 def warn_of_saved_index(frame: pd.DataFrame, columns: Sequence[int]) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._numerics.linalg import Array
 from .scikit_fda import is_fdata
-from .tables import holds_curves
+from .source import Source
 from .values import frame_values, is_xarray, unmasked
 
 
@@ -38,7 +38,7 @@ def with_values(X: Any, change: Callable[[Array], Array]) -> Any:
             return pd.Series(
                 change(X.to_numpy(float, na_value=np.nan)), X.index, name=X.name
             )
-        if not holds_curves(X):
+        if not Source.of(X).holds_curves:
             return X
         cells = X.array if is_fdata(X.array) else X.to_numpy()
         return pd.Series(with_values(cells, change), X.index, name=X.name)

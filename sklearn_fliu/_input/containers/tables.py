@@ -5,60 +5,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..._checks import check_finite, listed, warn
+from ..._checks import check_finite, held_warnings, listed, warn
 from ..._curves.forms import Axis, Curves, Names, Sampled, Table, span
 from ..._numerics.linalg import Array
 from . import labelled_arrays
-from .arrays import is_fdata_list, is_ragged, read_curves
+from .arrays import read_curves
 from .factors import find_factors, split_factors
 from .header import Header, guess_header, in_column_order, recall_header, stated_header
 from .input_format import InputFormat
 from .labels import Family, label_text
-from .mistakes import check_repeats, long_table_hint, warn_of_empty, warn_of_saved_index
+from .mistakes import find_repeats, long_table_hint, warn_of_empty, warn_of_saved_index
 from .number_labels import AXIS_WORDS
-from .scikit_fda import is_fdata
+from .source import Source, cells_of, curve_columns
 from .values import (
     array_values,
-    as_pandas,
     frame_values,
-    is_plain_number,
-    is_xarray,
     n_dimensions,
 )
-
-
-def holds_curves(X: Any) -> bool:
-    """Tell whether X can only be curves, and not a plain matrix."""
-    if isinstance(X, pd.Series):
-        return _is_curve_column(X)
-    if isinstance(X, pd.DataFrame):
-        return bool(curve_columns(X))
-    if is_fdata(X) or (is_xarray(X) and hasattr(X, "data_vars")):
-        return True
-    return is_fdata_list(X) or is_ragged(X) or n_dimensions(X) > 2
-
-
-def row_labels(X: Any) -> pd.Index | None:
-    """Return the index of X's rows, if it has one."""
-    if isinstance(X, pd.DataFrame) or (isinstance(X, pd.Series) and _is_curve_column(X)):
-        return X.index
-    if is_xarray(X) and getattr(X, "ndim", 2) > 1:
-        return X.indexes.get(labelled_arrays.sample_dimension(X))
-    return None
-
-
-def take_rows(data: Any, rows: Array) -> Any:
-    """Return these rows, in the same kind of container."""
-    if isinstance(data, list | tuple | range):
-        return [data[row] for row in rows]
-    if is_xarray(data):
-        return data.isel({labelled_arrays.sample_dimension(data): rows})
-    if sparse.issparse(data):
-        return data.tocsr()[rows]
-    is_arrow = type(data).__module__.startswith("pyarrow")
-    return data.take(rows) if is_arrow or hasattr(data, "iloc") else data[rows]
 
 
 def labelled_index(labels: list[Any], names: list[Any]) -> pd.Index:
@@ -67,58 +31,44 @@ def labelled_index(labels: list[Any], names: list[Any]) -> pd.Index:
     return index.set_names(names) if index.nlevels == len(names) else index
 
 
-def with_samples_first(X: Any, y: Any) -> tuple[Any, Any]:
-    """Return X as pandas if it is a table, and turn xarray so that its rows are y's."""
-    X = as_pandas(X)
-    if not is_xarray(X) or y is None:
-        return X, y
-    if is_xarray(y):
-        found = [name for name in X.dims if name in y.dims]
-    else:
-        found = [name for name in X.dims if X.sizes[name] == len(y)]
-    if len(found) != 1:
-        return X, y
-    return X.transpose(*found, ...), y.transpose(*found, ...) if is_xarray(y) else y
-
-
-def shape_of(X: Any) -> tuple[int, ...]:
-    """Return (rows, columns), where the columns of sampled curves are their points."""
-    if is_xarray(X) and hasattr(X, "data_vars"):
-        return X.sizes[labelled_arrays.sample_dimension(X)], len(X.data_vars)
-    if is_fdata(X) and hasattr(X, "data_matrix"):
-        return len(X), X.data_matrix[0].size
-    if is_fdata(X) or is_fdata_list(X) or isinstance(X, pd.Series):
-        return len(X), 1
-    if is_ragged(X):
-        return len(X), max(len(row) for row in X if n_dimensions(row))
-    shape = X.shape if hasattr(X, "shape") else np.asarray(X).shape
-    return (shape[0], int(np.prod(shape[1:]))) if shape else (0, 0)
-
-
-def read_table(X: Any, form: InputFormat) -> Table:
+def read_table(source: Source, form: InputFormat) -> Table:
     """Read curves and scalar covariates, and at fit record in `form` how."""
-    if is_xarray(X):
-        X = labelled_arrays.in_training_order(X, form)
-        if not labelled_arrays.is_table(X):
-            return labelled_arrays.from_xarray(X, form)
-        X = labelled_arrays.to_frame(X)
-    if isinstance(X, pd.Series):
-        X = X.to_frame(X.name or "") if _is_curve_column(X) else X.to_frame().T
-    if isinstance(X, pd.DataFrame):
+    X = source.data
+    if source.kind == "table":
         return _read_frame(X, form)
+    if source.kind == "series":
+        frame = X.to_frame(X.name or "") if source.holds_curves else X.to_frame().T
+        return _read_frame(frame, form)
+    if source.kind == "xarray":
+        X = labelled_arrays.in_training_order(X, form)
+        if labelled_arrays.is_table(X):
+            return _read_frame(labelled_arrays.to_frame(X), form)
+        return labelled_arrays.from_xarray(X, form)
     if form.covariates:
-        if holds_curves(X):
+        if source.holds_curves:
             raise ValueError(
                 f"covariates names {listed(form.covariates)}, but X is not a table. Put "
                 "the curves and the covariates in the columns of a DataFrame."
             )
         return _read_frame(pd.DataFrame(array_values(X)), form)
     header = form.header
-    if header and (header.scalars or len(header.families) > 1) and not holds_curves(X):
+    if header and (header.scalars or len(header.families) > 1) and not source.holds_curves:
         values = array_values(np.atleast_2d(X) if n_dimensions(X) == 1 else X)
         if not header.cells and values.shape[1] == len(header.labels):
             return _from_values(values, header, None)
     return Table(read_curves(X, "", form))
+
+
+def survey_header(frame: pd.DataFrame) -> Header:
+    """Return what the labels of a table of numbers say, before any value is read."""
+    with held_warnings():  # reading gives them
+        categories = [factor.label for factor in find_factors(frame, None)]
+    if categories:
+        frame = frame.loc[:, ~frame.columns.isin(categories)]
+    labels = frame.columns.tolist()
+    fault = find_repeats(labels)
+    header = guess_header(labels, [], lambda j: _is_indicator(frame.iloc[:, j]))
+    return header._replace(fault=fault or header.fault)
 
 
 def _read_frame(frame: pd.DataFrame, form: InputFormat) -> Table:
@@ -141,7 +91,9 @@ def _read_numbers_and_curves(frame: pd.DataFrame, form: InputFormat) -> Table:
     if trained and is_known and (values := frame.to_numpy()).dtype.kind in "biuf":
         return _from_values(values.astype(float, copy=False), trained, frame.index)
 
-    header = _choose_header(frame, labels, form)
+    header = form.surveyed or _choose_header(frame, labels, form)
+    if header.fault:
+        raise ValueError(header.fault)
     if idle := _idle_columns(frame, header, form):
         kept = np.setdiff1d(np.arange(len(labels)), idle)
         frame, header = frame.iloc[:, kept], header.of_columns(kept)
@@ -160,7 +112,7 @@ def _read_numbers_and_curves(frame: pd.DataFrame, form: InputFormat) -> Table:
         curves
         for j in header.cells
         for curves in read_curves(
-            _cells(frame.iloc[:, j]), label_text(header.labels[j]), form
+            cells_of(frame.iloc[:, j]), label_text(header.labels[j]), form
         )
     ]
     return Table([*cells, *table.curves], table.scalars, frame.index)
@@ -192,7 +144,8 @@ def _choose_header(frame: pd.DataFrame, labels: list[Any], form: InputFormat) ->
     is_default = isinstance(columns, pd.RangeIndex) and labels == list(everything)
     if is_default and not (cells or form.covariates) and (header := _default(labels, form)):
         return header
-    check_repeats(labels)
+    if fault := find_repeats(labels):
+        raise ValueError(fault)
     if trained is not None:
         header = recall_header(labels, cells, trained)
     elif form.covariates is not None and not form.is_fitted:
@@ -201,7 +154,7 @@ def _choose_header(frame: pd.DataFrame, labels: list[Any], form: InputFormat) ->
         return stated_header(labels, cells, covariates)
     else:
         header = guess_header(labels, cells, lambda j: _is_indicator(frame.iloc[:, j]))
-    if header.families or cells:
+    if header.families or cells or header.fault:
         return header
     is_text = trained and all(isinstance(x, str) for x in trained.labels + labels)
     if trained and is_text and not trained.cells:
@@ -306,17 +259,3 @@ def _is_indicator(frame: pd.DataFrame) -> bool:
     if not all(isinstance(x, int | float) and x in (0, 1) for x in first):
         return False
     return bool(frame.isin([0, 1]).all(axis=None) and frame.sum(axis=1).max() <= 1)
-
-
-def _cells(column: pd.Series) -> Any:
-    return column.array if is_fdata(column.array) else column.to_numpy()
-
-
-def _is_curve_column(column: pd.Series) -> bool:
-    cells = _cells(column)
-    return is_fdata(cells) or is_fdata_list(cells) or is_ragged(cells)
-
-
-def curve_columns(frame: pd.DataFrame) -> list[int]:
-    unusual = (j for j, dtype in enumerate(frame.dtypes) if not is_plain_number(dtype))
-    return [j for j in unusual if _is_curve_column(frame.iloc[:, j])]

@@ -9,7 +9,7 @@ from sklearn.utils.multiclass import type_of_target
 
 from ..._checks import check_finite, listed, named_rows, warn
 from ..._numerics.linalg import Array
-from .tables import holds_curves
+from .source import Source
 from .values import array_values, as_pandas, frame_values
 
 
@@ -28,7 +28,7 @@ def read_targets(y: Any, shape: tuple[int, ...], *, allow_gaps: bool = False) ->
     """
     require_y(y)
     y = as_pandas(y)
-    if holds_curves(y):
+    if Source.of(y).holds_curves:
         raise ValueError(
             "y holds curves, but this estimator predicts numbers. For a functional "
             "response, use FunctionOnFunctionRegressor."
@@ -44,6 +44,21 @@ def read_targets(y: Any, shape: tuple[int, ...], *, allow_gaps: bool = False) ->
         table = np.where(missing & ~missing.all(axis=1, keepdims=True), 0, table)
     check_finite(table, "y", "Drop those rows from X and y.")
     return values
+
+
+def read_known_targets(y: Any, shape: tuple[int, ...], names: list[Any] | None) -> Array:
+    """Return later targets as a matrix, if they are those that training had."""
+    Y = read_targets(y, shape, allow_gaps=True).reshape(shape[0], -1)
+    expected = names or [0]
+    is_named = expected != list(range(len(expected)))
+    if Y.shape[1] != len(expected) or (
+        is_named and (target_names(y) or expected) != expected
+    ):
+        raise ValueError(
+            f"y has {Y.shape[1]} targets, but they are not the {len(expected)} "
+            f"({listed(expected)}) seen so far. Pass the same ones in the same order."
+        )
+    return Y
 
 
 def read_one_target(y: Any, shape: tuple[int, ...]) -> Array:
@@ -63,7 +78,7 @@ def read_labels(y: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Return the classes in order, and the number of each row's class."""
     require_y(y)
     y = as_pandas(y)
-    if holds_curves(y):
+    if Source.of(y).holds_curves:
         raise ValueError("y holds curves, but a classifier needs one label for each row.")
     labels = column_or_1d(label_values(y), warn=True)
     check_same_rows(shape, labels.shape)
@@ -87,6 +102,15 @@ def read_labels(y: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
 def target_names(y: Any) -> list[Any] | None:
     """Return the labels of the columns of y, if it is a table."""
     return y.columns.tolist() if isinstance(y := as_pandas(y), pd.DataFrame) else None
+
+
+def response_name(y: Any) -> str | None:
+    """Return the name of y, if it is a column or a table of one column that has a name."""
+    names = getattr(y, "columns", None)
+    if isinstance(y, pd.Series) or names is None:
+        names = [getattr(y, "name", None)]
+    name = next(iter(names)) if len(names) == 1 else None
+    return name if isinstance(name, str) and name else None
 
 
 def in_order_of(targets: list[Any] | None, y: Any) -> Any:

@@ -20,7 +20,7 @@ def as_pandas(X: Any) -> Any:
         return X
     if type(X).__name__ == "RecordBatch":  # which narwhals does not take
         return X.to_pandas()
-    if hasattr(X, "map_partitions"):  # Dask's, which narwhals is giving up
+    if is_dask_frame(X):  # which narwhals is giving up
         return X.compute()
     import narwhals.stable.v1 as nw
 
@@ -45,6 +45,23 @@ def as_pandas(X: Any) -> Any:
     if hasattr(X, "columns") and getattr(X, "ndim", 2) == 2:
         return pd.DataFrame(np.asarray(X), columns=list(X.columns))
     return X
+
+
+def is_dask_frame(X: Any) -> bool:
+    """Tell whether this is a table or a column of Dask."""
+    module = sys.modules.get("dask.dataframe")
+    return module is not None and isinstance(X, module.DataFrame | module.Series)
+
+
+def computed(data: Any) -> Any:
+    """Return the contents of a lazy array or table, and anything else as it is."""
+    dask, polars = sys.modules.get("dask"), sys.modules.get("polars")
+    if polars is not None and isinstance(data, polars.LazyFrame):
+        return data.collect()
+    is_pandas = isinstance(data, pd.DataFrame | pd.Series)
+    if dask is not None and not is_pandas and dask.is_dask_collection(data):
+        return data.compute()
+    return data
 
 
 def is_xarray(X: Any) -> bool:

@@ -27,11 +27,14 @@ class Covariate(NamedTuple):
         return (values < self.low - margin) | (values > self.high + margin)
 
 
-def learn_covariates(Z: Array, columns: Mapping[str, int]) -> Covariates:
-    """Describe these columns by the values that they have."""
+def learn_covariates(
+    Z: Array, columns: Mapping[str, int], present: Array | None
+) -> Covariates:
+    """Describe these columns by their values in the rows that are `present`, or in all."""
     found = {}
     for name, column in columns.items():
-        values = Z[np.isfinite(Z[:, column]), column]
+        values = Z[:, column] if present is None else Z[present, column]
+        values = values[np.isfinite(values)]
         if len(values):
             low, high = np.quantile(values, [0.12, 0.88])
             fence = 10 * (high - low) or np.inf
@@ -75,3 +78,13 @@ def fill_covariates(Z: Array, covariates: Covariates) -> tuple[Array, dict[int, 
         "Supply the values, or impute them yourself if you know better."
     )
     return Z, gaps
+
+
+def gap_variance(
+    n: int, gaps: dict[int, Array], covariates: Covariates, coefs: Array
+) -> Array:
+    """Return what the means in these gaps add to the variance of n rows' predictions."""
+    result = np.zeros((n, len(coefs)))
+    for column, rows in gaps.items():
+        result[rows] += Covariate(*covariates[column]).variance * coefs[:, column] ** 2
+    return result

@@ -1,8 +1,8 @@
 """Reading curves into scores: learning how at fit, and doing the same ever after."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from ..._numerics.linalg import Array
 from ..._numerics.threads import threads_for
 from ..._outliers.curve_model import gap_filler, learn_curve_model
 from ..containers.input_format import InputFormat
+from ..containers.source import Source
 from ..containers.tables import read_table
 from .new_data import (
     check_gaps,
@@ -40,14 +41,17 @@ from .new_data import (
 from .new_points import place_new
 from .state import CurveState, Reading, new_reading
 from .training_points import place_training
-from .uncertainty import GapVariance
+
+# From coefficients, with a row for each output, to the variance that the gaps add to each
+# row's prediction of each output.
+GapVariance = Callable[[Array], Array]
 
 _score_names = cached()(score_names)
 _BRIDGING_SPLINES = 60
 
 
 def learn_curves(
-    X: Any, settings: BasisSettings, present: Array | None = None
+    source: Source, settings: BasisSettings, present: Array | None = None
 ) -> tuple[Reading, Table]:
     """Choose each curve's basis, from the rows that are `present` if some are not.
 
@@ -55,7 +59,7 @@ def learn_curves(
     """
     covariates = None if settings.covariates is None else list(settings.covariates)
     form = InputFormat(covariates, settings.channels, settings.grid_points is not None)
-    table = read_table(X, form)
+    table = read_table(source, form)
     predictors = [curves.names.predictor for curves in table.curves]
     if not predictors:
         raise ValueError(
@@ -74,7 +78,7 @@ def learn_curves(
         placed.append(curves)
         states.append(state)
     features += table.scalars
-    reading = new_reading(form, len(features), features)
+    reading = new_reading("curves", form, len(features), features)
     reading["curves"], reading["scalars"] = states, list(table.scalars)
     return reading, replace(table, curves=placed)
 
@@ -140,9 +144,9 @@ def training_scores(reading: Reading, table: Table) -> Array:
     return Z
 
 
-def place_curves(reading: Reading, X: Any, form: InputFormat, owner: str) -> Table:
+def place_curves(reading: Reading, source: Source, form: InputFormat, owner: str) -> Table:
     """Read new curves as those of training were read, in their order and domains."""
-    table = read_table(X, form)
+    table = read_table(source, form)
     states = reading["curves"]
     unused = [] if form.is_training else reading["unused"]
     ordered = in_training_order(
@@ -155,7 +159,7 @@ def place_curves(reading: Reading, X: Any, form: InputFormat, owner: str) -> Tab
             placed.append(_mean_curves(state, len(table.curves[0])))
             continue
         placed.append(place_new(curves, state["place"], basis_of(state), owner))
-        if reading["columns"] is not None:
+        if reading["form"] == "points":
             placed[-1] = on_training_points(placed[-1], state)
         if curves.names != state["names"]:
             check_names(placed[-1], state)
@@ -179,7 +183,9 @@ def new_scores(reading: Reading, table: Table) -> tuple[Array, list[GapVariance]
     return Z, variances
 
 
-def chunk_scores(reading: Reading, table: Table) -> tuple[Reading, Array]:
+def chunk_scores(
+    reading: Reading, table: Table, present: Array | None
+) -> tuple[Reading, Array]:
     """Return the record as one more chunk of training rows has it, and their scores.
 
     Its gaps are filled from its own curves, or from the earlier ones if those are more.
@@ -190,7 +196,8 @@ def chunk_scores(reading: Reading, table: Table) -> tuple[Reading, Array]:
         is_richer = False
         if known is not None and (points := profile_points(state)) is not None:
             with threads_for(0):
-                components, measured = survey(curves, points)
+                counted = curves if present is None else some_rows(curves, present)
+                components, measured = survey(counted, points)
                 grid = state["place"]["grid"]
                 state["profile"] = learnt = learn_curve_model(components, measured, grid)
                 _warn_of_basis(curves, components, points, state)
@@ -221,13 +228,10 @@ def _columns(
 ) -> tuple[Array, list[Array], list[GapVariance]]:
     """Return Z, each curve's widest gap by row, and the uncertainty of what was filled."""
     parts, gaps, variances, start = [], [], [], 0
-    columns = (
-        np.arange(reading["n_features"])
-        if reading["columns"] is None
-        else reading["columns"]
-    )
+    are_scores = reading["form"] == "curves"
+    columns = np.asarray(range(reading["n_features"]) if are_scores else reading["columns"])
     for curves, state in zip(table.curves, reading["curves"], strict=True):
-        if reading["columns"] is None:
+        if are_scores:
             values, gappy, shared = _scores(curves, state)
         else:
             check_values(curves)
@@ -242,14 +246,7 @@ def _columns(
             has_gap = widest > 0
             gappy_curves = some_rows(curves, np.flatnonzero(has_gap))
             variances.append(
-                partial(
-                    _gap_variance,
-                    gappy_curves,
-                    state,
-                    has_gap,
-                    of_curve,
-                    reading["columns"] is None,
-                )
+                partial(_gap_variance, gappy_curves, state, has_gap, of_curve, are_scores)
             )
     parts += [table.scalars[name] for name in reading["scalars"]]
     Z = parts[0] if len(parts) == 1 else np.column_stack(parts)

@@ -17,9 +17,10 @@ from ..._curves.forms import Curves, Names, Sampled, Scattered
 from ..._gaps.scores import check_values
 from ..._numerics.linalg import Array
 from ..containers.scikit_fda import is_fdata
-from ..containers.tables import holds_curves, labelled_index, shape_of
+from ..containers.source import Source
+from ..containers.tables import labelled_index
 from ..containers.targets import check_same_rows, read_targets, require_y
-from ..containers.values import as_pandas, is_xarray, n_dimensions
+from ..containers.values import is_xarray, n_dimensions
 from .curves import learn_curves, place_curves
 from .new_data import profile_points
 from .state import Reading, recall_format
@@ -54,8 +55,9 @@ class ResponseFormat(TypedDict):
 def learn_response(y: Any, shape: tuple[int, ...]) -> tuple[ResponseFormat, Array]:
     """Return the form of y, and its values with NaN for the gaps."""
     require_y(y)
-    table = as_pandas(y)
-    if not holds_curves(table) and (np.asarray(table).ndim < 2 or shape_of(table)[1] == 1):
+    source = Source.of(y)
+    table = source.data
+    if not source.holds_curves and (np.asarray(table).ndim < 2 or source.shape[1] == 1):
         values = read_targets(table, shape)
         container, extra = _container(y, table) if values.ndim == 2 else ("vector", None)
         form = ResponseFormat(
@@ -69,7 +71,7 @@ def learn_response(y: Any, shape: tuple[int, ...]) -> tuple[ResponseFormat, Arra
         return form, values.reshape(-1, 1)
     with _about_y():
         reading, read = learn_curves(
-            table, BasisSettings(n_basis=1, order=1, covariates=[])
+            source, BasisSettings(n_basis=1, order=1, covariates=[])
         )
         if len(read.curves) > 1 or read.scalars:
             raise ValueError(
@@ -103,7 +105,7 @@ def read_response(form: ResponseFormat, y: Any, n: int) -> tuple[Array, Array]:
         return form["points"], read_targets(y, (n,)).reshape(n, -1)
     with _about_y():
         reading = form["reading"]
-        table = place_curves(reading, as_pandas(y), recall_format(reading), "the model")
+        table = place_curves(reading, Source.of(y), recall_format(reading), "the model")
         curves = table.curves[0]
         points = curves.points if isinstance(curves, Sampled) else form["points"]
         values = _values(curves, points)
@@ -140,7 +142,7 @@ def _values(curves: Curves, points: Array) -> Array:
 
 
 def _container(y: Any, table: Any) -> tuple[str, Any]:
-    if isinstance(table, pd.DataFrame) and holds_curves(table):
+    if isinstance(table, pd.DataFrame) and Source.of(table).holds_curves:
         table = y = table.iloc[:, 0]
     if isinstance(table, pd.Series | list | tuple) and len(table):
         first = next(iter(table))

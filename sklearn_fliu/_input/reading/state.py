@@ -1,6 +1,6 @@
 """What the reader remembers of the training data. It is pickled, so it is plain data."""
 
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from ..containers.labels import Family
 from .covariates import Covariate, merge_covariates
 
 # Stored with each fit, so that a later version can tell what it has to migrate.
-FORMAT = 4
+FORMAT = 5
+
+Form = Literal["curves", "scores", "points", "matrix"]
 
 
 class Place(TypedDict):
@@ -83,6 +85,10 @@ class Reading(TypedDict):
 
     Attributes
     ----------
+    form : str
+        What X holds. "curves" are turned into scores here, and "scores" come from a basis
+        transformer. "points" are the values of a table that is labelled by sampling point.
+        Anything else is a plain "matrix".
     version : int
         The format of the release that read the training data.
     n_features : int
@@ -112,6 +118,7 @@ class Reading(TypedDict):
         The fields of each scalar covariate's `Covariate`, by its column in that matrix.
     """
 
+    form: Form
     version: int
     n_features: int
     features: list[str] | None
@@ -130,10 +137,13 @@ class Reading(TypedDict):
     covariates: dict[int, tuple[Any, ...]]
 
 
-def new_reading(form: InputFormat, n_features: int, features: list[str] | None) -> Reading:
-    """Start the record with the form that X had."""
-    header = form.header
+def new_reading(
+    form: Form, given: InputFormat, n_features: int, features: list[str] | None
+) -> Reading:
+    """Start the record with the form that X had, and the format that it came in."""
+    header = given.header
     return Reading(
+        form=form,
         version=FORMAT,
         n_features=n_features,
         features=features,
@@ -144,12 +154,12 @@ def new_reading(form: InputFormat, n_features: int, features: list[str] | None) 
         if header
         else [],
         cells=header.cells if header else [],
-        factors=[tuple(factor) for factor in form.factors],
+        factors=[tuple(factor) for factor in given.factors],
         label_names=[None],
         columns=None,
         unused=[],
-        channels_first=form.channels_first,
-        dimensions=form.dimensions,
+        channels_first=given.channels_first,
+        dimensions=given.dimensions,
         profile=None,
         covariates={},
     )
@@ -188,10 +198,9 @@ def _with_shares_so_far(factor: Factor, reading: Reading) -> Factor:
 
 def layout_of(reading: Reading) -> Layout:
     """Return the meaning of the columns that `coef_` multiplies."""
-    columns = reading["columns"]
-    if columns is None:
+    if reading["form"] != "points":
         return read_layout(reading["features"], reading["n_features"])
-    curves = {}
+    curves, columns = {}, np.asarray(reading["columns"])
     for state in reading["curves"]:
         names, grid = Names(*state["names"]), np.asarray(state["place"]["grid"])
         of_curve, columns = np.split(columns, [len(grid)])

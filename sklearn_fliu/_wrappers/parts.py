@@ -1,4 +1,4 @@
-"""The one module that knows scikit-learn's wrappers. Anything else is a black box."""
+"""Taking a model apart into its wrappers, its transformers and its estimator."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -21,9 +21,9 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
-from ._input.containers.values import as_pandas
-from ._model.model import Model
-from ._numerics.linalg import Array
+from .._estimator import Estimator
+from .._input.containers.values import as_pandas
+from .._numerics.linalg import Array
 
 # The base of every search, the halving ones too. No public module exports it.
 _SEARCH = GridSearchCV.__mro__[1]
@@ -161,9 +161,8 @@ def groups_parameter(model: Any, groups: Any) -> dict[str, Any]:
             return {f"{prefix}groups": groups} if uses_groups(wrapper.cv, "split") else {}
         elif not isinstance(wrapper, TransformedTargetRegressor | CalibratedClassifierCV):
             return {}
-    if isinstance(parts.estimator, Model):
-        settings = parts.estimator._settings()
-        is_wanted = settings.has_default_rule or settings.uses("cv")
+    if isinstance(parts.estimator, Estimator):
+        is_wanted = parts.estimator._uses_groups()
     else:
         is_wanted = has_fit_parameter(parts.estimator, "groups")
     return {f"{prefix}groups": groups} if is_wanted else {}

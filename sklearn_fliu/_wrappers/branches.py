@@ -7,17 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._bases.bases import basis_fields
-from .._bases.feature_names import Layout
-from .._checks import held_warnings, warn
-from .._input.containers.header import guess_header
-from .._input.reading.curves import basis_of
-from .._input.reading.reader import Reader
-from .._input.reading.uncertainty import recall_gaps
-from .._model.fitted import Fitted
+from .._checks import held_warnings
+from .._estimator import Estimator
 from .._numerics.linalg import Array
-from .._wrappers import Columns, side_by_side, take_apart
-from .models import fitted_estimator, our_parts
+from .parts import Columns, side_by_side, take_apart
 
 # A long stride loses least to rounding, where a step is linear at all.
 _STRIDE = 2.0**20
@@ -29,7 +22,7 @@ class Branch:
 
     Attributes
     ----------
-    reader : Reader or None
+    reader : Estimator or None
         The step that reads them; None for columns that go round every such step.
     before : tuple
         The steps in front of it. Some may be `Columns`, which are picked.
@@ -41,7 +34,7 @@ class Branch:
         What the same steps add to that input.
     """
 
-    reader: Reader | None
+    reader: Estimator | None
     before: tuple[Any, ...]
     names: list[Any]
     matrix: Any
@@ -56,12 +49,28 @@ class Branch:
 
 def find_branches(model: Any) -> list[Branch]:
     """Return a branch for each basis transformer, or else the one into the estimator."""
-    parts = our_parts(model)
-    width = parts.estimator._reading["n_features"]
+    parts = take_apart(model)
+    width = parts.estimator._state["reading"]["n_features"]
     return _through(parts.front, ()) or [_start(parts.estimator, tuple(parts.front), width)]
 
 
-def _start(reader: Reader | None, before: tuple[Any, ...], width: int) -> Branch:
+def find_readers(steps: list[Any], before: tuple[Any, ...] = ()) -> list[Branch]:
+    """Return just the starts of the basis transformers' branches, which is quicker."""
+    for step in steps:
+        if isinstance(step, Estimator):
+            return [Branch(step, before, [], None, np.zeros(0))]
+        readers = [
+            reader
+            for _, member, chosen in side_by_side(step)
+            for reader in find_readers(take_apart(member).steps, (*before, *chosen))
+        ]
+        if readers:
+            return readers
+        before = (*before, step)
+    return []
+
+
+def _start(reader: Estimator | None, before: tuple[Any, ...], width: int) -> Branch:
     return Branch(reader, before, [], sparse.identity(width, format="csr"), np.zeros(width))
 
 
@@ -70,8 +79,8 @@ def _through(steps: list[Any], before: tuple[Any, ...]) -> list[Branch]:
     for step in steps:
         if branches:
             branches = _after(branches, step)
-        elif isinstance(step, Reader):
-            branches = [_start(step, before, step._reading["n_features"])]
+        elif isinstance(step, Estimator):
+            branches = [_start(step, before, step._state["reading"]["n_features"])]
         elif not (branches := _side_by_side(step, before)):
             before = (*before, step)
     return branches
@@ -169,95 +178,3 @@ def affine_map(step: Any) -> tuple[Array, Array] | None:
     sizes = np.abs(checks) @ np.abs(A) + np.abs(shift)
     slack = 1e-7 * sizes + 1e-11 * np.median(sizes, axis=1, keepdims=True)
     return (A, shift) if np.all(np.abs(checks @ A + shift - out[:4]) <= slack) else None
-
-
-def score_gains(model: Any, layout: Layout) -> Array | None:
-    """Return what each score was multiplied by on its way, or None if more was done."""
-    branches = [branch for branch in find_branches(model) if branch.reader is not None]
-    gains = np.ones(layout.n_features)
-    if not layout.has_bases:
-        return gains
-    if any(branch.matrix is None for branch in branches):
-        return None
-    stacked = sparse.vstack([branch.matrix for branch in branches], format="csc")
-    matrix = stacked[:, layout.scores]
-    if (np.diff(matrix.indptr) > 1).any():
-        return None
-    gains[layout.scores] = np.ravel(matrix.sum(axis=0))
-    return gains
-
-
-def training_grids(model: Any, fitted: Fitted) -> dict[str, Array | None]:
-    """Return the grid of each curve that has a basis, or None where it is not known."""
-    readers = [branch.reader for branch in find_branches(model) if branch.reader]
-    states = [state for reader in readers for state in reader._reading["curves"]]
-    grids: dict[str, Array | None] = {}
-    for name, block in fitted.layout.curves.items() if fitted.layout.has_bases else ():
-        fields = basis_fields(block.basis)[:5]
-        same = [
-            j
-            for j, state in enumerate(states)
-            if basis_fields(basis_of(state))[:5] == fields
-        ]
-        grids[name] = states.pop(same[0])["place"]["grid"] if same else None
-    return grids
-
-
-def estimator_input(model: Any, X: Any) -> Any:
-    """Pass X through the steps in front."""
-    for step in our_parts(model).front:
-        X = step.transform(X)
-    return X
-
-
-def rows_with_variance(model: Any, X: Any) -> tuple[Array, Array]:
-    """Return the estimator's matrix, and the variance that gaps add to its predictions."""
-    estimator = fitted_estimator(model)
-    Z, gaps = estimator._read_with_gaps(estimator_input(model, X))
-    added = estimator._added_variance(gaps)
-    recall_gaps(Z)  # so that no later predict misses what is taken care of here
-    for branch in find_branches(model):
-        if branch.reader is None or branch.reader is estimator:
-            continue
-        with held_warnings():  # they have just been given
-            gaps = branch.reader._read_with_gaps(branch.feed(X))[1]
-        if gaps and branch.matrix is None:
-            warn(
-                "X has gaps, but a step after the basis transformer is not linear, so the "
-                "intervals leave out how unsure their filling is. Take that step out."
-            )
-            continue
-        for variance in gaps:
-            added = added + variance(estimator._linear_fit().coefs @ branch.matrix.T)
-    return Z, added
-
-
-def warn_of_lost_labels(model: Any) -> None:
-    """Name the step that was given labelled curves or scores, and passed on an array."""
-    parts = our_parts(model)
-    for branch in find_branches(model):
-        reader = branch.reader
-        if reader is None:
-            continue
-        reading, steps = reader._reading, []
-        places = [curve["place"]["axis"][0] for curve in reading["curves"]]
-        if reading["labels"] is None and set(places) <= {"position"}:
-            steps = [step for step in branch.before if _was_given_curves(step)]
-        elif reader is not parts.estimator and not parts.estimator._layout.curves:
-            steps = parts.front
-        if steps:
-            warn(
-                f"{type(steps[-1]).__name__} drops the labels of the columns, so the axis "
-                "here only counts them, and any covariate was taken for a point of the "
-                'curve. Call set_output(transform="pandas") on the pipeline, and fit again.'
-            )
-            return
-
-
-def _was_given_curves(step: Any) -> bool:
-    labels = list(getattr(step, "feature_names_in_", ()))
-    try:
-        with held_warnings():
-            return guess_header(labels, [], lambda _: False).shows_curves
-    except ValueError:
-        return False

@@ -1,32 +1,33 @@
 """Sampling points as release 0.1.0 read them, for the models that it pickled."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import validate_data
 
-from .._checks import check_points, is_number, listed
-from .._curves.forms import NUMBERS
-from .._input.containers.header import Header, in_column_order
-from .._input.containers.input_format import InputFormat
-from .._input.containers.labels import Family
-from .._input.containers.tables import curve_columns
-from .._input.containers.values import is_xarray
+from ..._checks import check_points, is_number, listed
+from ..._curves.forms import NUMBERS
+from .header import Header, in_column_order
+from .input_format import InputFormat
+from .labels import Family
+from .source import Source, curve_columns
+from .values import is_xarray
 
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _UNIT = r"(?:[^\W\d_]|[°%(\[]|1/)[^_.]*"
 _LABEL = re.compile(rf"\s*({_NUMBER})[\s_]*?({_UNIT})?\s*")
 
 
-def as_release_1_read(reader: Any, X: Any, form: InputFormat) -> tuple[Any, InputFormat]:
+def as_release_1_read(
+    source: Source, form: InputFormat, check_names: Callable[[Any], None] | None
+) -> tuple[Source, InputFormat]:
     """Return X and a form under which today's reader does what that of 0.1.0 did."""
-    form = replace(form, channels="last")
-    if not isinstance(X, pd.DataFrame):
-        return _by_position(X), form
+    X, form = source.data, replace(form, channels="last")
+    if source.kind != "table":
+        return Source.of(_by_position(X)), form
     labels, cells = X.columns.tolist(), curve_columns(X)
     if cells:
         X = X.apply(_by_position)
@@ -36,9 +37,9 @@ def as_release_1_read(reader: Any, X: Any, form: InputFormat) -> tuple[Any, Inpu
         families = [family]
     else:
         families = [] if cells else [in_column_order(range(len(labels)))]
-    if not family.columns.size and not cells and hasattr(reader, "feature_names_in_"):
-        validate_data(reader, X, reset=False, skip_check_array=True)
-    return X, replace(form, header=Header(labels, families, cells))
+    if not family.columns.size and not cells and check_names:
+        check_names(X)
+    return Source.of(X), replace(form, header=Header(labels, families, cells))
 
 
 def _by_position(X: Any) -> Any:

@@ -1,0 +1,114 @@
+"""What reading the training data gives: the rows, and what is known of X and y."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple, TypedDict
+
+import numpy as np
+
+from .._input.reading.encoder import Encoded, Encoder
+from .._input.reading.state import merge_readings
+from .._input.training import RowOptions
+from .._numerics.linalg import Array
+from .._rows import TrainingRows
+from .._version import __version__
+
+
+class Targets(NamedTuple):
+    """The response, once read.
+
+    Attributes
+    ----------
+    Y : ndarray of shape (n, n_targets)
+    labels
+        What its columns are: the names of targets, the classes, or the format of a curve.
+        None for a single number.
+    """
+
+    Y: Array
+    labels: Any = None
+
+
+class Record(TypedDict):
+    """What a model keeps about its making.
+
+    Attributes
+    ----------
+    version : str
+        The release that fitted it.
+    response : str or None
+        The name of y.
+    lowest, highest : ndarray of shape (n_targets,)
+        The range of y. NaN for a target that has not been seen.
+    """
+
+    version: str
+    response: str | None
+    lowest: Array
+    highest: Array
+
+
+def record_of(rows: TrainingRows, response: str | None) -> Record:
+    """Return the record of a fit on these rows. Classes have no range."""
+    Y = rows.Y if rows.class_weights is None else rows.Y[:, :0]
+    return Record(
+        version=__version__,
+        response=response,
+        lowest=np.fmin.reduce(Y, initial=np.nan),
+        highest=np.fmax.reduce(Y, initial=np.nan),
+    )
+
+
+class Known(NamedTuple):
+    """What is known of X and y apart from the rows. It holds later chunks to the first.
+
+    `labels` are those of `Targets`. A model of release 0.4.0 or earlier has no `record`.
+    """
+
+    encoder: Encoder
+    labels: Any
+    record: Record | None
+    has_rows: bool
+
+    def joined(self, other: "Known") -> "Known":
+        """Return what is known of two chunks together."""
+        if not (self.has_rows and other.has_rows):
+            return self if self.has_rows else other
+        record = None
+        if self.record and other.record:
+            record = Record(
+                version=other.record["version"],
+                response=self.record["response"],
+                lowest=np.fmin(self.record["lowest"], other.record["lowest"]),
+                highest=np.fmax(self.record["highest"], other.record["highest"]),
+            )
+        reading = merge_readings(self.encoder.reading, other.encoder.reading)
+        return Known(replace(self.encoder, reading=reading), self.labels, record, True)
+
+
+class Training(NamedTuple):
+    """The training data, once read.
+
+    Attributes
+    ----------
+    known : Known
+    encoded : Encoded
+        All of X, with the rows of weight 0 too.
+    rows : TrainingRows
+    options : RowOptions
+        Those under which the rows were built.
+    build_rows : callable
+        Builds them under other options.
+    """
+
+    known: Known
+    encoded: Encoded
+    rows: TrainingRows
+    options: RowOptions
+    build_rows: Callable[[RowOptions], TrainingRows]
+
+    def under(self, options: RowOptions) -> "Training":
+        """Return the same data as a model with these options counts them."""
+        if options == self.options:
+            return self
+        return self._replace(rows=self.build_rows(options), options=options)
