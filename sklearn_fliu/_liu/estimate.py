@@ -9,6 +9,9 @@ from .._numerics.linalg import Array, squared_norms
 from .problem import Problem, Response
 from .spectrum import Spectrum
 
+# Rows are taken in blocks of this size, since each block is copied several times.
+_BLOCK_NUMBERS = 2**19
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -40,14 +43,20 @@ class Estimate:
         """The map from z to b_LS = Z⁺y, eq. (10)."""
         return self.problem.least_squares_map(self.spectrum)
 
-    def maps(self, columns: slice = slice(None)) -> tuple[Array, Array]:
+    def maps(self) -> tuple[Array, Array]:
         """Return the maps from z to b_R = GZ'y, and to b_LS − b_R = GQb_LS, eq. (22)."""
-        directions = self.spectrum.directions[:, columns]
-        ridge = self.spectrum.gain(self.lam)[:, None] * directions
-        least_squares = self.least_squares_map[:, columns]
+        ridge = self.spectrum.gain(self.lam)[:, None] * self.spectrum.directions
+        least_squares = self.least_squares_map
         if self.problem.singular:
             return ridge, least_squares - ridge
         return ridge, self.shrinkage[:, None] * least_squares  # which avoids a subtraction
+
+    def step(self, z: Array) -> Array:
+        """Apply the second of those to one z, without building it."""
+        problem, spectrum = self.problem, self.spectrum
+        ridge = (z * spectrum.gain(self.lam)) @ spectrum.directions
+        seen = spectrum.A @ (self.shrinkage * z) / problem.s @ problem.Vt
+        return seen - problem.null_part(ridge)
 
     @cached_property
     def ridge(self) -> Array:
@@ -57,7 +66,7 @@ class Estimate:
     @property
     def b(self) -> Array:
         """b_d, eq. (15)."""
-        return self.ridge + self.d * (self.z @ self.maps()[1]) if self.d else self.ridge
+        return self.ridge + self.d * self.step(self.z) if self.d else self.ridge
 
     @property
     def coefficients(self) -> Array:
@@ -108,8 +117,10 @@ class Estimate:
 
         On the training rows, the columns are orthonormal under the weights.
         """
-        Z, free = self.problem.split(X)
-        return np.hstack([free, Z @ self.spectrum.directions.T / self.spectrum.sigma])
+        directions, sigma = self.spectrum.directions, self.spectrum.sigma
+        blocks = np.array_split(X, min(1 + X.size // _BLOCK_NUMBERS, max(len(X), 1)))
+        parts = map(self.problem.split, blocks)
+        return np.block([[free, Z @ directions.T / sigma] for Z, free in parts])
 
     def column_edf(self) -> Array:
         """Return each column of Z's part of tr H_d."""

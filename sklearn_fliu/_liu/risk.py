@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.linalg import BLOCK_NUMBERS, Array, ratio, squared_norms
+from .._numerics.linalg import Array, ratio, squared_norms
 from .estimate import Estimate
 
 
@@ -63,14 +63,28 @@ def risk(fit: Estimate, b: Array | None = None, sigma2: float | None = None) -> 
     b = fit.ridge if b is None else b
     sigma2 = replace(fit, d=0.0).sigma2 if sigma2 is None else sigma2
     z, w = fit.problem.W @ b @ fit.spectrum.A, fit.problem.null_part(b)
-    v, traces, width = np.empty(len(b)), np.zeros(3), BLOCK_NUMBERS // (1 + len(z))
-    for start in range(0, len(b), width):
-        columns = slice(start, start + width)
-        ridge, step = fit.maps(columns)
-        v[columns] = z @ step
-        traces += np.vdot(ridge, ridge), 2 * np.vdot(ridge, step), np.vdot(step, step)
-    c0, c1, c2 = (sigma2 * trace for trace in traces.tolist())
+    v = fit.step(z)
+    c0, c1, c2 = (sigma2 * trace for trace in _variance_traces(fit))
     return RiskCurve(c0, c1, c2, c3=float(v @ v), c4=2 * float(w @ v), c5=float(w @ w))
+
+
+def _variance_traces(fit: Estimate) -> tuple[float, float, float]:
+    """Return c₀, c₁ and c₂ over σ², from the squared norms of the rows of `fit.maps`.
+
+    A row of the map to b_R is that to b_LS, shrunk, plus a part that Z does not see.
+    """
+    problem, spectrum, lost = fit.problem, fit.spectrum, fit.shrinkage
+    kept = spectrum.gain(fit.lam) * spectrum.sigma
+    least_squares = squared_norms(spectrum.A.T / problem.s)
+    unseen = 0.0
+    if problem.singular and spectrum.alpha < 1:
+        ridge = spectrum.gain(fit.lam) ** 2 @ squared_norms(spectrum.directions)
+        unseen = max(ridge - kept**2 @ least_squares, 0.0)
+    return (
+        float(kept**2 @ least_squares + unseen),
+        float(2 * (kept * lost @ least_squares - unseen)),
+        float(lost**2 @ least_squares + unseen),
+    )
 
 
 def plugin(fit: Estimate) -> float:
