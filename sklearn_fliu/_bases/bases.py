@@ -63,6 +63,14 @@ class Fourier(_Basis):
         height = np.sqrt(np.where(k > 0, 2, 1) / self.period)
         return np.cos(phase) * height * omega**derivative
 
+    def is_orthogonal_on(self, t: Array) -> bool:
+        """Tell whether the points divide one period evenly, and can tell all the waves."""
+        if not self.wraps or len(t) < self.n_basis:
+            return False
+        step = self.period / len(t)
+        offsets = np.sort(t) - t.min() - step * np.arange(len(t))
+        return bool(np.abs(offsets).max() <= 1e-10 * step)
+
     def design(self, t: Array) -> Array:
         """Return the same, for products with coefficients."""
         return self(t)

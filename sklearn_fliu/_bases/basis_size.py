@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from .._curves.components import Components
 from .._curves.forms import ranks
 from .._numerics.cache import cached
 from .._numerics.linalg import Array, upper_bands
 from .bases import Basis, BSplines
-from .projector import extreme_singular_values, projector_for
+from .projector import extreme_singular_values, is_fourier_transform, projector_for
 
 # A basis is too coarse if it loses more of the first five components than the first
 # share, or than the second once the baseline is taken off. It then grows to the third.
@@ -71,7 +72,7 @@ def _is_stable(basis: Basis, grid: Array) -> bool:
     if isinstance(basis, BSplines):
         least = linalg.eigvals_banded(upper_bands(basis.gram, basis.order - 1))[0]
     else:
-        least = np.linalg.eigvalsh(basis.gram)[0]
+        least = 1.0 if basis.wraps else np.linalg.eigvalsh(basis.gram)[0]
     return bool(low**2 > max(least * basis.n_basis / basis.length / 16, 1e-8 * high**2))
 
 
@@ -147,7 +148,11 @@ class Detail:
 
 
 @cached(size=lambda products: 2 * products.data.nbytes)
-def _products(basis: Basis, points: Array) -> Array:
+def _products(basis: Basis, points: Array) -> Any:
+    if is_fourier_transform(basis, points):
+        return sparse.csr_array(sparse.identity(basis.n_basis)) * (
+            len(points) / basis.period
+        )
     design = basis.design(points)
     return design.T @ design
 

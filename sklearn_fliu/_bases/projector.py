@@ -1,10 +1,10 @@
 """The linear map from a curve's values at fixed points to its scores."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import fft, linalg, sparse
 
 from .._numerics.cache import cached
 from .._numerics.linalg import (
@@ -14,12 +14,14 @@ from .._numerics.linalg import (
     singular_values,
     upper_bands,
 )
-from .bases import Basis, BSplines
+from .bases import Basis, BSplines, Fourier
 
 # Up to this many numbers, the basis at its points is held as a dense matrix.
 _DENSE_NUMBERS = 2**21
 # The normal equations square the condition number, so they serve only below this one.
 _BANDED_CONDITION = 1e5
+# For up to so many Fourier functions, a product with their matrix beats the FFT.
+_FEW_WAVES = 128
 
 
 def is_large(basis: Basis, n_points: int) -> bool:
@@ -27,8 +29,16 @@ def is_large(basis: Basis, n_points: int) -> bool:
     return isinstance(basis, BSplines) and n_points * basis.n_basis > _DENSE_NUMBERS
 
 
+def is_fourier_transform(basis: Basis, points: Array) -> TypeGuard[Fourier]:
+    """Tell whether least squares at these points is a discrete Fourier transform."""
+    return isinstance(basis, Fourier) and basis.is_orthogonal_on(points)
+
+
 def extreme_singular_values(basis: Basis, points: Array) -> tuple[float, float]:
     """Return the least and the greatest singular value of the basis at these points."""
+    if is_fourier_transform(basis, points):
+        value = float(np.sqrt(len(points) / basis.period))
+        return value, value
     if isinstance(basis, BSplines) and is_large(basis, len(points)):
         design = basis.design(points)
         squares = linalg.eigvals_banded(upper_bands(design.T @ design, basis.order - 1))
@@ -148,9 +158,45 @@ class Projector:
         return linalg.cho_solve_banded((self._factor, False), columns, check_finite=False)
 
 
+class FourierProjector(Projector):
+    """The same on a grid that divides the period evenly, with no system to solve."""
+
+    basis: Fourier
+
+    def __init__(self, basis: Fourier, nodes: Array) -> None:
+        self.basis = basis
+        self.nodes = nodes.copy()
+        self.is_continuous = False
+
+    @cached_property
+    def matrix(self) -> Array:  # type: ignore[override]
+        """The map written out, for few functions and for filling gaps."""
+        return self.basis(self.nodes) * (self.basis.period / len(self.nodes))
+
+    @property
+    def nbytes(self) -> int:
+        return 8 * len(self.nodes) * self.basis.n_basis
+
+    def __call__(self, values: Array) -> Array:
+        basis, nodes = self.basis, self.nodes
+        if basis.n_basis <= _FEW_WAVES:
+            return values @ self.matrix
+        omega = basis.frequencies[::2]
+        waves = fft.rfft(np.asarray(values, float)[:, np.argsort(nodes)])[:, : len(omega)]
+        # The functions take their phase from t, and the transform from the first point.
+        waves *= np.exp(-1j * omega * (nodes.min() % basis.period))
+        scores = np.empty((len(values), basis.n_basis))
+        scores[:, 0] = waves[:, 0].real / np.sqrt(2)
+        scores[:, 1::2] = -waves[:, 1:].imag
+        scores[:, 2::2] = waves[:, 1:].real
+        return scores * np.sqrt(2 * basis.period) / len(nodes)
+
+
 @cached(size=lambda projector: projector.nbytes)
 def projector_for(
     basis: Basis, nodes: Array, weights: Array | None, patches: Array | None
 ) -> Projector:
     """Return the projector, which is built once for each grid."""
+    if weights is None and patches is None and is_fourier_transform(basis, nodes):
+        return FourierProjector(basis, nodes)
     return Projector(basis, nodes, weights, patches)

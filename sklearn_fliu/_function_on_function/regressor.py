@@ -108,7 +108,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         penalty: str | ArrayLike = "auto",
         penalty_scale: float | str = "unit",
         lam_bounds: tuple[float, float] | str = "auto",
-        d_bounds: tuple[float, float] = (0, 1),
+        d_bounds: tuple[float, float] | str = "auto",
         fit_intercept: bool = True,
         scale_curves: bool | str = True,
         replicates: bool | str = "auto",

@@ -115,7 +115,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         penalty: str | ArrayLike = "auto",
         penalty_scale: float | str = "unit",
         lam_bounds: tuple[float, float] | str = "auto",
-        d_bounds: tuple[float, float] = (0, 1),
+        d_bounds: tuple[float, float] | str = "auto",
         fit_intercept: bool = True,
         scale_curves: bool | str = True,
         replicates: bool | str = "auto",

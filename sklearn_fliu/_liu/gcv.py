@@ -30,6 +30,10 @@ class Criterion(ABC):
     def gradient(self, lam: float, alpha: float, d: float) -> Array:
         """Return the derivatives by log λ and by α."""
 
+    def slope_in_d(self, lam: float, alpha: float, d: float) -> float:
+        """Return the derivative by d, which only a search within a fence asks for."""
+        raise NotImplementedError
+
     def value(self, lam: float, alpha: float, d: float) -> float:
         """Return the criterion at one point."""
         return float(self.profile(np.array([lam]), alpha, (d, d))[0][0])
@@ -72,3 +76,12 @@ class GCV(Criterion):
         df = self.problem.nu + u * shrinkage.sum()
         d_rss, d_df = -2 * u**2 * (dH @ z @ r), -u * np.einsum("kii->k", dH)
         return self.problem.n * (d_rss - 2 * rss * d_df / df) / df**2
+
+    def slope_in_d(self, lam: float, alpha: float, d: float) -> float:
+        spectrum, z = self.rotated(alpha)
+        shrinkage, nu, u = spectrum.shrinkage(lam), self.problem.nu, 1 - d
+        if not nu:
+            return 0.0
+        r2, tau = squared_norms(shrinkage * z), shrinkage.sum()
+        by_u = 2 * (u * r2 * nu - self.response.rss * tau) / (nu + u * tau) ** 3
+        return float(-self.problem.n * by_u)

@@ -113,6 +113,10 @@ class RowCriterion(Criterion):
     def _slopes(self, r: Array, t: Array, d: float) -> tuple[Array, Array]:
         """Return the derivatives of the errors by r and by t."""
 
+    @abstractmethod
+    def _slopes_in_d(self, r: Array, t: Array, d: float) -> Array:
+        """Return the derivatives of the errors by d."""
+
     def profile(self, lams: Array, alpha: float, d_bounds: Bounds) -> tuple[Array, Array]:
         spectrum, z = self.rotated(alpha)
         values, d = np.full(len(lams), np.inf), np.full(len(lams), d_bounds[0], float)
@@ -134,6 +138,12 @@ class RowCriterion(Criterion):
         by_smoother = -np.outer(by_r @ U, z) - (U.T * by_t) @ U
         return np.tensordot(spectrum.smoother_tangents(lam), by_smoother)
 
+    def slope_in_d(self, lam: float, alpha: float, d: float) -> float:
+        spectrum, z = self.rotated(alpha)
+        U, shrinkage = self.leverages.rotated(spectrum), spectrum.shrinkage(lam)
+        r, t = U @ (shrinkage * z), U**2 @ shrinkage
+        return float(2 * self._errors(r, t, d) @ self._slopes_in_d(r, t, d) / len(U))
+
 
 class PRESS(RowCriterion):
     """The mean of ((y − ŷ_d)ᵢ / (1 − H_d,ii))², as in §2.6."""
@@ -150,6 +160,10 @@ class PRESS(RowCriterion):
         u = self._u(d)
         by_r = u / (self.leverages.slack + u * t)
         return by_r, -by_r * self._errors(r, t, d)
+
+    def _slopes_in_d(self, r: Array, t: Array, d: float) -> Array:
+        slack = self.leverages.slack
+        return (self._errors(r, t, d) * t - r) / (slack + self._u(d) * t) * (slack > 0)
 
     def _best_d(self, r: Array, t: Array, d_bounds: Bounds, exact: bool) -> Array:
         """Scan d, then take Gauss–Newton steps within the best bracket."""

@@ -92,11 +92,6 @@ def plugin(fit: Estimate) -> float:
     return float(risk(fit).d_opt) if fit.shrinkage.any() else 0.0
 
 
-def projected(fit: Estimate) -> float:
-    """Return the plug-in d, clipped to [0, 1] (§3.2.1)."""
-    return min(max(plugin(fit), 0.0), 1.0)
-
-
 def plugin_published(fit: Estimate) -> float:
     """Return the paper's plug-in d, eq. (27), which omits P and takes σ̂² = RSS_R/n."""
     if not fit.shrinkage.any():

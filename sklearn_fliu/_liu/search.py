@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._numerics.linalg import Array
+from .fence import Fence
 from .gcv import Bounds, Criterion
 from .problem import Problem
 
@@ -22,6 +23,8 @@ _FLAT = 1e-2
 _MAX_ITERATIONS = 200
 # The relative change in the criterion at which SLSQP stops.
 _TOLERANCE = 1e-9
+# SLSQP may end so many degrees of freedom beyond a fence.
+_LEEWAY = 1e-7
 
 
 class Point(NamedTuple):
@@ -152,6 +155,37 @@ def search(criterion: Criterion, space: Space, d_bounds: Bounds) -> Point:
     return next(point for deviance, point in ends if deviance <= limit)
 
 
+def search_within(
+    criterion: Criterion, space: Space, d_bounds: Bounds, fence: Fence
+) -> Point:
+    """Minimise the criterion over λ, α and d, subject to the fence's two limits."""
+    d_bounds = d_bounds[0], min(d_bounds[1], fence.most_d)
+    places = [(space, t) for t in space.ts(_ALPHAS)]
+    if space.fixed_alpha is None:
+        places.append((replace(space, fixed_alpha=0.0), 0.0))
+    scan = [_scan_within(criterion, *place, d_bounds, fence) for place in places]
+    start = min(scan, key=lambda start: start.deviance)
+    return _polish_within(criterion, d_bounds, fence, start)
+
+
+def _scan_within(
+    criterion: Criterion, space: Space, t: float, d_bounds: Bounds, fence: Fence
+) -> _Start:
+    """Scan λ from the fence up, at the least d. Then give the best its own d."""
+    alpha, least_d = space.alpha(t), d_bounds[0]
+    least_lam = fence.least_lam(alpha, space.lam_bounds)
+    if fence.margins(least_lam, alpha, least_d)[1] < -_LEEWAY:
+        # α = 0 leaves more unpenalised than the fence allows.
+        return _Start(np.inf, np.log(least_lam), t, least_d, space)
+    lams = space.lams(criterion.scan_step)
+    lams = np.append(lams[lams > 1.01 * least_lam], least_lam)
+    start = _scan(criterion, space, (least_d, least_d), lams, t)
+    lam = space.lam(start.log_lam)
+    most_d = min(d_bounds[1], float(fence.greatest_d(lam, alpha)))
+    values, ds = criterion.profile(np.array([lam]), alpha, (least_d, most_d))
+    return start._replace(deviance=criterion.deviance(values)[0], d=ds[0])
+
+
 def _scan(
     criterion: Criterion, space: Space, d_bounds: Bounds, lams: Array, t: float
 ) -> _Start:
@@ -241,3 +275,50 @@ def _polish(criterion: Criterion, d_bounds: Bounds, scanned: _Start) -> tuple[fl
     )
     deviance, point = min(seen, key=lambda entry: entry[0])
     return deviance, point._replace(failure=None if result.success else result.message)
+
+
+def _polish_within(
+    criterion: Criterion, d_bounds: Bounds, fence: Fence, scanned: _Start
+) -> Point:
+    """Run SLSQP on (log λ, t, d) under the fence, and return the best point within it."""
+    space, start = scanned.space, np.array([scanned.log_lam, scanned.t, scanned.d])
+    low, high = np.column_stack([np.log(space.lam_bounds), space.t_bounds, d_bounds])
+    seen = [(scanned.deviance, Point(space.lam(start[0]), space.alpha(start[1]), start[2]))]
+
+    def located(x: Array) -> tuple[tuple[float, float, float], Array]:
+        """Return (λ, α, d), and what turns derivatives by them into those by x."""
+        log_lam, t, d = np.clip(x, low, high)
+        chain = np.array([1, space.alpha_slope(t), 1]) * (low < high)
+        return (space.lam(log_lam), space.alpha(t), float(d)), chain
+
+    def objective(x: Array) -> tuple[float, Array]:
+        at, chain = located(x)
+        value = criterion.value(*at)
+        deviance = float(criterion.deviance(np.array(value)))
+        if not np.isfinite(deviance):
+            return 1e10, np.zeros(3)
+        if fence.margins(*at).min() >= -_LEEWAY:
+            seen.append((deviance, Point(*at)))
+        gradient = np.append(criterion.gradient(*at), criterion.slope_in_d(*at))
+        return deviance - scanned.deviance, criterion.deviance_slope(
+            value
+        ) * gradient * chain
+
+    def margin_gradients(x: Array) -> Array:
+        at, chain = located(x)
+        return fence.gradients(*at) * chain
+
+    minimize(
+        objective,
+        start,
+        jac=True,
+        method="SLSQP",
+        bounds=list(zip(low, high, strict=True)),
+        constraints={
+            "type": "ineq",
+            "fun": lambda x: fence.margins(*located(x)[0]),
+            "jac": margin_gradients,
+        },
+        options={"ftol": _LEEWAY, "maxiter": _MAX_ITERATIONS},
+    )
+    return min(seen, key=lambda entry: entry[0])[1]

@@ -387,6 +387,30 @@ class Fitted:
 
         if self.state["penalties"] and self.settings.chooses_penalty:
             yield from self._notes_on_penalties()
+        if self.settings.is_fenced:
+            yield from self._notes_on_the_fence()
+
+    def _notes_on_the_fence(self) -> Iterator[str]:
+        rule = self.settings.fenced_rule.upper()
+        for target, values in zip(
+            self.targets or [None], self.state["fenced"], strict=False
+        ):
+            if values:
+                bounds = (
+                    "lam_bounds" if self.settings.d_rule == "fixed" else "d_bounds=(0, 1)"
+                )
+                yield (
+                    f"{rule}'s own minimum{'' if target is None else f' for {target!r}'}, "
+                    f"{values[0]:.4g}, lies at an unstable fit. So a fence held the search "
+                    "to no more d and degrees of freedom than the default fit has, where "
+                    f"{rule} is {values[1]:.4g}. To switch the fence off, set {bounds}."
+                )
+        rule = self.settings.d_rule
+        if rule in ("gcv", "press") and not all(fit.problem.nu for fit in self.estimates):
+            yield (
+                f"Least squares interpolates the rows, so {rule.upper()} is the same for "
+                "every d, and d is 0."
+            )
 
     def _notes_on_penalties(self) -> Iterator[str]:
         names = self.state["penalties"]

@@ -194,6 +194,10 @@ class Model(Estimator):
     def _migrate(self, attributes: dict[str, Any], version: int) -> None:
         super()._migrate(attributes, version)
         attributes["_state"].setdefault("record", None)
+        # Up to format 4, (0, 1) was the default that "auto" is now.
+        for holder in (attributes, attributes["_state"].get("settings", {})):
+            if np.array_equal(holder.get("d_bounds", ()), (0, 1)):
+                holder["d_bounds"] = "auto"
 
     # For predictions
 

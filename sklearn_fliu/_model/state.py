@@ -36,6 +36,8 @@ class LinearState(ModelState):
     penalties : list of str
         The name of each target's rough penalty. Empty where it has none, or all have none.
     on_bound : list of dict
+    fenced : list
+        For each target, None, or as `Choice` has it.
     scales : list of ndarray, or None
         What the scores were divided by for each target, if `moments` does not tell.
     dispersion : float or None
@@ -60,6 +62,7 @@ class LinearState(ModelState):
     idle: list[int]
     penalties: list[str]
     on_bound: list[dict[str, str]]
+    fenced: list[tuple[float, float] | None]
     scales: list[Array] | None
     dispersion: float | None
     contrasts: Array | None
@@ -86,6 +89,7 @@ def start_state(
         idle=[],
         penalties=[],
         on_bound=[],
+        fenced=[],
         scales=None,
         dispersion=None,
         contrasts=None,

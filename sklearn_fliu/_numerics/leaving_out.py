@@ -7,8 +7,8 @@ import numpy as np
 from .linalg import Array
 
 BLOCK_ROWS = 2048
-# Keeps I − H regular for a row that unpenalised terms fit exactly.
-_ONE = 1 + 1e-12
+# The least eigenvalue of I − H, for rows that a fit interpolates.
+_LEAST_SLACK = 1e-12
 
 
 def group_tables(groups: Array) -> Iterator[Array]:
@@ -29,10 +29,17 @@ def leave_out(table: Array, half: Array, residuals: Array) -> tuple[Array, Array
     errors = residuals.reshape(*table.shape, -1)
     size, width = half.shape[1:]
     if size <= width:
-        inverse = np.linalg.inv(_ONE * np.eye(size) - half @ half.swapaxes(1, 2))
+        inverse = _inverse_slack(half @ half.swapaxes(1, 2))
         errors, variances = inverse @ errors, np.einsum("gii->gi", inverse)
     else:  # by Woodbury's identity
-        pull = half @ np.linalg.inv(_ONE * np.eye(width) - half.swapaxes(1, 2) @ half)
+        pull = half @ _inverse_slack(half.swapaxes(1, 2) @ half)
         errors = errors + pull @ (half.swapaxes(1, 2) @ errors)
         variances = 1 + np.einsum("gij,gij->gi", pull, half)
-    return errors.reshape(residuals.shape), np.abs(variances).ravel()
+    return errors.reshape(residuals.shape), variances.ravel()
+
+
+def _inverse_slack(H: Array) -> Array:
+    """Return (I − H)⁻¹ for a stack of smoothers. Rounding may take an eigenvalue past 1."""
+    values, vectors = np.linalg.eigh(H)
+    slack = np.maximum(1 - values, 0) + _LEAST_SLACK
+    return (vectors / slack[:, None]) @ vectors.swapaxes(1, 2)

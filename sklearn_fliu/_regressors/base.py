@@ -291,6 +291,7 @@ def _solution(untuned: Fitted, choices: list[Choice], evidence: list[Evidence]) 
         evidence = [side_by_side_evidence(evidence, [fit.edf for fit in fits])]
     state = points_of(fits) | {
         "on_bound": [choice.on_bound for choice in choices],
+        "fenced": [choice.fenced for choice in choices],
         "evidence": evidence[0] if evidence else assumed_evidence(fits),
     }
     thetas = [fit.coefficients for fit in fits]

@@ -55,8 +55,12 @@ class FunctionalLiuRegressor(BaseRegressor):
         "unit" scales R to ‖R‖₂ = 1; a number multiplies the raw R.
     lam_bounds : (float, float) or "auto", default="auto"
         Where to seek λ. "auto" covers every λ that makes a difference, in any units.
-    d_bounds : (float, float), default=(0, 1)
-        Where to seek d.
+    d_bounds : (float, float) or "auto", default="auto"
+        Where to seek d. "auto" is from 0 to 1, and leaves "plugin" unbounded. While both
+        bounds are "auto" and λ is tuned, "gcv", "press" and "loo" are fenced: where their
+        own minimum is far less stable than the default fit, they are minimised among the
+        fits with no more d and degrees of freedom than that. Setting either bound
+        switches the fence off.
     fit_intercept : bool, default=True
     penalize_intercept : bool, default=False
         Whether αI penalises the intercept, as in the paper's tables.
@@ -126,7 +130,7 @@ class FunctionalLiuRegressor(BaseRegressor):
         penalty: str | ArrayLike = "auto",
         penalty_scale: float | str = "unit",
         lam_bounds: tuple[float, float] | str = "auto",
-        d_bounds: tuple[float, float] = (0, 1),
+        d_bounds: tuple[float, float] | str = "auto",
         fit_intercept: bool = True,
         penalize_intercept: bool = False,
         scale_curves: bool | str = True,
@@ -209,7 +213,7 @@ class LiuRegressor(BaseRegressor):
         criterion: str = "auto",
         cv: Any = None,
         lam_bounds: tuple[float, float] | str = "auto",
-        d_bounds: tuple[float, float] = (0, 1),
+        d_bounds: tuple[float, float] | str = "auto",
         fit_intercept: bool = True,
         penalize_intercept: bool = False,
         scale_curves: bool | str = True,

@@ -35,7 +35,7 @@ def tuning_warnings(tuner: Tuner, choice: Choice) -> Iterator[Warning]:
             f"The scalar covariates alone fit all {problem.n} rows exactly, since they are "
             "not penalised. Drop some, or pass them as a curve of their own."
         )
-    if tuner.cannot_choose_d:
+    if tuner.cannot_choose_d and not settings.is_fenced:
         yield UserWarning(
             f"{settings.d_rule.upper()} cannot choose d: least squares interpolates the "
             f"{problem.n} rows, so it is the same for every d. Taking d = {fit.d:g}. "
@@ -46,6 +46,8 @@ def tuning_warnings(tuner: Tuner, choice: Choice) -> Iterator[Warning]:
             'S = Z\'Z is singular, where the formula of d="plugin_published" is wrong '
             'and can ruin predictions. Use d="plugin" instead.'
         )
+    if choice.fenced:  # the summary tells of that, and the fit is as stable as the default
+        return
     if settings.d_rule in D_CRITERIA and _leans_on_unstable_least_squares(fit):
         yield UserWarning(
             f"{settings.d_rule.upper()} chose d = {fit.d:.3g}, but least squares nearly "

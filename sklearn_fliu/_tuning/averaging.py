@@ -14,7 +14,7 @@ from .._liu.problem import Problem, Response
 from .._liu.search import Point, Space
 from .._numerics.linalg import Array
 from .fit_grid import N_ALPHAS_FOR_BANDS, FitGrid
-from .underfits import edf_of_fits, underfit_charges
+from .underfits import edf_of_fits, log_gcv_of_fits, underfit_charges
 
 # Weights are exp(−REML/6). With the likelihood itself, exp(−REML/2), the real tasks have
 # 1% more squared error, and up to 8%.
@@ -28,8 +28,9 @@ RIDGE_TILT = 0.1
 # by the usual scale. With a factor of 1, a peak under a baseline has 1.7 times the error.
 _ROUGH_EVIDENCE = 20.0
 # Rows of high leverage can fool GCV, so it overrules REML only for a fit with this multiple
-# of the degrees of freedom. Otherwise Tecator's usual split has twice the squared error.
-_FAR_FREER = 3.0
+# of the degrees of freedom, or this many times less GCV. Otherwise Tecator's usual split
+# has twice the squared error. On the real tasks, a fooled GCV gained at most 1.5 times.
+_FAR_FREER, _FAR_BETTER = 3.0, 2.0
 _BATCH_NUMBERS = 2**17
 
 
@@ -110,7 +111,9 @@ def _nearest(grids: Sequence[FitGrid], responses: Sequence[Response]) -> Array:
     freer = distances_from_average(grids, zs, charged).argmin(axis=0)
     edf = edf_of_fits(grids)
     is_far_freer = edf[freer] > _FAR_FREER * edf[nearest]
-    return np.where(is_ruled_out & is_far_freer, freer, nearest)
+    log_gcv, each = log_gcv_of_fits(grids, misfits), np.arange(len(responses))
+    is_far_better = log_gcv[nearest, each] - log_gcv[freer, each] > np.log(_FAR_BETTER)
+    return np.where(is_ruled_out & (is_far_freer | is_far_better), freer, nearest)
 
 
 def likely_fits(

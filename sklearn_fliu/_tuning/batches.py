@@ -83,9 +83,7 @@ def holding_out_batches(
         return settings, rows
     if rows.batches_are_in_X or rows.n_batches < 3:
         return settings, rows
-    least_d = (
-        settings.d_bounds[0] if settings.d_bounds[0] > 0 else min(0, settings.d_bounds[1])
-    )
+    least_d = float(np.clip(0.0, *settings.d_range))
     on_batches = replace(settings, has_cv=True, d_bounds=(least_d, least_d))
     trial = replace(rows, Y=responses)
     problem = Problem(

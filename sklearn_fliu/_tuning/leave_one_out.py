@@ -24,6 +24,9 @@ class LeaveOneOut(RowCriterion):
         by_r = (1 - d) / (self.leverages.slack + t)
         return by_r, -by_r * self.ridge_errors(r, t)
 
+    def _slopes_in_d(self, r: Array, t: Array, d: float) -> Array:
+        return self.leverages.loo[self.response.target] - self.ridge_errors(r, t)
+
     def _best_d(self, r: Array, t: Array, d_bounds: Bounds, exact: bool) -> Array:
         least_squares = self.leverages.loo[self.response.target]
         return best_blend(self.ridge_errors(r, t), least_squares, d_bounds)

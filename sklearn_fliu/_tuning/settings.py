@@ -9,7 +9,10 @@ from .._checks import is_number, is_one_of, is_range, require
 
 CRITERIA = ("reml_average", "reml", "gcv", "press", "loo", "cv")
 D_CRITERIA = ("gcv", "press", "loo", "cv")
+# The criteria that score a fit by its own residuals, and so need a fence.
+FENCED = ("gcv", "press", "loo")
 D_FORMULAS = ("plugin", "projected", "plugin_published")
+_UNBOUNDED = ("plugin", "plugin_published")
 PENALTIES = ("curvature", "slope", "harmonic", "difference")
 
 
@@ -30,7 +33,7 @@ class Settings:
     penalty: Any = "auto"
     penalty_scale: Any = "unit"
     lam_bounds: Any = "auto"
-    d_bounds: Any = (0, 1)
+    d_bounds: Any = "auto"
     fit_intercept: bool = True
     penalize_intercept: bool = False
     scale_curves: Any = True
@@ -55,7 +58,7 @@ class Settings:
         self._expect("lam_bounds", ["auto"], valid, "(low, high) with 0 < low ≤ high")
         valid = is_range(self.d_bounds) and self.d_bounds[0] <= 1
         self._expect(
-            "d_bounds", [], valid, "finite (low, high) with low ≤ high and low ≤ 1"
+            "d_bounds", ["auto"], valid, "finite (low, high) with low ≤ high and low ≤ 1"
         )
         for flag in ("fit_intercept", "penalize_intercept"):
             self._expect(
@@ -84,6 +87,34 @@ class Settings:
     def tunes_penalty(self) -> bool:
         """Whether λ or α is left to the criterion."""
         return self.lam != 0 and "auto" in (self.lam, self.alpha)
+
+    @property
+    def d_range(self) -> tuple[float, float]:
+        """The least and the greatest d that its rule may give."""
+        if self.d_rule == "fixed":
+            return float(self.d), float(self.d)
+        if isinstance(self.d_bounds, str):
+            return (-np.inf, np.inf) if self.d_rule in _UNBOUNDED else (0.0, 1.0)
+        low, high = map(float, self.d_bounds)
+        if self.d_rule == "projected":
+            return min(max(0.0, low), high), min(max(1.0, low), high)
+        return low, high
+
+    @property
+    def is_fenced(self) -> bool:
+        """Whether a criterion is held to fits that are about as stable as the default."""
+        return (
+            self.uses(*FENCED)
+            and self.lam == "auto"
+            and isinstance(self.lam_bounds, str)
+            and isinstance(self.d_bounds, str)
+            and (self.d_rule != "fixed" or self.d == 0)
+        )
+
+    @property
+    def fenced_rule(self) -> str:
+        """The criterion that a fence holds."""
+        return self.criterion_name if self.criterion_name in FENCED else self.d_rule
 
     @property
     def selects_curves(self) -> bool:

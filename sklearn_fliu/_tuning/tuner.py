@@ -9,11 +9,12 @@ import numpy as np
 from .._bases.feature_names import Layout
 from .._checks import named_rows
 from .._liu.estimate import Estimate
+from .._liu.fence import Fence, is_sound
 from .._liu.gcv import GCV, Bounds, Criterion
 from .._liu.press import PRESS, Leverages
 from .._liu.problem import Problem, Response
-from .._liu.risk import RiskCurve, plugin, plugin_published, projected, risk
-from .._liu.search import Point, Space, search
+from .._liu.risk import RiskCurve, plugin, plugin_published, risk
+from .._liu.search import Point, Space, search, search_within
 from .._rows import TrainingRows
 from .averaging import locate, nearest_to_averages
 from .curve_strengths import select_curves
@@ -22,20 +23,22 @@ from .fit_grid import T_FLOOR, T_FLOOR_FOR_FEW, FitGrid, search_space
 from .folds import CrossValidation, Fold
 from .leave_one_out import LeaveOneOut
 from .reml import REML
-from .settings import D_CRITERIA, Settings
-
-_FORMULAS = {"plugin": plugin, "projected": projected, "plugin_published": plugin_published}
+from .settings import D_CRITERIA, FENCED, Settings
 
 _N_ALPHAS_ON_BATCHES = 3
 
 
 class Choice(NamedTuple):
-    """One target's tuned fit, and how the tuning went."""
+    """One target's tuned fit, and how the tuning went.
+
+    If a fence acted, `fenced` has the criterion's value at its own minimum, and at the fit.
+    """
 
     fit: Estimate
     value: float
     on_bound: dict[str, str]
     failure: str | None
+    fenced: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -79,16 +82,37 @@ class Tuner:
         if self.settings.selects_curves:
             shared = self._with_strengths(response.target)
             return shared.tune(shared.problem.responses[response.target])
-        problem, point = self._choose_penalty(response)
+        own = self._choose(response, None)
+        if not self.settings.is_fenced or not response.c.any():
+            return own
+        default = self._default.tune(response).fit
+        fence = Fence(self.problem, default.d, default.edf)
+        if fence.holds(own.fit):
+            return own
+        fenced = self._choose(response, fence)
+        if is_sound(own.fit, fenced.fit):
+            return own
+        rule = self.criterion(self.settings.fenced_rule, response)
+        before, after = (rule.value(f.lam, f.alpha, f.d) for f in (own.fit, fenced.fit))
+        return fenced._replace(fenced=(before, after))
+
+    def _choose(self, response: Response, fence: Fence | None) -> Choice:
+        problem, point = self._choose_penalty(response, fence)
         tuner = (
             self if problem is self.problem else Tuner(problem, self.settings, self.rows)
         )
         fit = Estimate(problem, response, point.lam, point.alpha, 0.0)
-        d = tuner.choose_d(fit)
+        d = tuner.choose_d(fit, fence)
         fit = replace(fit, d=d) if d else fit  # which keeps what has been worked out
         criterion = tuner.criterion(self.settings.criterion_name, response)
         value = criterion.value(fit.lam, fit.alpha, fit.d)
         return Choice(fit, value, tuner.on_bound(fit, tuner.space), point.failure)
+
+    @cached_property
+    def _default(self) -> "Tuner":
+        """The tuner of the default rule, whose fit places the fence."""
+        settings = replace(self.settings, d="auto", criterion="auto", has_cv=False)
+        return Tuner(self.problem, settings, None, self.layout)
 
     def _with_strengths(self, target: int) -> "Tuner":
         """Return the tuner of one shared penalty, on curves with their own strengths."""
@@ -100,7 +124,9 @@ class Tuner:
         )
         return Tuner(problem, shared, self.rows, self.layout)
 
-    def _choose_penalty(self, response: Response) -> tuple[Problem, Point]:
+    def _choose_penalty(
+        self, response: Response, fence: Fence | None
+    ) -> tuple[Problem, Point]:
         settings, space = self.settings, self.space
         if not settings.tunes_penalty or not response.c.any():
             lam = space.lam_bounds[1] if settings.lam == "auto" else float(settings.lam)
@@ -116,9 +142,10 @@ class Tuner:
             return self._best_on_batches[response.target]
         criterion = self.criterion(settings.criterion_name, response)
         is_joint = settings.d_rule in ("fixed", settings.criterion_name)
-        return self.problem, search(
-            criterion, space, self._d_bounds if is_joint else (0.0, 0.0)
-        )
+        d_bounds = self._d_bounds if is_joint else (0.0, 0.0)
+        if fence is not None and settings.criterion_name in FENCED:
+            return self.problem, search_within(criterion, space, d_bounds, fence)
+        return self.problem, search(criterion, space, d_bounds)
 
     def candidates(self) -> list[tuple[Problem, Space]]:
         """Return the problem and its space under each penalty that may be chosen."""
@@ -130,24 +157,23 @@ class Tuner:
             *((p, search_space(p, self.settings)) for p in rough),
         ]
 
-    def choose_d(self, fit: Estimate) -> float:
+    def choose_d(self, fit: Estimate, fence: Fence | None = None) -> float:
         """Return d for a fit whose λ and α are set."""
         rule = self.settings.d_rule
         low, high = self._d_bounds
-        if rule in _FORMULAS:
-            return _FORMULAS[rule](fit)
+        if fence is not None and rule in FENCED:
+            high = min(high, float(fence.greatest_d(fit.lam, fit.alpha)))
         if low == high:
             return low
-        if rule == "bounded_plugin":
-            return min(max(plugin(fit), low), high)
+        if rule not in D_CRITERIA:
+            formula = plugin_published if rule == "plugin_published" else plugin
+            return min(max(formula(fit), low), high)
         criterion = self.criterion(rule, fit.response)
         return float(criterion.profile(np.array([fit.lam]), fit.alpha, (low, high))[1][0])
 
     @property
     def _d_bounds(self) -> Bounds:
-        if self.settings.d_rule == "fixed":
-            return float(self.settings.d), float(self.settings.d)
-        low, high = map(float, self.settings.d_bounds)
+        low, high = self.settings.d_range
         if self.cannot_choose_d:
             low = high = min(max(0.0, low), high)
         return low, high
@@ -159,10 +185,8 @@ class Tuner:
             ranges["lam"] = space.lam_bounds
         if settings.tunes_penalty and space.fixed_alpha is None:
             ranges["alpha"] = space.alpha_bounds
-        if settings.d_rule in (*D_CRITERIA, "bounded_plugin"):
-            ranges["d"] = tuple(settings.d_bounds)
-        if settings.d_rule == "projected":
-            ranges["d"] = (0.0, 1.0)
+        if settings.d_rule != "fixed" and np.isfinite(settings.d_range).all():
+            ranges["d"] = settings.d_range
         return {
             name: side
             for name, bounds in ranges.items()
@@ -212,6 +236,5 @@ def with_shared_d(fits: list[Estimate], settings: Settings) -> list[Estimate]:
     else:
         risks = [astuple(risk(fit)) for fit in fits if fit.shrinkage.any()]
         best = float(RiskCurve(*np.sum(risks, axis=0)).d_opt) if risks else 0.0
-        bounds = {"bounded_plugin": settings.d_bounds, "projected": (0, 1)}
-        d = float(np.clip(best, *bounds.get(settings.d_rule, (-np.inf, np.inf))))
+        d = float(np.clip(best, *settings.d_range))
     return [replace(fit, d=d) for fit in fits] if d else fits

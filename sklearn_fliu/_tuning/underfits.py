@@ -53,6 +53,13 @@ def edf_of_fits(grids: Sequence[FitGrid]) -> Array:
     return np.concatenate([np.sum(1 - f, axis=1) for g in grids for f in g.shrinkage])
 
 
+def log_gcv_of_fits(grids: Sequence[FitGrid], misfits: Sequence[Array]) -> Array:
+    """Return log GCV up to a constant, by fit and response."""
+    n = max(grids[0].problem.n_samples - grids[0].problem.p0, 1)
+    by_fit = np.vstack([misfit.reshape(-1, misfit.shape[-1]) for misfit in misfits])
+    return _gcv(n, 1, edf_of_fits(grids)[:, None], by_fit)[0] / n
+
+
 def _gcv(n: int, k: int, edf: Array, misfit: Array) -> tuple[Array, Array]:
     """Return n·log GCV, and the most that it may be, given its standard error."""
     left = np.maximum(n - edf, 1e-9)

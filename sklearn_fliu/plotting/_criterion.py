@@ -198,7 +198,8 @@ def _other_rule(fitted: Fitted, parameter: str, criterion: str) -> str | None:
 
 
 def _d_values(fitted: Fitted, chosen: float) -> Array:
-    low, high = fitted.settings.d_bounds
+    bounds = fitted.settings.d_bounds
+    low, high = (0, 1) if isinstance(bounds, str) else bounds
     return np.linspace(min(low, chosen), max(high, chosen), 201)
 
 
