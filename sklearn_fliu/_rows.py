@@ -12,6 +12,9 @@ from ._numerics.sampling import content_key, renumbered
 
 # Batches are held out in at most so many folds.
 _MAX_FOLDS = 10
+# Fewer batches say little of a new one. On real data their intervals covered under 80%, and
+# letting them tune the model did more harm than good.
+ENOUGH_BATCHES = 8
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,19 @@ class TrainingRows:
         return np.bincount(self.batches, values)
 
     @property
+    def awaits_new_batches(self) -> bool:
+        """Whether new rows will come from batches that the model has not seen."""
+        return self.has_batches and not self.batches_are_in_X
+
+    @cached_property
+    def judging_weights(self) -> Array:
+        """The weights in a statement about new rows. Each batch counts once in those."""
+        if not self.awaits_new_batches:
+            return self.weights
+        sizes = self.by_batch(1 / np.bincount(self.samples)[self.samples])
+        return self.weights * (sizes.mean() / sizes)[self.batches]
+
+    @property
     def sample_weights(self) -> Array:
         """The weight of each sample."""
         return np.bincount(self.samples, self.weights)
@@ -120,9 +136,7 @@ class TrainingRows:
     @property
     def held_out_together(self) -> Array:
         """A number shared by rows that must leave a fit together to be judged fairly."""
-        return (
-            self.folds if self.has_batches and not self.batches_are_in_X else self.samples
-        )
+        return self.folds if self.awaits_new_batches else self.samples
 
     @property
     def held_out_folds(self) -> Array:

@@ -26,6 +26,9 @@ from .._wrappers.parts import take_apart, uses_groups
 
 Splits = list[tuple[Array, Array]]
 
+# Up to this share of the test rows may have a twin in training, and hardly move a score.
+_FEW_PARTED = 0.1
+
 
 @dataclass(frozen=True)
 class Study:
@@ -122,8 +125,33 @@ def make_splits(model: Any, study: Study, cv: Any) -> Splits:
             "the model. Pass the measured rows alone, and use class_weight or oversample "
             "inside the pipeline."
         )
-    if is_count(cv) and cv >= 2:
-        return _shuffled_folds(cv, study)
+    splits = (
+        _shuffled_folds(cv, study) if is_count(cv) and cv >= 2 else _splits_of(cv, study)
+    )
+    if study.groups is None:
+        _warn_of_parted_ids(study.index, splits)
+    return splits
+
+
+def _warn_of_parted_ids(index: pd.Index, splits: Splits) -> None:
+    """Warn if rows of one id train the model that is tested on others of that id."""
+    ids, names = pd.factorize(index.to_flat_index(), use_na_sentinel=False)
+    parted = np.concatenate([np.isin(ids[test], ids[train]) for train, test in splits])
+    # Stacked tables that each count their rows from 0 repeat numbers that are no ids.
+    are_counts = pd.api.types.is_integer_dtype(index) and index.name is None
+    if are_counts and np.all((np.diff(index) == 1) | (index[1:] == 0)):
+        return
+    if parted.mean() > _FEW_PARTED:
+        warn(
+            f"The index of the {len(index)} rows has only {len(names)} different ids, and "
+            "the folds part the rows of an id. If those belong to one sample or subject, "
+            "that flatters the model: pass groups=X.index. If they are independent, reset "
+            "the index."
+        )
+
+
+def _splits_of(cv: Any, study: Study) -> Splits:
+    rows = study.rows
     valid = (hasattr(cv, "split") or hasattr(cv, "__iter__")) and not isinstance(cv, str)
     require(valid, "cv", cv, 'a number of folds from 2 up, a splitter or "prefit"')
     groups = study.groups
@@ -135,7 +163,7 @@ def make_splits(model: Any, study: Study, cv: Any) -> Splits:
     )
     splits = [(every[np.asarray(train)], every[np.asarray(test)]) for train, test in pairs]
     parted = [np.isin(rows.samples[test], rows.samples[train]) for train, test in splits]
-    if np.concatenate(parted).mean() > 0.1:
+    if np.concatenate(parted).mean() > _FEW_PARTED:
         warn(
             f"The {len(rows)} rows are replicates of {rows.n_samples} samples, and cv "
             "parts them, which flatters the model. Pass a number of folds, or GroupKFold."

@@ -66,6 +66,13 @@ def refit(
     model: Any, study: Study, train: Array, test: Array, *, with_interval: bool = True
 ) -> HeldOut:
     """Fit a copy of the model to some rows, and predict the others."""
+    is_present = study.rows.Y[train].any(axis=0)
+    if study.classes is not None and is_present.sum() == 1:  # which no classifier takes
+        predicted = np.repeat(study.classes[is_present], len(test))
+        chances = np.tile(1.0 * is_present, (len(test), 1))
+        return HeldOut(
+            predicted, None, chances if hasattr(model, "predict_proba") else None
+        )
     copy, options = clone(model), {}
     if study.groups is not None:
         options = groups_parameter(copy, np.ravel(np.asarray(study.groups))[train])

@@ -16,8 +16,7 @@ def number_scores(
     A `power` above 0 is that of the mean in the variance, as for counts.
     """
     seen = ~np.isnan(observed)
-    means = ratio(np.nansum(observed, axis=0), seen.sum(axis=0), 0.0)
-    null, y = np.broadcast_to(means, observed.shape)[seen], observed[seen]
+    null, y = np.broadcast_to(_means(observed, seen), observed.shape)[seen], observed[seen]
     errors, total = predicted[seen] - y, float(np.sum((y - null) ** 2))
     rmse = float(np.sqrt(np.mean(errors**2)))
     spread = np.sqrt(total / max(len(y) - seen.any(axis=0).sum(), 1))
@@ -25,7 +24,7 @@ def number_scores(
         "rmse": rmse,
         "bias": float(errors.mean()),
         "r2": 1 - float(ratio(errors @ errors, total, np.nan)),
-        "rpd": float(ratio(spread, rmse, np.inf)),
+        "rpd": float(ratio(spread, rmse, np.inf)) if total else np.nan,
     }
     if interval is not None:
         lower, upper = interval[seen].T
@@ -44,11 +43,7 @@ def calibration_scores(
     seen = ~np.isnan(observed)
     n = len(np.unique(samples[seen.any(axis=1)]))
 
-    def centred(values: Array) -> Array:
-        values = np.where(seen, values, 0)
-        return (values - ratio(values.sum(axis=0), seen.sum(axis=0), 0.0))[seen]
-
-    x, y = centred(observed), centred(predicted)
+    x, y = ((values - _means(values, seen))[seen] for values in (observed, predicted))
     squares = np.where(seen, observed - predicted, 0) ** 2
     mse, se = ratio_with_error(squares.sum(axis=1), seen.sum(axis=1), units)
     return {
@@ -57,6 +52,13 @@ def calibration_scores(
         "slope": float(ratio(x @ y, x @ x, np.nan)),
         "rmse_se": float(ratio(se, 2 * np.sqrt(mse), 0.0)),
     }
+
+
+def _means(values: Array, seen: Array) -> Array:
+    """Return the mean of each column; exactly, if it is constant, so that it leaves 0."""
+    first = np.nan_to_num(values[seen.argmax(axis=0), np.arange(values.shape[1])])
+    apart = np.where(seen, values - first, 0)
+    return first + ratio(apart.sum(axis=0), seen.sum(axis=0), 0.0)
 
 
 def ratio_with_error(top: Array, bottom: Array, units: Array) -> tuple[float, float]:

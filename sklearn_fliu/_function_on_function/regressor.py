@@ -294,10 +294,10 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
             [replace(rows, Y=leading)],
             to_outputs=components[by_spread],
         )
-        judged = rows.take(held_out.rows)
-        evidence["scores"] = [
-            squared_error_scores(judged, held_out.errors, C[held_out.rows])
-        ]
+        if evidence["scores"]:
+            evidence["scores"] = [
+                squared_error_scores(held_out.weights, held_out.errors, C[held_out.rows])
+            ]
         evidence["freest"] = int(by_spread[evidence["freest"]])
         return solution | Solution({"evidence": evidence}, {})
 

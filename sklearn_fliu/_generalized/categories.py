@@ -11,7 +11,7 @@ import numpy as np
 from .._bases.feature_names import Layout
 from .._numerics.linalg import Array
 from .._rows import TrainingRows
-from .log_odds import HeldOutLoss
+from .held_out_loss import HeldOutLoss
 
 # A category is put to the test if it has so many indicators, and a level with fewer samples
 # than this. Others cost little, and their estimates are of interest in themselves.
@@ -41,7 +41,7 @@ def idle_categories(
     for columns in doubtful_categories(rows, layout):
         loss = HeldOutLoss(rows)
         # A level's only sample cannot be held out.
-        loss.weights = loss.weights * (_samples_of_level(rows, columns) > 1)
+        loss.weights = loss.weights * (_samples_of_level(rows, columns) > 1)[loss.judged]
         with_it = loss(held_out(layout.without(idle)))
         if loss(held_out(layout.without(idle + columns))) < with_it + len(columns) / 2:
             idle += columns

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.summaries import RowSummary
-from .._numerics.linalg import Array
-from .._numerics.sampling import evenly
+from .._numerics.linalg import Array, ratio
+from .._numerics.sampling import some_of_each
 from .._rows import TrainingRows
 
 # The log odds are calibrated on about so many rows, and at least so many of each class.
@@ -49,16 +49,9 @@ class ClassChunk(NamedTuple):
 
 def thinned(rows: TrainingRows) -> TrainingRows:
     """Keep some whole samples of each class, whose weights then stand for all of it."""
-    most, kept = max(_KEPT // rows.Y.shape[1], _KEPT_OF_A_CLASS), []
-    factors = np.ones(rows.Y.shape[1])
-    for j, is_member in enumerate(rows.Y.T > 0):
-        samples = np.unique(rows.samples[is_member])
-        count = max(1, most * len(samples) // max(is_member.sum(), 1))
-        members = np.flatnonzero(
-            np.isin(rows.samples, samples[evenly(len(samples), count)])
-        )
-        kept.append(members)
-        if len(members):
-            factors[j] = rows.weights[is_member].sum() / rows.weights[members].sum()
-    some = rows.take(np.sort(np.concatenate(kept)))
+    most = max(_KEPT // rows.Y.shape[1], _KEPT_OF_A_CLASS)
+    if not len(rows):
+        return rows
+    some = rows.take(some_of_each(rows.Y.argmax(axis=1), rows.samples, most))
+    factors = ratio(rows.weights @ rows.Y, some.weights @ some.Y, 1.0)
     return replace(some, weights=some.weights * (some.Y @ factors))

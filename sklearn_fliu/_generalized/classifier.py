@@ -34,8 +34,9 @@ from .class_chunks import ClassChunk, thinned
 from .class_inference import ClassState, FittedClasses, FittedLogistic
 from .discriminant import DiscriminantFit, fit_discriminant, summary_of_contrasts
 from .families import Binomial, Family, Multinomial
+from .held_out_loss import HeldOutLoss
 from .likelihood_fit import LikelihoodFit, fit_likelihood
-from .log_odds import HeldOutLoss, contrasts_of, held_out_class_scores
+from .log_odds import contrasts_of
 from .newton import Likelihood
 
 # Newton's method takes time cubic in its coefficients. With more, "auto" does not try it.
@@ -185,7 +186,6 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
     def _evidence(
         self, fitted: FittedClasses, rows: TrainingRows, log_odds: Array | None
     ) -> Evidence:
-
         contrasts = replace(rows, Y=contrasts_of(rows))
         # Of two indicators, one says it all.
         tested = replace(rows, Y=rows.Y[:, 1:] if rows.Y.shape[1] == 2 else rows.Y)
@@ -204,12 +204,11 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
             fitted.class_space, rows.take(held_out.rows), values
         )
         evidence["scores"] = (
-            [] if log_odds is None else [held_out_class_scores(rows, log_odds)]
+            [] if log_odds is None else [HeldOutLoss(rows).scores(log_odds)]
         )
         return evidence
 
     def _check_takes_chunks(self) -> None:
-
         if self.loss == "log" or (self.loss == "auto" and self._is_meant_for_log()):
             self._refuse(
                 "fit_distributed", 'The log loss needs the rows. Set loss="squared".'
@@ -263,9 +262,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         shift = np.log(rows.class_weights)
         if isinstance(result, LikelihoodFit):
             coefficients = _by_class(result.coefficients.T).T
-            log_odds = (
-                bounded(_by_class(result.held_out)) if settings.tunes_penalty else None
-            )
+            log_odds = _held_out_log_odds(result, rows) if settings.tunes_penalty else None
             if log_odds is not None and rows.has_batches and settings.fit_intercept:
                 coefficients, log_odds = _scaled_on_batches(rows, coefficients, log_odds)
             of_loss = self._logistic_solution(settings, known, result, rows, is_present)
@@ -325,8 +322,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
             return discriminant, idle
         logistic = self._fit_logistic(settings, rows, layout)
         loss = HeldOutLoss(rows)
-        held_out = bounded(_by_class(logistic.held_out))
-        is_better = loss(held_out) < loss(discriminant.held_out)
+        is_better = loss(_held_out_log_odds(logistic, rows)) < loss(discriminant.held_out)
         # The discriminant rests on held-out values, which need two samples of a class.
         is_better |= rows.n_samples < 2 * n_classes
         is_better &= logistic.tuned.mode.converged
@@ -446,6 +442,10 @@ def _by_class(eta: Array) -> Array:
     """Turn the columns of η into a column for each class."""
     contrasts = _family(eta.shape[1] + 1).contrasts
     return eta * [-0.5, 0.5] if contrasts is None else eta @ contrasts.T
+
+
+def _held_out_log_odds(fit: LikelihoodFit, rows: TrainingRows) -> Array:
+    return bounded(_by_class(fit.held_out))[HeldOutLoss(rows).judged]
 
 
 def _scaled_on_batches(

@@ -4,6 +4,7 @@ After Hastie, Buja and Tibshirani (1995). All the contrasts share one R, λ, α 
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,14 +13,16 @@ from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.moments import Moments, Scans
 from .._liu.problem import Problem
+from .._numerics.leaving_out import Smoother
 from .._numerics.linalg import Array
 from .._rows import TrainingRows
 from .._tuning.curve_strengths import select_curves
-from .._tuning.held_out import without_each
+from .._tuning.held_out import smoother_of_rows, without_each
 from .._tuning.joint import JointChoice, tune_jointly
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
-from .log_odds import HeldOutLoss, class_contrasts, contrasts_of, linear_discriminant
+from .held_out_loss import HeldOutLoss
+from .log_odds import class_contrasts, contrasts_of, nested_rule, plain_rule
 
 
 def summary_of_contrasts(indicators: RowSummary, n_features: int) -> RowSummary:
@@ -50,8 +53,8 @@ class DiscriminantFit:
     ----------
     choice : JointChoice
     coefficients : ndarray of shape (n_classes, 1 + n_features)
-    held_out : ndarray of shape (n, n_classes)
-        The log odds of each row, from a fit without its sample or batch.
+    held_out : ndarray of shape (n_judged, n_classes)
+        The log odds of each row that `HeldOutLoss` judges, from a fit without its fold.
     """
 
     choice: JointChoice
@@ -79,14 +82,21 @@ def fit_discriminant(
     choice = _tune(Tuner(problem, settings, replace(rows, Y=contrasts), layout))
     regression = regression_coefficients(choice.fits)
     fitted = regression[0] + rows.X @ regression[1:]
-    errors = without_each(choice.fits[0], rows, contrasts - fitted)[0]
+    residuals, loss = contrasts - fitted, HeldOutLoss(rows)
+    part_of = partial(smoother_of_rows, choice.fits[0], rows, residuals)
 
-    discriminant = linear_discriminant(rows, fitted, errors, is_bounded=settings.tunes)
-    loss = HeldOutLoss(rows)
-    (scale,) = loss.best_mix(discriminant.held_out[None])
-    coefficients = scale * regression @ discriminant.slopes
-    coefficients[0] += scale * discriminant.offsets + loss.log_shares
-    held_out = scale * discriminant.held_out + loss.log_shares
+    def rest_of_fold(fold: int) -> Smoother:
+        return part_of(np.setdiff1d(np.flatnonzero(rows.folds == fold), loss.judged))
+
+    root = np.sqrt(loss.rows.weights)[:, None]
+    rule = nested_rule(rows, loss.judged, part_of(loss.judged), root, rest_of_fold)
+    (scale,) = loss.best_mix(rule.held_out[None])
+    held_out = scale * rule.held_out + loss.log_shares
+    if not settings.tunes:
+        rule = plain_rule(rows, fitted, without_each(choice.fits[0], rows, residuals)[0])
+        (scale,) = HeldOutLoss(rows, is_plain=True).best_mix(rule.held_out[None])
+    coefficients = scale * regression @ rule.slopes
+    coefficients[0] += scale * rule.offsets + loss.log_shares
     return DiscriminantFit(choice, coefficients.T, held_out)
 
 

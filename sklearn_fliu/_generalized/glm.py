@@ -208,9 +208,11 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         evidence, held_out = gather_evidence(
             fitted.estimates, working, fitted.layout, [replace(rows, Y=steady)]
         )
-
+        if not evidence["scores"]:
+            return evidence
         judged = rows.take(held_out.rows)
-        data = Likelihood(self._family, judged.Y, judged.weights)
+        weights = judged.judging_weights * (held_out.weights > 0)
+        data = Likelihood(self._family, judged.Y, weights)
         null = (
             data.deviance(np.tile(data.null_eta(), (len(judged), 1)))
             if judged.Y.any()

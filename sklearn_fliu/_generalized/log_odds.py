@@ -3,19 +3,22 @@
 On ordinary fitted values, classes look far better parted than they are.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg
 
-from .._model.evidence import squared_error_scores
+from .._numerics.leaving_out import UNPREDICTABLE, Smoother
 from .._numerics.linalg import Array, ratio, squared_norms
+from .._numerics.sampling import renumbered
 from .._rows import TrainingRows
 from .._tuning.held_out import bounded
 
 # The pooled covariance is shrunk as by so many more samples for each of its dimensions.
 _SHRINKAGE = 1.0
 _NOISE = 2.0
+_N_FOLDS = 10
 
 
 def class_contrasts(shares: Array) -> Array:
@@ -31,10 +34,10 @@ def contrasts_of(rows: TrainingRows) -> Array:
     return rows.Y @ class_contrasts(rows.weights @ rows.Y / rows.weights.sum())
 
 
-class Discriminant(NamedTuple):
+class Rule(NamedTuple):
     """The log likelihood of each class is ``fitted @ slopes + offsets``.
 
-    `held_out` has it for each training row, from a fit that never saw its sample.
+    `held_out` has it for some training rows, from fits that did not see their samples.
     """
 
     slopes: Array
@@ -42,37 +45,147 @@ class Discriminant(NamedTuple):
     held_out: Array
 
 
-def linear_discriminant(
-    rows: TrainingRows, fitted: Array, errors: Array, *, is_bounded: bool = True
-) -> Discriminant:
-    """Fit Gaussian classes with one covariance to the held-out values of the contrasts.
+class Discriminant(NamedTuple):
+    """Gaussian classes with one covariance, among the values of the contrasts.
 
-    `rows.Y` holds indicators. `fitted` are the ordinary fitted contrasts, and `errors`
-    the held-out errors. Only a fit at fixed parameters takes every row at its full size.
+    Attributes
+    ----------
+    means : ndarray of shape (n_classes, n_contrasts)
+        `aim`, plus the share `kept` of how far the classes' `sums` over their `totals`
+        of weight lie from it.
+    precision : ndarray
+    n : float
+        The samples that the precision rests on.
     """
-    weights = rows.weights / rows.sample_weights.mean()
-    codes = rows.Y.argmax(axis=1)
-    totals = weights @ rows.Y
-    ideal = class_contrasts(totals / totals.sum())
-    contrasts = ideal[codes]
-    # Leaving rows out moves the intercept away from their class, which is no signal.
-    groups = rows.held_out_together
-    others = totals.sum() - np.bincount(groups, weights)
-    moved = _sums(groups, weights, contrasts) / np.maximum(others, 1e-12)[:, None]
-    values = contrasts - errors + moved[groups]
-    if is_bounded:  # a rare class lies far out by right
-        values = bounded(values, least=np.sqrt(squared_norms(ideal).max()))
 
+    means: Array
+    precision: Array
+    aim: Array
+    kept: float
+    sums: Array
+    totals: Array
+    n: float
+
+    @property
+    def slopes(self) -> Array:
+        """As in `Rule`."""
+        return self.precision @ self.means.T
+
+    @property
+    def offsets(self) -> Array:
+        """As in `Rule`."""
+        return -np.einsum("ca,ac->c", self.means, self.slopes) / 2
+
+
+def fit_classes(
+    Y: Array, weights: Array, ideal: Array, fitted: Array, values: Array
+) -> Discriminant:
+    """Fit the held-out `values` of rows with indicators Y, and weights that count samples.
+
+    `ideal` has each class's contrasts, and `fitted` the rows' ordinary fitted values.
+    """
+    totals, members = weights @ Y, Y.T * weights
     # A small class held out loses much of itself, so its fitted mean counts as one sample.
-    sums = _sums(codes, weights, values) + _sums(codes, weights, fitted) / totals[:, None]
+    sums = members @ values + ratio(members @ fitted, totals[:, None], 0.0)
     means = sums / (totals[:, None] + 1)
-    precision, n = _pooled_precision(values - means[codes], weights)
+    precision, n = _pooled_precision(values - Y @ means, weights)
     aim, kept = _structure(means, ideal, totals, precision)
-    means = aim + kept * (means - aim)
-    slopes = precision @ means.T
-    offsets = -np.einsum("ca,ac->c", means, slopes) / 2
+    return Discriminant(aim + kept * (means - aim), precision, aim, kept, sums, totals, n)
 
-    # A row is judged without its sample's part in its class's mean, and in the covariance.
+
+def nested_rule(
+    rows: TrainingRows,
+    judged: Array,
+    smoother: Smoother,
+    root: Array,
+    rest_of_fold: Callable[[int], Smoother],
+) -> Rule:
+    """Return the rule, with log odds for the judged rows that never saw their labels.
+
+    A row's leave-one-out value was fitted to the labels of all the others. So each fold is
+    held out of both steps: the regression, and the discriminant. The rule is the mean of
+    the folds' discriminants, so that a scale that suits their log odds suits it too.
+
+    `smoother` has the judged rows of the regression on `contrasts_of(rows)`, each times its
+    `root`. Where a fold of batches has other rows too, `rest_of_fold` gives their part.
+    """
+    some, totals = rows.take(judged), rows.weights @ rows.Y
+    ideal = class_contrasts(totals / totals.sum())
+    folds = rows.folds[judged] if rows.awaits_new_batches else _folds_by_class(some)
+    slopes, offsets, log_odds = [], [], np.zeros(some.Y.shape)
+    for fold in np.unique(folds):
+        is_out = folds == fold
+        gone, lost = smoother.take(is_out), some.weights[is_out] @ some.Y[is_out]
+        if rows.awaits_new_batches and len(some) < len(rows):
+            gone = Smoother(*map(np.vstack, zip(gone, rest_of_fold(fold), strict=True)))
+            lost = (rows.weights * (rows.folds == fold)) @ rows.Y
+        if is_out.all():  # a single sample
+            return Rule(0 * ideal.T, 0 * totals, log_odds)
+        left = totals - lost
+        centred = ideal - left @ ideal / left.sum()
+        discriminant, values = _without_fold(
+            some, is_out, smoother.without(gone), root, centred, left.sum()
+        )
+        slopes.append(discriminant.slopes)
+        offsets.append(discriminant.offsets)
+        log_odds[is_out] = values[is_out] @ slopes[-1] + offsets[-1]
+    log_odds -= log_odds.mean(axis=1, keepdims=True)
+    return Rule(np.mean(slopes, axis=0), np.mean(offsets, axis=0), bounded(log_odds))
+
+
+def _without_fold(
+    rows: TrainingRows,
+    is_out: Array,
+    smoother: Smoother,
+    root: Array,
+    ideal: Array,
+    total: float,
+) -> tuple[Discriminant, Array]:
+    """Return the discriminant of the other rows, and the held-out values of all.
+
+    The `smoother` lacks the fold. Its rows weigh `total`, and give `ideal` the mean 0.
+    """
+    contrasts = rows.Y @ ideal
+    fitted = contrasts - smoother.residuals / root
+    left_out, inflation = smoother.leave_out_each(rows.samples)
+    values = contrasts - left_out / root
+    values += _moved(rows.samples, rows.weights, contrasts, total)
+    values[is_out] = fitted[is_out]
+    inflation[is_out] = squared_norms(smoother.half[is_out])
+    values[inflation > UNPREDICTABLE] = 0
+    # A rare class lies far out by right.
+    values = bounded(values, least=np.sqrt(squared_norms(ideal).max()))
+    weights = rows.weights * ~is_out / rows.sample_weights.mean()
+    return fit_classes(rows.Y, weights, ideal, fitted, values), values
+
+
+def _folds_by_class(rows: TrainingRows) -> Array:
+    """Deal out the samples class by class, in an order that their names do not set."""
+    classes = np.empty(rows.n_samples, dtype=int)
+    classes[rows.samples] = renumbered(rows.Y.argmax(axis=1))
+    return (np.argsort(np.argsort(classes, kind="stable")) % _N_FOLDS)[rows.samples]
+
+
+def _moved(groups: Array, weights: Array, contrasts: Array, total: float) -> Array:
+    """Return how far leaving out a row's group moves the intercept. That is no signal."""
+    others = np.maximum(total - np.bincount(groups, weights), 1e-12 * total)
+    return (_sums(groups, weights, contrasts) / others[:, None])[groups]
+
+
+def plain_rule(rows: TrainingRows, fitted: Array, errors: Array) -> Rule:
+    """Return a rule in closed form, with every row at its full size.
+
+    A row is judged only without its own sample's part in the classes, which flatters many
+    small ones. It sets the scale of a fit at fixed parameters, whose numbers never change.
+    """
+    weights, codes = rows.weights / rows.sample_weights.mean(), rows.Y.argmax(axis=1)
+    ideal = class_contrasts(weights @ rows.Y / weights.sum())
+    contrasts = ideal[codes]
+    moved = _moved(rows.held_out_together, weights, contrasts, weights.sum())
+    values = contrasts - errors + moved
+    discriminant = fit_classes(rows.Y, weights, ideal, fitted, values)
+    means, precision, aim, kept, sums, totals, n = discriminant
+
     of_sample = np.bincount(rows.samples, weights)[rows.samples, None]
     sum_of_classmates = sums[codes] - _sums(rows.samples, weights, values)[rows.samples]
     classmates = sum_of_classmates / (totals[codes, None] + 1 - of_sample)
@@ -80,13 +193,14 @@ def linear_discriminant(
     residuals = values - means[codes]
     pull = residuals @ precision
     true_class = np.arange(len(rows)), codes
-    squares = _products(values @ precision, values) - 2 * (values @ slopes + offsets)
+    logs = values @ discriminant.slopes + discriminant.offsets
+    squares = _products(values @ precision, values) - 2 * logs
     squares[true_class] = _products(from_classmates @ precision, from_classmates)[:, 0]
     along = _products(pull, values) - pull @ means.T
     along[true_class] = _products(pull, from_classmates)[:, 0]
     squares += along**2 / np.maximum(n / of_sample - _products(pull, residuals), 1e-3)
     log_odds = (squares.mean(axis=1, keepdims=True) - squares) / 2
-    return Discriminant(slopes, offsets, bounded(log_odds) if is_bounded else log_odds)
+    return Rule(discriminant.slopes, discriminant.offsets, log_odds)
 
 
 def _structure(
@@ -120,73 +234,3 @@ def _products(first: Array, second: Array) -> Array:
 
 def _sums(labels: Array, weights: Array, values: Array) -> Array:
     return np.transpose([np.bincount(labels, weights * column) for column in values.T])
-
-
-class HeldOutLoss:
-    """The log loss of held-out log odds, per sample.
-
-    Each other class gets 1/(n + k) of a row's label, so that separable classes have a
-    finite best scale. A class that cannot be held out and stay in the fit is not scored.
-    """
-
-    def __init__(self, rows: TrainingRows) -> None:
-        n_classes, codes = rows.Y.shape[1], rows.Y.argmax(axis=1)
-        pairs = np.unique(rows.held_out_together * n_classes + codes)
-        is_scored = (np.bincount(pairs % n_classes) > 1)[codes]
-        self.weights = rows.weights * is_scored / rows.sample_weights.mean()
-        doubt = 1 / (rows.n_samples + n_classes)
-        self.targets = rows.Y * (1 - doubt) + doubt / n_classes
-        self.log_shares = np.log(rows.weights @ rows.Y / rows.weights.sum())
-
-    def __call__(self, log_odds: Array) -> float:
-        """Return the sum of the loss."""
-        logs = special.log_softmax(log_odds, axis=1)
-        return -float(self.weights @ np.sum(self.targets * logs, axis=1))
-
-    def evidence_for(self, log_odds: Array, units: Array) -> float:
-        """Return the one-sided p-value that these log odds know nothing of the classes."""
-        gains = self.weights * np.sum(
-            (self.targets - np.exp(self.log_shares)) * log_odds, axis=1
-        )
-        by_unit = np.bincount(units, gains)
-        # Any two units meet twice, each in the other's training rows, which doubles the
-        # variance.
-        t = ratio(by_unit.mean() * np.sqrt(len(by_unit) / 2), by_unit.std(), 0.0)
-        return float(special.stdtr(len(by_unit) - 1, -t))
-
-    def best_mix(self, parts: Array) -> Array:
-        """Return the best factors, from 0 up, for these held-out log likelihoods.
-
-        `parts` has the shape (n_parts, n, n_classes).
-        """
-        if not self.weights.any():
-            return np.full(len(parts), 1 / len(parts))
-        parts = parts - parts.mean(axis=2, keepdims=True)
-        sizes = np.sqrt(np.mean(parts**2, axis=(1, 2))) + 1e-300
-        parts /= sizes[:, None, None]
-
-        def objective(factors: Array) -> tuple[float, Array]:
-            log_odds = self.log_shares + np.tensordot(factors, parts, 1)
-            errors = special.softmax(log_odds, axis=1) - self.targets
-            pull = errors * self.weights[:, None]
-            return self(log_odds), np.tensordot(parts, pull, 2)
-
-        result = optimize.minimize(
-            objective,
-            np.full(len(parts), 1 / len(parts)),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[(0, None)] * len(parts),
-            options={"ftol": 1e-14, "gtol": 1e-9},
-        )
-        return result.x / sizes
-
-
-def held_out_class_scores(rows: TrainingRows, log_odds: Array) -> dict[str, float]:
-    """Return the accuracy, and the skill by Brier's score."""
-    errors = rows.Y - special.softmax(log_odds, axis=1)
-    is_right = log_odds.argmax(axis=1) == rows.Y.argmax(axis=1)
-    return {
-        "accuracy": float(np.average(is_right, weights=rows.weights)),
-        "skill": squared_error_scores(rows, errors, rows.Y)["skill"],
-    }

@@ -82,7 +82,7 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
     check_level(level)
     fitted, index = linear_fit(model), labels_of_rows(model, X)
     with naming_rows(index):
-        predictors = list(_predictors(model, X))
+        predictors = _widened(list(_predictors(model, X)), fitted)
     with held_warnings():  # predict gives them
         Z = read_rows(model, X).matrix
     of_model = _tests_of_the_model(fitted, Z)
@@ -186,6 +186,20 @@ def _predictors(model: Any, X: Any) -> Iterator[_Predictor]:
             yield _Predictor(
                 profile, values, number, partial(_curve_of, state, block, profile)
             )
+
+
+def _widened(predictors: list[_Predictor], fitted: Fitted) -> list[_Predictor]:
+    """Give each curve the limits for a new batch, if the fit had batches."""
+    record = fitted.state["record"]
+    if not record or not record["widening"]:
+        return predictors
+    shifts = record["widening"]
+    if len(shifts) != len(predictors):  # a step in between has mixed the curves
+        shifts = [np.max(shifts, axis=0)] * len(predictors)
+    return [
+        each._replace(profile=each.profile | {"limits": each.profile["limits"] + shift})
+        for each, shift in zip(predictors, shifts, strict=True)
+    ]
 
 
 def _curve_of(state: CurveState, block: Block, profile: CurveModel, row: Array) -> Array:

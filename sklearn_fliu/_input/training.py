@@ -7,7 +7,8 @@ import numpy as np
 
 from .._bases.feature_names import Layout
 from .._checks import listed, named_rows, warn
-from .._numerics.linalg import Array, squared_norms
+from .._numerics.linalg import Array, ratio, squared_norms
+from .._numerics.sampling import content_key
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
 from .close_replicates import find_close_samples
@@ -114,6 +115,29 @@ def warn_of_target_in_X(
         )
 
 
+def warn_of_many_covariates(rows: TrainingRows, layout: Layout) -> None:
+    """Warn if unpenalised columns use up over half the samples, which doubles the error."""
+    n, covariates = rows.n_samples, rows.X[:, list(layout.scalars.values())]
+    if 2 * covariates.shape[1] <= n:
+        return
+    covariates = covariates - covariates[0]
+    rank = np.linalg.matrix_rank(ratio(covariates, np.abs(covariates).max(axis=0), 0.0))
+    remedy = (
+        "Drop some. If they are the points of a curve, pass them as a curve of their own, "
+        "through a basis transformer."
+    )
+    if rank + 1 >= n:
+        warn(
+            f"The scalar covariates alone fit all {n} samples exactly, since they are not "
+            f"penalised. {remedy}"
+        )
+    elif 2 * rank > n:
+        warn(
+            f"The {covariates.shape[1]} scalar covariates are not penalised, and {n} "
+            f"samples are too few for so many, so the model overfits. {remedy}"
+        )
+
+
 def _is_like_its_neighbour(factor: Array, j: int) -> bool:
     """Tell whether a column is a point of a curve, whose value y may well be."""
     column, neighbour = factor[:, j], factor[:, j - 1 if j else min(1, factor.shape[1] - 1)]
@@ -136,7 +160,11 @@ def _with_groups(rows: TrainingRows, codes: Array, options: RowOptions) -> Train
             f"groups has no label in rows {named_rows(rows.positions[is_missing])}. Give "
             "every row the label of its batch, or one of its own."
         )
-    return _with_samples(rows, numbers) if are_samples else replace(rows, batches=numbers)
+    if are_samples:
+        return _with_samples(rows, numbers)
+    # Batches are numbered by what they hold, so that their names cannot matter.
+    keys = np.bincount(numbers, content_key(rows.X)) / np.bincount(numbers)
+    return replace(rows, batches=np.argsort(np.argsort(keys, kind="stable"))[numbers])
 
 
 def _are_in_X(rows: TrainingRows, layout: Layout) -> bool:

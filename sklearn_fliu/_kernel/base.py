@@ -1,25 +1,24 @@
 """What the two kernel estimators share: a linear fit, and views beside it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._bases.feature_names import Layout
 from .._checks import is_count, require
 from .._estimator import Solution
 from .._input.reading.encoder import Encoded, Encoder
+from .._input.reading.new_data import profile_points
 from .._model.fitted import Fitted
 from .._model.model import Model, sorted_rows
 from .._model.training import Training
 from .._numerics.linalg import Array
 from .._rows import TrainingRows
 from .._tuning.settings import Settings
-from .views import VIEWS
-
-# New rows meet the landmarks so many at a time.
-BLOCK_ROWS = 4096
+from .engine import Engine
+from .views import VIEWS, view_points
 
 
 class KernelModel(Model):
@@ -44,9 +43,16 @@ class KernelModel(Model):
         linear._commit(encoder, linear._solve(of_linear, as_linear))
 
         rows = sorted_rows(training.rows, encoder.layout)
-        views = self._solve_views(
-            linear, encoder.layout, rows, encoder.measured(training.encoded)
+        curves = encoder.reading["curves"] if encoder.reads_curves else []
+        engine_for = partial(
+            Engine,
+            linear_fit=linear._linear_fit().estimates[0],
+            layout=encoder.layout,
+            measured=encoder.measured(training.encoded),
+            grids=[np.sort(np.asarray(profile_points(curve))) for curve in curves],
+            n_landmarks=self.n_landmarks,
         )
+        views = self._solve_views(linear, rows, engine_for)
         start = Solution({"record": training.known.record}, {"linear_": linear})
         return start | views | _selection(linear, encoder, views.state["terms"])
 
@@ -54,10 +60,20 @@ class KernelModel(Model):
         raise NotImplementedError
 
     def _solve_views(
-        self, linear: Any, layout: Layout, rows: TrainingRows, measured: list[Array]
+        self, linear: Any, rows: TrainingRows, engine_for: Callable[..., Engine]
     ) -> Solution:
         """Fit the views to sorted rows, beside the fitted linear model."""
         raise NotImplementedError
+
+    def _start_caches(self) -> None:
+        self._fitted: dict[str, Array] = {}
+
+    def _anchors(self, term: Any) -> Array:
+        """Return a term's points at the landmarks, which the pickle does without."""
+        name = term["metric"]
+        if name not in self._fitted:
+            self._fitted[name] = view_points(name, term["learnt"], self._state["landmarks"])
+        return self._fitted[name]
 
     def _matrix(self, encoded: Encoded) -> Array:
         """Return the scores, then the measured curves if the views learnt from those."""
@@ -115,6 +131,16 @@ class KernelModel(Model):
             f"{self._linear_weight:.0%} of the weight. To see which parts of the curves "
             "the whole model uses, call refit_importance."
         )
+
+
+def kept_for(terms: list[Any], engine: Engine) -> dict[str, Array]:
+    """Return as much of the `centre` and the `landmarks` as these terms predict from."""
+    views = [VIEWS[term["metric"]] for term in terms]
+    centre, landmarks = engine.training.centre, engine.training.landmarks
+    if not any(view.reads_values for view in views):
+        centre = centre[: engine.layout.n_features]
+    count = len(landmarks) if any(view.kernel.has_length for view in views) else 0
+    return {"centre": centre.copy(), "landmarks": landmarks[:count, : len(centre)].copy()}
 
 
 def _selection(linear: Any, encoder: Encoder, terms: list[Any]) -> Solution:

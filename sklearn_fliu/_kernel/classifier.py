@@ -1,38 +1,45 @@
 """The classifier for classes that no straight boundary parts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._bases.feature_names import Layout
 from .._estimator import Solution
 from .._generalized import FunctionalLiuClassifier
-from .._generalized.log_odds import (
-    HeldOutLoss,
-    contrasts_of,
-    held_out_class_scores,
-    linear_discriminant,
-)
+from .._generalized.held_out_loss import HeldOutLoss
+from .._generalized.log_odds import contrasts_of, nested_rule
 from .._input.training import RowOptions
 from .._model.classifier import ABSENT, Classifier
-from .._model.fitted import MIN_BATCHES
 from .._model.state import ModelState
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
 from .._tuning.settings import Settings
-from .base import BLOCK_ROWS, KernelModel
-from .engine import Engine, TunedView, view_points
-from .views import VIEWS
+from .base import KernelModel, kept_for
+from .engine import Engine, TunedView, ViewFit, views_that_matter
+from .views import VIEWS, row_blocks, view_points
 
-_VIEWS = ("differences", "shapes", "quantiles", "broad curvature")
+# From the cheapest to the dearest.
+_VIEWS = (
+    "components",
+    "standardized",
+    "differences",
+    "together",
+    "thresholds",
+    "broad curvature",
+    "quantiles",
+    "shapes",
+)
 
 # A view joins the mix if it tells the classes at this level. That changes none of the tasks
 # of docs/accuracy.md, and keeps one lucky view from making random labels look certain.
 _LEVEL = 0.01
+# The least views leave the mix while its log loss rises by less than this in all. Without
+# that, one real task whose classes are all but separated has three times the errors.
+_WORTH = 1.0
 
 
 class ClassTerm(TypedDict):
@@ -66,12 +73,13 @@ class KernelClassState(ModelState):
 
 
 class FunctionalKernelClassifier(Classifier, KernelModel):
-    """Predict classes from curves, by a mix of a linear fit and four nonlinear views.
+    """Predict classes from curves, by a mix of a linear fit and several nonlinear views.
 
-    The views see a curve's slope, its curvature, its quantiles over intervals, and shapes
-    wherever along it they occur. Each is fitted by kernel discriminant analysis. Their log
-    odds are then mixed by the log loss on held-out samples, and `summary` says which carry
-    the model.
+    The views see a curve's level, main components, slope and curvature; how far it passes
+    certain levels; its quantiles over intervals; shapes wherever along it they occur; and
+    how the curves of a row move together. Each is fitted by kernel discriminant analysis.
+    Their log odds are then mixed by the log loss on held-out samples, and `summary` says
+    which carry the model.
 
     Give it the curves themselves: behind a basis transformer it cannot see the measured
     points. The model keeps some training curves.
@@ -149,10 +157,21 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
         Z, state = self._new_rows(self._identify(X)), self._state
         present = state["intercept"] + Z[:, : len(state["coef"])] @ state["coef"]
         for term in state["terms"]:
-            present += _term_log_odds(term, Z, state["centre"], state["landmarks"])
+            present += self._term_log_odds(term, Z)
         scores = np.full((len(Z), len(self.classes_)), ABSENT)
         scores[:, state["is_present"]] = present - present.mean(axis=1, keepdims=True)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def _term_log_odds(self, term: ClassTerm, Z: Array) -> Array:
+        name, kernel, parts = term["metric"], VIEWS[term["metric"]].kernel, []
+        width = Z.shape[1] + len(term["learnt"]["gains"]) + len(self._state["landmarks"])
+        for rows in row_blocks(len(Z), width):
+            features = view_points(name, term["learnt"], Z[rows] - self._state["centre"])
+            if kernel.has_length:
+                squares = kernel.compare(features, self._anchors(term))
+                features = kernel(squares / term["length_scale"] ** 2)[0]
+            parts.append(features @ term["dual"])
+        return np.vstack(parts)
 
     def _new_linear(self) -> FunctionalLiuClassifier:
         return FunctionalLiuClassifier(loss="squared")
@@ -161,67 +180,112 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
         return RowOptions(True, bool(self.replicates), is_discrete=True)
 
     def _solve_views(
-        self, linear: Any, layout: Layout, rows: TrainingRows, measured: list[Array]
+        self, linear: Any, rows: TrainingRows, engine_for: Callable[..., Engine]
     ) -> Solution:
         rows, is_present = rows.of_present_classes()
-        contrasts = contrasts_of(rows)
-        engine = Engine(
-            linear._linear_fit().estimates[0],
-            layout,
-            replace(rows, Y=contrasts),
-            measured,
-            self.n_landmarks,
-            joins_linear=False,
-        )
+        loss, contrasts = HeldOutLoss(rows), replace(rows, Y=contrasts_of(rows))
+        engine = engine_for(given_rows=contrasts, judged=loss.judged, joins_linear=False)
         with threads_for(len(rows) // 10):
-            tried = (
-                engine.tune(name, (None, None, 1.0)) for name in _VIEWS if contrasts.any()
-            )
-            views = [view for view in tried if view is not None]
-            fits = [engine.fit_linear(), *map(engine.fit, views)]
+            names = _VIEWS if contrasts.Y.any() else ()
+            tried = (engine.tune(name, (None, None, 1.0)) for name in names)
+            views = [view for view in tried if view and engine.is_promising(view)]
+            if engine.has_unjudged_rows:
+                views = _screened(engine, loss.rows, views)
+            rules = _rules(engine, rows, views)
 
-        rules = [
-            linear_discriminant(rows, fit.ridge.fitted, fit.ridge.errors) for fit in fits
-        ]
         held_out = np.array([rule.held_out for rule in rules])
-        loss = HeldOutLoss(rows)
-        units = rows.held_out_together if rows.n_batches >= MIN_BATCHES else rows.samples
-        is_in = np.array([loss.evidence_for(part, units) < _LEVEL for part in held_out])
-        is_in[0], factors = True, np.zeros(len(rules))  # the linear fit needs no evidence
-        factors[is_in] = loss.best_mix(held_out[is_in])
-        spreads = factors * np.sqrt(held_out.var(axis=2).mean(axis=1))
+        factors = _mix(loss, held_out)
+        spreads = factors * _spreads(held_out)
         shares = ratio(spreads, spreads.sum(), 0.0)
 
         assert rows.class_weights is not None
         intercept = loss.log_shares + np.log(rows.class_weights)
-        coef = np.zeros((rows.X.shape[1], len(intercept)))
-        terms = []
-        for view, fit, rule, factor, share in zip(
-            [None, *views], fits, rules, factors, shares, strict=True
+        coef, terms = np.zeros((rows.X.shape[1], len(intercept))), []
+        for view, rule, factor, share in zip(
+            [None, *views], rules, factors, shares, strict=True
         ):
-            slopes = factor * rule.slopes
-            intercept = intercept + fit.intercept @ slopes + factor * rule.offsets
-            coef = coef + fit.coef @ slopes
+            intercept = intercept + factor * rule.intercept
+            coef += factor * rule.coef
             if view is not None and share > 0:
-                terms.append(_make_term(view, fit.dual @ slopes, float(share)))
+                terms.append(_make_term(view, factor * rule.dual, float(share)))
         state = {
             "is_present": is_present,
             "intercept": intercept,
-            "coef": np.asarray(coef),
+            "coef": coef,
             "terms": terms,
-            "centre": engine.training.centre,
-            "landmarks": engine.training.landmarks,
-            "scores": [
-                held_out_class_scores(
-                    rows, loss.log_shares + np.tensordot(factors, held_out, 1)
-                )
-            ],
+            "scores": [loss.scores(loss.log_shares + np.tensordot(factors, held_out, 1))],
         }
         attributes = {
             "classes_": linear.classes_,
             "nonlinear_share_": float(shares[1:].sum()),
         }
-        return Solution(state, attributes)
+        return Solution(state | kept_for(terms, engine), attributes)
+
+
+class _Rule(NamedTuple):
+    """A `ViewFit` that predicts log likelihoods, and those that the judged rows had."""
+
+    intercept: Array
+    coef: Array
+    dual: Array
+    held_out: Array
+
+
+def _rules(engine: Engine, rows: TrainingRows, views: list[TunedView]) -> list[_Rule]:
+    """Return the rule of the linear fit, then that of each view."""
+
+    def rule_of(fit: ViewFit) -> _Rule:
+        ridge = fit.ridge
+        slopes, offsets, held_out = nested_rule(
+            rows, engine.judged, ridge.smoother, ridge.root, ridge.rest_of_fold
+        )
+        intercept = fit.intercept @ slopes + offsets
+        return _Rule(intercept, fit.coef @ slopes, fit.dual @ slopes, held_out)
+
+    return [rule_of(engine.linear), *(rule_of(engine.fit(view)) for view in views)]
+
+
+def _mix(loss: HeldOutLoss, held_out: Array) -> Array:
+    """Return the factor of each rule. The linear one needs no evidence to get one."""
+
+    def best_with(is_in: Array) -> tuple[Array, float]:
+        factors = np.zeros(len(held_out))
+        factors[is_in] = loss.best_mix(held_out[is_in])
+        return factors, loss(loss.log_shares + np.tensordot(factors, held_out, 1))
+
+    is_view = np.arange(len(held_out)) > 0
+    tells = np.array([loss.evidence_for(part) < _LEVEL for part in held_out])
+    factors, least = best_with(tells | ~is_view)
+    for view in np.argsort(factors * _spreads(held_out)):
+        if is_view[view] and factors[view]:
+            is_in = (factors > 0) | ~is_view
+            is_in[view] = False
+            fewer, value = best_with(is_in)
+            if value > least + _WORTH:
+                break
+            factors = fewer
+    return factors
+
+
+def _spreads(held_out: Array) -> Array:
+    return np.sqrt(held_out.var(axis=2).mean(axis=1))
+
+
+def _screened(
+    engine: Engine, some: TrainingRows, views: list[TunedView]
+) -> list[TunedView]:
+    """Return the views that matter in a fit to the judged rows alone."""
+    trial, loss = (
+        engine.on_rows(replace(some, Y=contrasts_of(some))),
+        HeldOutLoss(some, is_plain=True),
+    )
+    held_out = np.array([rule.held_out for rule in _rules(trial, some, views)])
+
+    def loss_of(kept: list[int]) -> float:
+        parts = held_out[[0, *(1 + j for j in kept)]]
+        return loss(loss.log_shares + np.tensordot(loss.best_mix(parts), parts, 1))
+
+    return [views[j] for j in views_that_matter(len(views), loss_of)]
 
 
 def _make_term(view: TunedView, dual: Array, weight: float) -> ClassTerm:
@@ -234,17 +298,3 @@ def _make_term(view: TunedView, dual: Array, weight: float) -> ClassTerm:
         weight=weight,
         dual=dual if has_length else view.anchors.T @ dual,
     )
-
-
-def _term_log_odds(term: ClassTerm, Z: Array, centre: Array, landmarks: Array) -> Array:
-    name, learnt, kernel = term["metric"], term["learnt"], VIEWS[term["metric"]].kernel
-    anchors = view_points(name, learnt, landmarks) if kernel.has_length else None
-    parts = []
-    for start in range(0, len(Z), BLOCK_ROWS):
-        features = view_points(name, learnt, Z[start : start + BLOCK_ROWS] - centre)
-        if anchors is not None:
-            features = kernel(
-                kernel.compare(features, anchors) / term["length_scale"] ** 2
-            )[0]
-        parts.append(features @ term["dual"])
-    return np.vstack(parts)

@@ -20,20 +20,21 @@ _FILTERS = np.array(
     ],
     dtype=np.float32,
 )
-_MAX_DILATIONS, _N_THRESHOLDS = 7, 3
-# Thresholds come from so many curves. So many are filtered at once, which stays in cache.
+_MAX_DILATIONS = 7
+# Three thresholds for each filter come from so many curves. So many curves are filtered at
+# once, which stays in cache.
 _FOR_THRESHOLDS, _BLOCK_ROWS = 32, 8
 # Curves are rounded to this share of their spread. Sums of whole numbers are exact, so a
 # curve's features do not depend on the others in its block.
 RESOLUTION = 2.0**-16
 
 
-def choose_thresholds(curves: Array) -> Array:
+def choose_thresholds(curves: Array, per_filter: int = 3) -> Array:
     """Return quantiles of each filter's output, by dilation, threshold and filter."""
-    some, thresholds = curves[evenly(len(curves), _FOR_THRESHOLDS)], []
+    some, thresholds = curves[evenly(len(curves), _FOR_THRESHOLDS * per_filter // 3)], []
     for i, outputs in enumerate(_outputs(some)):
         ordered = np.sort(outputs.reshape(len(_FILTERS), -1), axis=1)
-        count = _N_THRESHOLDS * len(_FILTERS)
+        count = per_filter * len(_FILTERS)
         shares = (1 + i * count + np.arange(count)) * (np.sqrt(5) - 1) / 2 % 1
         places = (shares * ordered.shape[1]).astype(int).reshape(len(_FILTERS), -1)
         thresholds.append(np.take_along_axis(ordered, places, axis=1).T)

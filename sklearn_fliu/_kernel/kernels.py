@@ -23,10 +23,17 @@ class Matern:
 
     def __call__(self, compared: Array) -> tuple[Array, Array]:
         """Return the kernel, and its derivative."""
-        r = np.sqrt(5 * np.minimum(compared, 200**2))
+        # In place, since this is much of a fit's time.
+        kernel = np.minimum(compared, 200**2)
+        kernel *= 5
+        r = np.sqrt(kernel)
         decay = np.exp(-r)
-        first = (1 + r) * decay
-        return first + r * r / 3 * decay, -5 / 6 * first
+        first = np.multiply(1 + r, decay, out=r)
+        kernel *= decay
+        kernel /= 3
+        kernel += first
+        first *= -5 / 6
+        return kernel, first
 
     def variance(self, points: Array) -> Array:
         """Return the kernel between each point and itself."""

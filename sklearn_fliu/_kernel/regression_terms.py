@@ -5,14 +5,10 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 
 from .._numerics.linalg import Array, ratio, squared_norms, whiten
-from .._numerics.sampling import evenly
-from .base import BLOCK_ROWS
-from .engine import Engine, TunedView, ViewFit, view_points
+from .engine import Engine, TunedView, ViewFit
 from .kernels import Matern, Nystroem
 from .linear_part import LinearPart
-
-# A term's reach is judged on so many rows.
-_FOR_REACH = 384
+from .views import row_blocks, view_points
 
 
 class Term(TypedDict):
@@ -62,10 +58,11 @@ class TermPrediction(NamedTuple):
 def make_term(engine: Engine, tuned: TunedView, fit: ViewFit, level: float) -> Term:
     """Return the term for a fit to y less `level`."""
     rows, scales = engine.rows, tuned.scales
-    some = evenly(len(rows), _FOR_REACH)
-    points = view_points(tuned.name, tuned.learnt, engine.centred(some))
-    squares = Matern().compare(points, tuned.anchors)
-    squares[rows.samples[some, None] == rows.samples[engine.chosen]] = np.inf
+    squares, samples = (
+        Matern().compare(tuned.anchors, tuned.anchors),
+        rows.samples[engine.chosen],
+    )
+    squares[samples[:, None] == samples] = np.inf
     df = max(rows.n_samples - np.sum(engine.part.penalty == 0), 1)
     return Term(
         metric=tuned.name,
@@ -84,15 +81,13 @@ def make_term(engine: Engine, tuned: TunedView, fit: ViewFit, level: float) -> T
 
 
 def predict_term(
-    term: Term, Z: Array, centre: Array, landmarks: Array, part: LinearPart | None
+    term: Term, Z: Array, centre: Array, anchors: Array, part: LinearPart | None
 ) -> TermPrediction:
     """Predict with one term. Without the linear `part`, the variances are left at 0."""
-    kernel = Matern()
-    anchors = view_points(term["metric"], term["learnt"], landmarks)
+    kernel, n_linear = Matern(), len(term["factor"]) - len(anchors)
     nystroem = part and Nystroem(kernel, anchors, term["length_scale"], term["amplitude"])
     mean, trust, variance = np.zeros((3, len(Z)))
-    for start in range(0, len(Z), BLOCK_ROWS):
-        rows = slice(start, start + BLOCK_ROWS)
+    for rows in row_blocks(len(Z), Z.shape[1] + sum(anchors.shape)):
         points = view_points(term["metric"], term["learnt"], Z[rows] - centre)
         squares = kernel.compare(points, anchors)
         K = kernel(squares / term["length_scale"] ** 2)[0]
@@ -102,7 +97,8 @@ def predict_term(
         trust[rows] = np.exp(-(np.clip(beyond, 0, 20) ** 2))
         if part and nystroem:
             features, missed = nystroem(points)
-            half = whiten(term["factor"], np.hstack([part.columns(scores), features]).T).T
+            columns = np.hstack([part.columns(scores)[:, :n_linear], features])
+            half = whiten(term["factor"], columns.T).T
             unseen = term["linear"] * part.unseen(scores)
             variance[rows] = term["sigma2"] * (1 + missed + unseen + squared_norms(half))
     return TermPrediction(mean, trust, variance)

@@ -1,6 +1,6 @@
 """The regressor for a response that is not linear in the curve."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,44 +8,45 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
-from .._bases.feature_names import Layout
 from .._checks import is_number, is_one_of, require
 from .._estimator import Solution
 from .._input.containers.targets import read_one_target
 from .._input.training import RowOptions
-from .._model.evidence import error_df, squared_error_scores
 from .._model.state import ModelState
 from .._model.training import Known, Targets
-from .._numerics.linalg import Array, ratio
+from .._numerics.linalg import Array
+from .._numerics.sampling import some_of_each
 from .._numerics.threads import threads_for
 from .._regressors import FunctionalLiuRegressor
 from .._rows import TrainingRows
-from .._tuning.batches import is_overruled
 from .._tuning.held_out import bounded
 from .._tuning.settings import Settings
 from .._uncertainty.posterior import t_quantile
-from .base import KernelModel
-from .engine import Engine
+from .base import KernelModel, kept_for
+from .engine import Engine, TunedView, views_that_matter
 from .linear_part import LinearPart
-from .regression_terms import Term, make_term, predict_term, term_from_format_2
-from .ridge import RidgeFit
-from .scales import steady_weights
+from .regression_mix import mix_terms
+from .regression_terms import Term, predict_term, term_from_format_2
+from .scales import stacking_weights
 
 METRICS = ("standardized", "differences", "whitened")
+# From the cheapest to the dearest.
 _VIEWS = (
+    "link",
+    "components",
     "standardized",
     "whitened",
     "robust differences",
-    "quantiles",
+    "together",
+    "thresholds",
     "broad slope",
     "broad curvature",
     "peaks",
+    "quantiles",
+    "shape distances",
 )
-# A kernel must improve REML by this much. Of linear data sets, few let one do so.
-_EVIDENCE = 3.0
-# The mix is chosen on the errors that also size its intervals, so their variance is raised
-# by this/n for each view. Set for the coverage on the numeric tasks of docs/accuracy.md.
-_CHOSEN_ON_THE_SAME = 4.0
+# Of many rows, about so many are judged.
+_JUDGED = 4_000
 
 
 class KernelState(ModelState):
@@ -86,7 +87,9 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         The distance: between standardised scores, between their standardised first
         differences, or along the directions that the linear fit uses. Two training
         rows are √2 apart on average. "auto" tries the first, the last, a robust form of
-        the second, quantiles over intervals, and derivatives after SNV.
+        the second, principal components, the linear prediction itself, thresholds,
+        quantiles over intervals, derivatives after SNV, shapes, and how the curves of a
+        row move together.
     length_scale : float or "auto", default="auto"
         The kernel's, in those distances.
     amplitude : float or "auto", default="auto"
@@ -207,7 +210,7 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         prediction, variance = linear.copy(), state["spread"] * rest * of_linear
         for term in state["terms"]:
             mean, trust, squares = predict_term(
-                term, Z, state["centre"], state["landmarks"], part
+                term, Z, state["centre"], self._anchors(term), part
             )
             prediction += term["weight"] * trust * (mean - linear)
             unsure = (1 - trust) * (of_linear + (mean - linear) ** 2)
@@ -270,16 +273,13 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
             ]
 
     def _solve_views(
-        self, linear: Any, layout: Layout, rows: TrainingRows, measured: list[Array]
+        self, linear: Any, rows: TrainingRows, engine_for: Callable[..., Engine]
     ) -> Solution:
-        fit = linear._linear_fit().estimates[0]
-        level = float(fit.problem.projection.origin[-1])
+        level = float(linear._linear_fit().estimates[0].problem.projection.origin[-1])
         rows = replace(rows, Y=rows.Y - level)
-        engine = Engine(fit, layout, rows, measured, self.n_landmarks, joins_linear=True)
+        engine = engine_for(given_rows=rows, judged=_judged(rows), joins_linear=True)
         state = {
             "terms": [],
-            "centre": engine.training.centre,
-            "landmarks": engine.training.landmarks[:0].copy(),
             "spread": 1.0,
             "unit": engine.part.unit,
             "scores": [],
@@ -288,77 +288,56 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         solution = Solution(state, {"nonlinear_share_": 0.0})
         if rows.Y.any() and np.isfinite(linear.sigma2_):
             with threads_for(len(rows) // 10):
-                if found := self._candidates(engine, level):
-                    solution |= self._mix(engine, found)
-        return solution
+                views = self._tuned_views(engine)
+                if engine.has_unjudged_rows and not self._is_fixed:
+                    views = _screened(engine, views)
+                if views:
+                    solution |= mix_terms(
+                        engine,
+                        views,
+                        level,
+                        n_tried=0 if self._is_fixed else len(self._views),
+                    )
+        return solution | Solution(kept_for(solution.state["terms"], engine), {})
 
-    def _candidates(self, engine: Engine, level: float) -> list[tuple[Term, RidgeFit]]:
+    def _tuned_views(self, engine: Engine) -> list[TunedView]:
+        """Return the views that REML does not rule out."""
         amplitude, length = (
             None if isinstance(value, str) else value
             for value in (self.amplitude, self.length_scale)
         )
         linear = None if self.lam == "auto" and not self._is_fixed else 1.0
-        # What the landmarks cannot show, many more rows may, and their errors can judge it.
-        has_many = engine.rows.n_samples > 2 * self.n_landmarks
         found = []
         for name in self._views:
             tuned = engine.tune(name, (amplitude, length, linear))
             if tuned is None:
                 continue
             scales = tuned.scales
-            if has_many and amplitude is None:
+            if engine.has_many_samples and amplitude is None:
                 tuned = tuned._replace(
                     scales=scales._replace(amplitude=max(scales.amplitude, 1))
                 )
-            if self._is_fixed or has_many or scales.evidence > _EVIDENCE:
-                fit = engine.fit(tuned)
-                found.append((make_term(engine, tuned, fit, level), fit.ridge))
+            if self._is_fixed or engine.is_promising(tuned):
+                found.append(tuned)
         return found
 
-    def _mix(self, engine: Engine, found: list[tuple[Term, RidgeFit]]) -> Solution:
-        """Weigh the terms and the linear fit by their held-out errors."""
-        rows, linear = engine.rows, engine.fit_linear().ridge
-        state: dict[str, Any] = {}
-        sigma2 = linear.penalised_rss / max(
-            rows.n_samples - engine.linear_fit.problem.p0, 1
-        )
-        errors = np.hstack([linear.errors, *(ridge.errors for _, ridge in found)])
-        variances = np.column_stack(
-            [sigma2 * linear.variances, *(t["sigma2"] * r.variances for t, r in found)]
-        )
-        # A row that its covariates fit exactly has no held-out error.
-        weights = rows.weights * (linear.variances * rows.weights < 1e9)
-        if self._is_fixed:
-            mix, found[0][0]["reach"] = np.array([0.0, 1.0]), np.inf
-        else:
-            root = np.sqrt(weights)[:, None]
-            mix = steady_weights(bounded(root * errors))
-            if rows.has_batches:  # whose choice is noisy, so it must win beyond chance
-                singly = [
-                    linear.sample_errors,
-                    *(ridge.sample_errors for _, ridge in found),
-                ]
-                default = steady_weights(bounded(root * np.hstack(singly)))
-                by_default, by_batches = (
-                    root * errors @ each[:, None] for each in (default, mix)
-                )
-                mix = mix if is_overruled(rows, by_default, by_batches) else default
-        for (term, _), weight in zip(found, mix[1:], strict=True):
-            term["weight"] = float(weight)
-        state["terms"] = [term for term, _ in found if term["weight"] > 0]
-        if state["terms"]:
-            state["landmarks"] = engine.training.landmarks
-        if state["terms"] and weights.any() and not self._is_fixed:
-            standardised = (errors @ mix / np.sqrt(variances @ mix))[weights > 0]
-            spread = np.mean(bounded(standardised[:, None]) ** 2)
-            allowance = _CHOSEN_ON_THE_SAME * len(self._views) / rows.n_samples
-            state["spread"] = float(spread * (1 + allowance))
-            state["scores"] = [squared_error_scores(rows, errors @ mix[:, None], rows.Y)]
-            if rows.has_batches:
-                state["df"] = float(error_df(rows, errors @ mix[:, None])[0])
 
-        departure = weights @ (errors[:, 0] - errors @ mix) ** 2
-        centred = rows.X - engine.training.centre[: rows.X.shape[1]]
-        explained = weights @ (centred @ engine.linear_fit.coefficients[1:]) ** 2
-        share = float(ratio(departure, departure + explained, 0.0))
-        return Solution(state, {"nonlinear_share_": share})
+def _judged(rows: TrainingRows) -> Array:
+    """Return all the rows, or of many, some whole samples from every batch."""
+    if len(rows) <= _JUDGED:
+        return np.arange(len(rows))
+    strata = np.zeros(len(rows)) if rows.batches is None else rows.folds
+    return some_of_each(strata, rows.samples, _JUDGED // int(strata.max() + 1))
+
+
+def _screened(engine: Engine, views: list[TunedView]) -> list[TunedView]:
+    """Return the views that matter in a fit to the judged rows alone."""
+    trial = engine.on_rows(engine.given_rows.take(engine.judged))
+    errors = [trial.linear.ridge.errors, *(trial.fit(view).ridge.errors for view in views)]
+    table = bounded(np.sqrt(trial.rows.weights)[:, None] * np.hstack(errors))
+
+    def loss_of(kept: list[int]) -> float:
+        columns = table[:, [0, *(1 + j for j in kept)]]
+        return float(np.sum((columns @ stacking_weights(columns)) ** 2))
+
+    return [views[j] for j in views_that_matter(len(views), loss_of)]

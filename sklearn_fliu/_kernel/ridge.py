@@ -1,86 +1,136 @@
-"""Ridge regression on features, with its held-out errors, in time linear in the rows."""
+"""Ridge regression on features, with its held-out errors, in one pass over the rows."""
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import linalg
 
-from .._numerics.leaving_out import BLOCK_ROWS, group_tables, leave_out
+from .._numerics.leaving_out import BLOCK_ROWS, Smoother
 from .._numerics.linalg import Array, whiten
 from .._rows import TrainingRows
 
 
-class RidgeFit(NamedTuple):
+@dataclass(frozen=True)
+class RidgeFit:
     """A fit with a column for each response, and variances in units of σ².
 
     Attributes
     ----------
     coef, factor : ndarray
         The posterior mean, and the upper Cholesky factor of its precision.
-    fitted : ndarray
-    errors, variances : ndarray
-        For each row, with all of its sample or batch left out.
-    sample_errors : ndarray
-        The same with only its sample left out.
     penalised_rss : float
+    rows : TrainingRows
+        Those that are judged.
+    folds : ndarray or None
+        Their folds, if batches are to be held out.
+    root : ndarray of shape (n, 1)
+        What each was multiplied by.
+    smoother : Smoother
+        Their part of the smoother.
+    rest : dict of Smoother
+        For each of those folds, a few rows that have the products of all its other rows.
     """
 
     coef: Array
     factor: Array
-    fitted: Array
-    errors: Array
-    variances: Array
-    sample_errors: Array
     penalised_rss: float
+    rows: TrainingRows
+    folds: Array | None
+    root: Array
+    smoother: Smoother
+    rest: dict[int, Smoother]
+
+    def rest_of_fold(self, fold: int) -> Smoother:
+        """Return the part of the smoother that belongs to a fold's unjudged rows."""
+        return self.rest.get(fold, self.smoother.take(np.zeros(0, dtype=int)))
+
+    @property
+    def errors(self) -> Array:
+        """Each judged row's, with all of its sample or batch left out."""
+        return self._held_out[0] / self.root
+
+    @property
+    def variances(self) -> Array:
+        """Those of the errors."""
+        # A scan has its sample's noise, however many others share that sample's weight.
+        noise = self.rows.weights / self.rows.sample_weights[self.rows.samples]
+        return (np.maximum(self._held_out[1] - 1, 0) + noise) / self.root[:, 0] ** 2
+
+    @property
+    def sample_errors(self) -> Array:
+        """The errors with only a row's sample left out."""
+        return self.smoother.leave_out_each(self.rows.samples)[0] / self.root
+
+    @cached_property
+    def _held_out(self) -> tuple[Array, Array]:
+        if self.folds is None:
+            return self.smoother.leave_out_each(self.rows.samples)
+        whole = Smoother(
+            *map(np.vstack, zip(self.smoother, *self.rest.values(), strict=True))
+        )
+        others = [np.full(len(part.half), fold) for fold, part in self.rest.items()]
+        errors, inflation = whole.leave_out_each(np.concatenate([self.folds, *others]))
+        return errors[: len(self.rows)], inflation[: len(self.rows)]
 
 
 def fit_ridge(
-    features: Callable[[Array], tuple[Array, Array]], penalty: Array, rows: TrainingRows
+    features: Callable[[Array], tuple[Array, Array]],
+    penalty: Array,
+    rows: TrainingRows,
+    judged: Array | None = None,
 ) -> RidgeFit:
-    """Fit in two passes. The variance that the features miss joins a sample's noise."""
-    Y, of_sample = rows.Y, rows.sample_weights[rows.samples]
+    """Fit all the rows, and keep what it takes to hold out the judged ones: by default all.
+
+    The variance that the features miss joins a sample's noise.
+    """
+    judged = np.arange(len(rows)) if judged is None else judged
+    of_sample, p = rows.sample_weights[rows.samples], len(penalty)
+    folds = rows.folds if rows.awaits_new_batches else np.zeros(len(rows), dtype=int)
 
     def weighted(members: Array) -> tuple[Array, Array]:
         F, missed = features(members)
         root = np.sqrt(rows.weights[members] / (1 + missed * of_sample[members]))[:, None]
-        return F * root, root
+        return np.hstack([F, rows.Y[members]]) * root, root
 
-    kept = weighted(np.arange(len(Y))) if len(Y) <= 2 * BLOCK_ROWS else None
+    def products_of(members: Array) -> Array:
+        blocks = np.array_split(members, 1 + len(members) // BLOCK_ROWS)
+        return reduce(np.add, (block.T @ block for block, _ in map(weighted, blocks)))
 
-    def blocks(groups: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
-        for table in group_tables(groups):
-            members = table.ravel()
-            F, root = (
-                weighted(members) if kept is None else (part[members] for part in kept)
-            )
-            yield table, members, F, root
-
-    precision, right = np.diag(penalty), np.zeros((len(penalty), Y.shape[1]))
-    for _, members, F, root in blocks(rows.samples):
-        precision += F.T @ F
-        right += F.T @ (Y[members] * root)
+    kept, root = weighted(judged)
+    others = np.setdiff1d(np.arange(len(rows)), judged)
+    by_fold = {
+        fold: products_of(others[folds[others] == fold])
+        for fold in np.unique(folds[others]).tolist()
+    }
+    products = sum(by_fold.values(), kept.T @ kept)
+    precision = products[:p, :p] + np.diag(penalty)
     precision[np.diag_indices_from(precision)] *= 1 + 1e-14
     factor = linalg.cholesky(precision)
-    coef = linalg.cho_solve((factor, False), right)
+    coef = linalg.cho_solve((factor, False), products[:p, p:])
 
-    def held_out(groups: Array) -> RidgeFit:
-        fitted, errors, variances = np.empty_like(Y), np.empty_like(Y), np.empty(len(Y))
-        rss = float(np.sum(penalty @ coef**2))
-        for table, members, F, root in blocks(groups):
-            fitted[members] = F @ coef / root
-            residuals = (Y[members] - fitted[members]) * root
-            left_out, inflation = leave_out(table, whiten(factor, F.T).T, residuals)
-            errors[members] = left_out / root
-            # A scan has its sample's noise, however many others share that sample's weight.
-            noise = rows.weights[members] / of_sample[members]
-            variances[members] = (np.maximum(inflation - 1, 0) + noise) / root[:, 0] ** 2
-            rss += float(np.sum(residuals**2))
-        return RidgeFit(coef, factor, fitted, errors, variances, errors, rss)
+    def smoother_of(block: Array) -> Smoother:
+        F, Y = np.hsplit(block, [p])
+        return Smoother(whiten(factor, F.T).T, Y - F @ coef)
 
-    fit = held_out(rows.held_out_together)
-    return (
-        fit._replace(sample_errors=held_out(rows.samples).errors)
-        if rows.has_batches
-        else fit
+    smoother = smoother_of(kept)
+    rest = {fold: smoother_of(_square_root(each)) for fold, each in by_fold.items()}
+    rss = sum(np.sum(part.residuals**2) for part in [smoother, *rest.values()])
+    return RidgeFit(
+        coef=coef,
+        factor=factor,
+        penalised_rss=float(rss + np.sum(penalty @ coef**2)),
+        rows=rows.take(judged) if len(others) else rows,
+        folds=folds[judged] if rows.awaits_new_batches else None,
+        root=root,
+        smoother=smoother,
+        rest=rest,
     )
+
+
+def _square_root(products: Array) -> Array:
+    """Return rows that have these products. Scaling keeps small columns accurate."""
+    sizes = np.sqrt(np.diag(products)) + 1e-300
+    squares, vectors = np.linalg.eigh(products / sizes / sizes[:, None])
+    return np.sqrt(np.maximum(squares, 0))[:, None] * vectors.T * sizes

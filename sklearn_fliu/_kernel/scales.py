@@ -17,7 +17,9 @@ _BOUNDS = [(-6.0, 16.0), (-2.0, 4.0), (-8.0, 5.0)]
 _PRECISION = [0.0, 1 / 1.5**2, 1 / 3**2]
 # The same for the log relevance of a predictor. One that ends near its bound is left out.
 _RELEVANCE_BOUNDS, _RELEVANCE_PRECISION, _IRRELEVANT = (-14.0, 3.0), 1 / 8**2, -7.0
-
+# What REML must gain from relevances, for each doubling of the predictors. Without it, six
+# curves with random labels seem up to 40 points better classed than they are.
+_CHARGE = 6.0
 
 # The rows are reweighted so many times, by a gamma distribution of this shape.
 _DRAWS, _EVENNESS = 30, 0.3
@@ -85,13 +87,28 @@ class KernelREML:
         return value, np.array(gradient)
 
     def tune(self, kernel: Matern, parts: Array, given: tuple[float | None, ...]) -> Scales:
-        """Return the best scales, keeping those of the first three that are given."""
+        """Return the best scales, keeping those of the first three that are given.
+
+        Choosing the relevances sees every y, which flatters the held-out errors. So they
+        all stay 1, unless the choice repays a charge.
+        """
+        count = len(parts)
+        alike = self._tune(kernel, parts.sum(axis=0, keepdims=True), given)
+        alike = alike._replace(relevance=np.ones(count))
+        if count == 1 or (given[1] is not None and kernel.has_length):
+            return alike
+        chosen = self._tune(kernel, parts, given)
+        evidence = chosen.evidence - _CHARGE * np.log2(count)
+        return chosen._replace(evidence=evidence) if evidence > alike.evidence else alike
+
+    def _tune(
+        self, kernel: Matern, parts: Array, given: tuple[float | None, ...]
+    ) -> Scales:
         count = len(parts)
         start = np.append(_START, np.zeros(count))
         precision = np.append(_PRECISION, np.full(count, _RELEVANCE_PRECISION))
         bounds = np.array(_BOUNDS + [_RELEVANCE_BOUNDS] * count)
-        tunes_relevance = count > 1 and (given[1] is None or not kernel.has_length)
-        free = np.array([value is None for value in given] + [tunes_relevance] * count)
+        free = np.array([value is None for value in given] + [count > 1] * count)
         logs = start.copy()
         logs[:3] = [
             s if g is None else np.log(g) for s, g in zip(_START, given, strict=True)
@@ -116,7 +133,7 @@ class KernelREML:
                 jac=True,
                 method="L-BFGS-B",
                 bounds=bounds[free],
-                options={"ftol": 1e-6, "gtol": 1e-2, "maxiter": 50},
+                options={"ftol": 1e-4, "gtol": 1e-1, "maxiter": 50},
             ).x
         # Rounded, so that rounding in the data does not move the model.
         logs[free] = np.round(8 * logs[free]) / 8
@@ -128,8 +145,8 @@ class KernelREML:
 
 def _invert(covariance: Array) -> tuple[Array, float]:
     root = linalg.cholesky(covariance, lower=True, check_finite=False)
-    inverse = lapack.dpotri(root, lower=True)[0]
-    return inverse + np.tril(inverse, -1).T, 2 * float(np.log(np.diag(root)).sum())
+    half = lapack.dtrtri(root, lower=True)[0]
+    return half.T @ half, 2 * float(np.log(np.diag(root)).sum())
 
 
 def stacking_weights(errors: Array) -> Array:

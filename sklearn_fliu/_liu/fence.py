@@ -70,6 +70,8 @@ class Fence:
 
 def is_sound(own: Estimate, fenced: Estimate) -> bool:
     """Tell whether a criterion's own minimum is about as stable as that within a fence."""
+    if own.problem.scans is not None:  # a criterion takes replicates for independent
+        return False
     has_many_rows = own.problem.nu >= own.problem.n / 2
     allowed = _SOUND_ON_MANY_ROWS if has_many_rows else _SOUND
     of_own, of_fenced = (risk(fit, sigma2=1.0).variance(fit.d) for fit in (own, fenced))

@@ -8,8 +8,9 @@ import numpy as np
 
 from .._bases.feature_names import Layout
 from .._liu.estimate import Estimate
+from .._numerics.leaving_out import UNPREDICTABLE
 from .._numerics.linalg import Array, ratio, squared_norms
-from .._numerics.sampling import representative_rows
+from .._numerics.sampling import equally_many, representative_rows
 from .._outliers.classes import ClassLimits
 from .._outliers.statistics import assumed_limit_table, clean_limit_table
 from .._rows import TrainingRows
@@ -69,10 +70,14 @@ class Evidence(TypedDict):
 
 
 class HeldOutErrors(NamedTuple):
-    """The rows that were judged, and their errors; beyond the first fits, residuals."""
+    """The rows that were judged, their errors, and the weights to score those by.
+
+    Beyond the first fits, the errors are residuals.
+    """
 
     rows: Array
     errors: Array
+    weights: Array
 
 
 def gather_evidence(
@@ -106,6 +111,12 @@ def gather_evidence(
     if leverages is None:
         leverages = without_each(replace(fits[freest], d=0.0), some, some.Y[:, :1])[1]
     leverages *= rows.sample_weights.mean()
+    # Such a row is fitted exactly whatever its y, and so seems to have no error.
+    is_scored = leverages < UNPREDICTABLE
+    if rows.awaits_new_batches:
+        limits = clean_limit_table(equally_many(leverages, np.asarray(rows.batches)))
+    else:
+        limits = clean_limit_table(leverages, None if classes is None else classes[judged])
 
     batches = None
     if rows.has_batches:
@@ -116,19 +127,20 @@ def gather_evidence(
     elif rows.n_batches:
         n_outputs = len(fits) if to_outputs is None else to_outputs.shape[1]
         batches = _of_one_batch(n_outputs, layout, len(list(tested)))
+    weights = scoring_weights(some, is_scored | rows.awaits_new_batches)
+    scores = [
+        squared_error_scores(weights, errors[:, [j]], some.Y[:, [j]])
+        for j in range(min(len(fits), _MAX_FITS) if weights.any() else 0)
+    ]
     evidence = Evidence(
-        scores=[
-            squared_error_scores(some, errors[:, [j]], some.Y[:, [j]])
-            for j in range(min(len(fits), _MAX_FITS))
-        ],
-        freest=freest,
-        leverage_limits=clean_limit_table(
-            leverages, None if classes is None else classes[judged]
-        ),
-        classes=None,
-        batches=batches,
+        scores=scores, freest=freest, leverage_limits=limits, classes=None, batches=batches
     )
-    return evidence, HeldOutErrors(judged, errors)
+    return evidence, HeldOutErrors(judged, errors, weights)
+
+
+def scoring_weights(rows: TrainingRows, is_predictable: Array) -> Array:
+    """Return the weight of each held-out error; 0 for all, unless most rows have one."""
+    return rows.judging_weights * is_predictable * (is_predictable.mean() > 0.5)
 
 
 def assumed_evidence(fits: Sequence[Estimate]) -> Evidence:
@@ -149,9 +161,9 @@ def judged_rows(rows: TrainingRows) -> Array:
     return np.flatnonzero(np.isin(rows.samples, chosen))
 
 
-def squared_error_scores(rows: TrainingRows, errors: Array, Y: Array) -> dict[str, float]:
+def squared_error_scores(weights: Array, errors: Array, Y: Array) -> dict[str, float]:
     """Return the RMSE and R² of held-out errors, pooling their columns."""
-    share = rows.weights / rows.weights.sum()
+    share = weights / weights.sum()
     mse = float(share @ squared_norms(errors))
     return {
         "rmse": mse**0.5,
@@ -165,7 +177,7 @@ def error_df(rows: TrainingRows, errors: Array) -> Array:
     A few batches may agree by luck. So it is at most Kish's effective number of rows,
     which falls to that of the batches as the rows of each err alike.
     """
-    shares = rows.by_batch(rows.weights) / rows.weights.sum()
+    shares = rows.by_batch(rows.judging_weights) / rows.judging_weights.sum()
     by_batch, count = batch_means(rows, errors**2), rows.n_batches
     mse = shares @ by_batch
     variance = shares**2 @ (by_batch - mse) ** 2 * count / (count - 1)
@@ -183,7 +195,7 @@ def _of_batches(
     return BatchEvidence(
         n=rows.n_batches,
         jackknife=moved * np.sqrt(1 - 1 / len(moved)),
-        variances=rows.weights @ errors**2 / rows.weights.sum(),
+        variances=np.average(errors**2, axis=0, weights=rows.judging_weights),
         df=error_df(rows, errors),
         p_values=[],
     )
@@ -216,8 +228,9 @@ def side_by_side_evidence(parts: list[Evidence], edfs: list[float]) -> Evidence:
             df=np.concatenate([each["df"] for each in found]),
             p_values=[each["p_values"][0] for each in found],
         )
+    scores = [score for part in parts for score in part["scores"]]
     return Evidence(
-        scores=[part["scores"][0] for part in parts],
+        scores=scores if len(scores) == len(parts) else [],
         freest=freest,
         leverage_limits=parts[freest]["leverage_limits"],
         classes=None,

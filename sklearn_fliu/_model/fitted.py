@@ -16,6 +16,7 @@ from .._liu.estimate import Estimate
 from .._liu.moments import Moments
 from .._liu.problem import Design, Problem
 from .._numerics.linalg import Array, ratio, squared_norms
+from .._rows import ENOUGH_BATCHES
 from .._tuning.averaging import likely_fits, median_fit
 from .._tuning.design import build_design, penalty_of_columns, rough_problems, roughness
 from .._tuning.fit_grid import T_FLOOR
@@ -368,6 +369,11 @@ class Fitted:
                 f"The intervals, bands and p-values rest on {self.batches['n']} batches, "
                 "and count those as the independent units."
             )
+            if self.batches["n"] < ENOUGH_BATCHES:
+                yield (
+                    "So few batches may not show how far a new one can differ. With fewer "
+                    f"than {ENOUGH_BATCHES}, intervals and outlier limits may be too tight."
+                )
         if self.state["idle"]:
             features = self.state["reading"]["features"]
             yield (

@@ -21,7 +21,13 @@ from .._input.containers.targets import read_weights, response_name
 from .._input.reading.curves import GapVariance
 from .._input.reading.encoder import Encoded, Encoder, Smoothing
 from .._input.reading.matrices import check_columns
-from .._input.training import RowOptions, check_enough, training_rows, warn_of_target_in_X
+from .._input.training import (
+    RowOptions,
+    check_enough,
+    training_rows,
+    warn_of_many_covariates,
+    warn_of_target_in_X,
+)
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
 from .._rows import TrainingRows
@@ -88,9 +94,10 @@ class Model(Estimator):
             How precise each row is; for a rate, its exposure. 0 counts as absent.
         groups : array-like of shape (n,), optional
             Labels of rows that are not independent. Groups that each have one y are the
-            scans of a sample. Any others, such as days or subjects, are batches: intervals
-            and tests then count those, and they take over the tuning where they show that
-            the default does harm. Any `cv` keeps a group together.
+            scans of a sample. Any others, such as days or subjects, are batches: intervals,
+            tests and outlier limits then count those. From eight up, they take over the
+            tuning where they show that the default does harm. Any `cv` keeps a group
+            together.
 
         Returns
         -------
@@ -101,6 +108,7 @@ class Model(Estimator):
         with naming_rows(source.row_ids(y)), threads_for(source.shape[0]):
             training = self._read_training(settings, source, y, sample_weight, groups)
             check_enough(len(training.rows))
+            warn_of_many_covariates(training.rows, training.known.encoder.layout)
             solution = self._solve(settings, training)
         return self._commit(training.known.encoder, solution)
 
@@ -142,7 +150,7 @@ class Model(Estimator):
         options = self._row_options(settings)
         rows = build_rows(options)
         warn_of_target_in_X(rows, encoder.layout, encoder.reading["features"])
-        record = record_of(rows, response_name(y))
+        record = record_of(rows, response_name(y), encoder, encoded)
         known = Known(encoder, targets.labels, record, has_rows=len(rows) > 0)
         return Training(known, encoded, rows, options, build_rows)
 

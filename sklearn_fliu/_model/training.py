@@ -10,6 +10,7 @@ from .._input.reading.encoder import Encoded, Encoder
 from .._input.reading.state import merge_readings
 from .._input.training import RowOptions
 from .._numerics.linalg import Array
+from .._outliers.batches import batch_widening
 from .._rows import TrainingRows
 from .._version import __version__
 
@@ -40,22 +41,32 @@ class Record(TypedDict):
         The name of y.
     lowest, highest : ndarray of shape (n_targets,)
         The range of y. NaN for a target that has not been seen.
+    widening : list of ndarray
+        For each curve, what batches add to the log limits of T² and Q. Empty without any.
     """
 
     version: str
     response: str | None
     lowest: Array
     highest: Array
+    widening: list[Array]
 
 
-def record_of(rows: TrainingRows, response: str | None) -> Record:
+def record_of(
+    rows: TrainingRows, response: str | None, encoder: Encoder, encoded: Encoded
+) -> Record:
     """Return the record of a fit on these rows. Classes have no range."""
     Y = rows.Y if rows.class_weights is None else rows.Y[:, :0]
+    curves = []
+    if rows.awaits_new_batches:
+        curves = [values[rows.positions] for values in encoder.measured(encoded)]
+        curves = curves or [rows.X[:, columns] for columns in encoder.layout.curve_columns]
     return Record(
         version=__version__,
         response=response,
         lowest=np.fmin.reduce(Y, initial=np.nan),
         highest=np.fmax.reduce(Y, initial=np.nan),
+        widening=[batch_widening(values, rows) for values in curves],
     )
 
 
@@ -81,6 +92,7 @@ class Known(NamedTuple):
                 response=self.record["response"],
                 lowest=np.fmin(self.record["lowest"], other.record["lowest"]),
                 highest=np.fmax(self.record["highest"], other.record["highest"]),
+                widening=self.record["widening"],
             )
         reading = merge_readings(self.encoder.reading, other.encoder.reading)
         return Known(replace(self.encoder, reading=reading), self.labels, record, True)

@@ -1,14 +1,51 @@
 """What a linear smoother gives for groups of rows left out, with no refit."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from .linalg import Array
+from .linalg import Array, squared_norms, triangular_factor
 
 BLOCK_ROWS = 2048
 # The least eigenvalue of I − H, for rows that a fit interpolates.
 _LEAST_SLACK = 1e-12
+
+
+# A row whose variance, once left out, is this multiple of the noise's cannot be predicted.
+UNPREDICTABLE = 1e9
+
+
+class Smoother(NamedTuple):
+    """Some rows of a linear smoother H = half·half′, and their residuals; times √weight."""
+
+    half: Array
+    residuals: Array
+
+    def take(self, rows: Array) -> "Smoother":
+        """Return these rows."""
+        return Smoother(self.half[rows], self.residuals[rows])
+
+    def without(self, gone: "Smoother") -> "Smoother":
+        """Return these rows under the fit that lacks those, which they may include.
+
+        For rows b that go, H becomes H + H_·b (I − H_bb)⁻¹ H_b·.
+        """
+        width = self.half.shape[1]
+        if len(gone.half) > width:  # only their products count
+            gone = Smoother(*np.hsplit(triangular_factor(np.hstack(gone))[:width], [width]))
+        root = _inverse_root_of_slack(gone.half @ gone.half.T)
+        reach = self.half @ (gone.half.T @ root)
+        residuals = self.residuals + reach @ (root.T @ gone.residuals)
+        return Smoother(np.hstack([self.half, reach]), residuals)
+
+    def leave_out_each(self, groups: Array) -> tuple[Array, Array]:
+        """Return what `leave_out` does, for groups of any sizes."""
+        errors, inflation = np.empty_like(self.residuals), np.empty(len(groups))
+        for table in group_tables(groups):
+            members = table.ravel()
+            errors[members], inflation[members] = leave_out(table, *self.take(members))
+        return errors, inflation
 
 
 def group_tables(groups: Array) -> Iterator[Array]:
@@ -25,6 +62,9 @@ def leave_out(table: Array, half: Array, residuals: Array) -> tuple[Array, Array
     The smoother is H = half·half′. `half` and `residuals` hold the rows of the table,
     line by line, and so do the results.
     """
+    if table.shape[1] == 1:
+        variances = 1 / _slack(squared_norms(half))
+        return residuals * variances[:, None], variances
     half = half.reshape(*table.shape, -1)
     errors = residuals.reshape(*table.shape, -1)
     size, width = half.shape[1:]
@@ -39,7 +79,16 @@ def leave_out(table: Array, half: Array, residuals: Array) -> tuple[Array, Array
 
 
 def _inverse_slack(H: Array) -> Array:
-    """Return (I − H)⁻¹ for a stack of smoothers. Rounding may take an eigenvalue past 1."""
+    """Return (I − H)⁻¹ for a stack of smoothers."""
+    root = _inverse_root_of_slack(H)
+    return root @ root.swapaxes(1, 2)
+
+
+def _inverse_root_of_slack(H: Array) -> Array:
     values, vectors = np.linalg.eigh(H)
-    slack = np.maximum(1 - values, 0) + _LEAST_SLACK
-    return (vectors / slack[:, None]) @ vectors.swapaxes(1, 2)
+    return vectors / np.sqrt(_slack(values))[..., None, :]
+
+
+def _slack(eigenvalues: Array) -> Array:
+    """Return those of I − H. Rounding may take one of H past 1."""
+    return np.maximum(1 - eigenvalues, 0) + _LEAST_SLACK

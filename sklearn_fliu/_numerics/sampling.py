@@ -43,3 +43,26 @@ def renumbered(labels: Array) -> Array:
     """Number the labels from 0, in the order in which they first appear."""
     _, firsts, numbers = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(firsts))[numbers]
+
+
+def some_of_each(strata: Array, samples: Array, most: int) -> Array:
+    """Return the positions of whole samples that give each stratum about so many rows."""
+    kept = []
+    for stratum in np.unique(strata):
+        is_member = strata == stratum
+        members = np.unique(samples[is_member])
+        count = max(1, most * len(members) // is_member.sum())
+        kept.append(members[evenly(len(members), count)])
+    return np.flatnonzero(np.isin(samples, np.concatenate(kept)))
+
+
+def equally_many(values: Array, groups: Array) -> Array:
+    """Return the same number of quantiles of each group, along the last axis."""
+    labels = np.unique(groups)
+    count = -(-len(groups) // len(labels))
+    parts = []
+    for label in labels:
+        ordered = np.sort(values[..., groups == label])
+        places = np.arange(0.5, count) / count * ordered.shape[-1]
+        parts.append(ordered[..., places.astype(int)])
+    return np.concatenate(parts, axis=-1)

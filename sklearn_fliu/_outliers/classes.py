@@ -10,6 +10,7 @@ from .._curves.components import principal_axes
 from .._liu.moments import Moments
 from .._numerics.leaving_out import group_tables, leave_out
 from .._numerics.linalg import Array, ratio, squared_norms
+from .._numerics.sampling import equally_many
 from .._rows import TrainingRows
 from .statistics import clean_limit_table
 
@@ -121,7 +122,12 @@ def learn_class_limits(
         scaled = (both / scales[:, classes])[:, is_judged]
         scales *= np.quantile(scaled, 0.95, axis=1, keepdims=True)
     distances = np.max(both / scales[:, classes], axis=0)[is_judged]
-    table = clean_limit_table(distances, classes[is_judged])
+    if rows.awaits_new_batches and is_judged.any():
+        table = clean_limit_table(
+            equally_many(distances, np.asarray(rows.batches)[is_judged])
+        )
+    else:
+        table = clean_limit_table(distances, classes[is_judged])
     return ClassLimits(scales=scales, means=means, whitening=whitening, limits=table)
 
 

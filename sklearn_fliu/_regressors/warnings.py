@@ -29,12 +29,6 @@ def tuning_warnings(tuner: Tuner, choice: Choice) -> Iterator[Warning]:
             f"The search for lam and alpha did not converge ({choice.failure}), so the "
             "best point seen is used. Narrow lam_bounds, or fix alpha."
         )
-    # A small first chunk of partial_fit, which has no rows, is no cause for alarm.
-    if problem.p0 == problem.n and tuner.rows is not None:
-        yield UserWarning(
-            f"The scalar covariates alone fit all {problem.n} rows exactly, since they are "
-            "not penalised. Drop some, or pass them as a curve of their own."
-        )
     if tuner.cannot_choose_d and not settings.is_fenced:
         yield UserWarning(
             f"{settings.d_rule.upper()} cannot choose d: least squares interpolates the "

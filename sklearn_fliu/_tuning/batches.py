@@ -12,7 +12,7 @@ from .._checks import warn
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
 from .._numerics.linalg import TINY, Array, ratio, squared_norms
-from .._rows import TrainingRows
+from .._rows import ENOUGH_BATCHES, TrainingRows
 from .design import build_design
 from .held_out import bounded, bounding_factors
 from .settings import Settings
@@ -81,7 +81,7 @@ def holding_out_batches(
             "criterion and lam unset."
         )
         return settings, rows
-    if rows.batches_are_in_X or rows.n_batches < 3:
+    if rows.batches_are_in_X or rows.n_batches < ENOUGH_BATCHES:
         return settings, rows
     least_d = float(np.clip(0.0, *settings.d_range))
     on_batches = replace(settings, has_cv=True, d_bounds=(least_d, least_d))
@@ -106,6 +106,8 @@ def holding_out_batches(
 
 def is_overruled(rows: TrainingRows, by_default: Array, by_batches: Array) -> bool:
     """Tell whether the second errors are smaller, by a t-test on the batches' logs."""
+    if rows.n_batches < ENOUGH_BATCHES:
+        return False
     first, second = (
         rows.by_batch(squared_norms(bounded(errors))) + TINY
         for errors in (by_default, by_batches)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._liu.estimate import Estimate
-from .._numerics.leaving_out import group_tables, leave_out
+from .._numerics.leaving_out import Smoother, group_tables, leave_out
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._rows import TrainingRows
 
@@ -34,15 +34,22 @@ def without_each(
     They have a column for each response that shares the fit's λ, α and d. It is exact
     at d = 0, and PRESS's formula otherwise.
     """
-    kept = np.append(np.ones(fit.problem.p0), np.sqrt(np.clip(fit.eigenvalues, 0, 1)))
     errors, inflation = np.empty_like(residuals), np.empty(len(rows))
     for table in group_tables(rows.held_out_together):
         members = table.ravel()
-        root = np.sqrt(rows.weights[members, None])
-        half = fit.columns(rows.X[members]) * kept * root
-        left_out, inflation[members] = leave_out(table, half, residuals[members] * root)
-        errors[members] = left_out / root
+        smoother = smoother_of_rows(fit, rows, residuals, members)
+        left_out, inflation[members] = leave_out(table, *smoother)
+        errors[members] = left_out / np.sqrt(rows.weights[members, None])
     return errors, np.maximum(inflation - 1, 0) / rows.weights
+
+
+def smoother_of_rows(
+    fit: Estimate, rows: TrainingRows, residuals: Array, members: Array
+) -> Smoother:
+    """Return the part of the fit's smoother that belongs to these members of the rows."""
+    kept = np.append(np.ones(fit.problem.p0), np.sqrt(np.clip(fit.eigenvalues, 0, 1)))
+    root = np.sqrt(rows.weights[members, None])
+    return Smoother(fit.columns(rows.X[members]) * kept * root, residuals[members] * root)
 
 
 def residuals_of(fits: Sequence[Estimate], rows: TrainingRows) -> Array:

@@ -1,0 +1,107 @@
+"""Scoring the log odds that rows had while they were held out."""
+
+import numpy as np
+from scipy import optimize, special
+
+from .._model.evidence import squared_error_scores
+from .._model.fitted import MIN_BATCHES
+from .._numerics.linalg import Array, ratio
+from .._numerics.sampling import some_of_each
+from .._rows import TrainingRows
+
+# Of many rows, about so many are judged, and at least so many of each class.
+_JUDGED, _JUDGED_OF_A_CLASS = 4_000, 200
+
+
+class HeldOutLoss:
+    """The log loss of held-out log odds, per sample.
+
+    Each other class gets 1/(n + k) of a row's label, so that separable classes have a
+    finite best scale. A class that cannot be held out and stay in the fit is not scored.
+    If it `is_plain`, all the rows count, each by its own weight.
+
+    Attributes
+    ----------
+    judged : ndarray of int
+        The rows that log odds are to be given for: all, unless they are very many.
+    rows : TrainingRows
+        Those rows.
+    weights : ndarray
+        What each counts for, in samples.
+    """
+
+    def __init__(self, rows: TrainingRows, *, is_plain: bool = False) -> None:
+        n_classes, codes = rows.Y.shape[1], rows.Y.argmax(axis=1)
+        self.judged, self.rows = np.arange(len(rows)), rows
+        if len(rows) > _JUDGED and not is_plain:
+            most = max(_JUDGED // n_classes, _JUDGED_OF_A_CLASS)
+            self.judged = some_of_each(codes, rows.samples, most)
+            self.rows = rows.take(self.judged)
+        # The judged rows of a class stand for all of it.
+        every = rows.weights if is_plain else rows.judging_weights
+        weights, Y = every[self.judged], self.rows.Y
+        weights = weights * (Y @ ((every @ rows.Y) / (weights @ Y)))
+        self._shares = weights / weights.sum()
+
+        pairs = np.unique(rows.held_out_together * n_classes + codes)
+        is_scored = (np.bincount(pairs % n_classes) > 1)[codes[self.judged]]
+        self.weights = self._shares * self.rows.n_samples * is_scored
+        doubt = 1 / (rows.n_samples + n_classes)
+        self.targets = Y * (1 - doubt) + doubt / n_classes
+        self.log_shares = np.log(rows.weights @ rows.Y / rows.weights.sum())
+
+    def __call__(self, log_odds: Array) -> float:
+        """Return the sum of the loss."""
+        logs = special.log_softmax(log_odds, axis=1)
+        return -float(self.weights @ np.sum(self.targets * logs, axis=1))
+
+    def evidence_for(self, log_odds: Array) -> float:
+        """Return the one-sided p-value that these log odds know nothing of the classes."""
+        gains = self.weights * np.sum(
+            (self.targets - np.exp(self.log_shares)) * log_odds, axis=1
+        )
+        rows = self.rows
+        # The weights make each batch count once, whatever its size.
+        has_enough = rows.awaits_new_batches and rows.n_batches >= MIN_BATCHES
+        by_unit = rows.by_batch(gains) if has_enough else np.bincount(rows.samples, gains)
+        # Any two units meet twice, each in the other's training rows, which doubles the
+        # variance.
+        t = ratio(by_unit.mean() * np.sqrt(len(by_unit) / 2), by_unit.std(), 0.0)
+        return float(special.stdtr(len(by_unit) - 1, -t))
+
+    def best_mix(self, parts: Array) -> Array:
+        """Return the best factors, from 0 up, for these held-out log likelihoods.
+
+        `parts` has the shape (n_parts, n, n_classes).
+        """
+        if not self.weights.any():
+            return np.full(len(parts), 1 / len(parts))
+        parts = parts - parts.mean(axis=2, keepdims=True)
+        sizes = np.sqrt(np.mean(parts**2, axis=(1, 2))) + 1e-300
+        parts /= sizes[:, None, None]
+
+        def objective(factors: Array) -> tuple[float, Array]:
+            log_odds = self.log_shares + np.tensordot(factors, parts, 1)
+            errors = special.softmax(log_odds, axis=1) - self.targets
+            pull = errors * self.weights[:, None]
+            return self(log_odds), np.tensordot(parts, pull, 2)
+
+        result = optimize.minimize(
+            objective,
+            np.full(len(parts), 1 / len(parts)),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(0, None)] * len(parts),
+            options={"ftol": 1e-14, "gtol": 1e-9},
+        )
+        return result.x / sizes
+
+    def scores(self, log_odds: Array) -> dict[str, float]:
+        """Return the accuracy, and the skill by Brier's score."""
+        Y, chances = self.rows.Y, special.softmax(log_odds, axis=1)
+        is_best = chances > chances.max(axis=1, keepdims=True) - 1e-12
+        is_right = np.sum(Y * is_best, axis=1) / is_best.sum(axis=1)
+        return {
+            "accuracy": float(self._shares @ is_right),
+            "skill": squared_error_scores(self._shares, Y - chances, Y)["skill"],
+        }

@@ -1,0 +1,38 @@
+"""How much further from the components the curves of a new batch lie."""
+
+import numpy as np
+
+from .._curves.components import decompose, spread_rows
+from .._numerics.linalg import Array
+from .._numerics.sampling import equally_many
+from .._rows import TrainingRows
+from .curve_model import MIN_ROWS, CurveModel, learn_curve_model, t2_and_q
+from .statistics import NO_LIMITS, clean_limit_table
+
+
+def batch_widening(values: Array, rows: TrainingRows) -> Array:
+    """Return what to add to the `limit_table` of these curves, one for each of the rows.
+
+    It is a difference, since the limits themselves may belong to a transformer, which is
+    not told the batches.
+    """
+    plain = _model_of(values)
+    statistics = np.full((2, len(values)), np.nan)
+    for fold in np.unique(rows.folds):
+        is_out = rows.folds == fold
+        if others := _model_of(values[~is_out]):
+            statistics[:, is_out] = t2_and_q(others, values[is_out])
+    is_judged = np.isfinite(statistics[0])
+    if not plain or not is_judged.any():
+        return NO_LIMITS
+    balanced = equally_many(statistics[:, is_judged], np.asarray(rows.batches)[is_judged])
+    held_out = np.vstack([clean_limit_table(statistic) for statistic in balanced])
+    return np.maximum(held_out - plain["limits"], 0)
+
+
+def _model_of(values: Array) -> CurveModel | None:
+    if len(values) < MIN_ROWS:
+        return None
+    some = values[spread_rows(values, values.shape[1])]
+    model = learn_curve_model(decompose(some), some, None)
+    return model if model["n_judged"] else None
