@@ -3,26 +3,32 @@
 python benchmarks/accuracy.py --only bundled     # needs no other data
 python benchmarks/accuracy.py --only simulated --also all
 python benchmarks/accuracy.py --only folder --folder DIR
+python benchmarks/accuracy.py --only batches --folder DIR --also "PLS search"
+python benchmarks/accuracy.py --only folder --folder DIR --rules
 
 In a CSV file of that folder, the columns with numeric labels are the curve. Every other
 numeric column is a target, unless --targets names some, such as "meat:fat" or
 "rain:log10(total)". Rows with a missing value are left out, since the peers cannot take
 them. Subfolders called number, fine, more, class, more_class, count and curve may hold .npz
 files with the arrays X, t and y, and optionally groups, which a split keeps whole and no
-method is told of.
+method is told of. "batches" are the tasks in the subfolders batch and number whose groups
+are batches, so that each is tested on new ones.
 """
 
 import argparse
 import warnings
 from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from methods import OTHERS, OURS, PEERS
+from methods import BASES, OTHERS, OURS, PEERS, RULES
 from sklearn.metrics import mean_poisson_deviance, mean_squared_error
-from tasks import JOBS, bundled, folder, simulated
+from tasks import JOBS, batches, bundled, folder, simulated
 from tqdm import tqdm
+
+from sklearn_fliu import FunctionalLiuRegressor
 
 LOSSES = {
     "number": mean_squared_error,
@@ -59,6 +65,35 @@ def evaluate(split, also):
     return rows
 
 
+def evaluate_rules(split):
+    warnings.simplefilter("ignore")
+    _, task, X, y, train, test, _ = split
+    rows = []
+    for basis, transformer in BASES.items():
+        step = transformer().fit(X[train])
+        known, new = step.transform(X[train]), step.transform(X[test])
+        for rule, parameters in RULES.items():
+            start = perf_counter()
+            model = FunctionalLiuRegressor(**parameters).fit(known, y[train])
+            row = {
+                "basis": basis,
+                "task": task,
+                "rule": rule,
+                "time": perf_counter() - start,
+            }
+            rows.append(row | {"loss": mean_squared_error(y[test], model.predict(new))})
+    return rows
+
+
+def compare_rules(splits, n_jobs):
+    done = Parallel(n_jobs)(map(delayed(evaluate_rules), tqdm(splits, disable=None)))
+    results = pd.DataFrame([row for of_split in done for row in of_split])
+    for basis, rows in results.groupby("basis", sort=False) if splits else ():
+        rows = rows.rename(columns={"rule": "method"})
+        show_ratios(rows, "loss", ["default"], f"{basis}: mean test loss")
+        show_ratios(rows, "time", ["default"], f"{basis}: time")
+
+
 def show_ratios(results, column, peers, title):
     means = results.pivot_table(column, "task", "method", sort=False)
     ratios = means / means[list(peers)].min(axis=1).to_numpy()[:, None]
@@ -87,7 +122,7 @@ def show_shares(results, column, title):
 
 
 def main():
-    sources = {source.__name__: source for source in (bundled, simulated, folder)}
+    sources = {source.__name__: source for source in (bundled, simulated, folder, batches)}
     names = [name for methods in OTHERS.values() for name in methods]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -97,6 +132,11 @@ def main():
     parser.add_argument("--folder", type=Path, metavar="DIR")
     parser.add_argument("--targets", nargs="+", metavar="FILE:COLUMN")
     parser.add_argument("--also", nargs="+", choices=["all", *names], default=[])
+    parser.add_argument(
+        "--rules",
+        action="store_true",
+        help="compare the rules for d instead, on both bases",
+    )
     parser.add_argument("--splits", type=int, default=10)
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
@@ -106,6 +146,9 @@ def main():
     also = names if "all" in args.also else args.also
     for source in args.only:
         splits = [split for split in sources[source](args) if split.job in args.responses]
+        if args.rules:
+            compare_rules([split for split in splits if split.job == "number"], args.jobs)
+            continue
         jobs = (delayed(evaluate)(split, also) for split in splits)
         done = Parallel(args.jobs)(tqdm(jobs, source, len(splits), disable=None))
         rows = [row for of_split in done for row in of_split]

@@ -13,7 +13,7 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from tasks import on_grid, splits
+from tasks import batch_files, splits
 
 from sklearn_fliu import (
     FunctionalKernelRegressor,
@@ -85,14 +85,6 @@ def real(split, groups, kind):
     return {"model": kind.__name__, "task": split.name} | row
 
 
-def batch_tasks(folder):
-    """Yield the tasks that have groups, unless those are the scans of samples."""
-    for path in sorted([*folder.glob("batch/*.npz"), *folder.glob("number/*.npz")]):
-        task = dict(np.load(path))
-        if "groups" in task and pd.Series(task["y"]).groupby(task["groups"]).std().any():
-            yield path, task
-
-
 def show(rows, keys):
     table = pd.DataFrame(rows).groupby(keys).mean()
     for name in ("MSE", "time"):
@@ -114,9 +106,8 @@ def main():
             ["batches", "equal"],
         )
     jobs = []
-    for path, task in batch_tasks(args.folder) if args.folder else ():
-        X, groups = on_grid(task["X"], task["t"]), task["groups"]
-        for split in splits("number", path.stem, X, task["y"], 10, groups):
+    for name, X, y, groups in batch_files(args.folder) if args.folder else ():
+        for split in splits("number", name, X, y, 10, groups):
             for kind in (FunctionalLiuRegressor, FunctionalKernelRegressor):
                 jobs.append(delayed(real)(split, groups, kind))
     if jobs:

@@ -33,6 +33,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, scale
 
 from sklearn_fliu import (
+    BSplineBasisTransformer,
     FourierBasisTransformer,
     FunctionalKernelClassifier,
     FunctionalKernelRegressor,
@@ -267,13 +268,14 @@ FOR_NUMBERS = {
     "reml": partial(liu, criterion="reml"),
     "cv=5": partial(liu, cv=5),
     "loo,d=0": partial(liu, criterion="loo", d=0),
-    "d=loo": partial(liu, d="loo"),
-    "d=press": partial(liu, d="press"),
-    "d=gcv": partial(liu, d="gcv"),
     "paper": partial(liu, d="gcv", d_bounds=(-1000, 1)),
     "kernel_ridge": kernel_ridge,
     "scikit-fda": skfda_linear,
 }
-
-
+BASES = {"Fourier": FourierBasisTransformer, "B-splines": BSplineBasisTransformer}
+RULES = {
+    "default": {},
+    **{rule: {"d": rule} for rule in ("gcv", "press", "plugin", "projected", "loo")},
+    "gcv, no fence": {"d": "gcv", "d_bounds": (0, 1)},
+}
 OTHERS = {"number": FOR_NUMBERS, "class": {"Hydra": hydra} if find_spec("aeon") else {}}

@@ -18,7 +18,7 @@ from timeit import timeit
 import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
-from sklearn.linear_model import LogisticRegressionCV, Ridge, RidgeCV
+from sklearn.linear_model import BayesianRidge, LogisticRegressionCV, Ridge, RidgeCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -150,6 +150,12 @@ def studies():
         f"{1e6 * own:.0f} µs",
     )
 
+    X, y = problem(3_000, 1_000)
+    model, peer = FunctionalLiuRegressor().fit(X, y), BayesianRidge().fit(X, y)
+    own, peer = seconds(*(partial(m.predict, X[:1], True) for m in (model, peer)), budget=1)
+    note = f"{1e3 * own:.1f} ms, on a model of 3,000 × 1,000"
+    report("one row with return_std, over BayesianRidge", own / peer, note=note)
+
     X, y = problem(2_000, 80)
     rng = np.random.default_rng(0)
     Y = y[:, None] * rng.random(500) + 0.03 * rng.standard_normal((2_000, 500))
@@ -280,7 +286,7 @@ def rules():
         times = [seconds(ours(*p, d="gcv"), ours(*p), budget=0.3) for p in problems]
         ratios = np.divide(*np.transpose(times))
         note = f"median of 9 data sets, from {ratios.min():.2f} to {ratios.max():.2f}"
-        report(f'd="gcv" over the default, {n:,} × {m:,}', np.median(ratios), 2, note)
+        report(f'd="gcv" over the default, {n:,} × {m:,}', np.median(ratios), 2.5, note)
     small, large = problem(5_000, 101), problem(50_000, 101)
     for rule in ("press", "loo"):
         calls = ours(*small, d=rule), ridge_cv(*small), ours(*large, d=rule)

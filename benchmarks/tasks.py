@@ -92,6 +92,20 @@ def folder(args):
                     yield from splits(job, path.stem, X, y, args.splits, file.get("groups"))
 
 
+def batch_files(folder):
+    """Yield the tasks that have groups, unless those are the scans of samples."""
+    for path in sorted([*folder.glob("batch/*.npz"), *folder.glob("number/*.npz")]):
+        task = dict(np.load(path))
+        if "groups" in task and pd.Series(task["y"]).groupby(task["groups"]).std().any():
+            yield path.stem, on_grid(task["X"], task["t"]), task["y"], task["groups"]
+
+
+def batches(args):
+    """The tasks that are tested on new batches."""
+    for name, X, y, groups in batch_files(args.folder) if args.folder else ():
+        yield from splits("number", name, X, y, args.splits, groups)
+
+
 def csv_files(args):
     for path in sorted(args.folder.glob("*.csv")):
         table = pd.read_csv(path).select_dtypes("number")

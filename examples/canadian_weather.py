@@ -3,7 +3,8 @@ Weather: which season makes a station wet?
 ==========================================
 
 A station's yearly precipitation from its temperature curve. First come the paper's tables
-beside ours, then what the default model says about the seasons.
+beside ours, then its four rules as they are by default, then
+what the default model says about the seasons.
 """
 
 import warnings
@@ -12,6 +13,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
 
 from sklearn_fliu import (
@@ -63,7 +65,7 @@ def mse(model, rows):
 
 
 def show(title, rows, columns):
-    table = pd.DataFrame(rows.values(), list(rows), columns)
+    table = pd.DataFrame(list(rows.values()), list(rows), columns)
     print(f"\n{title}\n{table.to_string(float_format='{:.4f}'.format)}")
 
 
@@ -111,6 +113,20 @@ def table_of_random_splits():
     show("Test MSE over 30 random splits, tuned on each", rows, ["mean", "median", "worst"])
 
 
+def table_of_named_rules():
+    model = make_pipeline(FourierBasisTransformer(), FunctionalLiuRegressor())
+    rules = ["gcv", "press", "plugin", "projected"]
+    search = GridSearchCV(
+        model,
+        {"functionalliuregressor__d": rules},
+        scoring="neg_mean_squared_error",
+        cv=KFold(7, shuffle=True, random_state=0),
+    ).fit(X, y)
+    errors = -search.cv_results_["mean_test_score"]
+    rows = dict(zip(rules, errors, strict=True))
+    show("The four rules by name, with their fence, in 7 folds", rows, ["MSE"])
+
+
 def seasons():
     model = FunctionalLiuRegressor().fit(X, y)
     months = ["Jan–Feb", "Mar–Apr", "May–Jun", "Jul–Aug", "Sep–Oct", "Nov–Dec"]
@@ -151,4 +167,5 @@ if __name__ == "__main__":
     }
     table_of_rules(35, 2.6781, 0.00025, rules)
     table_of_random_splits()
+    table_of_named_rules()
     seasons()

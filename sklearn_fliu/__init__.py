@@ -1,7 +1,8 @@
 """Functional Liu regression for scikit-learn: predict from curves."""
 
 from . import datasets, plotting
-from ._cross_validation.importance import refit_importance
+from ._cross_validation.importance import Importance, refit_importance
+from ._cross_validation.report import Validation
 from ._cross_validation.validate import validate
 from ._distributed import fit_distributed
 from ._function_on_function import FunctionOnFunctionRegressor
@@ -9,7 +10,8 @@ from ._generalized import FunctionalLiuClassifier, FunctionalLiuGLM
 from ._inference.bands import coefficient_band, prediction_interval
 from ._inference.diagnostics import influence, risk_curve
 from ._inference.export import grid_coefficients
-from ._inference.outliers import outlier_scores
+from ._inference.outliers import outlier_scores, residual_curves
+from ._inference.report import Summary
 from ._inference.summary import summary
 from ._inference.windows import window_effects
 from ._kernel import FunctionalKernelClassifier, FunctionalKernelRegressor
@@ -33,9 +35,12 @@ __all__ = [
     "FunctionalLiuGLM",
     "FunctionalLiuRegressor",
     "GeneralizedRidgeRegressor",
+    "Importance",
     "LeastSquaresRegressor",
     "LiuRegressor",
     "RidgeRegressor",
+    "Summary",
+    "Validation",
     "coefficient_band",
     "datasets",
     "fit_distributed",
@@ -45,6 +50,7 @@ __all__ = [
     "plotting",
     "prediction_interval",
     "refit_importance",
+    "residual_curves",
     "risk_curve",
     "summary",
     "validate",

@@ -112,11 +112,10 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
         block = dask.compute(*blocks[number], optimize_graph=False)
         if len(block[0]) and (sample_weight is None or np.any(block[2])):
             break
-    del blocks[number]
     first = _read_chunk(steps, number, *block)
     shared = dask.delayed(replace(steps, known=first.known), traverse=False)
-    parts = [dask.delayed(first, traverse=False)]
-    parts += [dask.delayed(_reduce_chunk)(shared, i, *block) for i, block in blocks.items()]
+    parts = [dask.delayed(_reduce_chunk)(shared, i, *block) for i, block in blocks.items()]
+    parts[number] = dask.delayed(first, traverse=False)
 
     while len(parts) > 1:
         groups = (parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN))

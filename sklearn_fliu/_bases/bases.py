@@ -11,6 +11,7 @@ from scipy.interpolate import BSpline
 from .._liu.penalties import Penalty, diagonal, from_mirrored, second_differences
 from .._numerics.cache import cached
 from .._numerics.linalg import Array, upper_bands
+from .._numerics.sparse import diagonal_array, difference_array
 
 MAX_BASIS = 5_000
 
@@ -129,8 +130,7 @@ class BSplines(_Basis):
         for k in range(degree + 1, self.order):
             # A spline's derivative has the scaled differences of its coefficients.
             slopes = k / (knots[k:] - knots[:-k]) / self.length
-            shape = len(slopes), len(slopes) + 1
-            matrix = matrix @ sparse.diags([-slopes, slopes], [0, 1], shape=shape)
+            matrix = matrix @ diagonal_array(slopes) @ difference_array(len(slopes) + 1)
             knots = np.pad(knots, 1, "edge")
         return sparse.csr_array(matrix)
 
@@ -139,7 +139,7 @@ class BSplines(_Basis):
         unit = BSplines(self.n_basis, 0.0, 1.0, self.order)
         nodes, weights = quadrature(unit.breaks, self.order)
         design = unit.design(nodes, derivative)
-        products = design.T @ sparse.diags(weights) @ design
+        products = design.T @ diagonal_array(weights) @ design
         return sparse.csr_array(products * self.length ** (1 - 2 * derivative))
 
     @cached_property

@@ -5,12 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .._curves.components import Components
 from .._curves.forms import ranks
 from .._numerics.cache import cached
 from .._numerics.linalg import Array, upper_bands
+from .._numerics.sparse import eye_array
 from .bases import Basis, BSplines
 from .projector import extreme_singular_values, is_fourier_transform, projector_for
 
@@ -150,9 +151,7 @@ class Detail:
 @cached(size=lambda products: 2 * products.data.nbytes)
 def _products(basis: Basis, points: Array) -> Any:
     if is_fourier_transform(basis, points):
-        return sparse.csr_array(sparse.identity(basis.n_basis)) * (
-            len(points) / basis.period
-        )
+        return eye_array(basis.n_basis) * (len(points) / basis.period)
     design = basis.design(points)
     return design.T @ design
 

@@ -14,6 +14,7 @@ from .._numerics.linalg import (
     singular_values,
     upper_bands,
 )
+from .._numerics.sparse import diagonal_array, eye_array
 from .bases import Basis, BSplines, Fourier
 
 # Up to this many numbers, the basis at its points is held as a dense matrix.
@@ -92,14 +93,12 @@ class Projector:
         self.is_continuous = weights is not None
         points = nodes if patches is None else np.concatenate([nodes, patches])
         root = np.ones(len(points)) if weights is None else np.sqrt(weights)
-        carry = sparse.diags(root)
+        carry = diagonal_array(root)
         if patches is not None:
-            carry = sparse.vstack(
-                [sparse.identity(len(nodes)), interpolation(nodes, patches)]
-            )
+            carry = sparse.vstack([eye_array(len(nodes)), interpolation(nodes, patches)])
         self.matrix: Array | None = None
         if isinstance(basis, BSplines) and is_large(basis, len(points)):
-            design = sparse.diags(root) @ basis.design(points)
+            design = diagonal_array(root) @ basis.design(points)
             self._factor = linalg.cholesky_banded(
                 upper_bands(design.T @ design, basis.order - 1)
             )

@@ -10,8 +10,12 @@ from .._checks import listed
 from .._numerics.linalg import Array, ratio
 from .._numerics.sampling import evenly
 from .._tuning.held_out import bounded
+from .._uncertainty.posterior import t_quantile
 from .folds import Splits, Study
+from .scores import ratio_with_error
 
+# A bias is remarked on outside the interval of this level.
+_BIASED = 0.99
 # Errors follow one another if their correlation passes this, and so many standard errors.
 _CORRELATED, _BEYOND_CHANCE = 0.2, 3.5
 # A spline takes out what y explains of the errors. It has a function for so many samples.
@@ -31,6 +35,30 @@ def note_on_classes(study: Study, splits: Splits) -> Iterator[str]:
             yield (
                 f"The training rows of fold {listed(np.flatnonzero(folds))} lack the class "
                 f"{label!r}, which then counts as wrong. It needs more samples or batches."
+            )
+
+
+def note_on_bias(study: Study, tested: Array, errors: Array) -> Iterator[str]:
+    """Say so if predictions are off to one side, far beyond chance."""
+    if study.classes is not None:
+        return
+    is_seen, units = ~np.isnan(study.rows.Y[tested]), study.units[tested]
+    if study.is_curve:
+        errors, is_seen = (
+            errors.sum(axis=1, keepdims=True),
+            is_seen.sum(axis=1, keepdims=True),
+        )
+    for j, (of_target, counts) in enumerate(zip(errors.T, is_seen.T, strict=True)):
+        bias, error = ratio_with_error(of_target, counts, units)
+        df = len(np.unique(units[counts > 0])) - 1
+        is_rounding = abs(bias) <= 1e-9 * np.nanmax(np.abs(study.rows.Y[:, j]))
+        if df > 0 and not is_rounding and abs(bias) > t_quantile(df, _BIASED) * error:
+            subject = f" of {study.labels[j]!r}" if errors.shape[1] > 1 else ""
+            yield (
+                f"The predictions{subject} are too {'high' if bias > 0 else 'low'}: the "
+                f"bias, {bias:.3g}, is large beside its standard error, {error:.2g}. "
+                "On newer samples that is how drift shows. Check the instrument, then "
+                "correct the bias or fit again with such samples."
             )
 
 

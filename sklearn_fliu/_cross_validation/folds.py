@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier
-from sklearn.model_selection import check_cv
 
 from .._bases.feature_names import Layout, read_layout
 from .._checks import held_warnings, is_count, naming_rows, require, warn
@@ -16,6 +15,7 @@ from .._input.containers.source import Source
 from .._input.containers.targets import read_labels, read_targets, target_names
 from .._input.containers.values import as_pandas, computed, is_xarray
 from .._input.reading.responses import learn_response
+from .._input.splits import splitter_of
 from .._input.suspect_rows import made_rows
 from .._input.training import RowOptions, training_rows
 from .._numerics.linalg import Array
@@ -158,7 +158,7 @@ def _splits_of(cv: Any, study: Study) -> Splits:
     if groups is None and uses_groups(cv, "split"):
         groups = rows.samples
     every = np.arange(len(rows))  # which turns masks into positions
-    pairs = check_cv(cv).split(
+    pairs = splitter_of(cv).split(
         every if is_xarray(study.X) else study.X, as_pandas(study.y), groups
     )
     splits = [(every[np.asarray(train)], every[np.asarray(test)]) for train, test in pairs]

@@ -16,7 +16,7 @@ from .._checks import held_warnings
 from .._inference.coefficient_functions import CoefficientFunction, by_predictor
 from .._inference.windows import window_edges
 from .._input.containers.labels import label_text
-from .._input.containers.rewriting import filled_with, like_table, numbers_in
+from .._input.containers.rewriting import filled_with, numbers_in, written_like
 from .._input.containers.source import Source
 from .._input.containers.values import as_pandas
 from .._input.reading.curves import learn_curves, place_curves
@@ -123,14 +123,14 @@ class Masks:
         return self._write(numbers, [label for label in self._text if label == part.column])
 
     def whole(self) -> Any:
-        """Return X as the others are written, with nothing hidden."""
-        return self._write(self._numbers, [])
+        """Return X with nothing hidden."""
+        return self._given
 
     def _write(self, numbers: Array, hidden_text: list[Any]) -> Any:
         X = filled_with(self._X, numbers)
         for label in hidden_text:
             X[label] = pd.Series(X[label].mode().iloc[0], X.index, X[label].dtype)
-        return like_table(X, self._given)
+        return written_like(X, self._given)
 
 
 def _read(first: Any, X: Source, text: list[Any]) -> tuple[Reading, list[str]]:

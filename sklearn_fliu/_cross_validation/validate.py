@@ -16,7 +16,7 @@ from .._input.containers.values import as_pandas
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._regressors.base import BaseRegressor
 from .._wrappers.parts import take_apart
-from .cautions import note_on_classes, note_on_order
+from .cautions import note_on_bias, note_on_classes, note_on_order
 from .folds import Study, make_splits, read_study
 from .predicting import HeldOut, predict_rows, refit, run_jobs
 from .report import Validation
@@ -104,6 +104,10 @@ def validate(
     ]
     if study.classes is not None:  # the columns of probabilities come last
         frames[0].insert(2, "fold", frames[0].pop("fold"))
+    notes = list(note_on_bias(study, tested, table.errors))
+    if not is_prefit:
+        notes += note_on_classes(study, splits)
+        notes += note_on_order(study, tested, folds, table.errors)
     return Validation(
         scores=table.scores,
         predictions=pd.concat(frames).dropna(subset="observed"),
@@ -112,12 +116,7 @@ def validate(
         n_rows=len(np.unique(tested)),
         n_folds=None if is_prefit else len(tests),
         response=getattr(as_pandas(study.y), "name", None),
-        notes=()
-        if is_prefit
-        else (
-            *note_on_classes(study, splits),
-            *note_on_order(study, tested, folds, table.errors),
-        ),
+        notes=tuple(notes),
     )
 
 

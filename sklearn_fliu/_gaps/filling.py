@@ -14,6 +14,7 @@ from scipy import linalg, ndimage, sparse
 
 from .._curves.forms import equal_keys
 from .._numerics.linalg import Array, upper_bands
+from .._numerics.sparse import diagonal_array
 
 # With more missing points than this, solving through the components is the cheaper.
 _FEW_MISSING = 48
@@ -65,7 +66,7 @@ class GaussianFiller:
         self._order = order = np.argsort(points)
         self._mean = mean[order]
         whiten = _whitening(leftover["reflections"], len(points))
-        whiten = sparse.csr_array(whiten @ sparse.diags(1 / leftover["scale"][order]))
+        whiten = sparse.csr_array(whiten @ diagonal_array(1 / leftover["scale"][order]))
         self._P = sparse.csr_array(whiten.T @ whiten)
         self._bands = upper_bands(self._P, 2)[::-1]
         factors = whiten @ (loadings[:, order].T * np.sqrt(variances))
@@ -134,8 +135,9 @@ def _whitening(reflections: Array, size: int) -> sparse.csr_array:
     k1, k2 = reflections
     one_back = np.append(k1, np.full(size - 2, k1 * (1 - k2)))
     left = np.cumprod([1, 1 - k1**2, 1 - k2**2])[np.minimum(np.arange(size), 2)]
-    steps = sparse.diags([np.ones(size), -one_back, np.full(size - 2, -k2)], [0, -1, -2])
-    return sparse.csr_array(sparse.diags(left**-0.5) @ steps)
+    diagonals = [np.ones(size), np.append(-one_back, 0), np.full(size, -k2)]
+    steps = sparse.dia_array((np.array(diagonals), [0, -1, -2]), shape=(size, size))
+    return sparse.csr_array(diagonal_array(left**-0.5) @ steps)
 
 
 def _by_pattern(missing: Array) -> Iterator[tuple[Array, Array]]:

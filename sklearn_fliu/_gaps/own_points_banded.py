@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .._bases.bases import BSplines
 from .._bases.projector import Projector, interpolation
 from .._numerics.linalg import TINY, Array, upper_bands
+from .._numerics.sparse import difference_array
 from .own_points import SMOOTHING, TENSION, smoothest_best
 
 
@@ -21,9 +22,7 @@ class BandedSplineFiller:
             unit = BSplines(basis.n_basis, 0.0, 1.0, basis.order)
             self._penalty = unit.products(2) + unit.products(1) / TENSION**2
         else:
-            steps = sparse.diags(
-                [-1.0, 1.0], [0, 1], shape=(basis.n_basis - 1, basis.n_basis)
-            )
+            steps = difference_array(basis.n_basis)
             self._penalty = steps.T @ steps
         self._bands = upper_bands(self._penalty, self._width)
         self._at_nodes = basis.design(projector.nodes)

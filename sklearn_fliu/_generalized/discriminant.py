@@ -92,9 +92,16 @@ def fit_discriminant(
     rule = nested_rule(rows, loss.judged, part_of(loss.judged), root, rest_of_fold)
     (scale,) = loss.best_mix(rule.held_out[None])
     held_out = scale * rule.held_out + loss.log_shares
-    if not settings.tunes:
-        rule = plain_rule(rows, fitted, without_each(choice.fits[0], rows, residuals)[0])
-        (scale,) = HeldOutLoss(rows, is_plain=True).best_mix(rule.held_out[None])
+
+    # The closed form uses every row, and is as sure as it should be of two classes. At
+    # fixed parameters it gives the numbers of earlier releases.
+    has_many_classes = settings.tunes and rows.Y.shape[1] > 2
+    if not has_many_classes or len(loss.judged) < len(rows):
+        errors, leverages = without_each(choice.fits[0], rows, residuals)
+        rule = plain_rule(rows, fitted, errors, leverages if settings.tunes else None)
+        every = HeldOutLoss(rows, judges_all=True, counts_batches=settings.tunes)
+        most = scale if has_many_classes else np.inf
+        scale = min(every.best_mix(rule.held_out[None])[0], most)
     coefficients = scale * regression @ rule.slopes
     coefficients[0] += scale * rule.offsets + loss.log_shares
     return DiscriminantFit(choice, coefficients.T, held_out)

@@ -18,7 +18,7 @@ class HeldOutLoss:
 
     Each other class gets 1/(n + k) of a row's label, so that separable classes have a
     finite best scale. A class that cannot be held out and stay in the fit is not scored.
-    If it `is_plain`, all the rows count, each by its own weight.
+    If it `counts_batches`, each counts once, whatever its size.
 
     Attributes
     ----------
@@ -30,15 +30,17 @@ class HeldOutLoss:
         What each counts for, in samples.
     """
 
-    def __init__(self, rows: TrainingRows, *, is_plain: bool = False) -> None:
+    def __init__(
+        self, rows: TrainingRows, *, judges_all: bool = False, counts_batches: bool = True
+    ) -> None:
         n_classes, codes = rows.Y.shape[1], rows.Y.argmax(axis=1)
         self.judged, self.rows = np.arange(len(rows)), rows
-        if len(rows) > _JUDGED and not is_plain:
+        if len(rows) > _JUDGED and not judges_all:
             most = max(_JUDGED // n_classes, _JUDGED_OF_A_CLASS)
             self.judged = some_of_each(codes, rows.samples, most)
             self.rows = rows.take(self.judged)
         # The judged rows of a class stand for all of it.
-        every = rows.weights if is_plain else rows.judging_weights
+        every = rows.judging_weights if counts_batches else rows.weights
         weights, Y = every[self.judged], self.rows.Y
         weights = weights * (Y @ ((every @ rows.Y) / (weights @ Y)))
         self._shares = weights / weights.sum()

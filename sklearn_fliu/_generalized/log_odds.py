@@ -152,11 +152,16 @@ def _without_fold(
     values += _moved(rows.samples, rows.weights, contrasts, total)
     values[is_out] = fitted[is_out]
     inflation[is_out] = squared_norms(smoother.half[is_out])
-    values[inflation > UNPREDICTABLE] = 0
-    # A rare class lies far out by right.
-    values = bounded(values, least=np.sqrt(squared_norms(ideal).max()))
+    values = _tamed(values, inflation, ideal)
     weights = rows.weights * ~is_out / rows.sample_weights.mean()
     return fit_classes(rows.Y, weights, ideal, fitted, values), values
+
+
+def _tamed(values: Array, inflation: Array, ideal: Array) -> Array:
+    """Bound held-out values, and give 0 to the rows that nothing else tells about."""
+    values = values * (inflation < UNPREDICTABLE)[:, None]
+    # A rare class lies far out by right.
+    return bounded(values, least=np.sqrt(squared_norms(ideal).max()))
 
 
 def _folds_by_class(rows: TrainingRows) -> Array:
@@ -172,17 +177,21 @@ def _moved(groups: Array, weights: Array, contrasts: Array, total: float) -> Arr
     return (_sums(groups, weights, contrasts) / others[:, None])[groups]
 
 
-def plain_rule(rows: TrainingRows, fitted: Array, errors: Array) -> Rule:
-    """Return a rule in closed form, with every row at its full size.
+def plain_rule(
+    rows: TrainingRows, fitted: Array, errors: Array, leverages: Array | None
+) -> Rule:
+    """Return a rule in closed form, from the errors that rows had when left out.
 
     A row is judged only without its own sample's part in the classes, which flatters many
-    small ones. It sets the scale of a fit at fixed parameters, whose numbers never change.
+    small ones. With the `leverages` that go with the errors, no one row can decide it.
     """
     weights, codes = rows.weights / rows.sample_weights.mean(), rows.Y.argmax(axis=1)
     ideal = class_contrasts(weights @ rows.Y / weights.sum())
     contrasts = ideal[codes]
     moved = _moved(rows.held_out_together, weights, contrasts, weights.sum())
     values = contrasts - errors + moved
+    if leverages is not None:
+        values = _tamed(values, leverages * rows.weights, ideal)
     discriminant = fit_classes(rows.Y, weights, ideal, fitted, values)
     means, precision, aim, kept, sums, totals, n = discriminant
 
@@ -200,6 +209,7 @@ def plain_rule(rows: TrainingRows, fitted: Array, errors: Array) -> Rule:
     along[true_class] = _products(pull, from_classmates)[:, 0]
     squares += along**2 / np.maximum(n / of_sample - _products(pull, residuals), 1e-3)
     log_odds = (squares.mean(axis=1, keepdims=True) - squares) / 2
+    log_odds = log_odds if leverages is None else bounded(log_odds)
     return Rule(discriminant.slopes, discriminant.offsets, log_odds)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._checks import require
+from .._checks import held_warnings, require
 from .._input.containers.targets import read_known_targets, read_weights
 from .._input.training import RowOptions, training_rows
 from .._liu.moments import Moments
@@ -19,7 +19,7 @@ from .._numerics.linalg import Array, pseudo_inverse, squared_norms
 from .._rows import TrainingRows
 from .influence import Influence, row_influence
 from .models import labels_of_rows, our_parts, unwrap_regressor
-from .steps import read_rows
+from .steps import read_rows, step_that_differs_in_fit
 
 
 def risk_curve(
@@ -148,6 +148,15 @@ def read_training_again(
     )
     rows = training_rows(Z, Y, weights, fitted.layout, options, groups)
     if not _agree(rows.moments, fitted.moments, Z.shape[1]):
+        parts = our_parts(model)
+        with held_warnings():
+            step = step_that_differs_in_fit(parts.front, X, parts.to_estimator_scale(y))
+        if step is not None:
+            raise ValueError(
+                f"The fit_transform of {type(step).__name__} differs from its transform, "
+                "so the rows that the estimator was fitted on cannot be had again. Apply "
+                "that step first, then fit and examine the rest of the model on its output."
+            )
         raise ValueError(
             "These are not the rows that the model was fitted on. Pass the training X "
             "and y, and the same sample_weight if there was one."

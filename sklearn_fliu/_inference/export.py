@@ -170,6 +170,8 @@ def _point_weights(reading: Reading, coef: Array) -> tuple[list[Array], Array]:
             )
         of_curve = coef[start : start + basis.n_basis]
         blocks.append(projector_for(basis, grid, None, patches).point_weights(of_curve.T).T)
+        if state["blank"] is not None:
+            blocks[-1][state["blank"]] = 0
         start += basis.n_basis
     return blocks, coef[start:]
 

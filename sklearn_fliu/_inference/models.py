@@ -3,6 +3,7 @@
 from typing import Any
 
 import pandas as pd
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimator import Estimator
@@ -17,6 +18,12 @@ def our_parts(model: Any) -> Parts:
     """Take apart a model that must end in one of our estimators."""
     parts = take_apart(model)
     if not isinstance(parts.estimator, Model):
+        if _holds_ours(parts.estimator):
+            raise TypeError(
+                f"{type(parts.estimator).__name__} is a wrapper that cannot be seen "
+                "through. model must be a regressor or classifier of sklearn_fliu, so pass "
+                "a fitted one from inside it. validate and refit_importance take any model."
+            )
         raise TypeError(
             "model must be a regressor or classifier of sklearn_fliu, or a Pipeline that "
             f"ends in one; got {type(parts.estimator).__name__}."
@@ -24,6 +31,11 @@ def our_parts(model: Any) -> Parts:
     if parts.how_to_fit:
         raise TypeError(f"model must hold one fitted estimator. {parts.how_to_fit}")
     return parts
+
+
+def _holds_ours(wrapper: Any) -> bool:
+    inside = wrapper.get_params().values() if isinstance(wrapper, BaseEstimator) else ()
+    return any(isinstance(parameter, Model) for parameter in inside)
 
 
 def labels_of_rows(model: Any, X: Any) -> pd.Index | None:

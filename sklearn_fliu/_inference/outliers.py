@@ -1,42 +1,22 @@
 """Telling whether new curves are like those that a model was fitted on."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse.linalg import lsqr
+from sklearn.base import is_classifier
 
-from .._bases.feature_names import Block
-from .._bases.projector import projector_for
-from .._checks import check_level, held_warnings, naming_rows
-from .._curves.forms import ranks
-from .._gaps.scores import check_values
+from .._checks import check_level, held_warnings
 from .._generalized.class_inference import FittedClasses
 from .._input.reading.covariates import Covariate
-from .._input.reading.curves import basis_of, measured_values
-from .._input.reading.new_data import profile_points
-from .._input.reading.state import CurveState
+from .._input.reading.training_points import calendar_of, to_dates
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array
-from .._outliers.curve_model import MIN_ROWS, CurveModel, t2_and_q
+from .._outliers.curve_model import residuals_of_curves
 from .._outliers.statistics import limits
-from .._wrappers.branches import find_branches
-from .models import labels_of_rows, linear_fit
-from .steps import read_rows
-
-
-class _Predictor(NamedTuple):
-    """One curve of the new rows, and the model of it in training.
-
-    `to_curve` turns a row of the reader's output into this curve's values.
-    """
-
-    profile: CurveModel
-    values: Array
-    branch: int
-    to_curve: Callable[[Array], Array]
+from .models import fitted_estimator, labels_of_rows, linear_fit
+from .new_curves import NewCurves, new_curves
+from .steps import estimator_input, read_rows
 
 
 def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
@@ -68,7 +48,9 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
         nearest class, large for a curve of none of them. If the model has covariates,
         `covariate` names any that lie far outside their training range. `is_outlier` tells
         whether any test flags the row, and `flagged_by` names those that do. The limits
-        are in ``scores.attrs["limits"]``.
+        are in ``scores.attrs["limits"]``. For a regressor of numbers, `is_out_of_range`
+        tells whether a prediction lies outside the range of the training y. It does not
+        count toward `is_outlier`, and a model from before release 0.5.0 lacks it.
 
     Examples
     --------
@@ -81,16 +63,12 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
     """
     check_level(level)
     fitted, index = linear_fit(model), labels_of_rows(model, X)
-    with naming_rows(index):
-        predictors = _widened(list(_predictors(model, X)), fitted)
+    predictors = new_curves(model, X)
     with held_warnings():  # predict gives them
         Z = read_rows(model, X).matrix
     of_model = _tests_of_the_model(fitted, Z)
-    # The false alarms are shared out: one part to all T² and Q, and one to each other test.
-    part = (1 - level) / (1 + len(of_model))
-    found = _t2_and_q(
-        predictors, _class_means(model, fitted), 1 - part / (2 * len(predictors))
-    )
+    part = _share_of_alarms(fitted, level)
+    found = _t2_and_q(predictors, _level_of_curves(fitted, level, len(predictors)))
     found |= {
         name: (values, limits(table, 1 - part)[0])
         for name, (values, table) in of_model.items()
@@ -110,6 +88,8 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
     if of_model:
         table = table.assign(**{name: found[name][0] for name in of_model})
         table["flagged_by"] = _names_of_flags(flags)
+    if (is_out_of_range := _are_out_of_range(model, X)) is not None:
+        table["is_out_of_range"] = is_out_of_range
     if index is not None and len(index) == len(table):
         table.index = index
     table.attrs["limits"] = {name: float(limit) for name, (_, limit) in found.items()}
@@ -132,100 +112,117 @@ def _tests_of_the_model(fitted: Fitted, Z: Array) -> dict[str, tuple[Array, Arra
     return tests
 
 
-def _t2_and_q(
-    predictors: list[_Predictor], class_means: dict[int, Array], level: float
-) -> dict[str, tuple[Array, float]]:
+def _t2_and_q(predictors: list[NewCurves], level: float) -> dict[str, tuple[Array, float]]:
     """Return both statistics with their limits."""
-    multiples = []
-    for profile, values, branch, to_curve in predictors:
-        bounds = limits(profile["limits"], level)[:, None]
-        found = t2_and_q(profile, values) / bounds
-        # A rare class is no part of the components, so its curves may depart toward it.
-        for mean in map(to_curve, class_means.get(branch, ())):
-            if (t2_and_q(profile, mean[None]) > bounds).any():
-                freed = t2_and_q(profile, values, mean - profile["mean"]) / bounds
-                found = np.where(freed.max(axis=0) < found.max(axis=0), freed, found)
-        multiples.append(found)
-    units = bounds[:, 0] if len(predictors) == 1 else np.ones(2)
+    units = np.ones(2)
+    if len(predictors) == 1:
+        units = limits(predictors[0].profile["limits"], level)
+    multiples = [curves.judged(level)[1] for curves in predictors]
     t2, q = np.max(multiples, axis=0) * units[:, None]
     return {"t2": (t2, units[0]), "q": (q, units[1])}
 
 
-def _class_means(model: Any, fitted: Fitted) -> dict[int, Array]:
-    """Return the classes' means as each branch's reader would put them out."""
-    if not isinstance(fitted, FittedClasses) or fitted.state["evidence"] is None:
-        return {}
-    return {
-        number: np.array(
-            [
-                lsqr(branch.matrix.T, mean - branch.offset, atol=1e-12, btol=1e-12)[0]
-                for mean in fitted.class_space.means
-            ]
-        )
-        for number, branch in enumerate(find_branches(model))
-        if branch.reader is not None and branch.matrix is not None
-    }
+def _share_of_alarms(fitted: Fitted, level: float) -> float:
+    """Share out the false alarms: one part to all T² and Q, and one to each other test."""
+    n_others = 0
+    if fitted.state["evidence"] is not None:
+        n_others = 2 if isinstance(fitted, FittedClasses) else 1
+    return (1 - level) / (1 + n_others)
 
 
-def _predictors(model: Any, X: Any) -> Iterator[_Predictor]:
-    for number, branch in enumerate(find_branches(model)):
-        if branch.reader is None:
-            continue
-        encoder = branch.reader._encoder
-        reading, source = encoder.reading, encoder.identify(branch.feed(X))
-        if not encoder.reads_curves:
-            profile = _usable(reading["profile"], encoder.form == "scores")
-            yield _Predictor(profile, encoder.encode(source).matrix, number, np.asarray)
-            continue
-        blocks, placed = encoder.layout.curves.values(), encoder.place(source).curves
-
-        for curves, state, block in zip(placed, reading["curves"], blocks, strict=True):
-            profile = _usable(state["profile"], False)
-            check_values(curves)
-            values = measured_values(curves, state, np.asarray(profile_points(state)))
-            yield _Predictor(
-                profile, values, number, partial(_curve_of, state, block, profile)
-            )
+def _level_of_curves(fitted: Fitted, level: float, n_curves: int) -> float:
+    return 1 - _share_of_alarms(fitted, level) / (2 * n_curves)
 
 
-def _widened(predictors: list[_Predictor], fitted: Fitted) -> list[_Predictor]:
-    """Give each curve the limits for a new batch, if the fit had batches."""
+def _are_out_of_range(model: Any, X: Any) -> Array | None:
+    """Flag the predictions beyond the training y, if that had a known range."""
+    estimator, fitted = fitted_estimator(model), linear_fit(model)
     record = fitted.state["record"]
-    if not record or not record["widening"]:
-        return predictors
-    shifts = record["widening"]
-    if len(shifts) != len(predictors):  # a step in between has mixed the curves
-        shifts = [np.max(shifts, axis=0)] * len(predictors)
-    return [
-        each._replace(profile=each.profile | {"limits": each.profile["limits"] + shift})
-        for each, shift in zip(predictors, shifts, strict=True)
-    ]
+    if not record or is_classifier(estimator) or fitted.response_axis is not None:
+        return None
+    with held_warnings():  # predict gives them
+        predicted = np.asarray(estimator.predict(estimator_input(model, X)))
+    predicted = predicted.reshape(len(predicted), -1)
+    slack = 1e-9 * np.maximum(-record["lowest"], record["highest"])
+    is_out = (predicted < record["lowest"] - slack) | (
+        predicted > record["highest"] + slack
+    )
+    return np.any(is_out, axis=1)
 
 
-def _curve_of(state: CurveState, block: Block, profile: CurveModel, row: Array) -> Array:
-    """Return the curve that has these scores, and the fine detail of the training mean."""
-    points = np.asarray(profile_points(state))
-    if block.basis is None:
-        return row[block.columns][ranks(points)]
-    basis = basis_of(state)
-    of_mean = projector_for(basis, points, None, state["patches"])(profile["mean"][None])
-    apart = basis.coefficients(row[block.columns] - of_mean)[0]
-    return profile["mean"] + basis.design(points) @ apart
+def residual_curves(model: Any, X: Any) -> pd.DataFrame:
+    """Return what the training curves' components leave unexplained of each new curve.
+
+    It shows where along the curve a row with a large Q is odd.
+
+    Parameters
+    ----------
+    model, X
+        As for `outlier_scores`.
+
+    Returns
+    -------
+    residuals : DataFrame
+        In the units of X, with its index and a column for each training point. Several
+        curves have two levels of columns, the curve and the point.
+
+    Notes
+    -----
+    Q damps any points that were far noisier than the rest, and adds the roughness of what
+    is left. For one curve's row r, with ``s = r * gains``, it is
+    ``sum(s**2) + roughness * sum(np.diff(s, 2)**2)``. ``residuals.attrs["scaling"]`` has
+    `gains` and `roughness` for each curve, by name.
+
+    Examples
+    --------
+    >>> from sklearn_fliu import FunctionalLiuRegressor
+    >>> from sklearn_fliu.datasets import load_tecator
+    >>> spectra, fat = load_tecator(return_X_y=True)
+    >>> model = FunctionalLiuRegressor().fit(spectra[:172], fat[:172])
+    >>> spiked = spectra[172:173].copy()
+    >>> spiked.data_matrix[0, 40] += 0.1
+    >>> round(float(residual_curves(model, spiked).iloc[0].idxmax()))
+    931
+    """
+    parts = residuals_by_curve(model, X)
+    tables = {name: part.table for name, part in parts.items()}
+    table = next(iter(tables.values()))
+    if len(tables) > 1:
+        table = pd.concat(tables, axis=1, names=["predictor", "t"])
+    table.attrs["scaling"] = {
+        name: {
+            "gains": np.broadcast_to(curves.profile["gains"], len(curves.points)).tolist(),
+            "roughness": curves.profile["weight"],
+        }
+        for name, (_, curves) in parts.items()
+    }
+    return table
 
 
-def _usable(profile: CurveModel | None, are_scores: bool) -> CurveModel:
-    if profile is None and not are_scores:
-        raise ValueError(
-            "Release 0.1.0 kept nothing for outlier_scores. Fit the model again."
-        )
-    if profile is None:
-        raise ValueError(
-            "The estimator was fitted on scores, and has never seen the curves. Pass a "
-            "Pipeline of the fitted basis transformer and the estimator."
-        )
-    if not profile["n"] >= MIN_ROWS or (profile["reach"] and not profile["n_judged"]):
-        raise ValueError(
-            f"outlier_scores needs a fit on at least {MIN_ROWS} curves at once. Fit on "
-            "more, or pass larger chunks."
-        )
-    return profile
+class Residuals(NamedTuple):
+    """The residuals of one curve, and the new curves that they are of."""
+
+    table: pd.DataFrame
+    curves: NewCurves
+
+
+def residuals_by_curve(model: Any, X: Any, level: float = 0.95) -> dict[str, Residuals]:
+    """Return the residuals behind each curve's Q at this level, by the curve's name."""
+    fitted, predictors = linear_fit(model), new_curves(model, X)
+    names = [curves.name for curves in predictors]
+    if len(fitted.layout.curves) == len(predictors):  # whose names tell the branches apart
+        names = list(fitted.layout.curves)
+    elif len(set(names)) < len(names):
+        names = [f"{name}{j}" for j, name in enumerate(names)]
+    level, index = (
+        _level_of_curves(fitted, level, len(predictors)),
+        labels_of_rows(model, X),
+    )
+    result = {}
+    for name, curves in zip(names, predictors, strict=True):
+        values = residuals_of_curves(curves.profile, curves.judged(level)[0])
+        calendar = calendar_of(curves.argument)
+        columns = to_dates(curves.points, calendar) if calendar else pd.Index(curves.points)
+        ids = index if index is not None and len(index) == len(values) else None
+        result[name] = Residuals(pd.DataFrame(values, ids, columns), curves)
+    return result

@@ -77,11 +77,15 @@ class Summary:
         one another are not identified, and have no standard error.
     kernels : DataFrame
         The nonlinear terms of a kernel model, with the `weight` of each in the mix.
-        Empty for other models.
+        Empty for other models. Where there are any, `parameters`, `fit`, `curves` and
+        `covariates` describe the linear part alone, and are not printed.
     notes : tuple of str
         What to know when reading the tables.
     overview : tuple of str
         What was fitted, on how many samples, and how well it predicts.
+    record : Series
+        The `version` that fitted the model, the name of the `response`, and its `range`.
+        It lacks what is not known, which for a model from before release 0.5.0 is all.
     """
 
     title: str
@@ -92,6 +96,7 @@ class Summary:
     kernels: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: tuple[str, ...] = ()
     overview: tuple[str, ...] = ()
+    record: pd.Series = field(default_factory=lambda: pd.Series(dtype=object))
 
     def __repr__(self) -> str:
         tables = (
@@ -126,14 +131,23 @@ class Summary:
             domain=[f"{start:g} to {stop:g}" for start, stop in self.curves["domain"]],
             share=self.curves["share"].map("{:.0%}".format),
         )
-        sections = [
-            ("What was read", curves.loc[~curves.index.duplicated(), read], style),
-            ("Parameters", parameters, style),
-            ("Fit", self.fit, style | {"index": False}),
-            ("Curves", curves.drop(columns=read), style),
-            ("Intercept and covariates", self.covariates, style),
+        record = self.record.map(
+            lambda entry: (
+                "{:.4g} to {:.4g}".format(*entry) if isinstance(entry, tuple) else entry
+            )
+        ).rename({"version": "fitted by release"})
+        sections: list[tuple[str, pd.DataFrame, Any]] = [
             ("Nonlinear terms", self.kernels, style),
+            ("Record", record.to_frame(), {"header": False}),
+            ("What was read", curves.loc[~curves.index.duplicated(), read], style),
         ]
+        if not len(self.kernels):
+            sections += [
+                ("Parameters", parameters, style),
+                ("Fit", self.fit, style | {"index": False}),
+                ("Curves", curves.drop(columns=read), style),
+                ("Intercept and covariates", self.covariates, style),
+            ]
         for name, table, options in sections:
             if len(table):
                 yield name, table.rename(columns=_HEADINGS), options

@@ -4,17 +4,23 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import clone
 
 from .._bases.bases import basis_fields
 from .._bases.feature_names import Layout
-from .._checks import held_warnings, warn
-from .._input.containers.header import guess_header
+from .._checks import warn
+from .._estimator import Estimator
+from .._input.containers.rewriting import numbers_in
+from .._input.containers.values import as_pandas
 from .._input.reading.curves import basis_of
 from .._input.reading.encoder import Encoded
 from .._model.fitted import Fitted
+from .._model.training import Record
 from .._numerics.linalg import Array
 from .._wrappers.branches import find_branches
+from .._wrappers.callers import are_points
 from .._wrappers.gaps import gaps_in_front
+from .._wrappers.parts import Columns, side_by_side, take_apart
 from .models import fitted_estimator, our_parts
 
 
@@ -57,6 +63,28 @@ def estimator_input(model: Any, X: Any) -> Any:
     return X
 
 
+def step_that_differs_in_fit(steps: list[Any], X: Any, y: Any) -> Any:
+    """Return the first transformer whose `fit_transform` is not its `transform`, if any."""
+    for step in steps:
+        members = list(side_by_side(step))
+        for _, member, chosen in members:
+            given = chosen[0].pick(X) if chosen else X
+            found = step_that_differs_in_fit(take_apart(member).steps, given, y)
+            if found is not None:
+                return found
+        if not members and not isinstance(step, Estimator):
+            copy = clone(step)
+            first, second = _numbers(copy.fit_transform(X, y)), _numbers(copy.transform(X))
+            if not np.allclose(first, second, 1e-7, 0, equal_nan=True):
+                return step
+        X = step.transform(X)
+    return None
+
+
+def _numbers(X: Any) -> Array:
+    return numbers_in(X.toarray() if sparse.issparse(X) else as_pandas(X))
+
+
 def read_rows(model: Any, X: Any) -> Encoded:
     """Return X as the estimator reads it."""
     estimator = fitted_estimator(model)
@@ -79,20 +107,27 @@ def warn_of_lost_labels(model: Any) -> None:
             continue
         reading, steps = reader._state["reading"], []
         places = [curve["place"]["axis"][0] for curve in reading["curves"]]
-        if reading["labels"] is None and set(places) <= {"position"}:
-            steps = [step for step in branch.before if _was_given_curves(step)]
+        if _only_counts(reading["labels"]) and set(places) <= {"position", "index"}:
+            record = parts.estimator._state["record"]
+            steps = [step for step in branch.before if _was_given_curves(step, record)]
         elif reader is not parts.estimator and not parts.estimator._encoder.layout.curves:
             steps = parts.front
         if steps:
             warn(
                 f"{type(steps[-1]).__name__} drops the labels of the columns, so the axis "
                 "here only counts them, and any covariate was taken for a point of the "
-                'curve. Call set_output(transform="pandas") on the pipeline, and fit again.'
+                "curve. Make the labels strings, as with X.rename(columns=str), call "
+                'set_output(transform="pandas") on the pipeline, and fit again.'
             )
             return
 
 
-def _was_given_curves(step: Any) -> bool:
-    labels = list(getattr(step, "feature_names_in_", ()))
-    with held_warnings():
-        return guess_header(labels, [], lambda _: False).shows_curves
+def _only_counts(labels: list[Any] | None) -> bool:
+    """Tell whether there are no labels, or those that scikit-learn gives an array."""
+    return labels is None or labels == [f"x{j}" for j in range(len(labels))]
+
+
+def _was_given_curves(step: Any, record: Record | None) -> bool:
+    if hasattr(step, "feature_names_in_"):
+        return are_points(list(step.feature_names_in_))
+    return bool(record and record["had_points"]) and not isinstance(step, Columns)

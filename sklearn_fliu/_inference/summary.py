@@ -43,7 +43,7 @@ def summary(model: Any) -> Summary:
     -------
     summary : Summary
         Prints as text or HTML. Its DataFrames are `parameters`, `fit`, `curves`,
-        `covariates` and `kernels`.
+        `covariates` and `kernels`, and `record` tells how the model was made.
     """
     estimator, fitted = fitted_estimator(model), linear_fit(model)
     read = _what_was_read(model, fitted)
@@ -70,6 +70,7 @@ def summary(model: Any) -> Summary:
                 *_notes_on_beta(model, fitted),
             ),
             overview=tuple(_overview(estimator, fitted)),
+            record=_record(model, fitted),
         )
 
 
@@ -103,10 +104,32 @@ def _overview(estimator: Any, fitted: Fitted) -> Iterator[str]:
             figures = f"it explains {score['skill']:.1%} of the deviance"
         subject = f" for {fitted.targets[j]}" if len(scores) > 1 else ""
         yield f"On held-out {held_out}, {figures}{subject}."
+    yield from estimator._what_counts()
     if scores:
         yield "The tuning saw those, so for a strict figure call validate."
     else:
         yield "To see how well it predicts, call validate."
+
+
+def _record(model: Any, fitted: Fitted) -> pd.Series:
+    """Return what is known of the model's making."""
+    record = fitted.state["record"]
+    if not record:
+        return pd.Series(dtype=object)
+    entries: dict[str, Any] = {"version": record["version"]}
+    if record["response"]:
+        entries["response"] = record["response"]
+    if len(record["lowest"]):
+        ends = np.array([record["lowest"], record["highest"]])
+        lowest, highest = np.sort(our_parts(model).to_original_scale(ends), axis=0)
+        if len(lowest) == 1 or fitted.response_axis is not None:
+            entries["range"] = float(np.nanmin(lowest)), float(np.nanmax(highest))
+        else:
+            for name, *pair in zip(
+                fitted.targets, lowest.tolist(), highest.tolist(), strict=True
+            ):
+                entries[f"range of {name}"] = tuple(pair)
+    return pd.Series(entries, dtype=object)
 
 
 def _what_was_read(model: Any, fitted: Fitted) -> pd.DataFrame:
@@ -196,6 +219,8 @@ def _note_on_axis(model: Any) -> Iterator[str]:
 def _notes_on_beta(model: Any, fitted: Fitted) -> Iterator[str]:
     """Say why, if the band or the windows show nothing."""
     fits, estimator = fitted.estimates, fitted_estimator(model)
+    if len(estimator._kernel_table()):
+        return
     is_large = len(fitted.coefs) > 12 or fitted.layout.as_penalised.n_features > 2_000
     if is_large or not all(fit.response.c.any() for fit in fits):
         return

@@ -31,7 +31,7 @@ def list_splits(
     places = np.full(len(X), -1)
     places[rows.positions] = np.arange(len(rows))
     splits = []
-    for train, test in check_cv(cv).split(X, Y[:, 0] if Y.shape[1] == 1 else Y, groups):
+    for train, test in splitter_of(cv).split(X, Y[:, 0] if Y.shape[1] == 1 else Y, groups):
         train, test = places[train], places[test]
         splits.append((train[train >= 0], test[test >= 0]))
     all_train = all(len(train) for train, _ in splits)
@@ -41,6 +41,22 @@ def list_splits(
             "weight above zero. Pass a list of splits, since a generator runs out."
         )
     return splits
+
+
+def splitter_of(cv: Any) -> Any:
+    """Return a splitter as it is, and one for a list of (train, test)."""
+    if hasattr(cv, "split"):
+        return cv
+    splits = list(cv)
+    for split in splits:
+        is_pair = hasattr(split, "__len__") and len(split) == 2
+        if not is_pair or not all(np.ndim(rows) == 1 for rows in split):
+            raise ValueError(
+                "cv must hold a pair (train, test) of rows for each split. For a fold "
+                "number for each row, pass cv=PredefinedSplit(numbers), of "
+                "sklearn.model_selection. Turn lists of each fold's rows into such numbers."
+            )
+    return check_cv(splits)
 
 
 def _folds(count: int, groups: Any, rows: TrainingRows) -> list[tuple[Array, Array]]:

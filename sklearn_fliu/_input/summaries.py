@@ -12,12 +12,20 @@ from .._rows import TrainingRows
 _MAX_HASHES = 2_000
 
 
+class Suspect(NamedTuple):
+    """A row, and what it adds to the sum of all squared errors, over the noise."""
+
+    harm: float
+    name: str
+
+
 class RowSummary(NamedTuple):
     """The summary of some rows; `scans` is None if each is a sample of its own.
 
     `hashes` are those of the values of y, kept for chunks. `repeats` says that one
     chunk had the values of the chunks before it over again. If some targets were not
     measured in every row, `by_target` has a summary of each, and only X counts here.
+    `suspect` is the worst that any of the chunks had.
     """
 
     moments: Moments
@@ -25,6 +33,7 @@ class RowSummary(NamedTuple):
     hashes: frozenset[int] = frozenset()
     repeats: bool = False
     by_target: tuple[Any, ...] = ()
+    suspect: Suspect | None = None
 
     @classmethod
     def of(cls, rows: TrainingRows) -> "RowSummary":
@@ -78,7 +87,8 @@ class RowSummary(NamedTuple):
             one.joined(two, n_features) for one, two in zip(*halves, strict=True)
         )
         repeats = repeats or self.repeats or other.repeats
-        return RowSummary(moments, scans, hashes, repeats, by_target)
+        suspect = max(filter(None, [self.suspect, other.suspect]), default=None)
+        return RowSummary(moments, scans, hashes, repeats, by_target, suspect)
 
     def without_scans(self) -> "RowSummary":
         """Return the summary as if every row were a sample."""

@@ -117,8 +117,7 @@ class KernelModel(Model):
         rows = [[term[name] for name in columns] for term in terms]
         return pd.DataFrame(rows, [term["metric"] for term in terms], columns)
 
-    def _notes(self) -> Iterator[str]:
-        yield from super()._notes()
+    def _what_counts(self) -> Iterator[str]:
         shares = {
             VIEWS[term["metric"]].words: term["weight"] for term in self._state["terms"]
         }
@@ -126,10 +125,17 @@ class KernelModel(Model):
         ranked = sorted(shares.items(), key=lambda pair: -pair[1])
         parts = [f"{words} ({share:.0%})" for words, share in ranked if np.round(share, 2)]
         yield f"What carries the model: {'; '.join(parts)}."
+
+    def _notes(self) -> Iterator[str]:
+        if not self._state["terms"]:
+            yield from super()._notes()
+            return
+        yield from self._linear_fit().notes_on_the_data()
+        if hasattr(self, "selected_curves_"):
+            yield f"Curves kept: {', '.join(self.selected_curves_) or 'none'}."
         yield (
-            "All tables but the nonlinear terms describe the linear model alone, which has "
-            f"{self._linear_weight:.0%} of the weight. To see which parts of the curves "
-            "the whole model uses, call refit_importance."
+            "To see which parts of the curves the model uses, call refit_importance. For "
+            "the linear model alone, call summary on the model's linear_."
         )
 
 

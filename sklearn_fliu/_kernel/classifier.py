@@ -277,7 +277,7 @@ def _screened(
     """Return the views that matter in a fit to the judged rows alone."""
     trial, loss = (
         engine.on_rows(replace(some, Y=contrasts_of(some))),
-        HeldOutLoss(some, is_plain=True),
+        HeldOutLoss(some, judges_all=True),
     )
     held_out = np.array([rule.held_out for rule in _rules(trial, some, views)])
 

@@ -240,7 +240,7 @@ class Engine:
 
     def _link_points(self, rows: Array, learnt: Any) -> Array:
         assert self.held_out_index is not None
-        return (self.held_out_index[rows] - learnt["mean"]) * learnt["gain"]
+        return (self.held_out_index[rows] - learnt["mean"]) * [learnt["gain"], 0.0]
 
     @property
     def _n_linear(self) -> int:

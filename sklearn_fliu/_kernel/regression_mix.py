@@ -1,6 +1,6 @@
 """Weighing the kernel regressor's terms and its linear fit by their held-out errors."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,15 +20,22 @@ from .scales import steady_weights
 _CHOSEN_ON_THE_SAME = 4.0
 
 
-def mix_terms(
-    engine: Engine, views: list[TunedView], level: float, n_tried: int
-) -> Solution:
+class Mix(NamedTuple):
+    """The terms that count, and each judged row's error without its sample."""
+
+    solution: Solution
+    sample_errors: Array
+
+
+def mix_terms(engine: Engine, views: list[TunedView], level: float, n_tried: int) -> Mix:
     """Fit the views to y less `level`, and keep those that get a weight.
 
     They were chosen from `n_tried`. If that is 0, the user named the only one.
     """
     linear = engine.linear.ridge
     rows = linear.rows
+    if not views:
+        return Mix(Solution({}, {}), linear.sample_errors[:, 0])
     df = max(engine.rows.n_samples - engine.linear_fit.problem.p0, 1)
     terms, by_batch, by_sample = [], [linear.errors], [linear.sample_errors]
     variances = [linear.penalised_rss / df * linear.variances]
@@ -67,7 +74,7 @@ def mix_terms(
     centred = rows.X - engine.training.centre[: rows.X.shape[1]]
     explained = weights @ (centred @ engine.linear_fit.coefficients[1:]) ** 2
     share = float(ratio(departure, departure + explained, 0.0))
-    return Solution(state, {"nonlinear_share_": share})
+    return Mix(Solution(state, {"nonlinear_share_": share}), mix @ np.hstack(by_sample).T)
 
 
 def _best_mix(rows: TrainingRows, root: Array, by_batch: Array, by_sample: Array) -> Array:

@@ -58,10 +58,9 @@ class TermPrediction(NamedTuple):
 def make_term(engine: Engine, tuned: TunedView, fit: ViewFit, level: float) -> Term:
     """Return the term for a fit to y less `level`."""
     rows, scales = engine.rows, tuned.scales
-    squares, samples = (
-        Matern().compare(tuned.anchors, tuned.anchors),
-        rows.samples[engine.chosen],
-    )
+    squares = Matern().compare(tuned.anchors, tuned.anchors)
+    # In few dimensions, neighbours are far closer than a kernel can be trusted.
+    typical, samples = squares.mean(), rows.samples[engine.chosen]
     squares[samples[:, None] == samples] = np.inf
     df = max(rows.n_samples - np.sum(engine.part.penalty == 0), 1)
     return Term(
@@ -76,7 +75,7 @@ def make_term(engine: Engine, tuned: TunedView, fit: ViewFit, level: float) -> T
         dual=fit.dual[:, 0],
         factor=fit.ridge.factor,
         sigma2=fit.ridge.penalised_rss / df,
-        reach=float(np.sqrt(squares.min(axis=1).max())),
+        reach=float(np.sqrt(max(squares.min(axis=1).max(), typical))),
     )
 
 

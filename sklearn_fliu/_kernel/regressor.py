@@ -1,8 +1,9 @@
 """The regressor for a response that is not linear in the curve."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from .._checks import is_number, is_one_of, require
 from .._estimator import Solution
 from .._input.containers.targets import read_one_target
 from .._input.training import RowOptions
+from .._model.dominant_rows import warn_of_dominant_error
 from .._model.state import ModelState
 from .._model.training import Known, Targets
 from .._numerics.linalg import Array
@@ -25,7 +27,7 @@ from .._uncertainty.posterior import t_quantile
 from .base import KernelModel, kept_for
 from .engine import Engine, TunedView, views_that_matter
 from .linear_part import LinearPart
-from .regression_mix import mix_terms
+from .regression_mix import Mix, mix_terms
 from .regression_terms import Term, predict_term, term_from_format_2
 from .scales import stacking_weights
 
@@ -155,6 +157,15 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         self.scale_curves = scale_curves
         self.replicates = replicates
 
+    @overload
+    def predict(self, X: Any, return_std: Literal[False] = False) -> Array: ...
+
+    @overload
+    def predict(self, X: Any, return_std: Literal[True]) -> tuple[Array, Array]: ...
+
+    @overload
+    def predict(self, X: Any, return_std: bool) -> Array | tuple[Array, Array]: ...
+
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
         """Predict the response.
 
@@ -216,10 +227,6 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
             unsure = (1 - trust) * (of_linear + (mean - linear) ** 2)
             variance += term["weight"] * (state["spread"] * squares + unsure)
         return (prediction, np.sqrt(variance)) if return_std else prediction
-
-    def _notes(self) -> Iterator[str]:
-        yield from super()._notes()
-        yield f"The linear model alone misses {self.nonlinear_share_:.0%} of the fit."
 
     def _usual_variance(self, Z: Array) -> float:
         return self._linear_fit().usual_variance * (1 - self.nonlinear_share_)
@@ -288,17 +295,23 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         solution = Solution(state, {"nonlinear_share_": 0.0})
         if rows.Y.any() and np.isfinite(linear.sigma2_):
             with threads_for(len(rows) // 10):
-                views = self._tuned_views(engine)
-                if engine.has_unjudged_rows and not self._is_fixed:
-                    views = _screened(engine, views)
-                if views:
-                    solution |= mix_terms(
-                        engine,
-                        views,
-                        level,
-                        n_tried=0 if self._is_fixed else len(self._views),
-                    )
+                mix = self._mix(engine, level)
+                solution |= mix.solution
+                # Of very many rows, no one can dominate.
+                if not self._is_fixed and not engine.has_unjudged_rows:
+                    refit = partial(self._errors_on, engine, level)
+                    warn_of_dominant_error(rows, mix.sample_errors, refit)
         return solution | Solution(kept_for(solution.state["terms"], engine), {})
+
+    def _mix(self, engine: Engine, level: float) -> Mix:
+        views = self._tuned_views(engine)
+        if engine.has_unjudged_rows and not self._is_fixed:
+            views = _screened(engine, views)
+        return mix_terms(engine, views, level, 0 if self._is_fixed else len(self._views))
+
+    def _errors_on(self, engine: Engine, level: float, is_kept: Array) -> Array:
+        fewer = engine.on_rows(engine.given_rows.take(np.flatnonzero(is_kept)))
+        return self._mix(fewer, level).sample_errors
 
     def _tuned_views(self, engine: Engine) -> list[TunedView]:
         """Return the views that REML does not rule out."""

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, optimize
 from scipy.linalg import lapack
 
 from .._numerics.linalg import TINY, Array
+from .._numerics.sparse import eye_array
 from .._rows import TrainingRows
 from .kernels import Matern
 
@@ -50,7 +51,7 @@ class KernelREML:
         self.base, self.linear, self.Y = fixed + np.diag(1 / rows.weights), linear, rows.Y
         order = np.argsort(rows.samples, kind="stable")
         repeats = np.flatnonzero(np.diff(rows.samples[order]) == 0)
-        identity = sparse.identity(len(rows), format="csr")
+        identity = eye_array(len(rows))
         self._differences = identity[order[repeats]] - identity[order[repeats + 1]]
         self.df = max(rows.n_samples - p0, 1)
 

@@ -8,11 +8,12 @@ from scipy import sparse
 
 from .._bases.bases import Fourier
 from .._curves.components import principal_axes
-from .._numerics.linalg import Array, ratio
+from .._numerics.linalg import Array, ratio, squared_norms
+from .._numerics.sparse import difference_array, eye_array
 from .view import Learnt, Training, View, from_plain, to_plain
 
 # Each component is one more scale to tune, and to pay for.
-_N_COMPONENTS = 8
+_OF_A_CURVE, _IN_ALL = 8, 16
 
 
 class Level(View):
@@ -84,15 +85,16 @@ class Components(Level):
 
     def forms(self, training: Training) -> list[Any]:
         """Return a block for each component of the curves that the linear fit kept."""
-        blocks = [training.pick([])]
-        for j, (_, scores) in enumerate(training.scores()):
-            size = np.linalg.norm(training.factor @ scores)
-            if size and j not in training.dropped:
-                blocks.append(scores / size)
-        scores = sparse.hstack(blocks)
-        axes = principal_axes(training.factor @ scores, _N_COMPONENTS)[1]
-        forms = [sparse.csc_array(scores @ axis[:, None]) for axis in axes]
-        return list(map(training.standardised, forms)) or blocks[:1]
+        kept = [
+            s for j, (_, s) in enumerate(training.scores()) if j not in training.dropped
+        ]
+        count = min(_OF_A_CURVE, _IN_ALL // max(len(kept), 1))
+        forms = [
+            training.standardised(sparse.csc_array(scores @ axis[:, None]))
+            for scores in (kept if count else [])
+            for axis in principal_axes(training.factor @ scores, count)[1]
+        ]
+        return forms or [training.pick([])]
 
     def curves(self, count: int) -> list[tuple[int, ...]]:
         return [()] * count
@@ -109,12 +111,24 @@ class Link(Level):
         coef = replace(fit, d=0.0).coefficients
         gain = float(ratio(1.0, float(np.linalg.norm(training.factor @ coef[1:])), 0.0))
         mean = coef[0] + training.centre[: len(coef) - 1] @ coef[1:]
-        state = {
+        state: dict[str, Any] = {
             "embedding": to_plain(gain * coef[1:, None]),
             "mean": float(mean - fit.problem.projection.origin[-1]),
             "gain": gain,
+            "scales": ratio(1.0, np.sqrt(squared_norms(training.factor.T)), 0.0),
         }
-        return Learnt(state, self.points(state, training.landmarks), np.zeros(1, int), [()])
+        state["radius"] = float(self._sizes(state, training.landmarks).max())
+        return Learnt(state, self.points(state, training.landmarks), np.zeros(2, int), [()])
+
+    def points(self, learnt: Any, centred: Array) -> Array:
+        """Add how far a row lies beyond all those of training, which one number hides."""
+        beyond = ratio(self._sizes(learnt, centred), learnt["radius"], 0.0) - 2
+        return np.column_stack([super().points(learnt, centred), np.maximum(beyond, 0)])
+
+    def _sizes(self, learnt: Any, centred: Array) -> Array:
+        return np.sqrt(
+            squared_norms(centred[:, : len(learnt["scales"])] * learnt["scales"])
+        )
 
 
 class RobustSlope(Slope):
@@ -143,5 +157,5 @@ def _slopes(basis: Any, size: int) -> Any:
     if isinstance(basis, Fourier):  # whose scores have no neighbours; the curve's slopes do
         return sparse.csc_array(basis(np.linspace(basis.start, basis.stop, size), 1).T)
     if size == 1:
-        return sparse.identity(1)
-    return sparse.diags([-1.0, 1.0], [0, -1], shape=(size, size - 1))
+        return eye_array(1)
+    return difference_array(size).T

@@ -12,6 +12,7 @@ from .._bases.bases import Fourier
 from .._bases.feature_names import Block, Layout
 from .._curves.forms import Names
 from .._numerics.linalg import Array, ratio, squared_norms
+from .._numerics.sparse import diagonal_array, eye_array
 from .kernels import Matern
 from .linear_part import LinearPart
 
@@ -74,7 +75,7 @@ class Training:
 
     def pick(self, columns: Any) -> Any:
         """Return the sparse map that picks these columns."""
-        return sparse.identity(self.layout.n_features, format="csc")[:, columns]
+        return eye_array(self.layout.n_features).tocsc()[:, columns]
 
     def standardised(self, forms: Any) -> Any:
         """Return the linear forms, each scaled to variance 1."""
@@ -82,9 +83,7 @@ class Training:
         varies = spread > 1e-12 * (
             np.abs(self.centre[: self.layout.n_features]) @ abs(forms)
         )
-        return forms @ sparse.diags(
-            ratio(1.0, spread * varies, 0.0), shape=(len(spread),) * 2
-        )
+        return forms @ diagonal_array(ratio(1.0, spread * varies, 0.0))
 
 
 class Learnt(NamedTuple):

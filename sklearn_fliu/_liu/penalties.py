@@ -23,6 +23,7 @@ from .._numerics.linalg import (
     squared_norms,
     svd_from_triangle,
 )
+from .._numerics.sparse import diagonal_array, difference_array, eye_array
 
 # Up to this size, one dense product is faster than folding and two.
 _DENSE_ROTATION = 400
@@ -123,13 +124,13 @@ def from_mirrored(R: Any, nullity: int) -> Penalty:
     Its eigenvectors are even or odd, which makes two problems of half the size.
     """
     m = R.shape[0]
-    identity = sparse.identity(m, format="csr")
+    identity = eye_array(m)
     folds = [
         (identity + identity[::-1])[: (m + 1) // 2],
         (identity - identity[::-1])[: m // 2],
     ]
     fold = sparse.vstack(folds, format="csr")
-    fold = sparse.csr_array(sparse.diags(1 / sparse.linalg.norm(fold, axis=1)) @ fold)
+    fold = sparse.csr_array(diagonal_array(1 / sparse.linalg.norm(fold, axis=1)) @ fold)
     folded, half = fold @ R @ fold.T, (m + 1) // 2
     first, even = np.linalg.eigh(folded[:half, :half].toarray())
     second, odd = np.linalg.eigh(folded[half:, half:].toarray())
@@ -171,7 +172,7 @@ def second_differences(m: int) -> Penalty:
     largest = _largest_after_downdate(laplacian[top] ** 2, edge[top] ** 2)
 
     def dense() -> Array:
-        D = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(m - 2, m))
+        D = difference_array(m - 1) @ difference_array(m)
         return (D.T @ D).toarray()
 
     return Penalty(

@@ -1,12 +1,13 @@
 """Noticing one row that dominates a fit, such as a spreadsheet's total."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._bases.feature_names import Layout
 from .._checks import check_magnitudes, named_rows, warn
+from .._input.summaries import Suspect
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
 from .._numerics.linalg import Array, ratio
@@ -35,8 +36,20 @@ def warn_of_dominant_row(
 
     `fits` are those of the columns of Y. Without them, the default rule fits the first.
     """
+    warn_of_suspect(_find_suspect(rows, layout, fits), len(rows))
+
+
+def warn_of_suspect(suspect: Suspect | None, n: int) -> None:
+    """Warn if this row, among n in all, adds too much to the error of the others."""
+    if suspect is not None and suspect.harm > _HARM * n:
+        _warn(suspect.name, suspect.harm / n)
+
+
+def _find_suspect(
+    rows: TrainingRows, layout: Layout, fits: Sequence[Estimate]
+) -> Suspect | None:
     if rows.n_samples < _MIN_SAMPLES:
-        return
+        return None
     fits = fits or [_default_fit(rows, layout)]
     # A low weight excuses a large error. A high one is the user's wish, and no fault.
     root = np.sqrt(np.minimum(rows.weights, np.median(rows.weights)))[:, None]
@@ -49,7 +62,7 @@ def warn_of_dominant_row(
     extremes = [_most_extreme(errors * root), _most_extreme(rows.Y)]
     distance, row, target = max(extremes)
     if distance < _SUSPECT:
-        return
+        return None
 
     is_own = rows.samples == rows.samples[row]
     every = rows.of_target(target)
@@ -61,26 +74,52 @@ def warn_of_dominant_row(
     added = others.weights @ moved[:, 0] ** 2 / len(others) + with_it.noise - without.noise
     # Where the fit is next to exact, a multiple of the noise is no harm.
     least = 1e-6 * np.cov(others.Y[:, 0], aweights=others.weights) * others.weights.mean()
-    if least > 0 and added > _HARM * max(without.noise, least):
-        warn(
-            f"Row {named_rows(rows.positions[[row]])} dominates the fit: with it, the "
-            "error on the other rows is about "
-            f"{np.sqrt(1 + added / max(without.noise, least)):.1f} times as large. If it "
-            "is a total, a mistyped value or a bad curve, correct or drop it."
-        )
+    if least <= 0:
+        return None
+    harm = len(rows) * added / max(without.noise, least)
+    return Suspect(float(harm), named_rows(rows.positions[[row]]))
 
 
-def warn_of_dominant_row_in_chunk(rows: TrainingRows, layout: Layout) -> None:
-    """Do the same within one chunk, whose suspect a quick ridge fit finds."""
+def warn_of_dominant_error(
+    rows: TrainingRows, errors: Array, errors_without: Callable[[Array], Array]
+) -> None:
+    """Do the same for any model, by its held-out errors.
+
+    `errors_without` refits it to the rows of this mask, and returns theirs. Those errors
+    show less harm than new rows do, so it is enough that their squares double.
+    """
+    weights = np.minimum(rows.weights, np.median(rows.weights))
+    squares = np.bincount(rows.samples, weights * errors**2)
+    # A smaller error cannot do that much harm, so most fits are spared the refit.
+    if rows.n_samples < _MIN_SAMPLES or squares.max() <= squares.sum() / 3:
+        return
+    is_other = rows.samples != squares.argmax()
+    least = 1e-6 * np.var(rows.Y[is_other]) * weights[is_other].sum()
+    without = max(weights[is_other] @ errors_without(is_other) ** 2, least)
+    added = squares.sum() - squares.max() - without
+    if least > 0 and added > without:
+        _warn(named_rows(rows.positions[~is_other][:1]), added / without)
+
+
+def _warn(name: str, added: float) -> None:
+    warn(
+        f"Row {name} dominates the fit: with it, the error on the other "
+        f"rows is about {np.sqrt(1 + added):.1f} times as large. If it is a total, a "
+        "mistyped value or a bad curve, correct or drop it."
+    )
+
+
+def suspect_in_chunk(rows: TrainingRows, layout: Layout) -> Suspect | None:
+    """Find a chunk's most suspect row by a quick ridge fit. All the rows then judge it."""
     if rows.n_samples < _MIN_SAMPLES:
-        return
+        return None
     if np.isnan(rows.Y).any():
-        for target in range(rows.Y.shape[1]):
-            warn_of_dominant_row_in_chunk(rows.of_target(target), layout)
-        return
-    ridge = Settings(alpha=1.0, d=0.0)
+        parts = map(rows.of_target, range(rows.Y.shape[1]))
+        return max(filter(None, (suspect_in_chunk(p, layout) for p in parts)), default=None)
     with threads_for(min(rows.X.shape)):
-        warn_of_dominant_row(rows, layout, _fits(rows, layout, ridge))
+        fits = _fits(rows, layout, Settings(alpha=1.0, d=0.0))
+        suspect = _find_suspect(rows, layout, fits)
+    return suspect and suspect._replace(name=f"{suspect.name} of a chunk")
 
 
 def _default_fit(rows: TrainingRows, layout: Layout) -> Estimate:

@@ -356,8 +356,8 @@ class Fitted:
         """Return for each table of covariates its uncertainty and its mix of outputs."""
         return list(zip(self.posteriors, np.eye(len(self.coefs)), strict=True))
 
-    def notes(self) -> Iterator[str]:
-        """Yield what a reader of the summary should know."""
+    def notes_on_the_data(self) -> Iterator[str]:
+        """Yield what a reader of the summary should know of the rows and the covariates."""
         counts = self.statistics()[0]
         if counts["n_samples"] < counts["n"]:
             yield (
@@ -380,6 +380,10 @@ class Fitted:
                 f"The levels {listed(features[j] for j in self.state['idle'])} are left "
                 "out, since their category did not help to predict held-out samples."
             )
+
+    def notes(self) -> Iterator[str]:
+        """Yield those notes, and any on the fit."""
+        yield from self.notes_on_the_data()
         if self.settings.selects_curves:
             names = self.layout.curves or ["X"]
             dropped = [

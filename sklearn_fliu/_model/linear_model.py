@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._bases.feature_names import Layout
 from .._checks import warn
 from .._estimator import Solution
+from .._input.reading.encoder import Encoder
 from .._input.reading.functions import to_beta
 from .._input.reading.old_formats import matrix_reading_of_format_1
 from .._input.reading.state import Reading
@@ -20,6 +21,8 @@ from .._tuning.settings import Settings
 from .fitted import Fitted
 from .model import Model
 from .state import LinearState, start_state
+
+Self = TypeVar("Self", bound="LinearModel")
 
 # Above this many columns, `penalty_` is too large to build just to list it.
 _MAX_LISTED = 1_000
@@ -93,6 +96,13 @@ class LinearModel(Model):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
+
+    def _commit(self: Self, encoder: Encoder, solution: Solution) -> Self:
+        blank = encoder.reading["blank"]
+        if blank is not None and "coef_" in solution.attributes:
+            # So that `coef_` gives the predictions from X as it is, too.
+            solution.attributes["coef_"][..., blank] = 0
+        return super()._commit(encoder, solution)
 
     def _start_caches(self) -> None:
         public = {name: value for name, value in vars(self).items() if name.endswith("_")}

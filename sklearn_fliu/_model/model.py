@@ -21,6 +21,7 @@ from .._input.containers.targets import read_weights, response_name
 from .._input.reading.curves import GapVariance
 from .._input.reading.encoder import Encoded, Encoder, Smoothing
 from .._input.reading.matrices import check_columns
+from .._input.reading.no_data import warn_of_code
 from .._input.training import (
     RowOptions,
     check_enough,
@@ -33,6 +34,7 @@ from .._numerics.threads import threads_for
 from .._rows import TrainingRows
 from .._tuning.design import is_penalty_of_smoother, smoother_of
 from .._tuning.settings import Settings
+from .._wrappers.callers import was_given_points
 from .._wrappers.gaps import gaps_on_the_way_to
 from .fitted import Fitted
 from .training import Known, Targets, Training, record_of
@@ -150,7 +152,9 @@ class Model(Estimator):
         options = self._row_options(settings)
         rows = build_rows(options)
         warn_of_target_in_X(rows, encoder.layout, encoder.reading["features"])
+        _warn_of_codes_in_y(rows, targets.labels)
         record = record_of(rows, response_name(y), encoder, encoded)
+        record["had_points"] = not encoder.reads_curves and was_given_points(self)
         known = Known(encoder, targets.labels, record, has_rows=len(rows) > 0)
         return Training(known, encoded, rows, options, build_rows)
 
@@ -285,6 +289,10 @@ class Model(Estimator):
         evidence = self._linear_fit().state["evidence"]
         return evidence["scores"] if evidence else []
 
+    def _what_counts(self) -> Iterator[str]:
+        """Yield what carries the model, if it is a mix."""
+        return iter(())
+
     def _notes(self) -> Iterator[str]:
         """Yield what a reader of the summary should know."""
         return self._linear_fit().notes()
@@ -313,6 +321,16 @@ def _encode_training(
         encoder, encoded = earlier.encoder.learn_more(source, present)
     check_columns(encoded.matrix, encoder.reading)
     return encoder, encoded
+
+
+def _warn_of_codes_in_y(rows: TrainingRows, labels: Any) -> None:
+    if rows.class_weights is not None:
+        return
+    if not isinstance(labels, list):  # one number, or a curve
+        warn_of_code("y", rows.Y, positions=rows.positions)
+        return
+    for j, name in enumerate(labels):
+        warn_of_code(f"y, in {name!r},", rows.Y[:, [j]], positions=rows.positions)
 
 
 def _smoothing(settings: Settings) -> Smoothing:

@@ -43,6 +43,9 @@ class Record(TypedDict):
         The range of y. NaN for a target that has not been seen.
     widening : list of ndarray
         For each curve, what batches add to the log limits of T² and Q. Empty without any.
+    had_points : bool
+        Whether a pipeline in front was given sampling points that were not text, of which
+        scikit-learn keeps no trace.
     """
 
     version: str
@@ -50,6 +53,7 @@ class Record(TypedDict):
     lowest: Array
     highest: Array
     widening: list[Array]
+    had_points: bool
 
 
 def record_of(
@@ -67,6 +71,7 @@ def record_of(
         lowest=np.fmin.reduce(Y, initial=np.nan),
         highest=np.fmax.reduce(Y, initial=np.nan),
         widening=[batch_widening(values, rows) for values in curves],
+        had_points=False,
     )
 
 
@@ -87,13 +92,10 @@ class Known(NamedTuple):
             return self if self.has_rows else other
         record = None
         if self.record and other.record:
-            record = Record(
-                version=other.record["version"],
-                response=self.record["response"],
-                lowest=np.fmin(self.record["lowest"], other.record["lowest"]),
-                highest=np.fmax(self.record["highest"], other.record["highest"]),
-                widening=self.record["widening"],
-            )
+            record = self.record.copy()
+            record["version"] = other.record["version"]
+            record["lowest"] = np.fmin(self.record["lowest"], other.record["lowest"])
+            record["highest"] = np.fmax(self.record["highest"], other.record["highest"])
         reading = merge_readings(self.encoder.reading, other.encoder.reading)
         return Known(replace(self.encoder, reading=reading), self.labels, record, True)
 

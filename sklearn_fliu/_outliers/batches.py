@@ -7,7 +7,11 @@ from .._numerics.linalg import Array
 from .._numerics.sampling import equally_many
 from .._rows import TrainingRows
 from .curve_model import MIN_ROWS, CurveModel, learn_curve_model, t2_and_q
-from .statistics import NO_LIMITS, clean_limit_table
+from .statistics import NO_LIMITS, clean_limit_table, limits
+
+# Batches widen a limit if the logs of its statistic, at these levels, rise by this much on
+# average. Without that, batches that are all alike pass 98% of clean curves for 90%.
+_BULK, _CHANCE = (0.3, 0.5, 0.7, 0.8, 0.9), 0.25
 
 
 def batch_widening(values: Array, rows: TrainingRows) -> Array:
@@ -27,7 +31,9 @@ def batch_widening(values: Array, rows: TrainingRows) -> Array:
         return NO_LIMITS
     balanced = equally_many(statistics[:, is_judged], np.asarray(rows.batches)[is_judged])
     held_out = np.vstack([clean_limit_table(statistic) for statistic in balanced])
-    return np.maximum(held_out - plain["limits"], 0)
+    shift = held_out - plain["limits"]
+    is_real = np.log([limits(shift, level) for level in _BULK]).mean(axis=0) > _CHANCE
+    return np.maximum(shift, 0) * is_real[:, None]
 
 
 def _model_of(values: Array) -> CurveModel | None:

@@ -26,6 +26,7 @@ _MIN_COVERAGE = 1 / 3
 _MAX_POINTS_TO_FILL = 100_000
 _MAX_FOR_OUTLIERS = 8
 _ROUNDS = 5
+_FOR_SPREAD = 48
 # A curve this many robust standard deviations out along a component may have made it.
 _SUSPECT = 6.0
 
@@ -54,6 +55,8 @@ class CurveModel(TypedDict):
         The greatest squared distance of a curve from `mean`.
     gains : ndarray or 1
         What damps the noisy points. The loadings are orthonormal once multiplied by it.
+    spread : ndarray or None
+        The standard deviation of a new curve's residual at each point, if that is known.
     """
 
     n: int
@@ -67,6 +70,7 @@ class CurveModel(TypedDict):
     limits: Array
     reach: float
     gains: Array | float
+    spread: Array | None
 
 
 def learn_curve_model(
@@ -84,6 +88,8 @@ def learn_curve_model(
     model = _learn_with_gaps(decompose(rows * gains), measured * gains, points)
     model["mean"] /= gains
     model["loadings"] /= gains
+    if model["spread"] is not None:
+        model["spread"] /= gains
     if model["leftover"]:
         model["leftover"]["scale"] /= gains
     return model | {"gains": gains, "reach": _reach(components)}
@@ -137,20 +143,30 @@ def gap_filler(model: CurveModel | None, points: Array | None) -> GaussianFiller
     )
 
 
-def t2_and_q(model: CurveModel, values: Array, free: Array | None = None) -> Array:
-    """Return both statistics for each row, of shape (2, n).
-
-    Any multiple of the curve `free` is first taken out of the rows.
-    """
-    k, gains = model["n_leading"], model["gains"]
-    centred = (values - model["mean"]) * gains
-    loadings = model["loadings"][:k] * gains
-    if free is not None:
-        unexplained = free * gains - free * gains @ loadings.T @ loadings
-        amounts = ratio(centred @ unexplained, unexplained @ unexplained, 0.0)
-        centred = centred - np.outer(amounts, free * gains)
-    t2, size, roughness = parts(centred, loadings, model["variances"][:k])
+def t2_and_q(model: CurveModel, values: Array) -> Array:
+    """Return both statistics for each row, of shape (2, n)."""
+    centred, loadings = _scaled(model, values)
+    t2, size, roughness = parts(centred, loadings, model["variances"][: len(loadings)])
     return np.array([t2, size + model["weight"] * roughness])
+
+
+def residuals_of_curves(model: CurveModel, values: Array) -> Array:
+    """Return what the leading components leave of each row, in its own units."""
+    centred, loadings = _scaled(model, values)
+    return (centred - centred @ loadings.T @ loadings) / model["gains"]
+
+
+def less_multiple_of(model: CurveModel, values: Array, curve: Array) -> Array:
+    """Move each row along the way from the mean to this curve, to its least residual."""
+    (way,) = residuals_of_curves(model, curve[None]) * model["gains"]
+    amounts = ratio(_scaled(model, values)[0] @ way, way @ way, 0.0)
+    return values - np.outer(amounts, curve - model["mean"])
+
+
+def _scaled(model: CurveModel, values: Array) -> tuple[Array, Array]:
+    """Return the centred rows and the leading components, with noisy points damped."""
+    loadings = model["loadings"][: model["n_leading"]]
+    return (values - model["mean"]) * model["gains"], loadings * model["gains"]
 
 
 def _learn(
@@ -179,6 +195,7 @@ def _learn(
         limits=NO_LIMITS,
         reach=reach,
         gains=1.0,
+        spread=None,
     )
     if not is_judged or not len(squares):
         return model
@@ -187,6 +204,7 @@ def _learn(
     is_clean = ~are_gross(statistics)
     model["limits"] = limit_table(statistics[:, is_clean])
     model["n_judged"] = int(is_clean.sum())
+    model["spread"] = _residual_spread(components, is_clean[:n])
     if points is not None:
         # Filled points leave no residual, and the rows that were decomposed too little.
         residuals = others[is_clean[n:]]
@@ -200,6 +218,17 @@ def _learn(
             points, residuals, 1e-11 * squares[0] / rows.size
         )
     return model
+
+
+def _residual_spread(components: Components, is_clean: Array) -> Array:
+    """Return it from some of the rows that were decomposed, as if they were new."""
+    rows, _, _, squares, loadings = components
+    k = _n_leading(components)
+    along = rows @ loadings[:k].T
+    kept = 1 - leverages(along / np.sqrt(squares[:k] / (len(rows) - 1)))
+    some = np.flatnonzero(is_clean)[evenly(int(is_clean.sum()), _FOR_SPREAD)]
+    residuals = (rows[some] - along[some] @ loadings[:k]) / kept[some, None]
+    return np.sqrt(squared_norms(residuals.T) / max(len(some), 1))
 
 
 def _n_leading(components: Components) -> int:

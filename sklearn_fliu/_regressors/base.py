@@ -1,7 +1,7 @@
 """What the five regressors share: validating, calling the numerics, storing."""
 
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from .._input.splits import draw_seed
 from .._input.summaries import RowSummary
 from .._input.training import RowOptions, check_enough
 from .._liu.gcv import GCV
-from .._model.dominant_rows import warn_of_dominant_row, warn_of_dominant_row_in_chunk
+from .._model.dominant_rows import suspect_in_chunk, warn_of_dominant_row, warn_of_suspect
 from .._model.evidence import (
     Evidence,
     assumed_evidence,
@@ -97,6 +97,15 @@ class BaseRegressor(RegressorMixin, LinearModel):
             solution.state["evidence"]["batches"] = before["batches"]
             solution.state["evidence"]["leverage_limits"] = before["leverage_limits"]
         return self._commit(known.encoder, solution)
+
+    @overload
+    def predict(self, X: Any, return_std: Literal[False] = False) -> Array: ...
+
+    @overload
+    def predict(self, X: Any, return_std: Literal[True]) -> tuple[Array, Array]: ...
+
+    @overload
+    def predict(self, X: Any, return_std: bool) -> Array | tuple[Array, Array]: ...
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
         """Predict the response.
@@ -214,6 +223,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
     ) -> Solution:
         """Tune and fit. The solution has no attributes while some target has no rows."""
         layout = known.encoder.layout
+        warn_of_suspect(summary.suspect, summary.moments.n)
         is_named = settings.criterion_name not in ("reml_average", "cv")
         if is_named and not can_fool(summary, layout.n_features):
             summary = summary.without_scans()  # the rule keeps to its published formula
@@ -251,10 +261,13 @@ class BaseRegressor(RegressorMixin, LinearModel):
         return Known(self._encoder, self._state["targets"], self._state["record"], True)
 
     def _summarise_chunk(self, training: Training) -> RowSummary:
-        if training.options.counts_samples:
-            warn_of_dominant_row_in_chunk(training.rows, training.known.encoder.layout)
-        with_hashes = training.options.finds_replicates
-        return RowSummary.of_chunk(training.rows, with_hashes=with_hashes)
+        rows, options = training.rows, training.options
+        summary = RowSummary.of_chunk(rows, with_hashes=options.finds_replicates)
+        if not options.counts_samples:
+            return summary
+        return summary._replace(
+            suspect=suspect_in_chunk(rows, training.known.encoder.layout)
+        )
 
     def _solve_chunks(
         self, settings: Settings, known: Known, summary: RowSummary

@@ -21,6 +21,7 @@ from .._liu.penalties import (
     laplacian_values,
 )
 from .._numerics.linalg import Array, ThinSVD, quick_svd, ratio
+from .._numerics.sparse import block_diagonal_array
 
 
 class Roughness(NamedTuple):
@@ -104,7 +105,7 @@ def rough_penalty(
     if not largest:
         return None
     roots = [_cholesky(block, condition / largest) for block in blocks]
-    root = roots[0] if len(roots) == 1 else sparse.csr_array(sparse.block_diag(roots))
+    root = roots[0] if len(roots) == 1 else block_diagonal_array(roots)
 
     eigenvalues = None
     if smooth.rotate is cosine_transform and order == 1 and not is_standardised:

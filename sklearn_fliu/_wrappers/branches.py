@@ -10,6 +10,7 @@ from scipy import sparse
 from .._checks import held_warnings
 from .._estimator import Estimator
 from .._numerics.linalg import Array
+from .._numerics.sparse import eye_array
 from .parts import Columns, side_by_side, take_apart
 
 # A long stride loses least to rounding, where a step is linear at all.
@@ -71,7 +72,7 @@ def find_readers(steps: list[Any], before: tuple[Any, ...] = ()) -> list[Branch]
 
 
 def _start(reader: Estimator | None, before: tuple[Any, ...], width: int) -> Branch:
-    return Branch(reader, before, [], sparse.identity(width, format="csr"), np.zeros(width))
+    return Branch(reader, before, [], eye_array(width), np.zeros(width))
 
 
 def _through(steps: list[Any], before: tuple[Any, ...]) -> list[Branch]:
@@ -119,7 +120,7 @@ def _side_by_side(step: Any, before: tuple[Any, ...]) -> list[Branch]:
     total, start, result = sum(width for _, width in parts), 0, []
     for (branches, width), (*_, name) in zip(parts, members, strict=True):
         weight = (step.transformer_weights or {}).get(name, 1.0)
-        shift = weight * sparse.eye(width, total, start, format="csr")
+        shift = weight * eye_array(width, total, start)
         result += [
             r
             if r.matrix is None

@@ -4,11 +4,8 @@ That variance belongs to the transformer. Only numbers pass from step to step, s
 asked for again, with the X that the pipeline was given.
 """
 
-import inspect
 from functools import partial
 from typing import Any
-
-from sklearn.pipeline import Pipeline
 
 from .._checks import held_warnings, warn
 from .._estimator import Estimator
@@ -16,6 +13,7 @@ from .._input.containers.source import Source
 from .._input.reading.curves import GapVariance
 from .._numerics.linalg import Array
 from .branches import Branch, find_branches, find_readers
+from .callers import calling_pipeline
 from .parts import take_apart
 
 
@@ -23,7 +21,7 @@ def gaps_on_the_way_to(estimator: Estimator, source: Source) -> list[GapVariance
     """Return the gaps that were filled in the scores that this estimator is given."""
     if source.has_filled_gaps is False or estimator._encoder.reads_curves:
         return []
-    if caller := _calling_pipeline(estimator):
+    if caller := calling_pipeline(estimator):
         found = gaps_in_front(*caller)
         if found is not None:
             return found
@@ -66,21 +64,3 @@ def _filled(branch: Branch, X: Any) -> list[GapVariance]:
 
 def _through(matrix: Any, variance: GapVariance, coefs: Array) -> Array:
     return variance(coefs @ matrix.T)
-
-
-def _calling_pipeline(estimator: Any) -> tuple[Any, Any] | None:
-    """Return the outermost pipeline that is now asking this estimator, and its X.
-
-    scikit-learn gives the last step no other way to know what stands in front of it.
-    """
-    found, frame = None, inspect.currentframe()
-    while frame is not None:
-        caller = frame.f_locals.get("self") if "X" in frame.f_code.co_varnames else None
-        # Our own frames, scikit-learn's, and those of a user's subclass lie between.
-        is_between = frame.f_globals.get("__name__", "").startswith("sklearn")
-        if isinstance(caller, Pipeline) and take_apart(caller).estimator is estimator:
-            found = caller, frame.f_locals["X"]
-        elif isinstance(caller, Pipeline) or not (is_between or caller is estimator):
-            break
-        frame = frame.f_back
-    return found

@@ -158,7 +158,7 @@ def groups_parameter(model: Any, groups: Any) -> dict[str, Any]:
         if isinstance(wrapper, Pipeline):
             prefix += f"{wrapper.steps[-1][0]}__"
         elif isinstance(wrapper, _SEARCH):  # which keeps them for its own splitter
-            return {f"{prefix}groups": groups} if uses_groups(wrapper.cv, "split") else {}
+            return {f"{prefix}groups": groups} if _may_use_groups(wrapper.cv) else {}
         elif not isinstance(wrapper, TransformedTargetRegressor | CalibratedClassifierCV):
             return {}
     if isinstance(parts.estimator, Estimator):
@@ -166,6 +166,12 @@ def groups_parameter(model: Any, groups: Any) -> dict[str, Any]:
     else:
         is_wanted = has_fit_parameter(parts.estimator, "groups")
     return {f"{prefix}groups": groups} if is_wanted else {}
+
+
+def _may_use_groups(cv: Any) -> bool:
+    """Any splitter may. Only scikit-learn's own are sure to ask, and warn if they don't."""
+    is_foreign = hasattr(cv, "split") and not type(cv).__module__.startswith("sklearn.")
+    return is_foreign or uses_groups(cv, "split")
 
 
 def uses_groups(consumer: Any, method: str) -> bool:
@@ -202,6 +208,8 @@ def side_by_side(step: Any) -> Iterator[tuple[str, Any, tuple[Columns, ...]]]:
         names = getattr(step, "feature_names_in_", None)
         for name, member, key in step.transformers_:
             if step.output_indices_[name].stop > step.output_indices_[name].start:
+                if isinstance(key, tuple | pd.Series):  # which pandas would not index by
+                    key = list(key)
                 yield name, member, (Columns(key, names),)
     elif isinstance(step, FeatureUnion):
         for name, member in step.transformer_list:

@@ -1,17 +1,18 @@
 """What the displays share."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
-from .._checks import listed
+from .._checks import listed, warn
 from .._input.reading.training_points import calendar_of, to_dates
 
 _SPACER = "room for the legend"
 _TITLE_OF_LINE: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+_MODELS = "_sklearn_fliu_models"
 
 
 def get_axes(ax: Any, count: int = 1) -> list[Any]:
@@ -31,6 +32,35 @@ def get_axes(ax: Any, count: int = 1) -> list[Any]:
             "curve, or choose one curve with predictor=."
         )
     return axes
+
+
+class Drawn(NamedTuple):
+    """A model on an axes: its name there, and the artists that stand for it."""
+
+    name: str
+    artists: list[Any]
+
+
+def models_on(ax: Any) -> list[Drawn]:
+    """Return the models that displays have drawn on this axes, since it was cleared."""
+    return getattr(ax.patch, _MODELS, [])
+
+
+def add_model(ax: Any, name: str | None, *artists: Any) -> list[Drawn]:
+    """Note one more model on the axes, under a name that no other has. Return them all."""
+    earlier = models_on(ax)
+    name = literal(name or "model")
+    if any(model.name == name for model in earlier):
+        name = f"{name} ({len(earlier) + 1})"
+    # Clearing an axes gives it a new patch, and so forgets them.
+    setattr(ax.patch, _MODELS, [*earlier, Drawn(name, list(artists))])
+    return models_on(ax)
+
+
+def warn_if_covered(ax: Any, what: str) -> None:
+    """Warn that an image is about to hide another model's."""
+    if models_on(ax):
+        warn(f"This {what} covers another on the same axes. Give each model its own axes.")
 
 
 def literal(text: Any) -> str:
@@ -148,3 +178,10 @@ def _lift_titles(ax: Any, points: float) -> None:
     spacer = old[0] if old else ax.inset_axes((0, 1, 1, 1e-6), gid=_SPACER, **blank)
     spacer.xaxis.set_label_position("top")
     spacer.set_xlabel(" ", labelpad=points, fontsize=1)
+
+
+def name_artists(model: Drawn, count: int | None = None) -> None:
+    """Put the model's name before the labels of its artists, or of the first few."""
+    for artist in model.artists[:count]:
+        label = artist.get_label().removeprefix(f"{model.name}: ")
+        artist.set_label(f"{model.name}: {label}")

@@ -1,15 +1,15 @@
 """How well each window predicts alone, and what is lost without it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._cross_validation.importance import Importance, refit_importance
 from .._numerics.linalg import Array, ratio
-from ._common import get_axes, legend_above, literal, on_axis
+from ._common import add_model, get_axes, legend_above, literal, models_on, on_axis
 
-_BARS = {"alone": ("score alone", "C0"), "needed": ("score lost without it", "C1")}
+_BARS = {"alone": "score alone", "needed": "score lost without it"}
 
 
 class ImportanceDisplay:
@@ -21,6 +21,8 @@ class ImportanceDisplay:
     ----------
     result : Importance
         As `refit_importance` returns it.
+    name : str, optional
+        What the model is called beside others on the axes.
 
     Attributes
     ----------
@@ -28,27 +30,39 @@ class ImportanceDisplay:
     figure_ : Figure
     """
 
-    def __init__(self, result: Importance) -> None:
+    def __init__(self, result: Importance, *, name: str | None = None) -> None:
         self.result = result
+        self.name = name
 
     @classmethod
-    def from_result(cls, result: Importance, ax: Any = None) -> "ImportanceDisplay":
+    def from_result(
+        cls, result: Importance, ax: Any = None, *, name: str | None = None
+    ) -> "ImportanceDisplay":
         """Draw what `refit_importance` returned.
 
         Parameters
         ----------
         result : Importance
         ax : Axes or list of Axes, optional
+        name : str, optional
+            What the model is called beside others on the axes. By default its class.
 
         Returns
         -------
         display : ImportanceDisplay
         """
-        return cls(result).plot(ax)
+        return cls(result, name=name).plot(ax)
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, y: Any, *, ax: Any = None, **options: Any
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        *,
+        name: str | None = None,
+        ax: Any = None,
+        **options: Any,
     ) -> "ImportanceDisplay":
         """Refit a model with and without each part, and draw the result.
 
@@ -56,13 +70,15 @@ class ImportanceDisplay:
         ----------
         estimator, X, y, **options
             As for `refit_importance`.
+        name : str, optional
+            What the model is called beside others on the axes. By default its class.
         ax : Axes or list of Axes, optional
 
         Returns
         -------
         display : ImportanceDisplay
         """
-        return cls(refit_importance(estimator, X, y, **options)).plot(ax)
+        return cls(refit_importance(estimator, X, y, **options), name=name).plot(ax)
 
     def plot(self, ax: Any = None) -> "ImportanceDisplay":
         """Draw the display.
@@ -96,7 +112,9 @@ class ImportanceDisplay:
             panel.plot(
                 on_axis(panel.xaxis, t, argument), height, label="mean curve", **behind
             )
-            panel.set_title(literal(name) if len(axes) > 1 else self.result.name)
+            models = models_on(panel)
+            title = models[0].name if len(models) == 1 else ""
+            panel.set_title(literal(name) if len(axes) > 1 else title)
         if has_covariates:
             places = np.arange(len(covariates))
             self._draw_bars(axes[-1], places - 0.5, np.ones(len(places)), covariates)
@@ -107,15 +125,42 @@ class ImportanceDisplay:
         return self
 
     def _draw_bars(self, ax: Any, starts: Array, widths: Array, rows: pd.DataFrame) -> None:
-        for middle, (column, (label, color)) in zip((0.3, 0.7), _BARS.items(), strict=True):
-            style = {"color": color, "alpha": 0.75, "label": label, "ecolor": "0.25"}
-            errors = 2 * rows[f"{column}_se"]
-            ax.bar(
-                starts + middle * widths, rows[column], 0.4 * widths, yerr=errors, **style
-            )
-        ax.axhline(
-            self.result.score, color="k", linestyle=":", label="score with everything"
-        )
-        ax.axhline(0, color="0.4", linewidth=0.8)
+        """Draw this model's bars, and those of any earlier one again, to make room."""
         lowest = self.result.table[list(_BARS)].min(axis=None)
-        ax.set(ylabel="held-out score", ylim=(np.clip(lowest - 0.05, -0.5, -0.05), 1.05))
+        bottom = np.clip(lowest - 0.05, -0.5, -0.05)
+        if models_on(ax):
+            bottom = min(bottom, ax.get_ylim()[0])
+        else:
+            ax.axhline(0, color="0.4", linewidth=0.8)
+        bars = _Bars(starts, widths, rows, self.result.score, [])
+        models = add_model(ax, self.name or self.result.name, bars)
+        for place, (name, (bars,)) in enumerate(models):
+            bars.draw(ax, place, len(models), f"{name}: " if len(models) > 1 else "")
+        ax.set(ylabel="held-out score", ylim=(bottom, 1.05))
+
+
+class _Bars(NamedTuple):
+    """One model's bars on one axes, and what is `drawn` of them now."""
+
+    starts: Array
+    widths: Array
+    rows: pd.DataFrame
+    score: float
+    drawn: list[Any]
+
+    def draw(self, ax: Any, place: int, count: int, prefix: str) -> None:
+        while self.drawn:
+            self.drawn.pop().remove()
+        share = 0.4 / count
+        for k, (column, label) in enumerate(_BARS.items()):
+            middles = self.starts + (0.1 + 0.4 * k + share * (place + 0.5)) * self.widths
+            style = {"color": f"C{2 * place + k}", "alpha": 0.75, "ecolor": "0.25"}
+            errors = 2 * self.rows[f"{column}_se"]
+            bars = ax.bar(
+                middles, self.rows[column], share * self.widths, yerr=errors, **style
+            )
+            bars.set_label(prefix + label)
+            self.drawn.extend([bars, bars.errorbar])
+        color = "k" if count == 1 else f"C{2 * place}"
+        label = f"{prefix}score with everything"
+        self.drawn.append(ax.axhline(self.score, color=color, linestyle=":", label=label))

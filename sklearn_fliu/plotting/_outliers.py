@@ -1,12 +1,24 @@
 """Q against T², with their limits."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._inference.outliers import outlier_scores
-from ._common import get_axes, legend_above, line_style, literal
+from .._checks import is_one_of, require
+from .._inference.models import fitted_estimator
+from .._inference.outliers import Residuals, outlier_scores, residuals_by_curve
+from ._common import (
+    Drawn,
+    add_model,
+    get_axes,
+    legend_above,
+    line_style,
+    literal,
+    name_artists,
+)
+from ._residual_curves import draw_residual_curves
 
 _MAX_NAMED = 8
 # For each test but T² and Q, what the legend calls it and the marker around its rows.
@@ -21,6 +33,7 @@ class OutlierDisplay:
     """Each new curve's Q against its T². Outliers are marked and named.
 
     Those that another test flagged, which may lie within both limits, have its sign too.
+    With `residuals`, it shows instead where along the curve the outliers are odd.
 
     Parameters
     ----------
@@ -28,22 +41,45 @@ class OutlierDisplay:
         As `outlier_scores` returns it.
     level : float, default=0.95
         The level of its limits.
+    residuals : dict, optional
+        For each curve by name, what `from_estimator` finds for ``kind="curves"``.
+    name : str, optional
+        What the model is called beside others on the axes.
 
     Attributes
     ----------
-    ax_ : Axes
+    ax_ : Axes, or a list of them for the residuals of several curves
     figure_ : Figure
     points_, outliers_ : Line2D
         The curves that pass every test, and the others.
+    lines_ : list of Line2D
+        In their place, the residuals of the outliers.
     """
 
-    def __init__(self, scores: pd.DataFrame, *, level: float = 0.95) -> None:
+    def __init__(
+        self,
+        scores: pd.DataFrame,
+        *,
+        level: float = 0.95,
+        residuals: Mapping[str, Residuals] | None = None,
+        name: str | None = None,
+    ) -> None:
         self.scores = scores
         self.level = level
+        self.residuals = residuals
+        self.name = name
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, *, level: float = 0.95, ax: Any = None, **kwargs: Any
+        cls,
+        estimator: Any,
+        X: Any,
+        *,
+        level: float = 0.95,
+        kind: str = "scores",
+        name: str | None = None,
+        ax: Any = None,
+        **kwargs: Any,
     ) -> "OutlierDisplay":
         """Draw how unusual new curves are to a fitted model.
 
@@ -52,30 +88,53 @@ class OutlierDisplay:
         estimator : estimator or Pipeline
         X, level
             As for `outlier_scores`.
-        ax : Axes, optional
+        kind : {"scores", "curves"}, default="scores"
+            Q against T²; or the outliers' `residual_curves` over the band of usual ones,
+            on one axes for each curve. The worst eight are named.
+        name : str, optional
+            What the model is called beside others on the axes. By default its class.
+        ax : Axes or list of Axes, optional
         **kwargs
-            Passed to Matplotlib's `plot`, for the points.
+            Passed to Matplotlib's `plot`, for the points or the residuals.
 
         Returns
         -------
         display : OutlierDisplay
         """
-        return cls(outlier_scores(estimator, X, level), level=level).plot(ax, **kwargs)
+        kinds = ["scores", "curves"]
+        require(is_one_of(kind, kinds), "kind", kind, f"one of {kinds}")
+        scores = outlier_scores(estimator, X, level)
+        residuals = residuals_by_curve(estimator, X, level) if kind == "curves" else None
+        name = name or type(fitted_estimator(estimator)).__name__
+        return cls(scores, level=level, residuals=residuals, name=name).plot(ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> "OutlierDisplay":
         """Draw the display.
 
         Parameters
         ----------
-        ax : Axes, optional
+        ax : Axes or list of Axes, optional
         **kwargs
-            Passed to Matplotlib's `plot`, for the points.
+            Passed to Matplotlib's `plot`, for the points or the residuals.
 
         Returns
         -------
         self : OutlierDisplay
         """
-        (ax,) = get_axes(ax)
+        if self.residuals is None:
+            axes = get_axes(ax)
+            self._draw_scores(axes[0], kwargs)
+        else:
+            axes, self.lines_ = get_axes(ax, len(self.residuals)), []
+            for panel, (curve, residuals) in zip(axes, self.residuals.items(), strict=True):
+                self.lines_ += draw_residual_curves(
+                    panel, residuals, self.scores, self.level, self.name, kwargs
+                )
+                panel.set_title(literal(curve) if len(axes) > 1 else "")
+        self.ax_, self.figure_ = axes if len(axes) > 1 else axes[0], axes[0].figure
+        return self
+
+    def _draw_scores(self, ax: Any, kwargs: dict[str, Any]) -> None:
         odd, usual = (
             self.scores[self.scores["is_outlier"] == flag] for flag in (True, False)
         )
@@ -90,10 +149,17 @@ class OutlierDisplay:
                 ring = {"color": color, "fillstyle": "none", "markersize": 10}
                 ax.plot(rows["t2"], rows["q"], marker, label=label, **ring)
         limits = self.scores.attrs.get("limits")
+        bounds = []
         if limits:
             line = {"color": "0.4", "linestyle": "--", "linewidth": 0.8}
-            ax.axvline(limits["t2"], label=f"{100 * self.level:g}% limits", **line)
-            ax.axhline(limits["q"], **line)
+            bounds = [
+                ax.axvline(limits["t2"], label=f"{100 * self.level:g}% limits", **line),
+                ax.axhline(limits["q"], **line),
+            ]
+        models = add_model(ax, self.name, self.points_, self.outliers_, *bounds)
+        if len(models) > 1:
+            for model in models:
+                _in_own_colour(model)
         ax.set(
             xscale="log",
             yscale="log",
@@ -106,8 +172,14 @@ class OutlierDisplay:
         _label_log_axis(ax.xaxis)
         _label_log_axis(ax.yaxis)
         legend_above(ax)
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
+
+
+def _in_own_colour(model: Drawn) -> None:
+    """Give a model's outliers and limits the colour of its points, and all its name."""
+    points, *others = model.artists
+    for line in others:
+        line.set_color(points.get_color())
+    name_artists(model, 3)
 
 
 def _name_points(ax: Any, rows: pd.DataFrame) -> None:

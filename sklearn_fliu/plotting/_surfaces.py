@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._common import legend_above, on_axis
+from ._common import add_model, legend_above, on_axis, warn_if_covered
 
 
 def draw_surface(
@@ -19,6 +19,8 @@ def draw_surface(
     """Draw one predictor's surface, hatched where its band holds zero."""
     from matplotlib.patches import Patch
 
+    warn_if_covered(ax, "surface")
+    add_model(ax, None)
     table = band.drop(columns="predictor").pivot(index="t", columns="s")
     estimate = table["estimate"]
     s = on_axis(ax.xaxis, estimate.columns, "s" if argument == "t" else argument)

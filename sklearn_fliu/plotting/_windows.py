@@ -10,6 +10,7 @@ from .._inference.models import fitted_estimator, linear_fit
 from .._inference.windows import window_effects
 from ._coefficients import axis_labels
 from ._common import (
+    add_model,
     add_to_title,
     get_axes,
     legend_above,
@@ -30,6 +31,8 @@ class WindowEffectsDisplay:
         The level of its intervals.
     labels : dict, optional
         The x label and the title for each predictor.
+    name : str, optional
+        What the model is called beside others on the axes.
 
     Attributes
     ----------
@@ -45,10 +48,12 @@ class WindowEffectsDisplay:
         *,
         level: float = 0.95,
         labels: Mapping[str, tuple[str, str]] | None = None,
+        name: str | None = None,
     ) -> None:
         self.effects = effects
         self.level = level
         self.labels = labels
+        self.name = name
 
     @classmethod
     def from_estimator(
@@ -59,6 +64,7 @@ class WindowEffectsDisplay:
         level: float = 0.95,
         predictor: str | None = None,
         target: Any = None,
+        name: str | None = None,
         ax: Any = None,
         **kwargs: Any,
     ) -> "WindowEffectsDisplay":
@@ -73,6 +79,8 @@ class WindowEffectsDisplay:
             The one curve to draw; by default all.
         target : str or int, optional
             Needed if there are several targets or classes.
+        name : str, optional
+            What the model is called beside others on the axes. By default its class.
         ax : Axes or list of Axes, optional
         **kwargs
             Passed to Matplotlib's `plot`, for the estimates.
@@ -89,7 +97,8 @@ class WindowEffectsDisplay:
         effects = of_predictor(window_effects(estimator, windows, level), predictor)
         effects, subject = fitted.rows_about(effects, target)
         labels = axis_labels(estimator, subject)
-        return cls(effects, level=level, labels=labels).plot(ax, **kwargs)
+        name = name or type(fitted_estimator(estimator)).__name__
+        return cls(effects, level=level, labels=labels, name=name).plot(ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> "WindowEffectsDisplay":
         """Draw the display.
@@ -126,6 +135,12 @@ class WindowEffectsDisplay:
             panel.axhline(0, color="0.4", linewidth=0.8, zorder=0)
             panel.set_ylabel("effect of raising the curve by 1")
             add_to_title(line, title)
+            models = add_model(panel, self.name, line, title)
+            # Several targets of one model are told apart by their titles.
+            if len({model.artists[1] for model in models}) < len(models):
+                for name, (drawn, _) in models:
+                    if drawn.get_label() == "estimate":
+                        drawn.set_label(name)
             self.lines_.append(line)
         handles = [
             handle for panel in axes for handle in panel.get_legend_handles_labels()[0]

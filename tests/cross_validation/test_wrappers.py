@@ -224,7 +224,7 @@ def test_an_interval_is_the_image_of_that_on_the_transformed_scale():
 @pytest.mark.slow
 @pytest.mark.parametrize("output", ["default", "pandas", "polars"])
 @pytest.mark.parametrize("between", ["nothing", "columns", "scaler"])
-def test_the_variance_of_gaps_arrives_or_is_said_to_be_lost(output, between):
+def test_the_variance_of_gaps_arrives(output, between):
     curves = np.random.default_rng(0).standard_normal((103, 30)).cumsum(axis=1)
     table = pd.DataFrame(curves, columns=[f"{t} s" for t in range(30)])
     y, gappy = curves[:, 14] + 0.1 * np.cos(np.arange(103)), table[100:].copy()
@@ -239,8 +239,8 @@ def test_the_variance_of_gaps_arrives_or_is_said_to_be_lost(output, between):
     whole = model.fit(table[:100], y[:100]).predict(table[100:], return_std=True)[1]
     with held_warnings() as warnings:
         std = model.predict(gappy, return_std=True)[1]
-    assert (std > 1.5 * whole).all() != any("prediction_interval" in w for w in warnings)
-    assert bool(warnings) == (between == "scaler")
+    assert (std > 1.5 * whole).all()
+    assert not warnings
     assert (np.diff(prediction_interval(model, gappy))[:, 0] > 6 * whole).all()
 
 

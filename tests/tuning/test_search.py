@@ -55,7 +55,9 @@ def test_on_100_problems_the_search_is_no_worse_than_a_dense_grid(name):
     lams, alphas = np.logspace(-6, 8, 71), np.logspace(-8, 0, 25)
     for seed in [*range(100), 117]:  # 14 and 117 hide a basin between scanned points
         Z, y = random_problem(seed)
-        model = FunctionalLiuRegressor(d=0 if name == "reml" else name, criterion=name)
+        model = FunctionalLiuRegressor(
+            d=0 if name == "reml" else name, criterion=name, d_bounds=(0, 1)
+        )
         found, score = model.fit(Z, y).criterion_value_, criterion(name, Z, y)
         grid = min(score.profile(lams, alpha, (0, 1))[0].min() for alpha in alphas)
         assert found <= grid + 1e-5 * (len(y) if name == "reml" else grid), seed
@@ -81,7 +83,7 @@ def test_the_best_d_is_no_worse_than_a_grid(name, bounds):
 )
 def test_any_mix_of_fixed_and_tuned_parameters(shape, given):
     Z, y = problem(*shape)
-    model = FunctionalLiuRegressor(*given, criterion="gcv").fit(Z, y)
+    model = FunctionalLiuRegressor(*given, criterion="gcv", d_bounds=(0, 1)).fit(Z, y)
     chosen = (model.lam_, model.alpha_, model.d_)
     assert all(a == b for a, b in zip(given, chosen, strict=True) if not isinstance(a, str))
     free = [np.logspace(-2, 3, 8), [0, 1e-3, 0.1, 1], [0, 0.5]]
@@ -131,7 +133,10 @@ def test_with_m_just_below_n_the_fits_that_d_ruins_warn(rule):
         X, y, _ = make_functional_regression(385, random_state=seed)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            models = [FunctionalLiuRegressor(d=d).fit(X[:85], y[:85]) for d in (rule, 0)]
+            models = [
+                FunctionalLiuRegressor(d=d, d_bounds=(0, 1)).fit(X[:85], y[:85])
+                for d in (rule, 0)
+            ]
         error, plain = (np.mean((m.predict(X[85:]) - y[85:]) ** 2) for m in models)
         warned = any("least squares nearly interpolates" in str(w.message) for w in caught)
         assert warned if error > 2 * plain else error > 1.1 * plain or not warned

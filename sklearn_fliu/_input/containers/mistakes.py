@@ -1,6 +1,7 @@
 """Recognising what tends to go wrong on the way from a file to a table."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from itertools import permutations
 from typing import Any, NoReturn
@@ -9,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import listed, named_rows, warn
+from ..._curves.forms import is_monotone
 from ..._numerics.linalg import Array
+from ..._numerics.sampling import evenly
 
 _SAVED_INDEX = re.compile(
     r"(Unnamed: \d+(\.\d+)?|level_\d|__index_level_\d__|index|\.{3}1|)"
@@ -85,20 +88,41 @@ def warn_of_empty(labels: Sequence[Any], values: Array) -> None:
 
 
 def warn_of_lookalikes(what: str, labels: Sequence[Any], counts: Array) -> None:
-    """Warn of a label that differs from a commoner one only in its spaces or its case."""
+    """Warn of a label that differs from a commoner one only in spaces, case or Unicode."""
     commonest: dict[str, int] = {}
     for j in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
         if not isinstance(labels[j], str):
             continue
-        first = commonest.setdefault("".join(labels[j].casefold().split()), j)
+        first = commonest.setdefault("".join(_words(labels[j])).casefold(), j)
         # Genotypes such as AA and Aa are meant, and neither is then a stray.
         is_stray = 5 * counts[j] <= counts[first] or counts[j] == 1
-        if first != j and (is_stray or labels[j].split() == labels[first].split()):
+        if first != j and (is_stray or _words(labels[j]) == _words(labels[first])):
             warn(
                 f"{what} has {labels[j]!r} in {counts[j]} rows and {labels[first]!r} in "
                 f"{counts[first]}, and they are kept apart. If they mean the same, spell "
                 "them alike."
             )
+
+
+def _words(text: str) -> list[str]:
+    return unicodedata.normalize("NFKC", text).split()
+
+
+def warn_of_curve_as_header(labels: Sequence[Any], points: Array, values: Array) -> None:
+    """Warn of sampling points that jump up and down, and lie among the curves' values."""
+    if len(points) < 8 or len(values) < 2 or is_monotone(points):
+        return
+    steps = np.diff(np.sort(points))
+    some = values[evenly(len(values), 200)]
+    if steps.max() < 3 * np.median(steps) or not np.isfinite(some).any(axis=0).all():
+        return  # a grid whose columns are merely out of order
+    distances = np.nanmean((np.vstack([points, some]) - np.nanmean(some, axis=0)) ** 2, 1)
+    if distances[0] < 9 * np.nanmax(distances[1:]):
+        warn(
+            f"The labels {listed(labels, 3)} jump up and down and lie among the values, so "
+            "they seem to be a first curve and not its sampling points. If the file has no "
+            "header, read it with read_csv(..., header=None)."
+        )
 
 
 def warn_of_row_order(index: pd.Index | None, y: Any) -> None:

@@ -15,7 +15,13 @@ from .factors import find_factors, split_factors
 from .header import Header, guess_header, in_column_order, recall_header, stated_header
 from .input_format import InputFormat
 from .labels import Family, label_text
-from .mistakes import find_repeats, long_table_hint, warn_of_empty, warn_of_saved_index
+from .mistakes import (
+    find_repeats,
+    long_table_hint,
+    warn_of_curve_as_header,
+    warn_of_empty,
+    warn_of_saved_index,
+)
 from .number_labels import AXIS_WORDS
 from .source import Source, cells_of, curve_columns
 from .values import (
@@ -203,8 +209,12 @@ def _warn_of_columns(
         )
 
     for family in header.families:
+        of_curve = [labels[j] for j in family.columns]
+        if family.axis.kind == "number" and not family.unit:
+            warn_of_curve_as_header(
+                of_curve, family.points, _columns(values, family.columns)
+            )
         if np.isnan(values[0, family.columns]).any():
-            of_curve = [labels[j] for j in family.columns]
             warn_of_empty(of_curve, values[:, family.columns])
 
 

@@ -33,7 +33,9 @@ def as_pandas(X: Any) -> Any:
             return pd.Series(series.to_numpy(), name=series.name)
         if series.dtype.is_numeric():
             return pd.Series(series.cast(nw.Float64).to_numpy(), name=series.name)
-        dtype = "category" if series.dtype in (nw.Categorical, nw.Enum) else None
+        dtype: Any = "category" if series.dtype == nw.Categorical else None
+        if series.dtype == nw.Enum:
+            dtype = pd.CategoricalDtype(series.cat.get_categories().to_list())
         return pd.Series(series.to_list(), name=series.name, dtype=dtype)
 
     if isinstance(other, nw.Series):

@@ -39,6 +39,7 @@ from .new_data import (
     widest_gaps,
 )
 from .new_points import place_new
+from .no_data import blank_columns, with_blanks
 from .state import CurveState, Reading, new_reading
 from .training_points import place_training
 
@@ -89,6 +90,8 @@ def learn_one_curve(
     """Place one predictor, and choose a basis of up to `most` functions; None for none."""
     curves, place = place_training(given, settings)
     grid, basis, patches = place["grid"], None, None
+    blank = blank_columns(curves.values, present) if isinstance(curves, Sampled) else None
+    curves = with_blanks(curves, np.asarray(grid), blank)
     counted = curves if present is None else some_rows(curves, present)
     points = survey_points(counted, grid)
     with threads_for(0):
@@ -112,6 +115,7 @@ def learn_one_curve(
         widest_gap=0.0,
         profile_points=None if grid is not None else points,
         profile=profile,
+        blank=blank,
     )
 
 
@@ -161,6 +165,9 @@ def place_curves(reading: Reading, source: Source, form: InputFormat, owner: str
         placed.append(place_new(curves, state["place"], basis_of(state), owner))
         if reading["form"] == "points":
             placed[-1] = on_training_points(placed[-1], state)
+        placed[-1] = with_blanks(
+            placed[-1], np.asarray(state["place"]["grid"]), state["blank"]
+        )
         if curves.names != state["names"]:
             check_names(placed[-1], state)
     return Table(placed, table.scalars, table.index)

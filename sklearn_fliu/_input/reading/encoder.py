@@ -27,6 +27,7 @@ from .curves import (
     training_scores,
 )
 from .new_data import profile_points
+from .no_data import warn_of_code, warn_of_codes_in_table
 from .points import header_of_points, learn_points
 from .state import Form, Reading, layout_of, recall_format
 
@@ -124,6 +125,7 @@ class Encoder:
         cls, source: Source, reading: Reading, encoded: Encoded, present: Array | None
     ) -> tuple["Encoder", Encoded]:
         scalars = layout_of(reading).scalars
+        _warn_of_codes(reading, encoded, present, at_fit=True)
         reading["covariates"] = learn_covariates(encoded.matrix, scalars, present)
         attributes: dict[str, Any] = {"n_features_in_": source.shape[1]}
         labels = [] if source.columns is None else source.columns.tolist()
@@ -144,6 +146,7 @@ class Encoder:
             Z = self._read_matrix(source)
             counted = Z if present is None else Z[present]
             reading = matrices.chunk_reading(self.reading, counted)
+        _warn_of_codes(reading, Encoded(Z, [], curves), present, at_fit=True)
         covariates = learn_covariates(Z, self.layout.scalars, present)
         encoder = replace(self, reading={**reading, "covariates": covariates})
         return encoder, self._completed(Encoded(Z, [], curves))
@@ -170,10 +173,13 @@ class Encoder:
     def encode(self, source: Source) -> Encoded:
         """Read new rows."""
         with naming_rows(source.index):
-            if not self.reads_curves:
-                return self._completed(Encoded(self._read_matrix(source), [], None))
-            curves = self.place(source)
-            return self._completed(Encoded(*new_scores(self.reading, curves), curves))
+            if self.reads_curves:
+                curves = self.place(source)
+                encoded = Encoded(*new_scores(self.reading, curves), curves)
+            else:
+                encoded = Encoded(self._read_matrix(source), [], None)
+            _warn_of_codes(self.reading, encoded, None, at_fit=False)
+            return self._completed(encoded)
 
     def place(self, source: Source, *, is_training: bool = False) -> Table:
         """Return new curves in the order and the domains of training."""
@@ -211,6 +217,9 @@ class Encoder:
         return Encoded(Z, [*encoded.gaps, variance], encoded.table)
 
     def _read_matrix(self, source: Source) -> Array:
+        return matrices.with_blank_columns(self.reading, self._checked_values(source))
+
+    def _checked_values(self, source: Source) -> Array:
         source, is_known = matrices.as_trained(self.reading, source)
         if is_known:
             return source.values()
@@ -225,6 +234,19 @@ class Encoder:
         if labels is not None:
             matrices.check_labels(self.reading, labels)
         return Z
+
+
+def _warn_of_codes(
+    reading: Reading, encoded: Encoded, present: Array | None, *, at_fit: bool
+) -> None:
+    if encoded.table is not None:
+        warn_of_codes_in_table(encoded.table, present, at_fit=at_fit)
+    elif reading["form"] == "matrix":
+        warn_of_code("X", encoded.matrix, present, at_fit=at_fit)
+    else:  # the transformer has seen the curves
+        columns = layout_of(reading).scalars.items()
+        table = Table([], {name: encoded.matrix[:, j] for name, j in columns})
+        warn_of_codes_in_table(table, present, at_fit=at_fit)
 
 
 def _decide_form(table: Source, given: InputFormat, penalty: Any) -> Form:

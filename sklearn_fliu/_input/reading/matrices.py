@@ -14,6 +14,7 @@ from ..containers.factors import find_factors, split_factors
 from ..containers.input_format import InputFormat
 from ..containers.mistakes import long_table_hint, warn_of_saved_index
 from ..containers.source import Source
+from .no_data import blank_columns
 from .state import Form, Reading, new_reading, recall_format
 
 
@@ -35,8 +36,15 @@ def learn_matrix(
         warn_of_saved_index(table.data, range(len(table.columns)))
     Z = table.values()
     check_columns(Z, reading, reading["labels"])
+    reading["blank"] = blank_columns(Z, present)
+    Z = with_blank_columns(reading, Z)
     reading["profile"] = _profile(Z if present is None else Z[present])
     return reading, Z
+
+
+def with_blank_columns(reading: Reading, Z: Array) -> Array:
+    """Return the matrix with 0 in the columns that training found blank."""
+    return Z if reading["blank"] is None else np.where(reading["blank"], 0.0, Z)
 
 
 def _new_reading(kind: Form, table: Source, form: InputFormat) -> Reading:

@@ -20,6 +20,7 @@ from ..._curves.forms import (
     span,
 )
 from ..._numerics.linalg import Array
+from .matching import on_known_points
 from .state import Place
 from .training_points import from_own_start
 
@@ -34,6 +35,7 @@ def place_new(curves: Curves, place: Place, basis: Basis, owner: str) -> Curves:
         ]
         return _cut_to_domain(replace(curves, points=points, axis=NUMBERS), place, basis)
     if isinstance(curves, Sampled):
+        curves = on_known_points(curves, place)
         t = _to_t(curves.points, curves.axis, place, owner, own_row=False)
         if t is place["grid"]:
             return Sampled(curves.names, place["domain"], t, curves.values)

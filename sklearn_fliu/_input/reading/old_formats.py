@@ -14,7 +14,7 @@ from .state import CurveState, Form, Place, Reading, new_reading
 def migrated_reading(old: Any, version: int) -> Reading:
     """Return a record of this format, from 2 up, with all of today's keys."""
     curves = [
-        {"fills_patches": False}
+        {"fills_patches": False, "blank": None}
         | curve
         | {"profile": _curve_model(curve["profile"], version)}
         for curve in old["curves"]
@@ -34,7 +34,7 @@ def _curve_model(profile: Any, version: int) -> Any:
         return None
     if version == 2:  # whose curves go on being filled from their own points
         profile = profile | {"leftover": None, "n_leading": len(profile["loadings"])}
-    return {"gains": 1.0} | profile
+    return {"gains": 1.0, "spread": None} | profile
 
 
 def matrix_reading_of_format_1(old: dict[str, Any]) -> Reading:
@@ -76,6 +76,7 @@ def curve_reading_of_format_1(old: dict[str, Any]) -> Reading:
                 widest_gap=1.0,
                 profile_points=None,
                 profile=None,
+                blank=None,
             )
         )
     return reading

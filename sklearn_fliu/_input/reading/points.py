@@ -69,6 +69,11 @@ def learn_points(
             np.arange(len(header.labels), len(features)),
         ]
     ).astype(int)
+    if any(state["blank"] is not None for state in reading["curves"]):
+        reading["blank"] = is_blank = np.zeros(len(features), dtype=bool)
+        for family, state in zip(header.families, reading["curves"], strict=True):
+            if state["blank"] is not None:
+                is_blank[family.columns] = state["blank"]
     return reading, replace(table, curves=[curves for curves, _ in learnt])
 
 

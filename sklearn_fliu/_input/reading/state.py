@@ -67,6 +67,8 @@ class CurveState(TypedDict):
     profile_points : ndarray or None
         Where `profile` has its values, if that is not the grid.
     profile : CurveModel or None
+    blank : ndarray of bool, or None
+        The points of the grid that `blank_columns` flagged.
     """
 
     names: tuple[str, ...]
@@ -78,6 +80,7 @@ class CurveState(TypedDict):
     widest_gap: float
     profile_points: Array | None
     profile: CurveModel | None
+    blank: Array | None
 
 
 class Reading(TypedDict):
@@ -114,6 +117,8 @@ class Reading(TypedDict):
         As in `InputFormat`.
     profile : CurveModel or None
         That of a plain matrix.
+    blank : ndarray of bool, or None
+        The columns of that matrix that `blank_columns` flagged.
     covariates : dict
         The fields of each scalar covariate's `Covariate`, by its column in that matrix.
     """
@@ -134,6 +139,7 @@ class Reading(TypedDict):
     channels_first: dict[str, bool]
     dimensions: list[str]
     profile: CurveModel | None
+    blank: Array | None
     covariates: dict[int, tuple[Any, ...]]
 
 
@@ -161,6 +167,7 @@ def new_reading(
         channels_first=given.channels_first,
         dimensions=given.dimensions,
         profile=None,
+        blank=None,
         covariates={},
     )
 
