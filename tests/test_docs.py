@@ -98,7 +98,11 @@ def test_the_api_page_lists_every_public_name():
 @pytest.mark.parametrize(
     ("example", "printed", "figures"),
     [
-        ("canadian_weather", r"(?s)fLiu +0.0133 +0.0133 +0.0131.*Takeaway.*Nov–Dec", 1),
+        (
+            "canadian_weather",
+            r"(?s)fLiu +0.0133 +0.0133 +0.0131.*by name.*Takeaway.*Nov–Dec",
+            1,
+        ),
         ("paper_figures", "four figures", 4),
         ("spectroscopy", r"(?s)functional Liu +RMSECV 0\.6.*kernel +RMSECV 0\.[45]", 1),
         ("which_part", r"parts suffices alone", 1),

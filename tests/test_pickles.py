@@ -30,6 +30,7 @@ from sklearn_fliu import (
     coefficient_band,
     outlier_scores,
     prediction_interval,
+    residual_curves,
     summary,
     window_effects,
 )
@@ -139,6 +140,15 @@ def test_an_old_model_gives_the_outlier_columns_that_it_gave():
     assert outlier_scores(model, X).columns.tolist() == ["t2", "q", "is_outlier"]
     with pytest.raises(ValueError, match="Fit the model again"):
         outlier_scores(load("format_1")["plain"][0], data()[0]["plain"])
+
+
+def test_an_old_model_leaves_out_what_it_does_not_know():
+    (model, _), (inputs, y) = load("format_4")["rough"], data()
+    assert summary(model).record.empty
+    assert "is_out_of_range" not in outlier_scores(model, inputs["rough"])
+    assert residual_curves(model, inputs["rough"]).shape == inputs["rough"].shape
+    assert model.d_bounds == "auto"
+    assert summary(model.partial_fit(inputs["rough"][:3] ** 2, y[:3])).record.empty
 
 
 def test_release_0_1_goes_on_reading_its_tables_as_it_did():

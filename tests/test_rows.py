@@ -1,8 +1,13 @@
-"""The rules about rows, which hold for every public estimator that predicts."""
+"""The rules about rows, which hold for every public estimator that predicts.
+
+Those that do not need all the rows at once hold for every way of training too.
+"""
 
 import inspect
 import warnings
 
+import dask
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,11 +25,14 @@ from sklearn_fliu import (
     FunctionalLiuRegressor,
     FunctionOnFunctionRegressor,
     coefficient_band,
+    fit_distributed,
     outlier_scores,
     prediction_interval,
+    residual_curves,
     summary,
     window_effects,
 )
+from sklearn_fliu._checks import held_warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore:This describes only the linear part")
 
@@ -44,6 +52,35 @@ def each(models):
     return pytest.mark.parametrize("model", models, ids=repr)
 
 
+def at_once(model, X, y, weights=None, **options):
+    return clone(model).fit(X, y, weights, **options)
+
+
+def in_steps(model, X, y, weights=None):
+    model = clone(model)
+    for rows in slice(len(y) // 2), slice(len(y) // 2, None):
+        model.partial_fit(X[rows], y[rows], None if weights is None else weights[rows])
+    return model
+
+
+def on_dask(model, X, y, weights=None):
+    if isinstance(X, np.ndarray):
+        X = da.from_array(X, (len(y) // 2 + 1, -1, -1))
+    with dask.config.set(scheduler="synchronous"):
+        return fit_distributed(model, X, y, weights)
+
+
+WAYS = [
+    *((model, at_once) for model in EVERY),
+    *((model, in_steps) for model in EVERY if hasattr(model, "partial_fit")),
+    *((model, on_dask) for model in EVERY if hasattr(model, "partial_fit")),
+    (FunctionalLiuClassifier(loss="squared"), on_dask),
+]
+each_way = pytest.mark.parametrize(
+    ("model", "train"), WAYS, ids=lambda part: getattr(part, "__name__", repr(part))
+)
+
+
 def data(model, n=70, seed=0):
     """Return curves, and a response of the model's kind."""
     rng, X = np.random.default_rng([seed, 3]), waves(n, 24, seed)
@@ -60,17 +97,18 @@ def data(model, n=70, seed=0):
     return X[..., None], y
 
 
-def answers(model, *arguments, **options):
+def answers(model, *arguments, train=at_once, **options):
     """Fit a copy, and return all that a user may ask of it."""
-    model = clone(model).fit(*arguments, **options)
+    model = train(model, *arguments, **options)
     band, windows = coefficient_band(model), window_effects(model, 3)
     found = {
         "prediction": getattr(model, "predict_proba", model.predict)(NEW),
         "band": (band["upper"] - band["lower"]).to_numpy(),
         "windows": np.sort(windows["p_value"]),
         "p_value": summary(model).curves["p_value"].to_numpy(),
-        "limits": list(outlier_scores(model, NEW).attrs["limits"].values()),
     }
+    if train is at_once:  # chunks give limits that are only about the same
+        found["limits"] = list(outlier_scores(model, NEW).attrs["limits"].values())
     if not is_classifier(model) and not isinstance(model, FunctionalLiuGLM):
         found["interval"] = np.diff(prediction_interval(model, NEW))
     return found
@@ -88,11 +126,13 @@ def test_all_take_groups_and_replicates(model):
 
 
 @pytest.mark.slow
-@each(EVERY)
+@each_way
 @pytest.mark.parametrize("n", [70, 450])
-def test_the_order_of_the_rows_changes_nothing(model, n):
+def test_the_order_of_the_rows_changes_nothing(model, train, n):
     (X, y), order = data(model, n), np.random.default_rng(0).permutation(n)
-    assert_same(answers(model, X, y), answers(model, X[order], y[order]))
+    assert_same(
+        answers(model, X, y, train=train), answers(model, X[order], y[order], train=train)
+    )
 
 
 @pytest.mark.slow
@@ -106,12 +146,29 @@ def test_the_names_of_the_classes_change_nothing(model):
 
 
 @pytest.mark.slow
-@each(EVERY)
-def test_a_row_of_weight_0_is_absent(model):
+@each_way
+def test_a_row_of_weight_0_is_absent(model, train):
     (X, y), weights = data(model), 1.0 * (np.arange(70) % 7 > 0)
     X[weights == 0] *= 50
     kept = weights > 0
-    assert_same(answers(model, X[kept], y[kept]), answers(model, X, y, weights))
+    assert_same(
+        answers(model, X[kept], y[kept], train=train),
+        answers(model, X, y, weights, train=train),
+    )
+
+
+@pytest.mark.slow
+@each_way
+def test_a_row_of_weight_0_has_no_part_in_filling_a_covariate(model, train):
+    (X, y), weights = data(model), 1.0 * (np.arange(70) % 35 != 3)
+    heat = np.where(
+        weights, 20 + np.reshape(y, (70, -1))[:, 0] + np.cos(np.arange(70)), -9999
+    )
+    fitted = train(model, as_table(X, heat=heat), y, weights)
+    predict = getattr(fitted, "predict_proba", fitted.predict)
+    with held_warnings():
+        filled = predict(as_table(NEW, heat=np.nan))
+    assert_allclose(filled, predict(as_table(NEW, heat=heat[weights > 0].mean())))
 
 
 @pytest.mark.slow
@@ -126,10 +183,13 @@ def test_a_class_without_weight_stays_and_is_never_predicted(model, present):
 
 
 @pytest.mark.slow
-@each(EVERY)
-def test_the_scale_of_the_weights_changes_nothing(model):
+@each_way
+def test_the_scale_of_the_weights_changes_nothing(model, train):
     (X, y), weights = data(model), np.random.default_rng(0).uniform(0.5, 2, 70)
-    assert_same(answers(model, X, y, weights), answers(model, X, y, 130 * weights))
+    assert_same(
+        answers(model, X, y, weights, train=train),
+        answers(model, X, y, 130 * weights, train=train),
+    )
 
 
 @pytest.mark.slow
@@ -172,6 +232,16 @@ def test_batches_are_held_out_whole(model):
     new = waves(200, 24, seed=6, decay=0)[..., None]
     first, second = (getattr(m, "predict_proba", m.predict)(new) for m in (told, untold))
     assert first.std(axis=0).mean() < second.std(axis=0).mean()
+
+
+@pytest.mark.slow
+@each(SELF_TUNED)
+def test_the_names_of_batches_change_nothing(model):
+    (X, y), batch = data(model), np.arange(70) % 14
+    names = np.random.default_rng(0).permutation(14)
+    assert_same(
+        answers(model, X, y, groups=batch), answers(model, X, y, groups=names[batch])
+    )
 
 
 def spoil(kind, model, X, y):
@@ -245,13 +315,13 @@ def as_table(X, **covariates):
 
 
 @pytest.mark.slow
-@each(EVERY)
-def test_y_left_in_X_is_named(model):
+@each_way
+def test_y_left_in_X_is_named(model, train):
     X, y = data(model)
     table = as_table(X, answer=3 - 2.0 * np.reshape(y, (70, -1))[:, 0])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        clone(model).fit(table, y)
+        train(model, table, y)
     assert "'answer' of X give y exactly" in str(caught[0].message)
 
 
@@ -318,3 +388,125 @@ def test_independent_rows_of_a_class_are_not_scans(n, n_classes, apart):
         X = waves(n, 24, seed) + apart * waves(n_classes, 24, seed=7)[y]
         model = FunctionalLiuClassifier(loss="squared").fit(X, y)
         assert summary(model).fit["n_samples"].item() == n
+
+
+@pytest.mark.slow
+@each_way
+def test_a_code_for_missing_is_named(model, train):
+    X, y = data(model)
+    X[[4, 9], [3, 15]] = -999
+    with held_warnings() as warnings:
+        train(model, X, y)
+    assert any("-999" in str(message) and "NaN" in str(message) for message in warnings)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("train", [at_once, in_steps, on_dask])
+def test_a_total_row_is_named_however_the_model_is_trained(train):
+    X, y = data(model := FunctionalLiuRegressor())
+    y[5] = np.abs(y).sum()
+    with pytest.warns(UserWarning, match="Row 5 .*dominates"):
+        train(model, X, y)
+
+
+@pytest.mark.slow
+@each(EVERY)
+def test_the_residuals_of_a_curve_give_its_q(model):
+    fitted = at_once(model, *data(model))
+    residuals = residual_curves(fitted, NEW)
+    (scaling,) = residuals.attrs["scaling"].values()
+    scaled = residuals.to_numpy() * scaling["gains"]
+    q = np.sum(scaled**2, 1) + scaling["roughness"] * np.sum(np.diff(scaled, 2) ** 2, 1)
+    assert_allclose(q, outlier_scores(fitted, NEW)["q"])
+
+
+@pytest.mark.slow
+@each(SELF_TUNED)
+def test_covariates_that_fit_every_row_claim_no_skill(model):
+    X, y = data(model, 30)
+    columns = [f"{a}{b}" for a in "abcdef" for b in "uvwxyz"]
+    table = as_table(X).join(
+        pd.DataFrame(np.random.default_rng(0).normal(size=(30, 36)), columns=columns)
+    )
+    with held_warnings() as warnings:
+        fitted = at_once(model, table, y)
+    assert any("covariates alone" in str(message) for message in warnings)
+    assert all(score["skill"] < 0.2 for score in fitted._held_out_scores())
+
+
+# The control: what a model claims of held-out rows is what it does on fresh ones.
+
+
+def claims_and_truths(model, draw, n_runs):
+    """Return the mean claimed and true skill; for classes accuracy, and confidence too."""
+    results = []
+    for seed in range(n_runs):
+        X, y, options, new, truth = draw(np.random.default_rng([seed, 41]), seed)
+        fitted = at_once(model, X, y, **options)
+        (score,) = fitted._held_out_scores()
+        if is_classifier(model):
+            sure = fitted.predict_proba(new).max(axis=1).mean()
+            results.append([score["accuracy"], fitted.score(new, truth), sure])
+        else:
+            results.append([score["skill"], fitted.score(new, truth)])
+    return np.mean(results, axis=0)
+
+
+def arranged(kind, rng, X, y):
+    """Return the rows and the options of `fit` for this kind of study."""
+    if kind == "weights":
+        return X, y, {"weights": rng.uniform(0.3, 2, len(y))}
+    if kind == "replicates":
+        scans = np.repeat(X, 3, axis=0)
+        return scans + rng.normal(0, 0.003, scans.shape), np.repeat(y, 3, axis=0), {}
+    if kind == "batches":
+        return X, y, {"groups": rng.geometric(0.2, len(y))}
+    return X, y, {}
+
+
+@pytest.mark.slow
+@each([model for model in CLASSIFIERS if getattr(model, "loss", "auto") == "auto"])
+@pytest.mark.parametrize("has_signal", [False, True])
+@pytest.mark.parametrize(
+    ("n_classes", "size", "kind"),
+    [
+        (2, 50, "plain"),
+        (3, 20, "channels"),
+        (5, 8, "replicates"),
+        (6, 15, "batches"),
+        (8, 12, "weights"),
+        (20, 3, "plain"),
+    ],
+)
+def test_a_classifier_claims_what_it_can_do(model, has_signal, n_classes, size, kind):
+    def draw(rng, seed):
+        n, count = n_classes * size, n_classes * size + 240
+        X = np.dstack(
+            [waves(count, 24, [seed, j]) for j in range(1 + 4 * (kind == "channels"))]
+        )
+        order = np.argsort(has_signal * signal(X[..., 0]) + rng.normal(size=count))
+        X = X[rng.permuted(order.reshape(n_classes, -1), axis=1).T.ravel()]
+        y = np.arange(count) % n_classes
+        return *arranged(kind, rng, X[:n], y[:n]), X[n:], y[n:]
+
+    claimed, true, sure = claims_and_truths(model, draw, 6)
+    # The mean of so few runs has a standard error of about 0.025, and more with a signal.
+    assert claimed == pytest.approx(true, abs=0.1 if has_signal else 0.05)
+    assert sure == pytest.approx(true, abs=0.1 if has_signal else 0.06)
+    assert (true > 1.25 / n_classes) == has_signal
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Row .* dominates")  # as an extreme y may, once shuffled
+@each([model for model in SELF_TUNED if not is_classifier(model)])
+@pytest.mark.parametrize("has_signal", [False, True])
+@pytest.mark.parametrize("kind", ["weights", "replicates", "batches"])
+def test_a_regressor_claims_what_it_can_do(model, has_signal, kind):
+    def draw(rng, seed):
+        X, y = data(model, 400, seed)
+        y = y if has_signal else rng.permutation(y)
+        return *arranged(kind, rng, X[:90], y[:90]), X[90:], y[90:]
+
+    claimed, true = claims_and_truths(model, draw, 3)
+    assert claimed == pytest.approx(true if has_signal else 0, abs=0.1)
+    assert (true > 0.1) == has_signal

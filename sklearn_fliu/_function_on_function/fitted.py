@@ -83,8 +83,7 @@ class FittedSurface(Fitted):
         return t_quantile(df, level ** (1 / (len(forms) * len(self.targets))))
 
     def interval_multiples(self, level: float) -> Array:
-        df = self.posteriors[0].df
-        return t_quantile(np.minimum(df, self.batches["df"]) if self.batches else df, level)
+        return self._multiples(self.posteriors[0].df, level)
 
     def parameters(self) -> list[dict[str, tuple[float, str, str]]]:
         rule = self.settings.criterion_name if self.state["tunes_smoothing"] else "fixed"

@@ -203,9 +203,9 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         evidence["classes"] = learn_class_limits(
             fitted.class_space, rows.take(held_out.rows), values
         )
-        evidence["scores"] = (
-            [] if log_odds is None else [HeldOutLoss(rows).scores(log_odds)]
-        )
+        evidence["scores"] = []
+        if log_odds is not None and held_out.weights.any():
+            evidence["scores"] = [HeldOutLoss(rows).scores(log_odds)]
         return evidence
 
     def _check_takes_chunks(self) -> None:

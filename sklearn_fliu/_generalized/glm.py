@@ -252,7 +252,8 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
             if fitted.batches
             else 0.0
         )
-        unsure = np.maximum(posterior.std(Z, 1.0) ** 2, fitted.batch_variances - noise)
+        of_batches = fitted.batch_variances - noise
+        unsure = np.maximum(posterior.std(Z, 1.0) ** 2, of_batches)
         unsure += added[:, 0]
         lower, upper = (
             self._family.quantile(share, mean, unsure, self._new_dispersion, unit)

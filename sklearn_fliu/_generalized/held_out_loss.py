@@ -1,5 +1,7 @@
 """Scoring the log odds that rows had while they were held out."""
 
+from copy import copy
+
 import numpy as np
 from scipy import optimize, special
 
@@ -51,6 +53,12 @@ class HeldOutLoss:
         doubt = 1 / (rows.n_samples + n_classes)
         self.targets = Y * (1 - doubt) + doubt / n_classes
         self.log_shares = np.log(rows.weights @ rows.Y / rows.weights.sum())
+
+    def on(self, is_scored: Array) -> "HeldOutLoss":
+        """Return the loss of these judged rows alone."""
+        other = copy(self)
+        other.weights = self.weights * is_scored
+        return other
 
     def __call__(self, log_odds: Array) -> float:
         """Return the sum of the loss."""

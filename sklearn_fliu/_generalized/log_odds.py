@@ -111,7 +111,7 @@ def nested_rule(
     """
     some, totals = rows.take(judged), rows.weights @ rows.Y
     ideal = class_contrasts(totals / totals.sum())
-    folds = rows.folds[judged] if rows.awaits_new_batches else _folds_by_class(some)
+    folds = rows.folds[judged] if rows.awaits_new_batches else folds_by_class(some)
     slopes, offsets, log_odds = [], [], np.zeros(some.Y.shape)
     for fold in np.unique(folds):
         is_out = folds == fold
@@ -164,7 +164,7 @@ def _tamed(values: Array, inflation: Array, ideal: Array) -> Array:
     return bounded(values, least=np.sqrt(squared_norms(ideal).max()))
 
 
-def _folds_by_class(rows: TrainingRows) -> Array:
+def folds_by_class(rows: TrainingRows) -> Array:
     """Deal out the samples class by class, in an order that their names do not set."""
     classes = np.empty(rows.n_samples, dtype=int)
     classes[rows.samples] = renumbered(rows.Y.argmax(axis=1))

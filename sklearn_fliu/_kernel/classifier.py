@@ -19,12 +19,12 @@ from .._numerics.threads import threads_for
 from .._rows import TrainingRows
 from .._tuning.settings import Settings
 from .base import KernelModel, kept_for
+from .class_mix import mix_log_odds, spreads_of
 from .engine import Engine, TunedView, ViewFit, views_that_matter
 from .views import VIEWS, row_blocks, view_points
 
 # From the cheapest to the dearest.
 _VIEWS = (
-    "components",
     "standardized",
     "differences",
     "together",
@@ -33,13 +33,6 @@ _VIEWS = (
     "quantiles",
     "shapes",
 )
-
-# A view joins the mix if it tells the classes at this level. That changes none of the tasks
-# of docs/accuracy.md, and keeps one lucky view from making random labels look certain.
-_LEVEL = 0.01
-# The least views leave the mix while its log loss rises by less than this in all. Without
-# that, one real task whose classes are all but separated has three times the errors.
-_WORTH = 1.0
 
 
 class ClassTerm(TypedDict):
@@ -75,7 +68,7 @@ class KernelClassState(ModelState):
 class FunctionalKernelClassifier(Classifier, KernelModel):
     """Predict classes from curves, by a mix of a linear fit and several nonlinear views.
 
-    The views see a curve's level, main components, slope and curvature; how far it passes
+    The views see a curve's level, slope and curvature; how far it passes
     certain levels; its quantiles over intervals; shapes wherever along it they occur; and
     how the curves of a row move together. Each is fitted by kernel discriminant analysis.
     Their log odds are then mixed by the log loss on held-out samples, and `summary` says
@@ -194,8 +187,8 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
             rules = _rules(engine, rows, views)
 
         held_out = np.array([rule.held_out for rule in rules])
-        factors = _mix(loss, held_out)
-        spreads = factors * _spreads(held_out)
+        factors, log_odds = mix_log_odds(loss, held_out)
+        spreads = factors * spreads_of(held_out)
         shares = ratio(spreads, spreads.sum(), 0.0)
 
         assert rows.class_weights is not None
@@ -213,7 +206,7 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
             "intercept": intercept,
             "coef": coef,
             "terms": terms,
-            "scores": [loss.scores(loss.log_shares + np.tensordot(factors, held_out, 1))],
+            "scores": [loss.scores(loss.log_shares + log_odds)],
         }
         attributes = {
             "classes_": linear.classes_,
@@ -243,32 +236,6 @@ def _rules(engine: Engine, rows: TrainingRows, views: list[TunedView]) -> list[_
         return _Rule(intercept, fit.coef @ slopes, fit.dual @ slopes, held_out)
 
     return [rule_of(engine.linear), *(rule_of(engine.fit(view)) for view in views)]
-
-
-def _mix(loss: HeldOutLoss, held_out: Array) -> Array:
-    """Return the factor of each rule. The linear one needs no evidence to get one."""
-
-    def best_with(is_in: Array) -> tuple[Array, float]:
-        factors = np.zeros(len(held_out))
-        factors[is_in] = loss.best_mix(held_out[is_in])
-        return factors, loss(loss.log_shares + np.tensordot(factors, held_out, 1))
-
-    is_view = np.arange(len(held_out)) > 0
-    tells = np.array([loss.evidence_for(part) < _LEVEL for part in held_out])
-    factors, least = best_with(tells | ~is_view)
-    for view in np.argsort(factors * _spreads(held_out)):
-        if is_view[view] and factors[view]:
-            is_in = (factors > 0) | ~is_view
-            is_in[view] = False
-            fewer, value = best_with(is_in)
-            if value > least + _WORTH:
-                break
-            factors = fewer
-    return factors
-
-
-def _spreads(held_out: Array) -> Array:
-    return np.sqrt(held_out.var(axis=2).mean(axis=1))
 
 
 def _screened(

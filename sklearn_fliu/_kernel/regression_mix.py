@@ -5,7 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._estimator import Solution
-from .._model.evidence import error_df, scoring_weights, squared_error_scores
+from .._model.evidence import (
+    batch_allowance,
+    error_df,
+    scoring_weights,
+    squared_error_scores,
+)
 from .._numerics.leaving_out import UNPREDICTABLE
 from .._numerics.linalg import Array, ratio
 from .._rows import TrainingRows
@@ -64,7 +69,7 @@ def mix_terms(engine: Engine, views: list[TunedView], level: float, n_tried: int
         counts = (rows.judging_weights / rows.weights)[is_predictable]
         spread = np.average(bounded(standardised)[:, 0] ** 2, weights=counts)
         allowance = _CHOSEN_ON_THE_SAME * n_tried / rows.n_samples
-        state["spread"] = float(spread * (1 + allowance))
+        state["spread"] = float(spread * (1 + allowance) * batch_allowance(rows))
         if (scoring := scoring_weights(rows, is_predictable)).any():
             state["scores"] = [squared_error_scores(scoring, mixed, rows.Y)]
         if rows.has_batches:

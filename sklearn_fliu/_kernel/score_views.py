@@ -123,7 +123,9 @@ class Link(Level):
     def points(self, learnt: Any, centred: Array) -> Array:
         """Add how far a row lies beyond all those of training, which one number hides."""
         beyond = ratio(self._sizes(learnt, centred), learnt["radius"], 0.0) - 2
-        return np.column_stack([super().points(learnt, centred), np.maximum(beyond, 0)])
+        return np.column_stack(
+            [super().points(learnt, centred), np.maximum(beyond, 0) ** 2]
+        )
 
     def _sizes(self, learnt: Any, centred: Array) -> Array:
         return np.sqrt(

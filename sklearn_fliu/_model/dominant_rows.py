@@ -68,6 +68,8 @@ def _find_suspect(
     every = rows.of_target(target)
     others = every.take(np.flatnonzero(~is_own))
     with_it, without = _default_fit(every, layout), _default_fit(others, layout)
+    if not np.isfinite(without.noise):  # it interpolates, and so shows no harm
+        return None
     moved = np.diff(
         residuals_of([with_it, without], replace(others, Y=others.Y[:, [0, 0]]))
     )

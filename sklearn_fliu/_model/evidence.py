@@ -23,6 +23,10 @@ _JUDGED, _MAX_FITS = 1_000, 12
 # Judging copies the residuals several times, so columns that share their parameters go
 # in blocks. Each block counts as one of those fits.
 _COLUMNS_AT_ONCE = 200
+# Held-out batches share most of their training rows, and have a say in the tuning. So their
+# variance is raised by this over their number. Where the curves give each batch away, that
+# takes the cover of 95% intervals from 88% to 91%, and elsewhere from 95% to 97%.
+_FOR_FEW_BATCHES = 3.0
 
 
 class BatchEvidence(TypedDict):
@@ -35,6 +39,8 @@ class BatchEvidence(TypedDict):
         A factor of the covariance of [intercept, coefficients].
     variances, df : ndarray of shape (n_outputs,)
         The mean squared error on held-out batches, and its degrees of freedom.
+    allowance : float
+        What an interval multiplies its variance by.
     p_values : list of ndarray
         Those of the curves, for each table of the summary.
     """
@@ -43,6 +49,7 @@ class BatchEvidence(TypedDict):
     jackknife: Array
     variances: Array
     df: Array
+    allowance: float
     p_values: list[Array]
 
 
@@ -171,6 +178,11 @@ def squared_error_scores(weights: Array, errors: Array, Y: Array) -> dict[str, f
     }
 
 
+def batch_allowance(rows: TrainingRows) -> float:
+    """Return the factor by which a new batch errs more than the held-out ones did."""
+    return 1 + _FOR_FEW_BATCHES / rows.n_batches if rows.awaits_new_batches else 1.0
+
+
 def error_df(rows: TrainingRows, errors: Array) -> Array:
     """Return Satterthwaite's degrees of freedom for each column's mean squared error.
 
@@ -196,6 +208,7 @@ def _of_batches(
         n=rows.n_batches,
         jackknife=moved * np.sqrt(1 - 1 / len(moved)),
         variances=np.average(errors**2, axis=0, weights=rows.judging_weights),
+        allowance=batch_allowance(rows),
         df=error_df(rows, errors),
         p_values=[],
     )
@@ -207,6 +220,7 @@ def _of_one_batch(n_outputs: int, layout: Layout, n_tables: int) -> BatchEvidenc
         jackknife=np.zeros((1, n_outputs, 1 + layout.n_features)),
         variances=np.zeros(n_outputs),
         df=np.full(n_outputs, np.inf),
+        allowance=1.0,
         p_values=[np.ones(max(len(layout.curves), 1))] * n_tables,
     )
 
@@ -226,6 +240,7 @@ def side_by_side_evidence(parts: list[Evidence], edfs: list[float]) -> Evidence:
             jackknife=np.concatenate(padded, axis=1),
             variances=np.concatenate([each["variances"] for each in found]),
             df=np.concatenate([each["df"] for each in found]),
+            allowance=max(each["allowance"] for each in found),
             p_values=[each["p_values"][0] for each in found],
         )
     scores = [score for part in parts for score in part["scores"]]

@@ -251,7 +251,13 @@ class Fitted:
     def interval_multiples(self, level: float) -> Array:
         """Return the multiple of each output's standard deviation that covers a new row."""
         df = np.array([posterior.df for posterior in self.posteriors])
-        return t_quantile(np.minimum(df, self.batches["df"]) if self.batches else df, level)
+        return self._multiples(df, level)
+
+    def _multiples(self, df: Array | float, level: float) -> Array:
+        if not self.batches:
+            return t_quantile(df, level)
+        multiples = t_quantile(np.minimum(df, self.batches["df"]), level)
+        return multiples * np.sqrt(self.batches["allowance"])
 
     def with_batches(
         self, errors: Errors, forms: Array, outputs: Array | None = None

@@ -129,6 +129,8 @@ class LinearModel(Model):
             old = {key: old[key] for key in kept if key in old} | {"reading": reading}
         if version == 2:
             old["hashes"] = old.pop("marks")
+        if old.get("evidence") and old["evidence"]["batches"]:
+            old["evidence"]["batches"].setdefault("allowance", 1.0)
         attributes["_state"] = start_state(old["reading"], None) | old
 
 

@@ -253,7 +253,8 @@ def _without_gross(components: Components) -> Components:
     along = rows @ loadings[: 2 * _n_leading(components) + n // 10].T
     apart = np.abs(along - np.sort(along, axis=0)[n // 2])
     spread = 1.48 * np.sort(apart, axis=0)[n // 2] + 1e-300
-    outlying = np.max(apart / spread, axis=1, initial=0)
+    with np.errstate(over="ignore"):  # where most rows are alike in a component
+        outlying = np.max(apart / spread, axis=1, initial=0)
     # A spike that several curves share can hide in a component. Its roughness cannot.
     roughness = np.sqrt(squared_norms(np.diff(rows, 2)))
     outlying = np.maximum(outlying, 3 * roughness / (np.sort(roughness)[n // 2] + 1e-300))

@@ -132,3 +132,13 @@ def test_several_curves_invert_to_a_frame_that_transforms_back(stations):
     curves = step.inverse_transform(scores)
     assert list(curves.columns) == list(stations[0].columns)
     pd.testing.assert_frame_equal(step.transform(curves), scores, atol=1e-8)
+
+
+@pytest.mark.parametrize(("n_points", "n_basis"), [(40, 9), (300, 299), (301, 301)])
+def test_on_an_even_grid_fourier_scores_are_those_of_least_squares(n_points, n_basis):
+    t = 1234.5 - 0.7 * np.arange(n_points)
+    X = np.random.default_rng(0).normal(size=(4, n_points))
+    step = FourierBasisTransformer(n_basis, grid_points=t).fit(X)
+    functions = step.basis_(t)[..., 0].T
+    expected = np.linalg.lstsq(functions, X.T, rcond=None)[0].T
+    assert_allclose(step.transform(X), expected, atol=1e-8)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal as filters
 from scipy import stats
-from simulate import covered, signal, study, waves
+from simulate import covered, pipeline, signal, study, waves
 from sklearn.base import clone
 from sklearn.linear_model import Ridge, RidgeClassifier
 from sklearn.metrics import log_loss
@@ -18,6 +18,7 @@ from sklearn_fliu import (
     FunctionalLiuGLM,
     FunctionalLiuRegressor,
     FunctionOnFunctionRegressor,
+    outlier_scores,
     prediction_interval,
     summary,
     validate,
@@ -192,3 +193,51 @@ def test_a_fold_that_lacks_a_class_is_named():
     labels = np.where(np.arange(60) < 4, "rare", np.where(y > 0, "high", "low"))
     result = validate(RidgeClassifier(), X, labels, groups=batch, cv=LeaveOneGroupOut())
     assert "fold 0 lack the class 'rare'" in str(result)
+
+
+def lots(rng, sizes):
+    """Each lot shifts y, and adds a faint shape of its own to the curves."""
+    lot = np.repeat(np.arange(len(sizes)), sizes)
+    pure = rng.normal(size=(len(lot), 3)) @ waves(3, 40, seed=1)
+    own = rng.normal(size=(len(sizes), 20)) @ waves(20, 40, seed=2, decay=0) / 200
+    X = pure + own[lot] + rng.normal(0, 0.01, pure.shape)
+    y = signal(pure) + rng.normal(size=len(sizes))[lot] + rng.normal(0, 0.3, len(lot))
+    return X, y, lot
+
+
+@pytest.mark.slow
+def test_one_large_lot_counts_once_in_an_interval():
+    (new, truth, _), shares = in_batches([1] * 300, 99), []
+    for seed in range(20):
+        X, y, lot = in_batches([200] + [2] * 14, seed)
+        model = FunctionalLiuRegressor().fit(X, y, groups=lot)
+        shares.append(covered(prediction_interval(model, new), truth))
+    assert 0.93 <= np.mean(shares) <= 0.99
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_transformer", [False, True])
+def test_batches_widen_the_limit_of_q(has_transformer):
+    rng, flagged = np.random.default_rng(0), []
+    model, option = FunctionalLiuRegressor(), "groups"
+    if has_transformer:
+        model, option = pipeline(model), "functionalliuregressor__groups"
+    for _ in range(5):
+        (X, y, lot), new = lots(rng, [10] * 10), lots(rng, [1] * 100)[0]
+        flagged.append(
+            [
+                outlier_scores(model.fit(X, y, **{option: groups}), new)[
+                    "is_outlier"
+                ].mean()
+                for groups in (lot, None)
+            ]
+        )
+    told, untold = np.mean(flagged, axis=0)
+    assert told < 0.15 < 0.3 < untold
+
+
+@pytest.mark.parametrize("count", [6, 8])
+def test_the_summary_says_when_batches_are_few(count):
+    X, y, lot = lots(np.random.default_rng(0), [8] * count)
+    notes = summary(FunctionalLiuRegressor().fit(X, y, groups=lot)).notes
+    assert any("So few batches" in note for note in notes) == (count < 8)

@@ -115,3 +115,34 @@ def test_held_out_errors_equal_refits(size):
             weighted @ F[~own] + 0.3 * np.eye(6), weighted @ rows.Y[~own]
         )
         assert_allclose(errors[own], rows.Y[own] - F[own] @ coef, rtol=1e-6)
+
+
+@pytest.mark.parametrize("count", [4, 14])
+def test_a_smoother_without_a_fold_equals_a_refit(count):
+    (F, y), kept = problem(30, 6), np.arange(30) >= count
+    rows = TrainingRows(F, y[:, None], np.ones(30), np.arange(30))
+    whole = fit_ridge(lambda own: (F[own], 0 * own), np.full(6, 0.3), rows).smoother
+    found = whole.without(whole.take(~kept))
+    inverse = np.linalg.inv(F[kept].T @ F[kept] + 0.3 * np.eye(6))
+    assert_allclose(found.half @ found.half.T, F @ inverse @ F.T, atol=1e-8)
+    assert_allclose(found.residuals[:, 0], y - F @ inverse @ F[kept].T @ y[kept], atol=1e-8)
+
+
+@pytest.mark.parametrize("batches", [None, np.arange(60) % 4])
+def test_judging_some_rows_gives_what_judging_all_does(batches):
+    (F, y), judged = problem(60, 6), np.arange(0, 60, 3)
+    rows = TrainingRows(F, y[:, None], weights(60), np.arange(60), batches=batches)
+    every, some = (
+        fit_ridge(lambda own: (F[own], 0 * own), np.full(6, 0.3), rows, which)
+        for which in (None, judged)
+    )
+    assert_allclose(some.errors, every.errors[judged], rtol=1e-6)
+    assert_allclose(some.penalised_rss, every.penalised_rss)
+
+
+@pytest.mark.slow
+def test_unequal_batches_keep_the_views():
+    X, y = moving_peaks(300)
+    batch = np.repeat(np.arange(6), [70, 20, 12, 6, 6, 6])
+    model = FunctionalKernelClassifier().fit(X[:120], y[:120], groups=batch)
+    assert model.score(X[120:], y[120:]) > 0.95

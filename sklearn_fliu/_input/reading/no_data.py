@@ -63,8 +63,8 @@ def warn_of_code(
         ):
             continue
         is_code = values == code
-        # A column that holds it throughout says nothing, and does no harm.
-        is_repeated = is_code[:, ~is_code.all(axis=0)].sum() > 1
+        # A column that holds it throughout training says nothing, and does no harm.
+        is_repeated = is_code[:, ~(is_code.all(axis=0) & at_fit)].sum() > 1
         if is_repeated and _stands_apart(code, values[~is_code], is_glance=False):
             rows = np.flatnonzero(is_code.any(axis=1))
             rows = rows if positions is None else np.unique(positions[rows])
