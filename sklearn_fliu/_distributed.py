@@ -55,6 +55,11 @@ class _Steps:
     fits_transformer: bool
     known: Known | None = None
 
+    @property
+    def awaits_basis(self) -> bool:
+        """Whether the transformer has yet to see its first chunk."""
+        return self.fits_transformer and not hasattr(self.transformer, "_state")
+
 
 def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> Any:
     """Fit a model on Dask arrays or data frames, as `fit` would on all their rows.
@@ -107,11 +112,15 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
         warn_of_row_order(data[0].index, y)
     blocks = dict(enumerate(_row_blocks(data)))
 
-    # The first chunk with any weight settles how to read the others.
+    # The first chunk with any weight settles how to read the others. A transformer sees no
+    # weights, here as in a Pipeline, so it starts from the first chunk with any rows.
     for number in blocks:
         block = dask.compute(*blocks[number], optimize_graph=False)
         if len(block[0]) and (sample_weight is None or np.any(block[2])):
             break
+        if len(block[0]) and steps.awaits_basis:
+            with _naming_chunk(number), held_warnings():  # a worker reads it again
+                steps.transformer.fit(block[0])
     first = _read_chunk(steps, number, *block)
     shared = dask.delayed(replace(steps, known=first.known), traverse=False)
     parts = [dask.delayed(_reduce_chunk)(shared, i, *block) for i, block in blocks.items()]
@@ -248,7 +257,7 @@ def _transformed(steps: _Steps, X: Any) -> tuple[Any, Reading | None]:
     transformer = steps.transformer
     if not steps.fits_transformer:
         return X if transformer is None else transformer.transform(X), None
-    if steps.known is None:
+    if steps.awaits_basis:
         return transformer.fit_transform(X), transformer._encoder.reading
     encoder, scores = transformer._fit_more(X)
     return scores, encoder.reading

@@ -11,6 +11,7 @@ from .._checks import is_count, require
 from .._estimator import Solution
 from .._input.reading.encoder import Encoded, Encoder
 from .._input.reading.new_data import profile_points
+from .._model.dominant_rows import naming_each_row_once
 from .._model.fitted import Fitted
 from .._model.model import Model, sorted_rows
 from .._model.training import Training
@@ -32,6 +33,7 @@ class KernelModel(Model):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "linear_")
 
+    @naming_each_row_once()
     def _solve(self, settings: Settings, training: Training) -> Solution:
         """Fit the linear model with the parameters that both have, then the views."""
         linear, parameters = self._new_linear(), self.get_params(deep=False)

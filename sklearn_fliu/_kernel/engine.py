@@ -33,6 +33,9 @@ _EVIDENCE = 3.0
 # A view needs a curve if REML is worse by this much without it. Several views ask.
 _NEEDED = 6.0
 
+# The link is one gentle bend. Tuned, it learns steps between batches that new ones lack.
+_LINK_AMPLITUDE, _LINK_LENGTH = 100.0, 4.0
+
 
 class TunedView(NamedTuple):
     """A view with its scales. `anchors` are the points of the landmarks."""
@@ -150,12 +153,14 @@ class Engine:
             return None
         state, points, predictors, curves = learnt
         tuned_on, engine = points, self
+        amplitude, length, linear = given
         if isinstance(view, Link):
+            amplitude = _LINK_AMPLITUDE if amplitude is None else amplitude
+            length = _LINK_LENGTH if length is None else length
             engine = self._of_residuals
             tuned_on = engine._link_points(self.chosen, state)
         ends = np.searchsorted(predictors, np.arange(1, len(curves)))
         parts = np.array([view.kernel.compare(b, b) for b in np.hsplit(tuned_on, ends)])
-        amplitude, length, linear = given
         given = amplitude, length if view.kernel.has_length else 1.0, linear
         reml = engine._reml
         scales = reml.tune(view.kernel, parts, given)

@@ -1,12 +1,13 @@
 """Noticing one row that dominates a fit, such as a spreadsheet's total."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from .._bases.feature_names import Layout
-from .._checks import check_magnitudes, named_rows, warn
+from .._checks import check_magnitudes, held_warnings, named_rows, warn
 from .._input.summaries import Suspect
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
@@ -27,6 +28,8 @@ _HARM = 2.0
 # Up to this many values of y, with 100 columns each, errors are held-out ones, in which
 # leverage cannot hide.
 _MAX_HELD_OUT = 1_000
+
+_DOMINATES = "dominates the fit"
 
 
 def warn_of_dominant_row(
@@ -103,9 +106,21 @@ def warn_of_dominant_error(
         _warn(named_rows(rows.positions[~is_other][:1]), added / without)
 
 
+@contextmanager
+def naming_each_row_once() -> Iterator[None]:
+    """Pass on the warnings of this block, but only the first about each dominant row."""
+    with held_warnings() as held:
+        yield
+    firsts: dict[str, str | Warning] = {}
+    for message in held:
+        firsts.setdefault(str(message).partition(_DOMINATES)[0], message)
+    for message in firsts.values():
+        warn(message)
+
+
 def _warn(name: str, added: float) -> None:
     warn(
-        f"Row {name} dominates the fit: with it, the error on the other "
+        f"Row {name} {_DOMINATES}: with it, the error on the other "
         f"rows is about {np.sqrt(1 + added):.1f} times as large. If it is a total, a "
         "mistyped value or a bad curve, correct or drop it."
     )

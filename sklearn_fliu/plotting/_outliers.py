@@ -16,6 +16,7 @@ from ._common import (
     legend_above,
     line_style,
     literal,
+    models_on,
     name_artists,
 )
 from ._residual_curves import draw_residual_curves
@@ -156,9 +157,10 @@ class OutlierDisplay:
                 ax.axvline(limits["t2"], label=f"{100 * self.level:g}% limits", **line),
                 ax.axhline(limits["q"], **line),
             ]
-        models = add_model(ax, self.name, self.points_, self.outliers_, *bounds)
-        if len(models) > 1:
-            for model in models:
+        if not any(_is_same(model, self.name, bounds) for model in models_on(ax)):
+            add_model(ax, self.name, self.points_, self.outliers_, *bounds)
+        if len(models_on(ax)) > 1:
+            for model in models_on(ax):
                 _in_own_colour(model)
         ax.set(
             xscale="log",
@@ -172,6 +174,15 @@ class OutlierDisplay:
         _label_log_axis(ax.xaxis)
         _label_log_axis(ax.yaxis)
         legend_above(ax)
+
+
+def _is_same(model: Drawn, name: str | None, bounds: list[Any]) -> bool:
+    """Tell whether new rows are of a model that is drawn already, by name and limits."""
+    places = [
+        [line.get_xydata().tolist() for line in lines]
+        for lines in (model.artists[2:], bounds)
+    ]
+    return model.name == literal(name) and places[0] == places[1]
 
 
 def _in_own_colour(model: Drawn) -> None:

@@ -116,8 +116,12 @@ def warn_of_curve_as_header(labels: Sequence[Any], points: Array, values: Array)
     some = values[evenly(len(values), 200)]
     if steps.max() < 3 * np.median(steps) or not np.isfinite(some).any(axis=0).all():
         return  # a grid whose columns are merely out of order
-    distances = np.nanmean((np.vstack([points, some]) - np.nanmean(some, axis=0)) ** 2, 1)
-    if distances[0] < 9 * np.nanmax(distances[1:]):
+    centre = np.nanmean(some, axis=0)
+    some = np.nan_to_num(some - centre)
+    if np.var(np.diff(some[:, np.argsort(points)])) < 0.8 * np.var(np.diff(some)):
+        return  # sorting by true points makes the curves smoother
+    distances = np.mean(some**2, axis=1)
+    if np.mean((points - centre) ** 2) < 9 * distances.max():
         warn(
             f"The labels {listed(labels, 3)} jump up and down and lie among the values, so "
             "they seem to be a first curve and not its sampling points. If the file has no "

@@ -109,13 +109,13 @@ def blank_columns(values: Array, present: Array | None) -> Array | None:
     They are read as 0 ever after. That centres them before any sum can lose the others.
     """
     first = np.abs(np.nan_to_num(values[0 if present is None else present[0]]))
-    if first.max(initial=0) <= _DROWNS * first[first > 0].min(initial=np.inf):
+    if first.max(initial=0) / _DROWNS <= first[first > 0].min(initial=np.inf):
         return None
     values = values if present is None else values[present]
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
     sizes = np.nan_to_num(np.maximum(-lowest, highest))
     varies = highest > lowest
-    is_blank = ~varies & (sizes > _DROWNS * sizes[varies].max(initial=0))
+    is_blank = ~varies & (sizes / _DROWNS > sizes[varies].max(initial=0))
     return is_blank if varies.any() and is_blank.any() else None
 
 
