@@ -267,7 +267,6 @@ FOR_NUMBERS = {
     "d=0": partial(liu, d=0),
     "reml": partial(liu, criterion="reml"),
     "cv=5": partial(liu, cv=5),
-    "loo,d=0": partial(liu, criterion="loo", d=0),
     "paper": partial(liu, d="gcv", d_bounds=(-1000, 1)),
     "kernel_ridge": kernel_ridge,
     "scikit-fda": skfda_linear,

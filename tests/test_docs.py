@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from reference import problem
+from simulate import mse, signal, waves
 
 import sklearn_fliu
 
@@ -69,6 +70,27 @@ def test_the_preprocessing_recipes_are_safe(tmp_path):
     )
     loaded = np.array(run(tmp_path / "load.py", tmp_path).split(), dtype=float)
     assert_allclose(loaded, [model.predict(table)[0] for model in models])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n_scans", [1, 3])
+def test_the_recipe_for_a_new_instrument_holds_with_and_without_replicates(n_scans):
+    blocks = snippets(ROOT / "docs" / "recipes.md")
+    exec(blocks[0] + next(b for b in blocks if "def transferred" in b), names := {})
+    rng, pure = np.random.default_rng(0), waves(240, 60)
+    y = pd.Series(signal(pure) + rng.normal(0, 0.3, 240))
+    other = 1.05 * pure + 2 * np.sin(np.linspace(0, 7, 60))
+
+    def scanned(curves, ids):
+        ids = np.repeat(ids, n_scans)
+        return pd.DataFrame(curves[ids] + rng.normal(0, 1e-3, (len(ids), 60)), ids)
+
+    old, new = scanned(pure, np.arange(22)), scanned(other, np.arange(8))
+    test = scanned(other, np.arange(40, 240))
+    moved = names["transferred"](old, new, y)
+    unmoved = sklearn_fliu.FunctionalLiuRegressor().fit(old, y[old.index])
+    assert mse(moved, test, y[test.index]) < 0.3 < mse(unmoved, test, y[test.index])
+    assert sklearn_fliu.summary(moved).fit["n_samples"].item() == 30
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
