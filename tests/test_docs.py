@@ -89,8 +89,16 @@ def test_the_recipe_for_a_new_instrument_holds_with_and_without_replicates(n_sca
     test = scanned(other, np.arange(40, 240))
     moved = names["transferred"](old, new, y)
     unmoved = sklearn_fliu.FunctionalLiuRegressor().fit(old, y[old.index])
-    assert mse(moved, test, y[test.index]) < 0.3 < mse(unmoved, test, y[test.index])
-    assert sklearn_fliu.summary(moved).fit["n_samples"].item() == 30
+    rows = pd.concat([old, new])
+    with_hindsight = [
+        sklearn_fliu.FunctionalLiuRegressor(lam, alpha, 0).fit(rows, y[rows.index])
+        for lam in np.logspace(-5, 4, 10)
+        for alpha in (0, 0.01, 1)
+    ]
+    error = mse(moved, test, y[test.index])
+    assert error < 1.1 * min(mse(model, test, y[test.index]) for model in with_hindsight)
+    assert error < 0.1 * mse(unmoved, test, y[test.index])
+    assert sklearn_fliu.summary(moved).fit["n_samples"].item() == 22
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
