@@ -112,14 +112,17 @@ class Estimate:
         """The noise variance of one sample, of which `sigma2` counts every scan."""
         return self.sigma2 * (self.problem.n_samples / self.problem.n)
 
-    def columns(self, X: Array) -> Array:
+    def columns(self, X: Array, members: Array | None = None) -> Array:
         """Return the rows in the coordinates where H is diagonal, the free terms first.
 
-        On the training rows, the columns are orthonormal under the weights.
+        On the training rows, the columns are orthonormal under the weights. `members` picks
+        some rows, without a copy of them all.
         """
         directions, sigma = self.spectrum.directions, self.spectrum.sigma
-        blocks = np.array_split(X, min(1 + X.size // _BLOCK_NUMBERS, max(len(X), 1)))
-        parts = map(self.problem.split, blocks)
+        members = np.arange(len(X)) if members is None else members
+        step = max(1, _BLOCK_NUMBERS // max(X.shape[1], 1))
+        blocks = np.split(members, range(step, len(members), step))
+        parts = (self.problem.split(X[block]) for block in blocks)
         return np.block([[free, Z @ directions.T / sigma] for Z, free in parts])
 
     def column_edf(self) -> Array:

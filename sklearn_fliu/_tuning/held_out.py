@@ -49,7 +49,7 @@ def smoother_of_rows(
     """Return the part of the fit's smoother that belongs to these members of the rows."""
     kept = np.append(np.ones(fit.problem.p0), np.sqrt(np.clip(fit.eigenvalues, 0, 1)))
     root = np.sqrt(rows.weights[members, None])
-    return Smoother(fit.columns(rows.X[members]) * kept * root, residuals[members] * root)
+    return Smoother(fit.columns(rows.X, members) * kept * root, residuals[members] * root)
 
 
 def residuals_of(fits: Sequence[Estimate], rows: TrainingRows) -> Array:
