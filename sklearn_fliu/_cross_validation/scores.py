@@ -19,7 +19,7 @@ def number_scores(
     null, y = np.broadcast_to(_means(observed, seen), observed.shape)[seen], observed[seen]
     errors, total = predicted[seen] - y, float(np.sum((y - null) ** 2))
     rmse = float(np.sqrt(np.mean(errors**2)))
-    spread = np.sqrt(total / max(len(y) - seen.any(axis=0).sum(), 1))
+    spread = np.sqrt(total / max(len(y) - int(seen.any(axis=0).sum()), 1))
     scores = {
         "rmse": rmse,
         "bias": float(errors.mean()),
