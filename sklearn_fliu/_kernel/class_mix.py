@@ -21,17 +21,19 @@ def mix_log_odds(loss: HeldOutLoss, held_out: Array) -> tuple[Array, Array]:
     The first rule is the linear one, which needs no evidence to get a factor. The best mix
     of several flatters the rows that chose it, so those log odds also scale it down.
     """
+    is_in = _that_tell(loss, held_out)
+    factors = _pruned(loss, held_out, is_in)
+    if not factors[1:].any():
+        return factors, factors[0] * held_out[0]
     rows = loss.rows
     folds = (rows.folds if rows.awaits_new_batches else folds_by_class(rows)) % _N_FOLDS
     log_odds = np.zeros(held_out.shape[1:])
     for fold in np.unique(folds):
         others = loss.on(folds != fold)
-        of_others = _best(others, held_out, _that_tell(others, held_out))[0]
+        of_others = _best(others, held_out, is_in)[0]
         log_odds[folds == fold] = np.tensordot(of_others, held_out[:, folds == fold], 1)
-    factors = _pruned(loss, held_out, _that_tell(loss, held_out))
-    if factors[1:].any():
-        factors *= min(loss.best_mix(log_odds[None])[0], 1.0)
-    return factors, log_odds
+    scale = min(loss.best_mix(log_odds[None])[0], 1.0)
+    return scale * factors, scale * log_odds
 
 
 def spreads_of(held_out: Array) -> Array:

@@ -141,8 +141,9 @@ def test_judging_some_rows_gives_what_judging_all_does(batches):
 
 
 @pytest.mark.slow
-def test_unequal_batches_keep_the_views():
+@pytest.mark.parametrize("sizes", [[70, 20, 12, 6, 6, 6], [24] * 5], ids=str)
+def test_few_or_unequal_batches_keep_the_views(sizes):
     X, y = moving_peaks(300)
-    batch = np.repeat(np.arange(6), [70, 20, 12, 6, 6, 6])
+    batch = np.repeat(np.arange(len(sizes)), sizes)
     model = FunctionalKernelClassifier().fit(X[:120], y[:120], groups=batch)
     assert model.score(X[120:], y[120:]) > 0.95
