@@ -6,10 +6,9 @@ import numpy as np
 from scipy import optimize, special
 
 from .._model.evidence import squared_error_scores
-from .._model.fitted import MIN_BATCHES
 from .._numerics.linalg import Array, ratio
 from .._numerics.sampling import some_of_each
-from .._rows import TrainingRows
+from .._rows import ENOUGH_BATCHES, TrainingRows
 
 # Of many rows, about so many are judged, and at least so many of each class.
 _JUDGED, _JUDGED_OF_A_CLASS = 4_000, 200
@@ -71,8 +70,9 @@ class HeldOutLoss:
             (self.targets - np.exp(self.log_shares)) * log_odds, axis=1
         )
         rows = self.rows
-        # The weights make each batch count once, whatever its size.
-        has_enough = rows.awaits_new_batches and rows.n_batches >= MIN_BATCHES
+        # The weights make each batch count once, whatever its size. A test on a few batches
+        # can miss even a perfect rule, so there the samples are the units.
+        has_enough = rows.awaits_new_batches and rows.n_batches >= ENOUGH_BATCHES
         by_unit = rows.by_batch(gains) if has_enough else np.bincount(rows.samples, gains)
         # Any two units meet twice, each in the other's training rows, which doubles the
         # variance.

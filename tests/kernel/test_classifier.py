@@ -141,9 +141,17 @@ def test_judging_some_rows_gives_what_judging_all_does(batches):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sizes", [[70, 20, 12, 6, 6, 6], [24] * 5], ids=str)
-def test_few_or_unequal_batches_keep_the_views(sizes):
+def test_two_blank_batches_of_five_do_not_cost_the_views():
     X, y = moving_peaks(300)
-    batch = np.repeat(np.arange(len(sizes)), sizes)
+    batch = np.arange(120) // 24
+    X[:48] = np.random.default_rng(1).normal(0, 0.02, (48, 120))
+    model = FunctionalKernelClassifier().fit(X[:120], y[:120], groups=batch)
+    assert model.score(X[120:], y[120:]) > 0.9
+
+
+@pytest.mark.slow
+def test_unequal_batches_keep_the_views():
+    X, y = moving_peaks(300)
+    batch = np.repeat(np.arange(6), [70, 20, 12, 6, 6, 6])
     model = FunctionalKernelClassifier().fit(X[:120], y[:120], groups=batch)
     assert model.score(X[120:], y[120:]) > 0.95
