@@ -61,15 +61,17 @@ class RidgeFit:
     @property
     def sample_errors(self) -> Array:
         """The errors with only a row's sample left out."""
-        return self.smoother.leave_out_each(self.rows.samples)[0] / self.root
+        return self._without_samples[0] / self.root
+
+    @cached_property
+    def _without_samples(self) -> tuple[Array, Array]:
+        return self.smoother.leave_out_each(self.rows.samples)
 
     @cached_property
     def _held_out(self) -> tuple[Array, Array]:
         if self.folds is None:
-            return self.smoother.leave_out_each(self.rows.samples)
-        whole = Smoother(
-            *map(np.vstack, zip(self.smoother, *self.rest.values(), strict=True))
-        )
+            return self._without_samples
+        whole = self.smoother.joined(*self.rest.values())
         others = [np.full(len(part.half), fold) for fold, part in self.rest.items()]
         errors, inflation = whole.leave_out_each(np.concatenate([self.folds, *others]))
         return errors[: len(self.rows)], inflation[: len(self.rows)]

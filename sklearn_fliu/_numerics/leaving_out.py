@@ -26,6 +26,10 @@ class Smoother(NamedTuple):
         """Return these rows."""
         return Smoother(self.half[rows], self.residuals[rows])
 
+    def joined(self, *others: "Smoother") -> "Smoother":
+        """Return these rows, followed by others of the same smoother."""
+        return Smoother(*map(np.vstack, zip(self, *others, strict=True)))
+
     def without(self, gone: "Smoother") -> "Smoother":
         """Return these rows under the fit that lacks those, which they may include.
 
