@@ -44,10 +44,8 @@ def note_on_bias(study: Study, tested: Array, errors: Array) -> Iterator[str]:
         return
     is_seen, units = ~np.isnan(study.rows.Y[tested]), study.units[tested]
     if study.is_curve:
-        errors, is_seen = (
-            errors.sum(axis=1, keepdims=True),
-            is_seen.sum(axis=1, keepdims=True),
-        )
+        errors = errors.sum(axis=1, keepdims=True)
+        is_seen = is_seen.sum(axis=1, keepdims=True)
     for j, (of_target, counts) in enumerate(zip(errors.T, is_seen.T, strict=True)):
         bias, error = ratio_with_error(of_target, counts, units)
         df = len(np.unique(units[counts > 0])) - 1

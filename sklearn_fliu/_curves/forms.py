@@ -175,8 +175,8 @@ def is_monotone(points: Array) -> bool:
 
 
 def ranks(points: Array) -> Array:
-    """Return the place of each point in rising order."""
-    return np.argsort(np.argsort(points))
+    """Return the place of each point in rising order. Ties keep their order."""
+    return np.argsort(np.argsort(points, kind="stable"))
 
 
 def equal_keys(keys: Iterable[bytes]) -> list[Array]:

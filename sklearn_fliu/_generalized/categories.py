@@ -39,9 +39,9 @@ def idle_categories(
     """Return the columns of those that do not improve the held-out log odds."""
     idle: list[int] = []
     for columns in doubtful_categories(rows, layout):
-        loss = HeldOutLoss(rows)
+        every = HeldOutLoss(rows)
         # A level's only sample cannot be held out.
-        loss.weights = loss.weights * (_samples_of_level(rows, columns) > 1)[loss.judged]
+        loss = every.on(_samples_of_level(rows, columns)[every.judged] > 1)
         with_it = loss(held_out(layout.without(idle)))
         if loss(held_out(layout.without(idle + columns))) < with_it + len(columns) / 2:
             idle += columns

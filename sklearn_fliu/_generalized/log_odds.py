@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from .._curves.forms import ranks
 from .._numerics.leaving_out import UNPREDICTABLE, Smoother
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._numerics.sampling import renumbered
@@ -117,7 +118,7 @@ def nested_rule(
         is_out = folds == fold
         gone, lost = smoother.take(is_out), some.weights[is_out] @ some.Y[is_out]
         if rows.awaits_new_batches and len(some) < len(rows):
-            gone = Smoother(*map(np.vstack, zip(gone, rest_of_fold(fold), strict=True)))
+            gone = gone.joined(rest_of_fold(fold))
             lost = (rows.weights * (rows.folds == fold)) @ rows.Y
         if is_out.all():  # a single sample
             return Rule(0 * ideal.T, 0 * totals, log_odds)
@@ -168,7 +169,7 @@ def folds_by_class(rows: TrainingRows) -> Array:
     """Deal out the samples class by class, in an order that their names do not set."""
     classes = np.empty(rows.n_samples, dtype=int)
     classes[rows.samples] = renumbered(rows.Y.argmax(axis=1))
-    return (np.argsort(np.argsort(classes, kind="stable")) % _N_FOLDS)[rows.samples]
+    return (ranks(classes) % _N_FOLDS)[rows.samples]
 
 
 def _moved(groups: Array, weights: Array, contrasts: Array, total: float) -> Array:

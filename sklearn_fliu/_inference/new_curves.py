@@ -116,10 +116,8 @@ def _of_branch(branch: Branch, X: Any, class_means: list[Array]) -> Iterator[New
         return
     blocks, placed = encoder.layout.curves.items(), encoder.place(source).curves
     for curves, state, (name, block) in zip(placed, reading["curves"], blocks, strict=True):
-        profile, points = (
-            _usable(state["profile"], False),
-            np.asarray(profile_points(state)),
-        )
+        profile = _usable(state["profile"], False)
+        points = np.asarray(profile_points(state))
         check_values(curves)
         values = measured_values(curves, state, points)
         means = [_curve_of(state, block, profile, row) for row in class_means]

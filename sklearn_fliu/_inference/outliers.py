@@ -214,10 +214,8 @@ def residuals_by_curve(model: Any, X: Any, level: float = 0.95) -> dict[str, Res
         names = list(fitted.layout.curves)
     elif len(set(names)) < len(names):
         names = [f"{name}{j}" for j, name in enumerate(names)]
-    level, index = (
-        _level_of_curves(fitted, level, len(predictors)),
-        labels_of_rows(model, X),
-    )
+    level = _level_of_curves(fitted, level, len(predictors))
+    index = labels_of_rows(model, X)
     result = {}
     for name, curves in zip(names, predictors, strict=True):
         values = residuals_of_curves(curves.profile, curves.judged(level)[0])

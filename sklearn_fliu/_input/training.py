@@ -7,6 +7,7 @@ import numpy as np
 
 from .._bases.feature_names import Layout
 from .._checks import listed, named_rows, warn
+from .._curves.forms import ranks
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._numerics.sampling import content_key
 from .._numerics.threads import threads_for
@@ -164,7 +165,7 @@ def _with_groups(rows: TrainingRows, codes: Array, options: RowOptions) -> Train
         return _with_samples(rows, numbers)
     # Batches are numbered by what they hold, so that their names cannot matter.
     keys = np.bincount(numbers, content_key(rows.X)) / np.bincount(numbers)
-    return replace(rows, batches=np.argsort(np.argsort(keys, kind="stable"))[numbers])
+    return replace(rows, batches=ranks(keys)[numbers])
 
 
 def _are_in_X(rows: TrainingRows, layout: Layout) -> bool:

@@ -242,10 +242,8 @@ def _screened(
     engine: Engine, some: TrainingRows, views: list[TunedView]
 ) -> list[TunedView]:
     """Return the views that matter in a fit to the judged rows alone."""
-    trial, loss = (
-        engine.on_rows(replace(some, Y=contrasts_of(some))),
-        HeldOutLoss(some, judges_all=True),
-    )
+    trial = engine.on_rows(replace(some, Y=contrasts_of(some)))
+    loss = HeldOutLoss(some, judges_all=True)
     held_out = np.array([rule.held_out for rule in _rules(trial, some, views)])
 
     def loss_of(kept: list[int]) -> float:

@@ -34,7 +34,8 @@ class Features(View):
         """Return the features of one predictor's curves."""
 
     def learn(self, training: Training) -> Learnt | None:
-        curves, blocks, numbers = [], [], []
+        curves, blocks = [], []
+        numbers: list[tuple[int, ...]] = []
         for number, (columns, rebuild) in enumerate(training.values(self.most_points)):
             if len(columns) >= self.least_points:
                 mean = training.centre[columns] @ rebuild
@@ -58,7 +59,7 @@ class Features(View):
             "feature_gains": np.concatenate(gains) / np.sqrt(len(blocks)),
         }
         predictors = np.repeat(np.arange(len(blocks)), [len(gain) for gain in gains])
-        return Learnt(state, self._scaled(state, blocks), predictors, list(numbers))
+        return Learnt(state, self._scaled(state, blocks), predictors, numbers)
 
     def points(self, learnt: Any, centred: Array) -> Array:
         blocks = [
@@ -116,10 +117,8 @@ class Quantiles(Features):
     def _ranks(self, knots: Array, quantiles: Array) -> Array:
         # Steps that are not quite sharp keep rounding from parting values that tie.
         blur = 1e-9 * np.abs(knots).max() * np.linspace(-1, 1, _N_KNOTS)
-        pairs, ranks = (
-            zip(quantiles.T, knots + blur, strict=True),
-            np.arange(float(_N_KNOTS)),
-        )
+        pairs = zip(quantiles.T, knots + blur, strict=True)
+        ranks = np.arange(float(_N_KNOTS))
         return np.transpose([np.interp(x, steps, ranks) for x, steps in pairs])
 
 

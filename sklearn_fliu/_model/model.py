@@ -153,8 +153,8 @@ class Model(Estimator):
         rows = build_rows(options)
         warn_of_target_in_X(rows, encoder.layout, encoder.reading["features"])
         _warn_of_codes_in_y(rows, targets.labels)
-        record = record_of(rows, response_name(y), encoder, encoded)
-        record["had_points"] = not encoder.reads_curves and was_given_points(self)
+        had_points = not encoder.reads_curves and was_given_points(self)
+        record = record_of(rows, response_name(y), encoder, encoded, had_points=had_points)
         known = Known(encoder, targets.labels, record, has_rows=len(rows) > 0)
         return Training(known, encoded, rows, options, build_rows)
 

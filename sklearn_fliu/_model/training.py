@@ -57,7 +57,12 @@ class Record(TypedDict):
 
 
 def record_of(
-    rows: TrainingRows, response: str | None, encoder: Encoder, encoded: Encoded
+    rows: TrainingRows,
+    response: str | None,
+    encoder: Encoder,
+    encoded: Encoded,
+    *,
+    had_points: bool,
 ) -> Record:
     """Return the record of a fit on these rows. Classes have no range."""
     Y = rows.Y if rows.class_weights is None else rows.Y[:, :0]
@@ -71,7 +76,7 @@ def record_of(
         lowest=np.fmin.reduce(Y, initial=np.nan),
         highest=np.fmax.reduce(Y, initial=np.nan),
         widening=[batch_widening(values, rows) for values in curves],
-        had_points=False,
+        had_points=had_points,
     )
 
 

@@ -57,10 +57,11 @@ def add_model(ax: Any, name: str | None, *artists: Any) -> list[Drawn]:
     return models_on(ax)
 
 
-def warn_if_covered(ax: Any, what: str) -> None:
-    """Warn that an image is about to hide another model's."""
+def add_image(ax: Any, what: str) -> None:
+    """Note a model whose image fills the axes, and warn if it hides another's."""
     if models_on(ax):
         warn(f"This {what} covers another on the same axes. Give each model its own axes.")
+    add_model(ax, None)
 
 
 def literal(text: Any) -> str:

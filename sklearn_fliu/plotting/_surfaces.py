@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._common import add_model, legend_above, on_axis, warn_if_covered
+from ._common import add_image, legend_above, on_axis
 
 
 def draw_surface(
@@ -19,8 +19,7 @@ def draw_surface(
     """Draw one predictor's surface, hatched where its band holds zero."""
     from matplotlib.patches import Patch
 
-    warn_if_covered(ax, "surface")
-    add_model(ax, None)
+    add_image(ax, "surface")
     table = band.drop(columns="predictor").pivot(index="t", columns="s")
     estimate = table["estimate"]
     s = on_axis(ax.xaxis, estimate.columns, "s" if argument == "t" else argument)

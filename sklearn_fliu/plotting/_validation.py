@@ -8,7 +8,7 @@ from sklearn.metrics import ConfusionMatrixDisplay, PredictionErrorDisplay
 
 from .._cross_validation.report import Validation
 from .._cross_validation.validate import validate
-from ._common import add_model, get_axes, legend_above, literal, models_on, warn_if_covered
+from ._common import add_image, add_model, get_axes, legend_above, literal, models_on
 
 _MARKERS, _DIAGONAL = "o^sDv", "1:1"
 
@@ -164,8 +164,7 @@ class ValidationDisplay:
     def _draw_classes(
         self, ax: Any, name: Any, scores: pd.Series, table: pd.DataFrame
     ) -> Any:
-        warn_if_covered(ax, "confusion matrix")
-        add_model(ax, None)
+        add_image(ax, "confusion matrix")
         classes = np.unique(table[["observed", "predicted"]].to_numpy()).tolist()
         is_crowded = len(classes) * max(len(str(label)) for label in classes) > 45
         display = ConfusionMatrixDisplay.from_predictions(
