@@ -38,7 +38,8 @@ from sklearn_fliu._input.reading.state import FORMAT
 
 FOLDER = Path(__file__).parent / "pickles"
 
-# The mean widths of the bands and of the windows, as each release itself gave them.
+# The mean widths of the bands and of the windows, as each release itself gave them. Rows
+# for covariates, which bands once had, are left out.
 WIDTHS = json.loads((FOLDER / "widths.json").read_text())
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.InconsistentVersionWarning",
@@ -166,6 +167,29 @@ def test_kernel_models_of_release_0_2_keep_their_intervals():
     # Each was fitted with weights, and saved with new rows and their intervals.
     for model, X, expected in load("format_2_kernels").values():
         assert_allclose(prediction_interval(model, X), expected, rtol=1e-6)
+
+
+def test_a_kernel_on_the_normalised_slope_of_release_0_3_keeps_its_intervals():
+    model, X, expected = load("format_3_normalised_slope")
+    assert summary(model).kernels["weight"]["normalised differences"] > 0.5
+    assert_allclose(prediction_interval(model, X), expected, rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_no_migration_touches_a_model_of_todays_format(monkeypatch):
+    inputs, y = data()
+    models = {name: model for name, (model, _) in freeze().items()}
+    models["plain"] = FunctionalLiuRegressor(d="gcv", d_bounds=(0, 1)).fit(
+        inputs["plain"], y
+    )
+    saved = {name: pickle.dumps(model) for name, model in models.items()}
+    monkeypatch.setattr("sklearn_fliu._estimator.FORMAT", FORMAT + 1)
+    for name, model in models.items():
+        loaded = pickle.loads(saved[name])
+        before, after = (m[-1] if isinstance(m, Pipeline) else m for m in (model, loaded))
+        assert after.get_params() == before.get_params()
+        np.testing.assert_equal(after._state, before._state | {"format": FORMAT + 1})
+        assert_allclose(results(loaded, inputs[name]), results(model, inputs[name]))
 
 
 @pytest.mark.slow

@@ -41,6 +41,11 @@ class Block(NamedTuple):
     points: Array | None = None
     smoother: Projector | None = None
 
+    @property
+    def basis_of_beta(self) -> Any:
+        """The basis in which β is expanded; None if the points themselves are fitted."""
+        return self.smoother.basis if self.smoother else self.basis
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -64,6 +69,11 @@ class Layout:
         return bool(self.curves) and not self.has_bases
 
     @property
+    def has_smoothers(self) -> bool:
+        """Whether such a table's values pass through bases inside the fit."""
+        return any(block.smoother for block in self.curves.values())
+
+    @property
     def scores(self) -> Array:
         """The columns that form Z, curve by curve."""
         blocks = [block.columns for block in self.curves.values()]
@@ -72,7 +82,7 @@ class Layout:
     @property
     def as_penalised(self) -> "Layout":
         """The curves as the penalty sees them: the scores that any smoothers give."""
-        if not any(block.smoother for block in self.curves.values()):
+        if not self.has_smoothers:
             return self
         curves, start = {}, 0
         for name, block in self.curves.items():

@@ -91,6 +91,7 @@ class Projector:
         self.basis = basis
         self.nodes = nodes.copy()
         self.is_continuous = weights is not None
+        self.has_patches = patches is not None
         points = nodes if patches is None else np.concatenate([nodes, patches])
         root = np.ones(len(points)) if weights is None else np.sqrt(weights)
         carry = diagonal_array(root)
@@ -119,17 +120,21 @@ class Projector:
         return (self.basis.gram @ self._solve(self._design.T @ values.T)).T
 
     @cached_property
+    def gain(self) -> float:
+        """The factor that gives the scores of a level curve the norm of its values."""
+        n = len(self.nodes)
+        return float(np.sqrt(n) / np.linalg.norm(self(np.ones((1, n)))))
+
+    @cached_property
     def unit_map(self) -> Any:
-        """The same for columns of values, scaled to keep the norm of a level curve.
+        """The same for columns of values, times the `gain`.
 
         So a λ means about the same for the scores as for the values.
         """
-        n = len(self.nodes)
-        gain = np.sqrt(n) / np.linalg.norm(self(np.ones((1, n))))
         return linear_map(
-            (self.basis.n_basis, n),
-            lambda values: gain * self(values.T).T,
-            lambda weights: gain * self.point_weights(weights.T).T,
+            (self.basis.n_basis, len(self.nodes)),
+            lambda values: self.gain * self(values.T).T,
+            lambda weights: self.gain * self.point_weights(weights.T).T,
         )
 
     def spoilt_rows(self, scores: Array) -> Array:
@@ -165,7 +170,7 @@ class FourierProjector(Projector):
     def __init__(self, basis: Fourier, nodes: Array) -> None:
         self.basis = basis
         self.nodes = nodes.copy()
-        self.is_continuous = False
+        self.is_continuous = self.has_patches = False
 
     @cached_property
     def matrix(self) -> Array:  # type: ignore[override]

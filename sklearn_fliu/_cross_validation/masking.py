@@ -13,7 +13,11 @@ import pandas as pd
 
 from .._bases.basis_settings import BasisSettings
 from .._checks import held_warnings
-from .._inference.coefficient_functions import CoefficientFunction, by_predictor
+from .._inference.coefficient_functions import (
+    CoefficientFunction,
+    by_predictor,
+    prefix_of_lone_curve,
+)
 from .._inference.windows import window_edges
 from .._input.containers.labels import label_text
 from .._input.containers.rewriting import filled_with, numbers_in, written_like
@@ -80,8 +84,12 @@ class Masks:
                 reading, Source.of(places), recall_format(reading), "the model"
             )
 
-        self.means = dict(zip(names, map(_mean_curve, reading["curves"]), strict=True))
-        axes = list(map(_axis, names, reading["curves"]))
+        pairs = list(zip(names, reading["curves"], strict=True))
+        axes = [_axis(*pair, prefix_of_lone_curve(reading)) for pair in pairs]
+        self.means = {
+            axis.predictor: _mean_curve(state)
+            for axis, state in zip(axes, reading["curves"], strict=True)
+        }
         options = by_predictor(windows, axes, "windows", 8)
         self.parts: list[Part] = []
         for curves, axis, option in zip(table.curves, axes, options, strict=True):
@@ -154,9 +162,9 @@ def _mean_curve(state: CurveState) -> MeanCurve:
     return MeanCurve(state["names"][1], np.sort(t), state["profile"]["mean"][np.argsort(t)])
 
 
-def _axis(name: str, state: CurveState) -> CoefficientFunction:
+def _axis(name: str, state: CurveState, prefix: str) -> CoefficientFunction:
     """Return what reads the edges of windows as `window_effects` does."""
     points = np.linspace(*state["place"]["domain"], len(np.asarray(profile_points(state))))
     return CoefficientFunction(
-        name, state["names"][1], "", 0, points[:0], points[:0], None, points
+        prefix or name, state["names"][1], "", 0, points[:0], points[:0], points, name
     )

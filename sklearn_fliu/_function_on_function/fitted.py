@@ -76,7 +76,14 @@ class FittedSurface(Fitted):
     def _component_posteriors(self) -> list[Posterior]:
         if self.settings.lam != "auto":
             return self.posteriors
-        return [replace(p, priors=[(1.0, likely_fit(p.fit))]) for p in self.posteriors]
+        # The largest components say enough about α to average over it.
+        averaged = self.state["leading"] if self.settings.prefers_smooth else []
+        return [
+            replace(p, priors=self._likely_fits(p.fit, self.settings.prior))
+            if k in averaged and p.fit.response.c.any()
+            else replace(p, priors=[(1.0, likely_fit(p.fit))])
+            for k, p in enumerate(self.posteriors)
+        ]
 
     def simultaneous_quantiles(self, forms: Array, level: float, df: Array) -> Array:
         """Return Šidák's bound, since a surface has too many points to simulate."""

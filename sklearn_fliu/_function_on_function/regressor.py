@@ -196,9 +196,12 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
                 "matrix. Pass an FDataGrid, or put a basis transformer in front."
             )
         order, surfaces = np.argsort(form["points"]), {}
-        for name, block in curves.items():
-            s = display_points(block.basis) if block.points is None else block.points
-            names, beta = block.names, to_beta(block, self.coef_[order])
+        for name, coefficients in self._linear_fit().beta_coefficients().items():
+            block = curves[name]
+            s: Any = (
+                display_points(block.basis_of_beta) if block.basis_of_beta else block.points
+            )
+            names, beta = block.names, to_beta(block, coefficients[order])
             surfaces[name] = FDataGrid(
                 beta(s)[..., 0].T[None, ..., None],
                 [s, form["points"][order]],

@@ -11,7 +11,7 @@ from .._liu.problem import Problem
 from .._liu.search import Space
 from .._numerics.linalg import TINY, Array, ratio
 from .._rows import TrainingRows
-from .._tuning.averaging import RIDGE_TILT, TEMPERATURE
+from .._tuning.alpha_prior import AlphaPrior
 from .._tuning.fit_grid import LAM_STEP, FitGrid
 from .._tuning.folds import Fold
 from .._tuning.reml import REML
@@ -49,7 +49,9 @@ def tune_surface(
     smoothing = options[0]
     if settings.lam and (settings.tunes_penalty or len(options) > 1):
         folds = tuner.folds if settings.has_cv else []
-        lam, alpha, smoothing = _least_total(problem, space, roughness, options, folds)
+        lam, alpha, smoothing = _least_total(
+            problem, space, roughness, options, folds, settings.prior
+        )
     fits = [
         Estimate(problem, response, float(lam * (1 + smoothing * rho) ** 2), alpha, 0.0)
         for response, rho in zip(problem.responses, roughness, strict=True)
@@ -59,7 +61,12 @@ def tune_surface(
 
 
 def _least_total(
-    problem: Problem, space: Space, roughness: Array, options: Array, folds: list[Fold]
+    problem: Problem,
+    space: Space,
+    roughness: Array,
+    options: Array,
+    folds: list[Fold],
+    prior: AlphaPrior,
 ) -> tuple[float, float, float]:
     """Minimise the sum of the components' REML, or else of their errors on the folds."""
     low, high = space.lam_bounds
@@ -92,7 +99,7 @@ def _least_total(
                 [grid], [grid.log_rss(largest, grid.rotated(largest))]
             )
             total += charges[:, np.maximum(rows - shifts[:, main], 0), 0].swapaxes(0, 1)
-        total = total / TEMPERATURE - RIDGE_TILT * grid.ts[:, None]
+        total = total / prior.temperature - prior.log_density(grid.ts)[:, None]
     # Of values that tie, the first has the least smoothing and the strongest penalty.
     i, j, k = np.unravel_index(np.argmax(total <= total.min() + 1e-6), total.shape)
     return (

@@ -16,6 +16,7 @@ from .._model.fitted import Fitted
 from .._model.linear_model import LinearModel, curve_scales, score_scales
 from .._model.training import Known
 from .._numerics.linalg import Array
+from .._tuning.alpha_prior import AlphaPrior
 from .._tuning.settings import Settings
 from .._uncertainty.posterior import Posterior
 from .likelihood_fit import LikelihoodFit, warn_of_failure
@@ -64,8 +65,10 @@ def likelihood_solution(known: Known, result: LikelihoodFit) -> Solution:
 class FittedWorking(Fitted):
     """Inference on a least-squares problem that stands in for a model with a link."""
 
-    def _likely_fits(self, fit: Estimate) -> list[tuple[float, Estimate]]:
-        likely = super()._likely_fits(fit)
+    def _likely_fits(
+        self, fit: Estimate, prior: AlphaPrior
+    ) -> list[tuple[float, Estimate]]:
+        likely = super()._likely_fits(fit, prior)
         return [
             (share, replace(at_alpha, lam=at_alpha.lam * _WORKING))
             for share, at_alpha in likely

@@ -77,7 +77,11 @@ class FittedClasses(Fitted):
         for key in ("points", "penalties", "scales"):
             state[key] = state[key] and state[key][:1] * len(self.coefs)
         B = regression_coefficients(regression.estimates)[1:]
-        return FittedWorking(state), self.coefs - (B @ self.mix).T
+        scores, shifts = FittedWorking(state), self.coefs - (B @ self.mix).T
+        if self.layout.has_smoothers:
+            of_scores = self._coefs_of_scores() - scores._estimates_of_scores()
+            shifts = np.hstack([shifts, of_scores])
+        return scores, shifts
 
     @cached_property
     def posteriors(self) -> list[Posterior]:

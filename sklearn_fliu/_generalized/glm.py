@@ -266,4 +266,5 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
 
     def _migrate(self, attributes: dict[str, Any], version: int) -> None:
         super()._migrate(attributes, version)
-        attributes["_state"].setdefault("unit", 1.0)
+        if version == 2:
+            attributes["_state"]["unit"] = 1.0

@@ -11,7 +11,7 @@ from .._liu.search import Point, Space
 from .._numerics.linalg import TINY, Array
 from .._numerics.sampling import evenly
 from .._rows import TrainingRows
-from .._tuning.averaging import RIDGE_TILT
+from .._tuning.averaging import joint_distances
 from .._tuning.fit_grid import T_FLOOR, search_space
 from .._tuning.settings import Settings
 from .laplace import Laplace
@@ -92,10 +92,24 @@ class LaplaceTuner:
         if self.settings.criterion_name == "cv":
             step = min(steps, key=self._held_out_deviance)
         else:
-            weights = special.softmax([step.log_weight for step in steps])
-            means = np.array([step.means for step in steps])
-            step = steps[int(np.argmin(np.sum((means - weights @ means) ** 2, axis=1)))]
+            step = self._nearest_to_average(steps)
         return Point(float(step.lam), self.space.alpha(step.t), 0.0), step.coef
+
+    def _nearest_to_average(self, steps: list[Step]) -> Step:
+        weights = special.softmax([step.log_weight for step in steps])
+        means = np.array([step.means for step in steps])
+        distances = np.sum((means - weights @ means) ** 2, axis=1)
+        if self.settings.prefers_smooth:
+            coefficients = np.array([self._coefficients(step) for step in steps])
+            distances = joint_distances(distances, coefficients, weights)
+        return steps[int(distances.argmin())]
+
+    def _coefficients(self, step: Step) -> Array:
+        """Return the penalised coefficients b of a step."""
+        problem = self.laplace.problem
+        spectrum = problem.spectrum(self.space.alpha(step.t))
+        z = step.coef[:, problem.p0 :] @ spectrum.A
+        return np.ravel(z / spectrum.sigma @ spectrum.directions)
 
     def _scan(self, ts: Array, dispersion: float | None) -> list[Step]:
         """Stride down each path until no weaker penalty can matter, then fill in.
@@ -159,15 +173,16 @@ class LaplaceTuner:
         some = evenly(len(mode.eta), _COMPARED)
         means = data.family.mean(mode.eta[some]) * np.sqrt(data.weights[some, None])
 
+        of_alpha = float(self.settings.prior.log_density(t))
         # Σ h(1 − h) over the smoother's eigenvalues h vanishes where λ has no effect.
-        log_prior = np.log(mode.kept @ (1 - mode.kept) + 1e-12) / 2 + RIDGE_TILT * t
+        log_prior = np.log(mode.kept @ (1 - mode.kept) + 1e-12) / 2 + of_alpha
         if dispersion is None:
             log_weight, ceiling = log_prior - value / _TEMPERATURE, np.inf
         else:
             misfit = deviance / dispersion
             caution = self._caution(mode, misfit, value - misfit)
             log_weight = log_prior - caution - misfit / _TEMPERATURE
-            most_prior = np.log(coef.size / 4) / 2 + RIDGE_TILT * t
+            most_prior = np.log(coef.size / 4) / 2 + of_alpha
             ceiling = most_prior - caution - least_deviance / dispersion / _TEMPERATURE
         return Step(lam, t, value, log_weight, ceiling, deviance, coef, means.ravel())
 

@@ -42,11 +42,11 @@ def coefficient_band(
     Returns
     -------
     band : DataFrame
-        With the columns `predictor`, `t`, `estimate`, `lower` and `upper`, and
-        `target` if there are several. For a plain matrix the estimates are the
-        coefficients, and `t` is each column's label, or else its position. For
-        classes and counts all is on the link scale. For a curve as the response,
-        `s` runs along the predictor and `t` along the response.
+        With the columns `predictor`, `t`, `estimate`, `lower`, `upper` and `std_error`,
+        and `target` if there are several. β is per unit of t. For a plain matrix the
+        estimates are the coefficients, and `t` is each column's label, or else its
+        position. For classes and counts all is on the link scale. For a curve as the
+        response, `s` runs along the predictor and `t` along the response.
     """
     check_level(level)
     return coefficient_table(model, level, simultaneous, grid_points)
@@ -57,9 +57,9 @@ def coefficient_table(
 ) -> pd.DataFrame:
     """Return the same, or just β(t) for a level of None, as not every fit has a band."""
     fitted, betas = linear_fit(model), coefficient_functions(model)
-    expected = "None for a plain matrix, which has no basis to evaluate"
+    expected = "None for a plain matrix, which has no β(t) to evaluate"
     require(
-        grid_points is None or fitted.layout.has_bases,
+        grid_points is None or bool(fitted.layout.curves),
         "grid_points",
         grid_points,
         expected,
@@ -81,38 +81,40 @@ def coefficient_table(
     places = pd.concat(
         pd.DataFrame({"predictor": beta.predictor, fitted.argument: t}) for beta, t in pairs
     )
-    estimate = np.vstack(
-        [beta.evaluate(t, lambda f: f @ fitted.coefs.T) for beta, t in pairs]
-    )
+    estimate = np.vstack([beta.evaluate(t, beta.estimates) for beta, t in pairs])
     columns = {"estimate": estimate}
     if level:
-        half = np.vstack(
-            [_half_width(fitted, *pair, level, simultaneous) for pair in pairs]
+        std, half = np.hstack(
+            [_errors(fitted, *pair, level, simultaneous) for pair in pairs]
         )
-        columns |= {"lower": estimate - half, "upper": estimate + half}
-    if not fitted.layout.has_bases:  # in the order of `coef_`
+        columns |= {"lower": estimate - half, "upper": estimate + half, "std_error": std}
+    has_bases = any(block.basis_of_beta for block in fitted.layout.curves.values())
+    if grid_points is None and not has_bases:  # in the order of `coef_`
         order = np.argsort(np.concatenate([beta.columns for beta in betas]))
         places = places.iloc[order]
         columns = {name: values[order] for name, values in columns.items()}
     return fitted.tabulate(places, columns)
 
 
-def _half_width(
+def _errors(
     fitted: Fitted, beta: CoefficientFunction, t: Array, level: float, simultaneous: bool
 ) -> Array:
-    """Return half the width of the band, by point and output."""
-    df = fitted.errors(beta.forms(t[:1]), joint=False).df
-    half = t_quantile(df, level) * beta.evaluate(
-        t, lambda f: fitted.errors(f, joint=False).std
-    )
-    if not simultaneous:
-        return half
-    if len(beta.points) > _MAX_SIMULATED:
-        multiple = t_quantile(df, level ** (1 / (len(beta.points) * len(df))))
-    else:
-        multiple = fitted.simultaneous_quantiles(beta.forms(beta.points), level, df)
-    joint = beta.evaluate(t, lambda forms: fitted.errors(forms, joint=True).std)
-    return np.maximum(half, multiple * joint)
+    """Return the standard errors and half the band's width, each by point and output."""
+
+    def std(*, joint: bool) -> Array:
+        return beta.evaluate(t, lambda f: fitted.errors(beta.forms(f), joint=joint).std)
+
+    df = fitted.errors(beta.forms(beta.at(t[:1])), joint=False).df
+    pointwise = std(joint=False)
+    half = t_quantile(df, level) * pointwise
+    if simultaneous:
+        if len(beta.points) > _MAX_SIMULATED:
+            multiple = t_quantile(df, level ** (1 / (len(beta.points) * len(df))))
+        else:
+            everywhere = beta.forms(beta.at(beta.points))
+            multiple = fitted.simultaneous_quantiles(everywhere, level, df)
+        half = np.maximum(half, multiple * std(joint=True))
+    return np.array([pointwise, half])
 
 
 def prediction_interval(model: Any, X: Any, level: float = 0.95) -> Array:

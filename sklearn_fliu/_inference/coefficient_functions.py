@@ -1,37 +1,49 @@
 """β(t) as linear forms in the coefficients: at points, and over windows."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._bases.bases import Basis, display_points, quadrature
-from .._bases.feature_names import Block
+from .._bases.feature_names import Block, Layout
+from .._bases.projector import interpolation
 from .._checks import held_warnings, listed, warn
 from .._curves.forms import TIMES, span
 from .._input.containers.header import guess_header
 from .._input.containers.tables import family_names
+from .._input.reading.state import Reading
 from .._input.reading.training_points import calendar_of, in_time_unit, to_dates
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .models import linear_fit
-from .steps import score_gains, warn_of_lost_labels
+from .steps import first_reading, score_gains, warn_of_lost_labels
 
 
 @dataclass(frozen=True)
 class CoefficientFunction:
-    """One coefficient function, or the coefficients of some columns of a plain matrix.
+    """One coefficient function. As it stands, the coefficients of a plain matrix.
+
+    A *functional*, such as β at a point or its integral over a window, is a row of weights
+    on `coefficients`. A *form* is the same as weights on the model's columns.
 
     Attributes
     ----------
     predictor, argument, value : str
-    columns, gains : ndarray
-        Its columns, and what each was multiplied by after the basis transformer.
-    basis : Basis or None
+        The names of the curve, of its axis and of its values.
+    n_features : int
+    columns : ndarray
+        Its columns among those of the model.
+    coefficients : ndarray
+        With a row for each output.
     points : ndarray
-        A fine grid, or where the columns of a plain matrix lie.
+        Where it is shown by default.
+    alias : str
+        Another name by which users may ask for it.
+    is_curve : bool
+        False for a lone column beside the curves of a plain matrix.
     """
 
     predictor: str
@@ -39,31 +51,42 @@ class CoefficientFunction:
     value: str
     n_features: int
     columns: Array
-    gains: Array
-    basis: Basis | None
+    coefficients: Array
     points: Array
+    alias: str = ""
+    is_curve: bool = True
 
-    def forms(self, t: Array) -> Array:
-        """Return the forms that give β at these points."""
-        return self._rows(self.basis(t) if self.basis else t[:, None] == self.points)
+    @property
+    def most_windows(self) -> float:
+        """The number of windows that it can tell apart."""
+        return len(self.points)
 
-    def integrals(self, edges: Array) -> Array:
-        """Return the forms that give ∫β between these edges, or a plain matrix's sums."""
+    def at(self, t: Array) -> Array:
+        """Return the functionals that give β at these points."""
+        return 1.0 * (t[:, None] == self.points)
+
+    def over(self, edges: Array) -> Array:
+        """Return the functionals that add up the weights between these edges."""
         windows = np.arange(len(edges) - 1)[:, None]
-        if self.basis is None:
-            inside = (edges[0] <= self.points) & (self.points <= edges[-1])
-            return self._rows(
-                (np.searchsorted(edges[1:-1], self.points, "right") == windows) & inside
-            )
-        breaks = np.union1d(edges, np.clip(self.basis.breaks, edges[0], edges[-1]))
-        nodes, weights = quadrature(breaks, 8)
-        in_window = np.searchsorted(edges[1:-1], nodes) == windows
-        return self._rows(in_window * weights @ self.basis.design(nodes))
+        inside = (edges[0] <= self.points) & (self.points <= edges[-1])
+        return 1.0 * (
+            (np.searchsorted(edges[1:-1], self.points, "right") == windows) & inside
+        )
+
+    def estimates(self, functionals: Array) -> Array:
+        """Return their values, with a column for each output."""
+        return functionals @ self.coefficients.T
+
+    def forms(self, functionals: Array) -> Array:
+        """Return them as forms, whose errors the model can tell."""
+        rows = np.zeros((len(functionals), self.n_features))
+        rows[:, self.columns] = functionals
+        return rows
 
     def evaluate(self, t: Array, function: Callable[[Array], Array]) -> Array:
-        """Apply a function to the forms at t, in strips that stay small."""
+        """Apply a function to the functionals at t, in strips that stay small."""
         strips = np.array_split(t, 1 + len(t) // 512)
-        return np.concatenate([function(self.forms(strip)) for strip in strips])
+        return np.concatenate([function(self.at(strip)) for strip in strips])
 
     def within(self, points: Any, name: str) -> Array:
         """Read points or dates that a user gave, and refuse those outside the domain."""
@@ -98,10 +121,65 @@ class CoefficientFunction:
         calendar = calendar_of(self.argument)
         return t if calendar is None else to_dates(t, calendar)
 
-    def _rows(self, forms: Array) -> Array:
-        rows = np.zeros((len(forms), self.n_features))
-        rows[:, self.columns] = forms * self.gains
-        return rows
+
+@dataclass(frozen=True, kw_only=True)
+class AtPoints(CoefficientFunction):
+    """β where a table's points themselves were fitted: straight lines between them."""
+
+    def at(self, t: Array) -> Array:
+        return interpolation(self.points, t).toarray()
+
+    def over(self, edges: Array) -> Array:
+        return super().over(edges) * np.gradient(self.points)
+
+    def forms(self, functionals: Array) -> Array:
+        return super().forms(functionals / np.gradient(self.points))
+
+
+@dataclass(frozen=True, kw_only=True)
+class InBasis(CoefficientFunction):
+    """β in a basis. `gains` are what the scores were multiplied by on their way."""
+
+    basis: Basis
+    gains: Array | float = 1.0
+
+    @property
+    def most_windows(self) -> float:
+        return np.inf
+
+    def at(self, t: Array) -> Array:
+        return self.basis(t) * self.gains
+
+    def over(self, edges: Array) -> Array:
+        breaks = np.union1d(edges, np.clip(self.basis.breaks, edges[0], edges[-1]))
+        nodes, weights = quadrature(breaks, 8)
+        windows = np.arange(len(edges) - 1)[:, None]
+        in_window = np.searchsorted(edges[1:-1], nodes) == windows
+        return in_window * weights @ self.basis.design(nodes) * self.gains
+
+
+@dataclass(frozen=True, kw_only=True)
+class OfTable(InBasis):
+    """β in the basis through which a table's values passed inside the fit."""
+
+    layout: Layout
+
+    def forms(self, functionals: Array) -> Array:
+        """Return the values of the curves whose scores are these functionals."""
+        name = self.alias
+        smoother = self.layout.curves[name].smoother
+        assert smoother is not None
+        values = self.basis.coefficients(functionals) @ self.basis.design(smoother.nodes).T
+        forms = super().forms(values)
+        if not any(
+            b.smoother and b.smoother.has_patches for b in self.layout.curves.values()
+        ):
+            return forms
+        # No values give all of a curve that reaches into a hole.
+        scores = self.layout.as_penalised
+        rest = np.zeros((len(forms), scores.n_features))
+        rest[:, scores.curves[name].columns] = functionals - smoother(values)
+        return np.hstack([forms, smoother.gain * rest])
 
 
 def coefficient_functions(model: Any, *, strict: bool = False) -> list[CoefficientFunction]:
@@ -109,56 +187,80 @@ def coefficient_functions(model: Any, *, strict: bool = False) -> list[Coefficie
     fitted = linear_fit(model)
     layout = fitted.layout
     warn_of_lost_labels(model)
-    if not layout.has_bases:
+    if not layout.curves:
         return plain_coefficients(fitted)
+    gains, functions = _gains(model, layout, strict), list[CoefficientFunction]()
+    prefix = ""
+    if [block.names.predictor for block in layout.curves.values()] == [""]:
+        prefix = prefix_of_lone_curve(first_reading(model))
+    for name, coefficients in fitted.beta_coefficients().items():
+        block = layout.curves[name]
+        names, basis = block.names, block.basis_of_beta
+        is_apart = names.predictor and name not in names.value
+        title = ": ".join(filter(None, [name, names.value])) if is_apart else names.value
+        shared: dict[str, Any] = {
+            "predictor": prefix or name,
+            "alias": name,
+            "argument": names.argument,
+            "value": title or prefix,
+            "n_features": layout.n_features,
+            "columns": block.columns,
+            "coefficients": coefficients,
+            "points": display_points(basis) if basis else block.points,
+        }
+        if block.smoother:
+            functions.append(OfTable(**shared, basis=basis, layout=layout))
+        elif basis:
+            functions.append(InBasis(**shared, basis=basis, gains=gains[block.columns]))
+        else:
+            functions.append(AtPoints(**shared))
+    return functions
+
+
+def _gains(model: Any, layout: Layout, strict: bool) -> Array:
     gains = score_gains(model, layout)
-    if gains is None:
-        message = (
-            "A step between the basis transformer and the estimator does more than rescale "
-            "the scores, so the coefficients are not those of a β(t) for the curves. Take "
-            "that step out, or put it in front of the basis transformer."
-        )
-        if strict:
-            raise ValueError(message)
-        warn(message)
-        gains = np.ones(layout.n_features)
-    return [
-        CoefficientFunction(
-            name,
-            names.argument,
-            names.value
-            if not names.predictor or name in names.value
-            else ": ".join(filter(None, [name, names.value])),
-            layout.n_features,
-            columns,
-            gains[columns],
-            basis,
-            display_points(basis),
-        )
-        for name, (names, basis, columns, *_) in layout.curves.items()
-    ]
+    if gains is not None:
+        return gains
+    message = (
+        "A step between the basis transformer and the estimator does more than rescale "
+        "the scores, so the coefficients are not those of a β(t) for the curves. Take "
+        "that step out, or put it in front of the basis transformer."
+    )
+    if strict:
+        raise ValueError(message)
+    warn(message)
+    return np.ones(layout.n_features)
+
+
+def prefix_of_lone_curve(reading: Reading) -> str:
+    """Return "fa" for the labels fa_1, fa_2 and so on, if that is the table's one curve."""
+    if len(reading["families"]) != 1 or len(reading["curves"]) != 1:
+        return ""
+    predictor, argument, *_ = reading["curves"][0]["names"]
+    prefix = reading["families"][0][0]
+    return "" if predictor or prefix == argument else prefix
 
 
 def plain_coefficients(fitted: Fitted) -> list[CoefficientFunction]:
-    """Return the columns of a plain matrix along their labels, then the others."""
-    layout, width = fitted.layout, fitted.layout.n_features
+    """Return the columns of a plain matrix along their labels, then each of the others."""
+    width = fitted.layout.n_features
 
     def beta(name: str, argument: str, columns: Array, points: Any) -> CoefficientFunction:
         title = "" if name == "X" else name
         return CoefficientFunction(
-            name, argument, title, width, columns, np.ones(1), None, points
+            name, argument, title, width, columns, fitted.coefs[:, columns], points
         )
 
     curves = [
         beta(name, block.names.argument or "t", block.columns, block.points)
-        for name, block in (layout.curves or _by_labels(fitted)).items()
+        for name, block in _by_labels(fitted).items()
     ]
     if not curves:
         return [beta("X", "column", np.arange(width), np.arange(width))]
-    rest = np.setdiff1d(
-        np.arange(width), np.concatenate([curve.columns for curve in curves])
-    )
-    return [*curves, beta("covariates", "column", rest, rest)] if len(rest) else curves
+    labels = fitted.state["reading"]["labels"]
+    rest = np.setdiff1d(np.arange(width), np.concatenate([c.columns for c in curves]))
+    others = [beta(str(labels[j[0]]), "column", j, j) for j in rest[:, None]]
+    return [*curves, *(replace(other, is_curve=False) for other in others)]
 
 
 def _by_labels(fitted: Fitted) -> dict[str, Block]:
@@ -186,8 +288,14 @@ def by_predictor(
     names = [beta.predictor for beta in betas]
     if not isinstance(option, Mapping):
         return [option] * len(betas)
+    option = {predictor_called(key, betas): value for key, value in option.items()}
     if unknown := set(option) - set(names):
         raise ValueError(
             f"{name} names {listed(unknown)}, but the predictors are {listed(names)}."
         )
     return [option.get(predictor, default) for predictor in names]
+
+
+def predictor_called(name: Any, betas: list[CoefficientFunction]) -> Any:
+    """Return the predictor that has this alias, or else the name as it is."""
+    return next((beta.predictor for beta in betas if name and beta.alias == name), name)

@@ -14,6 +14,7 @@ from .._input.containers.rewriting import numbers_in
 from .._input.containers.values import as_pandas
 from .._input.reading.curves import basis_of
 from .._input.reading.encoder import Encoded
+from .._input.reading.state import Reading
 from .._model.fitted import Fitted
 from .._model.training import Record
 from .._numerics.linalg import Array
@@ -42,6 +43,8 @@ def score_gains(model: Any, layout: Layout) -> Array | None:
 
 def training_grids(model: Any, fitted: Fitted) -> dict[str, Array | None]:
     """Return the grid of each curve that has a basis, or None where it is not known."""
+    if fitted.layout.has_smoothers:
+        return {name: block.points for name, block in fitted.layout.curves.items()}
     readers = [branch.reader for branch in find_branches(model) if branch.reader]
     states = [state for reader in readers for state in reader._state["reading"]["curves"]]
     grids: dict[str, Array | None] = {}
@@ -54,6 +57,11 @@ def training_grids(model: Any, fitted: Fitted) -> dict[str, Array | None]:
         ]
         grids[name] = states.pop(same[0])["place"]["grid"] if same else None
     return grids
+
+
+def first_reading(model: Any) -> Reading:
+    """Return the record of the first step that reads curves, or else the estimator's."""
+    return next(b.reader._encoder.reading for b in find_branches(model) if b.reader)
 
 
 def estimator_input(model: Any, X: Any) -> Any:

@@ -139,19 +139,16 @@ def _what_was_read(model: Any, fitted: Fitted) -> pd.DataFrame:
         row = "none", width, span(beta.points), beta.argument, len(beta.points)
         return pd.DataFrame([row], ["X"], columns)
     if fitted.layout.is_of_points:
+        penalised = fitted.layout.as_penalised.curves
         points = [
             (
-                getattr(block.basis, "kind", "none"),
+                getattr(block.basis_of_beta, "kind", "none"),
+                len(penalised[name].columns),
+                span(np.asarray(block.points)),
+                block.names.argument or "t",
                 len(block.columns),
-                span(beta.points),
-                beta.argument,
-                len(beta.points),
             )
-            for beta, block in zip(
-                plain_coefficients(fitted),
-                fitted.layout.as_penalised.curves.values(),
-                strict=False,
-            )
+            for name, block in fitted.layout.curves.items()
         ]
         return pd.DataFrame(points, list(fitted.layout.curves), columns)
     rows = []

@@ -38,8 +38,8 @@ def window_effects(
     Returns
     -------
     effects : DataFrame
-        With the columns `predictor`, `start`, `stop`, `estimate`, `lower`, `upper`
-        and `p_value`, and `target` if there are several. The p-values are not
+        With the columns `predictor`, `start`, `stop`, `estimate`, `lower`, `upper`,
+        `p_value` and `std_error`, and `target` if there are several. The p-values are not
         adjusted for the number of windows. For a plain matrix the estimate is
         the sum of the coefficients. For classes and counts it is on the link
         scale. A curve as the response has a row for each of its points `t`.
@@ -69,14 +69,16 @@ def window_table(
     fitted: Fitted, betas: list[CoefficientFunction], windows: Any, level: float
 ) -> pd.DataFrame:
     """Return the same for these coefficient functions."""
-    betas = [beta for beta in betas if beta.basis or beta.predictor != "covariates"]
-    forms, places = [], []
+    betas = [beta for beta in betas if beta.is_curve]
+    estimates, forms, places = [], [], []
     for beta, option in zip(betas, by_predictor(windows, betas, "windows", 6), strict=True):
         edges = window_edges(beta, option)
-        forms.append(beta.integrals(edges))
+        integrals = beta.over(edges)
+        estimates.append(beta.estimates(integrals))
+        forms.append(beta.forms(integrals))
         ends = {"start": beta.as_dates(edges[:-1]), "stop": beta.as_dates(edges[1:])}
         places.append(pd.DataFrame({"predictor": beta.predictor} | ends))
-    estimate = np.vstack(forms) @ fitted.coefs.T
+    estimate = np.vstack(estimates)
     std, df = fitted.errors(np.vstack(forms), joint=True)
     half = t_quantile(df, level) * std
     columns = {
@@ -84,6 +86,7 @@ def window_table(
         "lower": estimate - half,
         "upper": estimate + half,
         "p_value": fitted.floored(p_values(estimate, std, df)),
+        "std_error": std,
     }
     return fitted.tabulate(pd.concat(places).reset_index(drop=True), columns)
 
@@ -92,7 +95,7 @@ def window_edges(beta: CoefficientFunction, windows: Any) -> Array:
     """Return the rising edges of so many windows, or of those that the user gave."""
     expected = "a number of windows from 1 up, or two or more rising or falling edges"
     if is_count(windows):
-        count = windows if beta.basis else min(windows, len(beta.points))
+        count = int(min(windows, beta.most_windows))
         return np.linspace(*span(beta.points), count + 1)
     require(np.ndim(windows) == 1 and len(windows) > 1, "windows", windows, expected)
     edges = beta.within(windows, "windows")

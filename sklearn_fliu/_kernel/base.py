@@ -40,7 +40,8 @@ class KernelModel(Model):
         linear.set_params(
             **{k: parameters[k] for k in linear.get_params() if k in parameters}
         )
-        of_linear, encoder = linear._settings(), training.known.encoder
+        of_linear = linear._adapted(linear._settings(), training.known)
+        encoder = training.known.encoder
         as_linear = training.under(linear._row_options(of_linear))
         linear._commit(encoder, linear._solve(of_linear, as_linear))
 

@@ -29,6 +29,7 @@ class Classifier(ClassifierMixin, Model):
 
     class_weight: Mapping[Any, float] | str | None
     classes_: Array
+    _prefers_smooth = False
 
     def decision_function(self, X: Any) -> Array:
         raise NotImplementedError

@@ -17,8 +17,15 @@ from .._liu.moments import Moments
 from .._liu.problem import Design, Problem
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._rows import ENOUGH_BATCHES
+from .._tuning.alpha_prior import FLAT, AlphaPrior
 from .._tuning.averaging import likely_fits, median_fit
-from .._tuning.design import build_design, penalty_of_columns, rough_problems, roughness
+from .._tuning.design import (
+    build_design,
+    penalty_of_columns,
+    rough_problems,
+    roughness,
+    smoother_of,
+)
 from .._tuning.fit_grid import T_FLOOR
 from .._tuning.held_out import leverages_of
 from .._tuning.rough_penalties import RoughPenalty
@@ -42,8 +49,9 @@ class Errors(NamedTuple):
 class BandPosteriors(NamedTuple):
     """The error of β at one point, and of β as a whole or over a window.
 
-    The data say little about α, on which the width depends. The median α covers the
-    curve on average; holding all of it, or one window, takes every likely α.
+    The data say little about α, on which the width depends. To hold all of β, or
+    one window, the errors are averaged over every likely α. At one point they are averaged
+    under the prior that prefers a smooth β; a fit without that prior takes the median α.
     """
 
     pointwise: Posterior
@@ -146,27 +154,37 @@ class Fitted:
     def band_posteriors(self) -> list[BandPosteriors]:
         """The same, allowing for the choice of the parameters."""
         settings, result = self.settings, []
-        likely: dict[tuple[Problem, int], list[tuple[float, Estimate]]] = {}
         is_by_reml = settings.tunes_penalty and settings.uses("reml", "reml_average")
+        found: dict[tuple[Problem, int], list[list[tuple[float, Estimate]]]] = {}
         for posterior in self.posteriors:
-            if not is_by_reml or not posterior.fit.response.c.any():
+            fit = posterior.fit
+            if not is_by_reml or not fit.response.c.any():
                 result.append(BandPosteriors(posterior, posterior))
                 continue
-            key = posterior.fit.problem, posterior.fit.response.target
-            if key not in likely:
-                likely[key] = self._likely_fits(posterior.fit)
-            pointwise = replace(posterior, priors=[(1.0, median_fit(likely[key]))])
-            result.append(BandPosteriors(pointwise, replace(posterior, priors=likely[key])))
+            key = fit.problem, fit.response.target
+            if key not in found:
+                joint = self._likely_fits(fit, FLAT)
+                pointwise = [(1.0, median_fit(joint))]
+                if settings.prefers_smooth:
+                    pointwise = self._likely_fits(fit, settings.prior)
+                found[key] = [pointwise, joint]
+            result.append(
+                BandPosteriors(*(replace(posterior, priors=p) for p in found[key]))
+            )
         return result
 
-    def _likely_fits(self, fit: Estimate) -> list[tuple[float, Estimate]]:
+    def _likely_fits(
+        self, fit: Estimate, prior: AlphaPrior
+    ) -> list[tuple[float, Estimate]]:
         tuner, penalty = Tuner(fit.problem, self.settings), fit.problem.design.penalty
         if isinstance(penalty, RoughPenalty):  # then the smooth one may be right too
             tuner = Tuner(
                 fit.problem.with_penalty(penalty.smooth), self.settings, None, self.layout
             )
         (problem, space), *others = tuner.candidates()
-        return likely_fits(fit, [(problem, replace(space, t_floor=T_FLOOR)), *others])
+        return likely_fits(
+            fit, [(problem, replace(space, t_floor=T_FLOOR)), *others], prior
+        )
 
     @property
     def usual_variance(self) -> float:
@@ -188,6 +206,45 @@ class Fitted:
     def intercepts(self) -> Array:
         """The intercept of each output."""
         return np.atleast_1d(self.attributes["intercept_"])
+
+    def beta_coefficients(self) -> dict[str, Array]:
+        """Return each curve's β per unit of t, with a row for each output.
+
+        Its columns are the functions of a basis, or else the points that were fitted. There
+        a weight stands for the stretch around its point, and is divided by that width.
+        """
+        curves, found = self.layout.curves, {}
+        of_scores = self._coefs_of_scores() if self.layout.has_smoothers else self.coefs
+        for name, block in curves.items():
+            found[name] = of_scores[:, self.layout.as_penalised.curves[name].columns]
+            if block.smoother:
+                found[name] *= block.smoother.gain
+            elif block.points is not None:
+                found[name] /= np.gradient(block.points)
+        return found
+
+    def _coefs_of_scores(self) -> Array:
+        """Return the coefficients of the scores behind a table's weights.
+
+        The weights alone do not tell them where the grid has a hole. But every output is a
+        linear combination of the estimates, whose coefficients are known.
+        """
+        smoother, columns = smoother_of(self.layout), self.layout.scores
+        B = self._estimates_of_scores()
+        B = ratio(B, np.linalg.norm(B, axis=1, keepdims=True), 0.0)
+        blank = self.state["reading"]["blank"]
+        is_used = np.ones(len(columns), dtype=bool) if blank is None else ~blank[columns]
+        weights = (smoother.T @ B.T)[is_used]
+        combination = np.linalg.lstsq(weights, self.coefs[:, columns[is_used]].T, 1e-11)[0]
+        return combination.T @ B
+
+    def _estimates_of_scores(self) -> Array:
+        """Return each estimate's coefficients of those scores; each class's, if several."""
+        rows = []
+        for fit in self.estimates:
+            design = fit.problem.design
+            rows.append((design.penalty.unrotate(fit.b) / design.scale)[design.curve >= 0])
+        return np.reshape(rows, (-1, self.layout.as_penalised.n_features))
 
     @property
     def targets(self) -> Any:
@@ -293,9 +350,10 @@ class Fitted:
     # Bands and windows
 
     def errors(self, forms: Array, *, joint: bool) -> Errors:
-        """Return the errors of these linear forms in the coefficients."""
+        """Return the errors of these linear forms, which are as for `Posterior.root`."""
         errors = self._errors(forms, joint=joint)
-        return self.with_batches(errors, np.insert(forms, 0, 0.0, axis=1))
+        of_columns = forms[:, : self.layout.n_features]
+        return self.with_batches(errors, np.insert(of_columns, 0, 0.0, axis=1))
 
     def _errors(self, forms: Array, *, joint: bool) -> Errors:
         chosen = [pair.joint if joint else pair.pointwise for pair in self.band_posteriors]

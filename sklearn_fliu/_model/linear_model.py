@@ -43,7 +43,8 @@ class LinearModel(Model):
         check_is_fitted(self)
         fitted = self._linear_fit()
         functions = {
-            name: to_beta(block, self.coef_) for name, block in fitted.layout.curves.items()
+            name: to_beta(fitted.layout.curves[name], coefficients)
+            for name, coefficients in fitted.beta_coefficients().items()
         }
         if not functions:
             raise AttributeError(
@@ -129,8 +130,8 @@ class LinearModel(Model):
             old = {key: old[key] for key in kept if key in old} | {"reading": reading}
         if version == 2:
             old["hashes"] = old.pop("marks")
-        if old.get("evidence") and old["evidence"]["batches"]:
-            old["evidence"]["batches"].setdefault("allowance", 1.0)
+        if version == 4 and old.get("evidence") and old["evidence"]["batches"]:
+            old["evidence"]["batches"]["allowance"] = 1.0
         attributes["_state"] = start_state(old["reading"], None) | old
 
 

@@ -62,6 +62,7 @@ class Model(Estimator):
 
     _fixed: ClassVar[dict[str, Any]] = {}
     _is_linear: ClassVar[bool] = True
+    _prefers_smooth: ClassVar[bool] = True
 
     def get_metadata_routing(self) -> Any:
         """Return the routing, in which `groups` is requested by default.
@@ -111,7 +112,7 @@ class Model(Estimator):
             training = self._read_training(settings, source, y, sample_weight, groups)
             check_enough(len(training.rows))
             warn_of_many_covariates(training.rows, training.known.encoder.layout)
-            solution = self._solve(settings, training)
+            solution = self._solve(self._adapted(settings, training.known), training)
         return self._commit(training.known.encoder, solution)
 
     def _read_training(
@@ -165,6 +166,11 @@ class Model(Estimator):
         settings = Settings(**deepcopy(given) | self._fixed, has_cv=has_cv)
         return replace(settings, is_all_auto=settings.chooses_penalty)
 
+    def _adapted(self, settings: Settings, known: Known) -> Settings:
+        """Return the settings for an X that has now been read."""
+        has_beta = bool(known.encoder.layout.curves)
+        return replace(settings, prefers_smooth=has_beta and self._prefers_smooth)
+
     def _uses_groups(self) -> bool:
         settings = self._settings()
         return settings.has_default_rule or settings.uses("cv")
@@ -205,11 +211,12 @@ class Model(Estimator):
 
     def _migrate(self, attributes: dict[str, Any], version: int) -> None:
         super()._migrate(attributes, version)
-        attributes["_state"].setdefault("record", None)
-        # Up to format 4, (0, 1) was the default that "auto" is now.
-        for holder in (attributes, attributes["_state"].get("settings", {})):
-            if np.array_equal(holder.get("d_bounds", ()), (0, 1)):
-                holder["d_bounds"] = "auto"
+        if version < 5:
+            attributes["_state"]["record"] = None
+            # Then, (0, 1) was the default that "auto" is now.
+            for holder in (attributes, attributes["_state"].get("settings", {})):
+                if np.array_equal(holder.get("d_bounds", ()), (0, 1)):
+                    holder["d_bounds"] = "auto"
 
     # For predictions
 
@@ -336,13 +343,15 @@ def _warn_of_codes_in_y(rows: TrainingRows, labels: Any) -> None:
 def _smoothing(settings: Settings) -> Smoothing:
     """Let a table's values pass through a basis, unless the user's penalty is for them."""
     is_named = isinstance(settings.penalty, str)
+    needs_basis = is_named and settings.penalty not in ("auto", "difference")
 
     def is_used(layout: Layout) -> bool:
         if is_named or settings.penalize_intercept:
-            return settings.is_all_auto
+            return settings.is_all_auto or needs_basis
         return is_penalty_of_smoother(settings.penalty, layout)
 
-    return Smoothing(settings.penalty, settings.is_all_auto or not is_named, is_used)
+    is_possible = settings.is_all_auto or needs_basis or not is_named
+    return Smoothing(settings.penalty, is_possible, needs_basis, is_used)
 
 
 def _check_order(encoder: Encoder, source: Source, y: Any) -> None:

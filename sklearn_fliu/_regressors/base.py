@@ -87,7 +87,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
                 summary = RowSummary.from_state(self._state).joined(
                     chunk, known.encoder.layout.n_features
                 )
-            solution = self._solve_summary(settings, known, summary)
+            solution = self._solve_summary(self._adapted(settings, known), known, summary)
             if solution.attributes:
                 new = chunk._replace(repeats=summary.repeats)
                 warn_of_lost_rows(solution, new, "partial_fit")
@@ -274,7 +274,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
     ) -> Solution:
         check_enough(summary.moments.n)
         _check_measured(known, summary)
-        solution = self._solve_summary(settings, known, summary)
+        solution = self._solve_summary(self._adapted(settings, known), known, summary)
         warn_of_lost_rows(solution, summary, "fit_distributed")
         return solution
 

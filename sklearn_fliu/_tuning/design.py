@@ -108,9 +108,10 @@ def roughness(layout: Layout, settings: Settings) -> Penalty:
         blocks = [second_differences(len(columns)) for columns in layout.curve_columns]
     else:
         raise ValueError(
-            f"penalty={settings.penalty!r} needs a basis, but X is a plain matrix. Put a "
-            'basis transformer in front, or use "difference" or a matrix. Behind a '
-            'ColumnTransformer, call its set_output(transform="pandas").'
+            f"penalty={settings.penalty!r} needs a basis, but X is a plain matrix. Label "
+            "its columns with their points, put a basis transformer in front, or use "
+            '"difference" or a matrix. Behind a ColumnTransformer, call its '
+            'set_output(transform="pandas").'
         )
     if settings.penalty_scale != "unit":
         return block_diagonal(blocks).times(settings.penalty_scale)

@@ -9,6 +9,7 @@ from .._liu.problem import Problem, Response
 from .._liu.search import Space
 from .._liu.spectrum import Spectrum
 from .._numerics.linalg import TINY, Array, squared_norms
+from .alpha_prior import AlphaPrior
 from .folds import Fold
 from .reml import reml_log_det, reml_misfit
 from .settings import Settings
@@ -87,10 +88,10 @@ class FitGrid:
             ]
         )
 
-    def log_weights(self, reml: Array, temperature: float, tilt: float) -> Array:
+    def log_weights(self, reml: Array, prior: AlphaPrior) -> Array:
         """Return the log of prior × exp(−REML/temperature), by α, λ and response."""
-        toward_ridge = tilt * (self.ts - self.ts[-1])
-        return (self.log_prior + toward_ridge[:, None])[..., None] - reml / temperature
+        of_alpha = prior.log_density(self.ts) - prior.log_density(self.ts[-1])
+        return (self.log_prior + of_alpha[:, None])[..., None] - reml / prior.temperature
 
 
 def search_space(problem: Problem, settings: Settings, information: float = 1.0) -> Space:

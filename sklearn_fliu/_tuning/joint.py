@@ -39,7 +39,8 @@ def tune_jointly(tuner: Tuner) -> JointChoice:
             misfits = [_log_det(g, z, 2)[..., None] for g, z in zip(grids, zs, strict=True)]
             charges = underfit_charges(grids, misfits, len(responses))
             values = list(map(np.add, values, charges))
-            best = int(distances_from_average(grids, zs, values).sum(axis=1).argmin())
+            distances = distances_from_average(grids, zs, values, settings.prior)
+            best = int(distances.sum(axis=1).argmin())
         else:
             best = int(flat.argmin())
         problem, point = locate(grids, best)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import is_number, is_one_of, is_range, require
+from .alpha_prior import TOWARD_RIDGE, TOWARD_SMOOTH, AlphaPrior
 
 CRITERIA = ("reml_average", "reml", "gcv", "press", "loo", "cv")
 D_CRITERIA = ("gcv", "press", "loo", "cv")
@@ -23,6 +24,7 @@ class Settings:
     `has_roughness` is False for the regressors that fix α = 1 and so have no R.
     `is_least_squares` is False for the models that choose d by a formula alone.
     `is_all_auto` says that the user set nothing that depends on the penalty's exact form.
+    `prefers_smooth` says that the fit has a β(t), which the default rule keeps smooth.
     """
 
     lam: Any = "auto"
@@ -41,6 +43,7 @@ class Settings:
     has_roughness: bool = True
     is_least_squares: bool = True
     is_all_auto: bool = False
+    prefers_smooth: bool = False
 
     def __post_init__(self) -> None:
         lam, alpha, scale = self.lam, self.alpha, self.penalty_scale
@@ -82,6 +85,11 @@ class Settings:
             if other:
                 options.append(other)
             require(False, name, value, " or ".join(options))
+
+    @property
+    def prior(self) -> AlphaPrior:
+        """The prior on α of the rule "reml_average"."""
+        return TOWARD_SMOOTH if self.prefers_smooth else TOWARD_RIDGE
 
     @property
     def tunes_penalty(self) -> bool:

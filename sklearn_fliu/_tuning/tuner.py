@@ -68,9 +68,8 @@ class Tuner:
         space = search_space(self.problem, self.settings)
         if self.settings.criterion_name != "reml_average":
             return space
-        return replace(
-            space, t_floor=T_FLOOR_FOR_FEW if self.settings.lam == "auto" else T_FLOOR
-        )
+        is_lam_free = self.settings.lam == "auto"
+        return replace(space, t_floor=T_FLOOR_FOR_FEW if is_lam_free else T_FLOOR)
 
     @property
     def cannot_choose_d(self) -> bool:
@@ -196,7 +195,8 @@ class Tuner:
 
     @cached_property
     def _averages(self) -> list[tuple[Problem, Point]]:
-        return nearest_to_averages([FitGrid(*candidate) for candidate in self.candidates()])
+        grids = [FitGrid(*candidate) for candidate in self.candidates()]
+        return nearest_to_averages(grids, self.settings.prior)
 
     @cached_property
     def _best_on_batches(self) -> list[tuple[Problem, Point]]:

@@ -31,7 +31,8 @@ class Posterior:
     known_df : float or None
         The degrees of freedom behind σ, if the fit's residuals do not measure it.
     shift : ndarray or None
-        How far the coefficients that are reported lie from those of `fit`.
+        How far the coefficients that are reported lie from those of `fit`. For a table,
+        those of its scores follow.
     """
 
     fit: Estimate
@@ -53,14 +54,27 @@ class Posterior:
         return max(_noise_fit(self.fit).residual_df, 1.0)
 
     def root(self, X: Array, intercept: float = 0.0) -> Array:
-        """Return L, where LL' is the mean square of the errors of these linear forms."""
+        """Return L, where LL' is the mean square of the errors of these linear forms.
+
+        X has a column for each coefficient. A table with holes says nothing of β inside
+        them, so there X may go on, with a column for each score.
+        """
+        design = self.fit.problem.design
+        copies = np.ones(1) if self.contrast is None else self.contrast
+        width = design.n_features // len(copies) - (self.contrast is not None)
+        X, of_scores = np.hsplit(X, [width])
         apart = np.zeros((len(X), 0))
         if self.shift is not None:
-            centre = self.fit.problem.moments.mean[: X.shape[1]]
-            apart = (X - intercept * centre) @ self.shift[:, None]
+            centre = self.fit.problem.moments.mean[:width]
+            centred = np.hstack([X - intercept * centre, of_scores])
+            apart = centred @ self.shift[: centred.shape[1], None]
         if self.contrast is not None:
             X, intercept = np.kron(self.contrast, np.insert(X, 0, intercept, axis=1)), 0.0
         Z, free = self.fit.problem.split(X, intercept)
+        if of_scores.size:
+            of_scores = np.kron(copies, of_scores)
+            of_scores = np.pad(of_scores, [(0, 0), (Z.shape[1] - of_scores.shape[1], 0)])
+            Z += design.penalty.rotate(of_scores / design.scale)
         parts = [
             np.sqrt(weight)
             * np.column_stack([_root(fit, Z, free), Z @ (fit.b - self.fit.b)])

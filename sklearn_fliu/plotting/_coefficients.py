@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_level, held_warnings
+from .._checks import check_level
 from .._inference.bands import coefficient_table
-from .._inference.coefficient_functions import coefficient_functions
+from .._inference.coefficient_functions import CoefficientFunction
 from .._inference.models import fitted_estimator, linear_fit
-from .._inference.steps import training_grids
+from .._inference.steps import first_reading, training_grids
 from .._model.fitted import Fitted
-from .._wrappers.branches import find_branches
 from ._common import (
     add_to_title,
     get_axes,
@@ -21,6 +20,7 @@ from ._common import (
     literal,
     of_predictor,
     on_axis,
+    quiet_functions,
 )
 from ._surfaces import draw_surface
 
@@ -110,9 +110,7 @@ class CoefficientFunctionDisplay:
         if level is not None:
             check_level(level)
         band = coefficient_table(estimator, level, simultaneous)
-        band, subject = fitted.rows_about(of_predictor(band, predictor), target)
-        if not fitted.layout.has_bases and predictor is None:
-            band = band[band["predictor"] != "covariates"]
+        band, subject = fitted.rows_about(of_predictor(band, predictor, estimator), target)
         band = _where_measured(band, estimator, fitted)
         kind = "simultaneous" if simultaneous else "pointwise"
         display = cls(
@@ -180,30 +178,34 @@ class CoefficientFunctionDisplay:
 
 def _where_measured(band: pd.DataFrame, model: Any, fitted: Fitted) -> pd.DataFrame:
     """Leave out the points of β that lie in a hole of the training grid."""
-    is_in_hole = np.zeros(len(band), dtype=bool)
-    for name, grid in training_grids(model, fitted).items():
+    is_in_hole, grids = np.zeros(len(band), dtype=bool), training_grids(model, fitted)
+    for beta in quiet_functions(model):
+        grid = grids.get(beta.alias)
         if grid is not None and fitted.response_axis is None:
             grid, t = np.sort(grid), band["t"].to_numpy()
             steps = np.diff(grid)
             around = steps[np.clip(np.searchsorted(grid, t) - 1, 0, len(steps) - 1)]
-            is_of_curve = (band["predictor"] == name).to_numpy()
+            is_of_curve = (band["predictor"] == beta.predictor).to_numpy()
             is_in_hole |= is_of_curve & (around > _HOLE * np.median(steps))
     return band[~is_in_hole]
 
 
 def axis_labels(model: Any, subject: str) -> dict[str, tuple[str, str]]:
     """Return the name of the axis and the title for each predictor."""
-    # Where the labels have no unit, the name of the columns or of the dimension may.
-    reading = next(b.reader._encoder.reading for b in find_branches(model) if b.reader)
-    names = [reading["label_names"][-1], *reading["dimensions"][1:2]]
-    fallback = next(
-        (name for name in names if isinstance(name, str) and name[:4] != "dim_"), "t"
-    )
-    with held_warnings():
-        return {
-            beta.predictor: (
-                fallback if beta.argument in ("", "t") else beta.argument,
-                " → ".join(filter(None, [beta.value, subject])),
-            )
-            for beta in coefficient_functions(model)
-        }
+    reading = first_reading(model)
+
+    def axis_of(beta: CoefficientFunction) -> str:
+        """Name it for an xarray's dimension or a table's columns, and for its unit."""
+        axes = reading["axes"]
+        name = axes.get(beta.alias, next(iter(axes.values()), reading["label_names"][-1]))
+        if not isinstance(name, str) or name.startswith("dim_"):
+            return beta.argument or "t"
+        if beta.argument in ("", "t", name):
+            return name
+        is_plain_unit = bool(axes) and " since " not in beta.argument
+        return f"{name} ({beta.argument})" if is_plain_unit else beta.argument
+
+    return {
+        beta.predictor: (axis_of(beta), " → ".join(filter(None, [beta.value, subject])))
+        for beta in quiet_functions(model)
+    }

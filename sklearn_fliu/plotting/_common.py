@@ -7,7 +7,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from .._checks import listed, warn
+from .._checks import held_warnings, listed, warn
+from .._inference.coefficient_functions import (
+    CoefficientFunction,
+    coefficient_functions,
+    predictor_called,
+)
 from .._input.reading.training_points import calendar_of, to_dates
 
 _SPACER = "room for the legend"
@@ -80,10 +85,22 @@ def line_style(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any
     return defaults | normalize_kwargs(given, Line2D)
 
 
-def of_predictor(table: pd.DataFrame, predictor: str | None) -> pd.DataFrame:
-    """Keep the rows of one predictor, if it is named."""
+def quiet_functions(model: Any) -> list[CoefficientFunction]:
+    """Return the model's coefficient functions, whose warnings have been given."""
+    with held_warnings():
+        return coefficient_functions(model)
+
+
+def of_predictor(
+    table: pd.DataFrame, predictor: str | None, model: Any = None
+) -> pd.DataFrame:
+    """Keep the rows of one predictor if it is named, and else those of the curves."""
+    betas = [] if model is None else quiet_functions(model)
     if predictor is None:
-        return table
+        return table[
+            ~table["predictor"].isin([b.predictor for b in betas if not b.is_curve])
+        ]
+    predictor = predictor_called(predictor, betas)
     if predictor not in (names := list(table["predictor"].unique())):
         raise ValueError(f"predictor must be one of {listed(names)}; got {predictor!r}.")
     return table[table["predictor"] == predictor]

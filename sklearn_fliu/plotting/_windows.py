@@ -94,7 +94,9 @@ class WindowEffectsDisplay:
             fitted_estimator(estimator)._refuse(
                 cls.__name__, "CoefficientFunctionDisplay draws its β(s, t)."
             )
-        effects = of_predictor(window_effects(estimator, windows, level), predictor)
+        effects = of_predictor(
+            window_effects(estimator, windows, level), predictor, estimator
+        )
         effects, subject = fitted.rows_about(effects, target)
         labels = axis_labels(estimator, subject)
         name = name or type(fitted_estimator(estimator)).__name__

@@ -140,7 +140,8 @@ def test_a_window_effect_is_the_response_to_raising_the_curve():
     t, (X, y) = np.linspace(0, 1, 4_000), study(40, 4_000)
     model = pipeline(n_basis=12).fit(X, y)
     effects = window_effects(model, [0.1, 0.35, 0.9])
-    assert list(effects) == "predictor start stop estimate lower upper p_value".split()
+    columns = "predictor start stop estimate lower upper p_value std_error"
+    assert list(effects) == columns.split()
     for window in effects.itertuples():
         raised = model.predict(X + ((window.start <= t) & (t < window.stop)))
         assert_allclose(raised - model.predict(X), window.estimate, atol=5e-3)
@@ -175,7 +176,7 @@ def test_windows_cover(shape, n):
 def test_the_default_finds_the_warm_late_autumn_and_says_where_to_look(weather):
     model = FunctionalLiuRegressor().fit(*weather)
     last = window_effects(model).iloc[-1]
-    text = str(summary(model))
+    text = str(summary(FunctionalLiuRegressor(alpha=1).fit(*weather)))
     assert last["start"] > 300
     assert last["lower"] > 0
     assert "window_effects" in text

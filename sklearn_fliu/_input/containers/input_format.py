@@ -33,6 +33,8 @@ class InputFormat:
         The order of the axes of each 3-D array, by its column's name.
     dimensions : list of str
         The order of an xarray object's dimensions.
+    axes : dict
+        The dimension along which each of its curves runs, by the curve's name.
     takes_one_curve : bool
         Whether a 1-D array may stand for a single curve.
     """
@@ -48,6 +50,7 @@ class InputFormat:
     is_training: bool = True
     channels_first: dict[str, bool] = field(default_factory=dict)
     dimensions: list[str] = field(default_factory=list)
+    axes: dict[str, str] = field(default_factory=dict)
     takes_one_curve: bool = False
 
     def has_channels_first(self, name: str, guess: Callable[[], bool]) -> bool:

@@ -84,7 +84,12 @@ def from_xarray(X: Any, form: InputFormat) -> Table:
 def _curves(X: Any, name: str, form: InputFormat) -> list[Curves]:
     axes = {d: read_axis(X.indexes[d]) for d in X.dims[1:] if d in X.indexes}
     if X.ndim not in (2, 3) or not axes:
-        return read_curves(X.to_numpy(), name, form)
+        curves = read_curves(X.to_numpy(), name, form)
+        for curve in curves:
+            assert isinstance(curve, Sampled)
+            fitting = (d for d in X.dims[1:] if X.sizes[d] == len(curve.points))
+            form.axes[curve.names.predictor] = str(next(fitting, X.dims[-1]))
+        return curves
 
     def merit(dimension: Any) -> tuple[int, int]:
         labels = X.indexes.get(dimension)
@@ -107,6 +112,7 @@ def _curves(X: Any, name: str, form: InputFormat) -> list[Curves]:
         names = [f"{name}_{c}" if name else str(c) for c in X.indexes[X.dims[2]]]
     quantity = "" if name else str(X.name or "")
     check_points(points, name or "X")
+    form.axes.update(dict.fromkeys(names, str(along)))
     return [
         Sampled(
             Names(channel, unit, "", quantity), span(points), points, values[..., j], axis

@@ -54,11 +54,13 @@ class Smoothing(NamedTuple):
     """What a model's parameters say about a labelled table that it is given straight.
 
     `is_possible` tells whether the values might pass through a basis, as other curves do,
-    and `is_used` whether they do, once the bases are known.
+    `is_needed` whether the penalty is defined only then, and `is_used` whether they do,
+    once the bases are known.
     """
 
     penalty: Any
     is_possible: bool
+    is_needed: bool
     is_used: Callable[[Layout], bool]
 
 
@@ -95,7 +97,11 @@ class Encoder:
         curves = None
         if form == "points":
             reading, curves = learn_points(
-                table, given, present, with_bases=smoothing.is_possible
+                table,
+                given,
+                present,
+                may_smooth=smoothing.is_possible,
+                must_smooth=smoothing.is_needed,
             )
             if not smoothing.is_used(layout_of(reading)):
                 for curve in reading["curves"]:

@@ -36,20 +36,15 @@ def to_fdata(basis: Basis, coefficients: Array, names: Names) -> "FDataBasis":
     )
 
 
-def to_beta(block: Block, coef: Array) -> Any:
-    """Return one curve's β, for each row of coefficients.
-
-    A coefficient at a point stands for β over the stretch around it, so β is that
-    coefficient over the width of the stretch.
-    """
+def to_beta(block: Block, coefficients: Array) -> Any:
+    """Return one curve's β, from rows of its coefficients in a basis or at its points."""
     names = block.names._replace(value="β")
-    weights = np.atleast_2d(coef)[:, block.columns]
-    if block.points is None:
-        return to_fdata(block.basis, weights, names)
+    if block.basis_of_beta:
+        return to_fdata(block.basis_of_beta, coefficients, names)
     from skfda import FDataGrid
 
     return FDataGrid(
-        weights / np.gradient(block.points),
+        coefficients,
         block.points,
         dataset_name=names.predictor or None,
         argument_names=(names.argument or None,),

@@ -13,14 +13,16 @@ from .state import CurveState, Form, Place, Reading, new_reading
 
 def migrated_reading(old: Any, version: int) -> Reading:
     """Return a record of this format, from 2 up, with all of today's keys."""
-    curves = [
-        {"fills_patches": False, "blank": None}
-        | curve
-        | {"profile": _curve_model(curve["profile"], version)}
-        for curve in old["curves"]
-    ]
-    new: Any = new_reading(_form_of(old), InputFormat(), old["n_features"], None)
-    return new | old | {"curves": curves, "profile": _curve_model(old["profile"], version)}
+    if version < 5:
+        curves = [
+            {"fills_patches": False, "blank": None}
+            | curve
+            | {"profile": _curve_model(curve["profile"], version)}
+            for curve in old["curves"]
+        ]
+        profile = _curve_model(old["profile"], version)
+        old = {"form": _form_of(old)} | old | {"curves": curves, "profile": profile}
+    return new_reading(old["form"], InputFormat(), old["n_features"], None) | old
 
 
 def _form_of(old: Any) -> Form:

@@ -45,14 +45,19 @@ def header_of_points(table: Source, penalty: Any) -> Header | None:
 
 
 def learn_points(
-    source: Source, form: InputFormat, present: Array | None, *, with_bases: bool
+    source: Source,
+    form: InputFormat,
+    present: Array | None,
+    *,
+    may_smooth: bool,
+    must_smooth: bool,
 ) -> tuple[Reading, Table]:
     """Return the record and the curves of a table whose header has been surveyed."""
     check_size(*source.shape)
     table = read_table(source, form)
     header = form.header
     assert header is not None
-    with_bases = with_bases and all(map(_may_be_smoothed, table.curves))
+    with_bases = must_smooth or (may_smooth and all(map(_may_be_smoothed, table.curves)))
     most = max(MAX_BASIS // len(table.curves), 1) if with_bases else None
     learnt = [
         learn_one_curve(curves, BasisSettings(), most, present) for curves in table.curves

@@ -17,7 +17,7 @@ from ..containers.labels import Family
 from .covariates import Covariate, merge_covariates
 
 # Stored with each fit, so that a later version can tell what it has to migrate.
-FORMAT = 5
+FORMAT = 6
 
 Form = Literal["curves", "scores", "points", "matrix"]
 
@@ -113,7 +113,7 @@ class Reading(TypedDict):
         For a table given straight, the place in it of each point, then of each covariate.
     unused : list of int
         The curves that the model dropped, and so does not need.
-    channels_first, dimensions
+    channels_first, dimensions, axes
         As in `InputFormat`.
     profile : CurveModel or None
         That of a plain matrix.
@@ -138,6 +138,7 @@ class Reading(TypedDict):
     unused: list[int]
     channels_first: dict[str, bool]
     dimensions: list[str]
+    axes: dict[str, str]
     profile: CurveModel | None
     blank: Array | None
     covariates: dict[int, tuple[Any, ...]]
@@ -166,6 +167,7 @@ def new_reading(
         unused=[],
         channels_first=given.channels_first,
         dimensions=given.dimensions,
+        axes=given.axes,
         profile=None,
         blank=None,
         covariates={},

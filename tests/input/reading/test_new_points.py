@@ -88,7 +88,8 @@ def test_a_much_longer_curve_is_cut_with_a_warning():
 def test_a_plain_matrix_keeps_the_labels_of_series_and_of_xarray():
     rows = [pd.Series(row, range(100, 112)) for row in X]
     rows[3] = rows[3][::-1]
-    expected = FunctionalLiuRegressor().fit(X, Y).predict(X)
+    table = pd.DataFrame(X, columns=range(100, 112))
+    expected = FunctionalLiuRegressor().fit(table, Y).predict(table)
     assert_allclose(FunctionalLiuRegressor().fit(rows, Y).predict(rows), expected)
     array = xr.DataArray(X, {"nm": range(100, 112)}, ["sample", "nm"])
     model = FunctionalLiuRegressor().fit(array, Y)

@@ -134,9 +134,8 @@ def test_a_missing_stretch_is_judged_by_the_gaps_of_training():
 def test_a_table_given_straight_has_its_labels_as_the_axis():
     model = FunctionalLiuRegressor().fit(TABLE.assign(age=Y**2), Y)
     band = coefficient_band(model)
-    assert_allclose(band["t"][:20], NM)
-    assert_allclose(band["estimate"], model.coef_)
-    assert_allclose(2 * model.coef_function_(NM).ravel(), model.coef_[:20])
+    assert_allclose(band["t"].agg(["min", "max"]), NM[[0, -1]])
+    assert_allclose(band["estimate"], model.coef_function_(band["t"]).ravel())
 
 
 @pytest.mark.parametrize("labels", [NM, pd.date_range("2024", periods=20), NM / 10])
