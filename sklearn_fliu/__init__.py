@@ -1,6 +1,6 @@
 """Functional Liu regression for scikit-learn: predict from curves."""
 
-from . import datasets, plotting
+from . import datasets, exceptions, plotting
 from ._cross_validation.importance import Importance, refit_importance
 from ._cross_validation.report import Validation
 from ._cross_validation.validate import validate
@@ -43,6 +43,7 @@ __all__ = [
     "Validation",
     "coefficient_band",
     "datasets",
+    "exceptions",
     "fit_distributed",
     "grid_coefficients",
     "influence",

@@ -14,30 +14,32 @@ import numpy as np
 
 from ._liu.moments import Moments
 from ._numerics.linalg import Array
+from .exceptions import InputWarning
 
 MAX_SIDE = 10_000
 
 # Unlike warnings.catch_warnings, this is safe under threads.
-_HELD: ContextVar[list[str | Warning] | None] = ContextVar("held", default=None)
+_HELD: ContextVar[list[Warning] | None] = ContextVar("held", default=None)
 _ROW_LABELS: ContextVar[Any] = ContextVar("row_labels", default=None)
 
 
-def warn(message: str | Warning) -> None:
-    """Warn at the line that called into this package."""
+def warn(message: str | Warning, category: type[Warning] = InputWarning) -> None:
+    """Warn at the line that called into this package. A `Warning` keeps its own class."""
+    warning = message if isinstance(message, Warning) else category(message)
     held = _HELD.get()
     if held is not None:
-        held.append(message)
+        held.append(warning)
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("sklearn"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
 
 
 @contextmanager
-def held_warnings() -> Iterator[list[str | Warning]]:
+def held_warnings() -> Iterator[list[Warning]]:
     """Collect what `warn` is given in this block, in place of showing it."""
-    held: list[str | Warning] = []
+    held: list[Warning] = []
     token = _HELD.set(held)
     try:
         yield held

@@ -37,13 +37,13 @@ class _Part(NamedTuple):
     known : Known
     curves : Reading or None
         What they showed a basis transformer that is being fitted.
-    warnings : list of str
+    warnings : list of Warning
     """
 
     summary: Any
     known: Known
     curves: Reading | None
-    warnings: list[str]
+    warnings: list[Warning]
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,20 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
     -------
     fitted : estimator or Pipeline
         An ordinary fitted copy of `model`.
+
+    See Also
+    --------
+    FunctionalLiuRegressor.partial_fit : Fit one chunk after another, without Dask.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> from sklearn_fliu import FunctionalLiuRegressor
+    >>> from sklearn_fliu.datasets import load_tecator
+    >>> spectra, fat = load_tecator(return_X_y=True)
+    >>> X = da.from_array(spectra.data_matrix[..., 0], chunks=(100, -1))
+    >>> fit_distributed(FunctionalLiuRegressor(replicates=False), X, fat).coef_.shape
+    (100,)
     """
     try:
         import dask
@@ -245,11 +259,11 @@ def _read_chunk(steps: _Steps, number: int, X: Any, y: Any, weights: Any = None)
             )
             summary = estimator._summarise_chunk(training)
     # A row without an id is numbered within its chunk.
-    messages = [
-        _in_chunk(number, message) if re.search(r"\b[Rr]ows? \(?\d", message) else message
-        for message in map(str, warnings)
+    numbered = [
+        type(w)(_in_chunk(number, w)) if re.search(r"\b[Rr]ows? \(?\d", str(w)) else w
+        for w in warnings
     ]
-    return _Part(summary, training.known, curves, messages)
+    return _Part(summary, training.known, curves, numbered)
 
 
 def _transformed(steps: _Steps, X: Any) -> tuple[Any, Reading | None]:
@@ -273,7 +287,7 @@ def _merge(first: _Part | None, second: _Part | None) -> _Part | None:
         first.summary.joined(second.summary, first.known.encoder.reading["n_features"]),
         first.known.joined(second.known),
         curves,
-        list(dict.fromkeys(first.warnings + second.warnings))[:5],
+        list({str(w): w for w in first.warnings + second.warnings}.values())[:5],
     )
 
 

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._bases.basis_settings import BasisSettings
 from ._checks import check_finite, naming_rows
+from ._docstrings import documented
 from ._estimator import Estimator, Solution, State
 from ._input.containers.mistakes import warn_of_row_order
 from ._input.containers.source import HAS_FILLED_GAPS, Source
@@ -194,6 +195,7 @@ class BasisTransformer(TransformerMixin, Estimator):
         return frame
 
 
+@documented
 class FourierBasisTransformer(BasisTransformer):
     """Turn curves into their scores on a Fourier basis.
 
@@ -204,31 +206,26 @@ class FourierBasisTransformer(BasisTransformer):
     ----------
     n_basis : int or "auto", default="auto"
         The number of functions for each curve; an even number goes up by one.
-        "auto" is 81: fewer if the grid does not support so many, and more if
+        "auto" is 81: fewer if the grid does not support this many, and more if
         the curves have finer detail.
     period : float, optional
         By default the length of the domain. Where the domain is merely the
         grid's two ends, one step more, so that January need not equal December.
-    domain_range : (float, float), optional
-        By default the input's own.
-    grid_points : array-like, optional
-        The sampling points of a plain array. By default they are evenly spaced
-        over `domain_range`, or over (0, 1). They also overrule labels such as V1.
-    covariates : list, optional
-        The labels of a table's scalar columns; ``[]`` means none. By default
-        they are those whose labels place them on no curve. A column of text that is
-        named here is a category, as is any column of dtype category.
-    channels : {"auto", "first", "last"}, default="auto"
-        The axes of a 3-D array: "first" is (n, channels, points), as in aeon and
-        sktime, and "last" is (n, points, channels). "auto" warns if in doubt.
+    %(domain_range)s
+    %(grid_points)s
+    %(covariates)s
+    %(channels)s
 
     Attributes
     ----------
     basis_ : skfda.representation.basis.FourierBasis
         A dict by name for several curves.
-    n_features_in_ : int
-    feature_names_in_ : ndarray of str
-        Only if X has column names that are all strings.
+    %(feature_names_)s
+
+    See Also
+    --------
+    BSplineBasisTransformer : Scores on a basis for any curves.
+    FunctionalLiuRegressor : The linear model for a number.
 
     Examples
     --------
@@ -258,6 +255,7 @@ class FourierBasisTransformer(BasisTransformer):
         self.channels = channels
 
 
+@documented
 class BSplineBasisTransformer(BasisTransformer):
     """Turn curves into their scores on a B-spline basis with evenly spaced knots.
 
@@ -268,30 +266,25 @@ class BSplineBasisTransformer(BasisTransformer):
     ----------
     n_basis : int or "auto", default="auto"
         The number of functions for each curve. "auto" is 80: fewer if the grid
-        does not support so many, and more if the curves have finer detail, such as
+        does not support this many, and more if the curves have finer detail, such as
         sharp peaks. On a grid of fewer than `order` points it lowers the order.
     order : int, default=4
         One more than the degree: 4 is cubic.
-    domain_range : (float, float), optional
-        By default the input's own.
-    grid_points : array-like, optional
-        The sampling points of a plain array. By default they are evenly spaced
-        over `domain_range`, or over (0, 1). They also overrule labels such as V1.
-    covariates : list, optional
-        The labels of a table's scalar columns; ``[]`` means none. By default
-        they are those whose labels place them on no curve. A column of text that is
-        named here is a category, as is any column of dtype category.
-    channels : {"auto", "first", "last"}, default="auto"
-        The axes of a 3-D array: "first" is (n, channels, points), as in aeon and
-        sktime, and "last" is (n, points, channels). "auto" warns if in doubt.
+    %(domain_range)s
+    %(grid_points)s
+    %(covariates)s
+    %(channels)s
 
     Attributes
     ----------
     basis_ : skfda.representation.basis.BSplineBasis
         A dict by name for several curves.
-    n_features_in_ : int
-    feature_names_in_ : ndarray of str
-        Only if X has column names that are all strings.
+    %(feature_names_)s
+
+    See Also
+    --------
+    FourierBasisTransformer : Scores on a basis for periodic curves.
+    FunctionalLiuRegressor : The linear model for a number.
 
     Examples
     --------

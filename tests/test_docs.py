@@ -116,9 +116,15 @@ def test_links_and_named_functions_exist(page):
 
 def test_the_api_page_lists_every_public_name():
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    modules = (sklearn_fliu, sklearn_fliu.plotting, sklearn_fliu.datasets)
+    modules = (
+        sklearn_fliu,
+        sklearn_fliu.plotting,
+        sklearn_fliu.datasets,
+        sklearn_fliu.exceptions,
+    )
     public = {name for module in modules for name in module.__all__} - {
         "datasets",
+        "exceptions",
         "plotting",
     }
     assert set(re.findall(r"^   (\w+)$", text, re.MULTILINE)) == public

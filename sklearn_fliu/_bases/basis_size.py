@@ -87,7 +87,7 @@ def _patches(basis: Basis, grid: Array) -> Array:
 
 
 class Detail:
-    """Judges whether a basis keeps what the curves have in common, such as sharp peaks.
+    """Evaluates whether a basis keeps what the curves have in common, such as sharp peaks.
 
     It works on the products of the rows with one another, which are few.
     """

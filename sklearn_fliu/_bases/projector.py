@@ -21,7 +21,7 @@ from .bases import Basis, BSplines, Fourier
 _DENSE_NUMBERS = 2**21
 # The normal equations square the condition number, so they serve only below this one.
 _BANDED_CONDITION = 1e5
-# For up to so many Fourier functions, a product with their matrix beats the FFT.
+# For up to this many Fourier functions, a product with their matrix beats the FFT.
 _FEW_WAVES = 128
 
 

@@ -1,4 +1,4 @@
-"""Cross-validation that keeps a sample's scans together, and its report.
+"""Cross-validation that keeps a sample's replicates together, and its report.
 
 In: any regressor or classifier, and data. Out: held-out predictions and scores.
 """

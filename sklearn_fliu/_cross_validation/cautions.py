@@ -16,9 +16,9 @@ from .scores import ratio_with_error
 
 # A bias is remarked on outside the interval of this level.
 _BIASED = 0.99
-# Errors follow one another if their correlation passes this, and so many standard errors.
+# Errors follow one another if their correlation passes this, and this many standard errors.
 _CORRELATED, _BEYOND_CHANCE = 0.2, 3.5
-# A spline takes out what y explains of the errors. It has a function for so many samples.
+# A spline takes out what y explains of the errors. It has a function for this many samples.
 _SAMPLES_PER_SPLINE, _MAX_SPLINES, _MAX_COLUMNS = 15, 30, 5
 
 
@@ -34,7 +34,7 @@ def note_on_classes(study: Study, splits: Splits) -> Iterator[str]:
         if folds.any():
             yield (
                 f"The training rows of fold {listed(np.flatnonzero(folds))} lack the class "
-                f"{label!r}, which then counts as wrong. It needs more samples or batches."
+                f"{label!r}, which then counts as wrong. It needs more samples or groups."
             )
 
 
@@ -64,7 +64,7 @@ def note_on_order(
     study: Study, tested: Array, folds: Array, errors: Array
 ) -> Iterator[str]:
     """Say so if neighbouring samples err alike, and the folds part them."""
-    if study.rows.has_batches:
+    if study.rows.has_groups:
         return
     first = np.unique(study.rows.samples[tested], return_index=True)[1]
     is_dated = isinstance(study.index, pd.DatetimeIndex | pd.PeriodIndex)

@@ -16,13 +16,14 @@ from .._input.containers.targets import read_labels, read_targets, target_names
 from .._input.containers.values import as_pandas, computed, is_xarray
 from .._input.reading.responses import learn_response
 from .._input.splits import splitter_of
-from .._input.suspect_rows import made_rows
 from .._input.training import RowOptions, training_rows
 from .._numerics.linalg import Array
 from .._numerics.sampling import content_key, renumbered
-from .._rows import TrainingRows
+from .._rows.suspect_rows import made_rows
+from .._rows.training_rows import TrainingRows
 from .._transformers import BSplineBasisTransformer
 from .._wrappers.parts import take_apart, uses_groups
+from ..exceptions import FitWarning
 
 Splits = list[tuple[Array, Array]]
 
@@ -39,7 +40,7 @@ class Study:
     X, y, groups
         As the user passed them; xarray with its samples first, and lazy tables computed.
     rows : TrainingRows
-        With the samples and batches that our estimators would find.
+        With the samples and groups that our estimators would find.
     layout : Layout
         That of `rows.X`.
     index : Index
@@ -61,12 +62,12 @@ class Study:
 
     @property
     def units(self) -> Array:
-        """The number of each row's batch, or else of its sample."""
-        return self.rows.samples if self.rows.batches is None else self.rows.batches
+        """The number of each row's group, or else of its sample."""
+        return self.rows.samples if self.rows.groups is None else self.rows.groups
 
 
 def read_study(model: Any, X: Any, y: Any, groups: Any) -> Study:
-    """Read y as this kind of model does, and find the samples and the batches."""
+    """Read y as this kind of model does, and find the samples and the groups."""
     X, y = computed(X), computed(y)
     source, y = Source.with_response(X, y)
     if source.kind == "xarray":
@@ -123,7 +124,8 @@ def make_splits(model: Any, study: Study, cv: Any) -> Splits:
         warn(
             "Some rows were made from others, as by SMOTE, so the folds leak and flatter "
             "the model. Pass the measured rows alone, and use class_weight or oversample "
-            "inside the pipeline."
+            "inside the pipeline.",
+            FitWarning,
         )
     splits = (
         _shuffled_folds(cv, study) if is_count(cv) and cv >= 2 else _splits_of(cv, study)
@@ -146,7 +148,8 @@ def _warn_of_parted_ids(index: pd.Index, splits: Splits) -> None:
             f"The index of the {len(index)} rows has only {len(names)} different ids, and "
             "the folds part the rows of an id. If those belong to one sample or subject, "
             "that flatters the model: pass groups=X.index. If they are independent, reset "
-            "the index."
+            "the index.",
+            FitWarning,
         )
 
 
@@ -166,13 +169,14 @@ def _splits_of(cv: Any, study: Study) -> Splits:
     if np.concatenate(parted).mean() > _FEW_PARTED:
         warn(
             f"The {len(rows)} rows are replicates of {rows.n_samples} samples, and cv "
-            "parts them, which flatters the model. Pass a number of folds, or GroupKFold."
+            "parts them, which flatters the model. Pass a number of folds, or GroupKFold.",
+            FitWarning,
         )
     return splits
 
 
 def _shuffled_folds(count: int, study: Study) -> Splits:
-    """Deal out whole batches or samples, class by class, in a seeded order."""
+    """Deal out whole groups or samples, class by class, in a seeded order."""
     rows, units = study.rows, study.units
     if units.max() == 0:
         raise ValueError("All rows are of one sample or group, so none can be held out.")

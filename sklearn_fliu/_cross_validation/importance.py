@@ -103,7 +103,7 @@ def refit_importance(
     The whole model is fitted twice for each part in each of `validate`'s folds, with the
     hidden values replaced by their mean. Where parts stand in for each other, several
     suffice and none is needed. The loss is the squared error, or for classes Brier's
-    score, and several targets count alike. Standard errors count samples or batches.
+    score, and several targets count alike. Standard errors count samples or groups.
 
     Parameters
     ----------
@@ -119,6 +119,11 @@ def refit_importance(
     -------
     result : Importance
         Prints as a short report, and has `score` and `table`.
+
+    See Also
+    --------
+    window_effects : The integral of β over each window.
+    sklearn_fliu.plotting.ImportanceDisplay : Draws the result.
 
     Examples
     --------

@@ -20,7 +20,7 @@ from .._numerics.linalg import Array
 from .._wrappers.parts import groups_parameter, take_apart
 from .folds import Study
 
-# A run shows its progress once it has taken so many seconds.
+# A run shows its progress once it has taken this many seconds.
 _PATIENCE = 2.0
 _MAX_WARNINGS = 3
 
@@ -93,7 +93,7 @@ def run_jobs(
     is_watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
     # Not every backend of joblib can hand over its results one by one.
     step = 2 * effective_n_jobs(n_jobs) - 1 if is_watched else len(jobs)
-    done: list[tuple[Any, list[str | Warning]]] = []
+    done: list[tuple[Any, list[Warning]]] = []
     start, is_shown = monotonic(), False
     with Parallel(n_jobs) as parallel:
         while len(done) < len(jobs):
@@ -113,6 +113,6 @@ def run_jobs(
     return [result for result, _ in done]
 
 
-def _with_warnings(job: Callable[[], Any]) -> tuple[Any, list[str | Warning]]:
+def _with_warnings(job: Callable[[], Any]) -> tuple[Any, list[Warning]]:
     with held_warnings() as warnings:
         return job(), warnings

@@ -50,7 +50,7 @@ class Validation:
     response : str or None
         The name of y.
     notes : tuple of str
-        Any reasons to doubt the scores.
+        Any caveats about the scores.
     """
 
     scores: pd.Series | pd.DataFrame

@@ -56,8 +56,8 @@ def validate(
     X, y
         As for the model's `fit`.
     groups : array-like of shape (n,), optional
-        The sample or the batch of each row. Rows of one group stay in one fold. Without
-        it, the scans of a sample are found, and stay together.
+        The sample or the group of each row. Rows of one group stay in one fold. Without
+        it, the replicates of a sample are found, and stay together.
     cv : int, splitter or "prefit", default=10
         A number of folds means shuffled with a fixed seed, and stratified for classes.
         "prefit" scores a fitted model on X and y as a test set.
@@ -68,6 +68,12 @@ def validate(
     -------
     result : Validation
         Prints as a short report, and has `scores` and `predictions`.
+
+    See Also
+    --------
+    refit_importance : Which windows predict, for any model.
+    sklearn_fliu.plotting.ValidationDisplay : Draws the result.
+    sklearn.model_selection.cross_val_predict : Held-out predictions alone.
 
     Examples
     --------

@@ -8,7 +8,7 @@ from .._numerics.linalg import Array
 from .._numerics.sampling import evenly, representative_rows
 from .forms import Curves, Expanded, Sampled, Scattered
 
-# So many rows are decomposed, and so many are looked at in all, whatever n is.
+# This many rows are decomposed, and this many are looked at in all, whatever n is.
 _DECOMPOSED, _SAMPLED = 96, 384
 _MAX_NUMBERS = 2**20
 _LEADING = 40

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import linalg
 
 from .._curves.components import bridged, decompose, spread_rows
+from .._curves.curve_model import gap_filler, learn_curve_model
 from .._curves.forms import ranks
 from .._numerics.cache import cached
 from .._numerics.linalg import Array
-from .._outliers.curve_model import gap_filler, learn_curve_model
 
 MAX_COMPONENTS = 1_000
 

@@ -14,6 +14,7 @@ from .._bases.bases import display_points
 from .._bases.projector import interpolation
 from .._checks import check_magnitudes, check_size, is_number, is_one_of, require
 from .._curves.components import bridged
+from .._docstrings import documented
 from .._estimator import Solution
 from .._input.containers.targets import read_weights
 from .._input.reading.functions import to_beta
@@ -24,31 +25,32 @@ from .._input.reading.responses import (
     read_response,
     response_grid,
 )
-from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
 from .._model.dominant_rows import warn_of_dominant_row
-from .._model.evidence import gather_evidence, squared_error_scores
+from .._model.held_out import held_out_statistics, squared_error_scores
 from .._model.linear_model import LinearModel, curve_scales
 from .._model.model import sorted_rows
 from .._model.state import start_state
 from .._model.training import Known, Targets, Training
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._numerics.threads import threads_for
-from .._rows import TrainingRows
-from .._tuning.batches import holding_out_batches
+from .._rows.summaries import RowSummary
+from .._rows.training_rows import TrainingRows
 from .._tuning.curve_strengths import select_curves
+from .._tuning.groups import holding_out_groups
 from .._tuning.settings import Settings
 from .components import cell_widths, fill_departures, smooth_components
 from .fitted import FittedSurface, SurfaceState
 from .tuning import Surface, tune_surface
 
-# Curves are selected and tested on so many components of y: those that vary most.
+# Curves are selected and tested on this many components of y: those that vary most.
 _LEADING = 4
-# Gaps in y are filled in so many rounds, from the whole curves if there are enough.
+# Gaps in y are filled in this many rounds, from the whole curves if there are enough.
 _FILLING_ROUNDS, _MIN_WHOLE = 3, 10
 
 
+@documented
 class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
     """Predict a curve from curves: y(t) = a(t) + ∫ X(s) β(s, t) ds.
 
@@ -59,31 +61,45 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
 
     Parameters
     ----------
-    lam, alpha : float or "auto", default="auto"
-        λ and α for the mean of y over t. They are tuned by restricted maximum
-        likelihood, in which each cosine counts in proportion to its spread.
+    lam : float or "auto", default="auto"
+        λ for the mean of y over t. It is tuned by restricted maximum likelihood, in which
+        each cosine counts in proportion to its spread.
+    %(alpha)s
     d : float, "auto", "plugin" or "projected", default="auto"
         The share of least squares, the same for all cosines.
     smoothing : float or "auto", default="auto"
         How smooth β is along t. 0 fits every point of y with the same penalty.
-    penalty, penalty_scale, lam_bounds, d_bounds, fit_intercept, scale_curves, replicates
-        As in `FunctionalLiuRegressor`.
+    %(penalty)s
+    %(penalty_scale)s
+    %(lam_bounds)s
+    %(d_bounds_of_formula)s
+    %(fit_intercept)s
+    %(scale_curves)s
+    %(replicates)s
 
     Attributes
     ----------
     coef_surface_ : FDataGrid or dict
         β(s, t), with s along the predictor; a dict by name for several curves.
     intercept_function_ : FDataGrid
+        a(t).
     coef_ : ndarray of shape (n_points, n_columns)
+        The coefficients at each point of y.
     intercept_ : ndarray of shape (n_points,)
-        Both for each point of y.
+        The intercept at each point of y.
     lam_, alpha_, d_, smoothing_ : float
+        The parameters that were used.
     criterion_ : str
-        "reml", or "cv" if held-out batches overruled it.
+        "reml", or "cv" if held-out groups overruled it.
     edf_ : float
         The degrees of freedom of all cosines together.
-    penalty_, column_scales_, selected_curves_, n_features_in_, feature_names_in_
-        As in `FunctionalLiuRegressor`.
+    %(penalty_attributes)s
+    %(feature_names_)s
+
+    See Also
+    --------
+    FunctionalLiuRegressor : The linear model for a number.
+    coefficient_band : β(t) with its band.
 
     Examples
     --------
@@ -234,7 +250,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         squares = np.array([p.std(Z, 1.0) ** 2 for p in self._linear_fit().posteriors])
         state = self._state
         variances = squares.T @ components**2 / state["seen"] + state["noise"]
-        return np.sqrt(np.maximum(variances, self._linear_fit().batch_variances) + added)
+        return np.sqrt(np.maximum(variances, self._linear_fit().group_variances) + added)
 
     def _interval(self, Z: Array, added: Array, level: float) -> tuple[Array, Array]:
         half = self._linear_fit().interval_multiples(level) * self._std(Z, added)
@@ -282,27 +298,27 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         C = rows.Y * cell_widths(points) @ components.T
         by_spread = np.argsort(-C.var(axis=0), kind="stable")
         leading = C[:, by_spread[:_LEADING]]
-        settings, rows = holding_out_batches(settings, rows, layout, leading)
-        if not settings.has_cv:
+        settings, rows = holding_out_groups(settings, rows, layout, leading)
+        if not settings.tunes_on_groups:
             settings = replace(settings, criterion="reml")
         solution, fits = self._solve_whole(settings, known, rows, seen)
         solution.state["fit"]["n"] = len(training.rows)  # before copies were merged
         if settings.tunes:
             warn_of_dominant_row(replace(rows, Y=C[:, :1]), layout)
 
-        evidence, held_out = gather_evidence(
+        statistics, held_out = held_out_statistics(
             [fits[k] for k in by_spread],
             replace(rows, Y=C[:, by_spread]),
             layout,
             [replace(rows, Y=leading)],
             to_outputs=components[by_spread],
         )
-        if evidence["scores"]:
-            evidence["scores"] = [
+        if statistics["scores"]:
+            statistics["scores"] = [
                 squared_error_scores(held_out.weights, held_out.errors, C[held_out.rows])
             ]
-        evidence["freest"] = int(by_spread[evidence["freest"]])
-        return solution | Solution({"evidence": evidence}, {})
+        statistics["freest"] = int(by_spread[statistics["freest"]])
+        return solution | Solution({"evidence": statistics}, {})
 
     def _with_gaps_filled(
         self, settings: Settings, known: Known, rows: TrainingRows
@@ -315,7 +331,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         # Whole curves give a start that no filling has biased.
         whole = np.flatnonzero(seen[:, seen.any(axis=0)].all(axis=1))
         first = filled.take(whole) if len(whole) >= _MIN_WHOLE else filled
-        by_reml = replace(settings, criterion="reml", has_cv=False)
+        by_reml = settings.without_folds(criterion="reml")
         for _ in range(_FILLING_ROUNDS):
             as_seen = np.ones(first.Y.shape, dtype=bool)
             found = self._solve_whole(by_reml, known, first, as_seen)[0].attributes
@@ -338,7 +354,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         smoothing = None if isinstance(self.smoothing, str) else self.smoothing
         state = {
             **start_state(known.encoder.reading, known.record),
-            **RowSummary(split.moments, split.scans).to_state(),
+            **RowSummary(split.moments, split.replicates).to_state(),
             "settings": dict(vars(settings)),
             "response": known.labels,
             "leading": leading,
@@ -346,7 +362,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         }
 
         def pilot(problem: Problem) -> list[Estimate]:
-            by_reml = replace(settings, lam="auto", d=0.0, has_cv=False)
+            by_reml = settings.without_folds(lam="auto", d=0.0)
             fits = tune_surface(problem, by_reml, roughness, smoothing, split).fits
             return [fits[k] for k in leading]
 

@@ -10,7 +10,7 @@ from .._liu.estimate import Estimate
 from .._liu.problem import Problem
 from .._liu.search import Space
 from .._numerics.linalg import TINY, Array, ratio
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 from .._tuning.alpha_prior import AlphaPrior
 from .._tuning.fit_grid import LAM_STEP, FitGrid
 from .._tuning.folds import Fold
@@ -20,9 +20,9 @@ from .._tuning.tuner import Tuner, with_shared_d
 from .._tuning.underfits import underfit_charges
 
 _SMOOTHINGS = np.append(0, np.logspace(-4, 1, 16))
-_BATCH = 64
+_GROUP = 64
 # For bands, a component's log λ may depart from the rule by about this much.
-_OWN_SPREAD = 2.0
+_COMPONENT_SPREAD = 2.0
 
 
 class Surface(NamedTuple):
@@ -48,7 +48,7 @@ def tune_surface(
     alpha = space.alpha_bounds[1]
     smoothing = options[0]
     if settings.lam and (settings.tunes_penalty or len(options) > 1):
-        folds = tuner.folds if settings.has_cv else []
+        folds = tuner.folds if settings.tunes_on_groups else []
         lam, alpha, smoothing = _least_total(
             problem, space, roughness, options, folds, settings.prior
         )
@@ -79,16 +79,16 @@ def _least_total(
 
     total = np.zeros((len(options), len(grid.ts), len(rows)))
     weights = np.ones(len(roughness)) if folds else _importance(problem)
-    for start in range(0, len(weights), _BATCH):
-        batch = slice(start, start + _BATCH)
-        responses = problem.responses[batch]
+    for start in range(0, len(weights), _GROUP):
+        group = slice(start, start + _GROUP)
+        responses = problem.responses[group]
         if folds:
-            values = grid.held_out_errors(folds, batch)
+            values = grid.held_out_errors(folds, group)
         else:
             values = grid.reml(responses, grid.rotated(responses))
-        for of_option, shift in zip(total, shifts[:, batch], strict=True):
+        for of_option, shift in zip(total, shifts[:, group], strict=True):
             places = np.maximum(rows[:, None] - shift, 0)
-            of_option += values[:, places, np.arange(len(shift))] @ weights[batch]
+            of_option += values[:, places, np.arange(len(shift))] @ weights[group]
     if folds:
         total = np.log(np.maximum(total, TINY))
     else:
@@ -122,9 +122,9 @@ def _importance(problem: Problem) -> Array:
 
 def likely_fit(fit: Estimate) -> Estimate:
     """Return the fit at the λ that this component's data suggest, near the rule's."""
-    shifts = _OWN_SPREAD * np.linspace(-4, 4, 41)
+    shifts = _COMPONENT_SPREAD * np.linspace(-4, 4, 41)
     reml = REML(fit.problem, fit.response).profile(
         fit.lam * np.exp(shifts), fit.alpha, (0, 0)
     )
-    weights = special.softmax(-(reml[0] + (shifts / _OWN_SPREAD) ** 2) / 2)
+    weights = special.softmax(-(reml[0] + (shifts / _COMPONENT_SPREAD) ** 2) / 2)
     return replace(fit, lam=fit.lam * float(np.exp(weights @ shifts)))

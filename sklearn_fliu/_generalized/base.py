@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._estimator import Solution
-from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.moments import Moments
 from .._liu.problem import Design, Problem
@@ -16,6 +15,7 @@ from .._model.fitted import Fitted
 from .._model.linear_model import LinearModel, curve_scales, score_scales
 from .._model.training import Known
 from .._numerics.linalg import Array
+from .._rows.summaries import RowSummary
 from .._tuning.alpha_prior import AlphaPrior
 from .._tuning.settings import Settings
 from .._uncertainty.posterior import Posterior

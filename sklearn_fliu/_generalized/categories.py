@@ -10,15 +10,15 @@ import numpy as np
 
 from .._bases.feature_names import Layout
 from .._numerics.linalg import Array
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 from .held_out_loss import HeldOutLoss
 
-# A category is put to the test if it has so many indicators, and a level with fewer samples
-# than this. Others cost little, and their estimates are of interest in themselves.
+# A category is put to the test if it has this many indicators, and a level with fewer
+# samples than this. Others cost little, and their estimates are of interest in themselves.
 _MANY_LEVELS, _RARE = 4, 20
 
 
-def doubtful_categories(rows: TrainingRows, layout: Layout) -> Iterator[list[int]]:
+def sparse_categories(rows: TrainingRows, layout: Layout) -> Iterator[list[int]]:
     """Yield the columns of each such category, however it came to be one-hot."""
     runs: list[list[int]] = [[]]
     for column in layout.scalars.values():
@@ -33,19 +33,19 @@ def doubtful_categories(rows: TrainingRows, layout: Layout) -> Iterator[list[int
             yield columns
 
 
-def idle_categories(
+def inactive_categories(
     rows: TrainingRows, layout: Layout, held_out: Callable[[Layout], Array]
 ) -> list[int]:
     """Return the columns of those that do not improve the held-out log odds."""
-    idle: list[int] = []
-    for columns in doubtful_categories(rows, layout):
+    inactive: list[int] = []
+    for columns in sparse_categories(rows, layout):
         every = HeldOutLoss(rows)
         # A level's only sample cannot be held out.
-        loss = every.on(_samples_of_level(rows, columns)[every.judged] > 1)
-        with_it = loss(held_out(layout.without(idle)))
-        if loss(held_out(layout.without(idle + columns))) < with_it + len(columns) / 2:
-            idle += columns
-    return idle
+        loss = every.on(_samples_of_level(rows, columns)[every.evaluated] > 1)
+        with_it = loss(held_out(layout.without(inactive)))
+        if loss(held_out(layout.without(inactive + columns))) < with_it + len(columns) / 2:
+            inactive += columns
+    return inactive
 
 
 def _samples_of_level(rows: TrainingRows, columns: list[int]) -> Array:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.summaries import RowSummary
 from .._numerics.linalg import Array, ratio
 from .._numerics.sampling import some_of_each
-from .._rows import TrainingRows
+from .._rows.summaries import RowSummary
+from .._rows.training_rows import TrainingRows
 
-# The log odds are calibrated on about so many rows, and at least so many of each class.
+# The log odds are calibrated on about this many rows, and at least this many of each class.
 _KEPT, _KEPT_OF_A_CLASS = 20_000, 200
 
 
@@ -29,7 +29,7 @@ class ClassChunk(NamedTuple):
         """Return the same with indicators for these classes, which may be more or fewer."""
         pick = 1.0 * (self.classes[:, None] == classes)
         rows = replace(self.rows, Y=self.rows.Y @ pick, class_weights=None)
-        return ClassChunk(classes, self.totals @ pick, self.summary.mixed(pick), rows)
+        return ClassChunk(classes, self.totals @ pick, self.summary.combined(pick), rows)
 
     def joined(self, other: "ClassChunk", n_features: int) -> "ClassChunk":
         """Return the chunk that holds both."""
@@ -41,7 +41,8 @@ class ClassChunk(NamedTuple):
             np.vstack([one.Y, two.Y]),
             np.append(one.weights, two.weights),
             np.arange(len(one) + len(two)),
-            scan_of=np.append(one.samples, one.n_samples + two.samples),
+            sample_of=np.append(one.samples, one.n_samples + two.samples),
+            are_classes=True,
         )
         summary = first.summary.joined(second.summary, n_features)
         return ClassChunk(classes, first.totals + second.totals, summary, thinned(rows))

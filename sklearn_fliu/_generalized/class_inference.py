@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from .._checks import position_of_target
-from .._input.summaries import RowSummary
 from .._model.fitted import BandPosteriors, Fitted
 from .._model.state import LinearState
 from .._numerics.linalg import Array, squared_norms
 from .._outliers.classes import ClassSpace, class_distances
+from .._rows.summaries import RowSummary
 from .._tuning.joint import tune_jointly
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
@@ -51,33 +51,35 @@ class FittedClasses(Fitted):
         return Fitted(self.state)
 
     @cached_property
-    def mix(self) -> Array:
-        """The mix of the contrasts whose regression is nearest to each row of `coef_`."""
+    def combination(self) -> Array:
+        """The contrasts' combination whose regression is nearest each row of `coef_`."""
         regression = self.regression
         factor = regression.moments.factor[:, : self.layout.n_features]
         fitted = factor @ regression_coefficients(regression.estimates)[1:]
-        mix = np.linalg.lstsq(fitted, factor @ self.coefs.T, rcond=1e-6)[0]
+        combination = np.linalg.lstsq(fitted, factor @ self.coefs.T, rcond=1e-6)[0]
         # Where the curves explain little, log odds are the regression on these scores.
         classes = self.state["classes"]
         least = class_contrasts(classes["shares"])
         present = np.eye(len(classes["is_present"]))[:, classes["is_present"]]
         least = present @ (least - least.mean(axis=0))
         least = np.diff(least, axis=0) if len(least) == 2 else least
-        return np.where(squared_norms(mix.T) < squared_norms(least), least.T, mix)
+        return np.where(
+            squared_norms(combination.T) < squared_norms(least), least.T, combination
+        )
 
     @cached_property
     def _scores(self) -> tuple[Fitted, Array]:
-        """The regressions on those mixes, and what they leave of the coefficients.
+        """The regressions on those combinations, and what they leave of the coefficients.
 
         For the squared loss, nothing is left unless the signal is so weak that the log
         odds were scaled down.
         """
         regression = self.regression
-        state = regression.state | regression.summary.mixed(self.mix).to_state()
+        state = regression.state | regression.summary.combined(self.combination).to_state()
         for key in ("points", "penalties", "scales"):
             state[key] = state[key] and state[key][:1] * len(self.coefs)
         B = regression_coefficients(regression.estimates)[1:]
-        scores, shifts = FittedWorking(state), self.coefs - (B @ self.mix).T
+        scores, shifts = FittedWorking(state), self.coefs - (B @ self.combination).T
         if self.layout.has_smoothers:
             of_scores = self._coefs_of_scores() - scores._estimates_of_scores()
             shifts = np.hstack([shifts, of_scores])
@@ -155,13 +157,8 @@ class FittedLogistic(FittedClasses, FittedLikelihood):
 
     @cached_property
     def regression(self) -> Fitted:
-        settings = replace(
-            self.settings,
-            lam="auto",
-            lam_bounds="auto",
-            d=0.0,
-            criterion="auto",
-            has_cv=False,
+        settings = self.settings.without_folds(
+            lam="auto", lam_bounds="auto", d=0.0, criterion="auto"
         )
         state = self.state | self.state["classes"]["contrasts"]
         state |= {"settings": vars(settings), "dispersion": None, "contrasts": None}
@@ -173,7 +170,7 @@ class FittedLogistic(FittedClasses, FittedLikelihood):
     @property
     def _trusts_wald(self) -> bool:
         classes = self.state["classes"]
-        if classes is None or self.batches:
+        if classes is None or self.groups:
             return classes is None
         has_all_outputs = classes["is_present"].all() or classes["is_present"].sum() > 2
         return has_all_outputs and self.state["fit"]["deviance_explained"] < _SEPARATED

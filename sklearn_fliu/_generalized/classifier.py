@@ -10,12 +10,12 @@ from scipy import special
 
 from .._bases.feature_names import Layout
 from .._checks import check_magnitudes, check_size, is_one_of, listed, require
+from .._docstrings import documented
 from .._estimator import Solution
-from .._input.summaries import RowSummary
 from .._input.training import RowOptions, check_enough
 from .._liu.problem import Problem
 from .._model.classifier import ABSENT, Classifier
-from .._model.evidence import Evidence, gather_evidence
+from .._model.held_out import HeldOutStatistics, held_out_statistics
 from .._model.linear_model import curve_scales, points_of
 from .._model.model import sorted_rows
 from .._model.state import start_state
@@ -23,13 +23,14 @@ from .._model.training import Known, Training
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._outliers.classes import learn_class_limits
-from .._rows import TrainingRows
-from .._tuning.batches import holding_out_batches
+from .._rows.summaries import RowSummary
+from .._rows.training_rows import TrainingRows
 from .._tuning.design import build_design
+from .._tuning.groups import holding_out_groups
 from .._tuning.held_out import bounded
 from .._tuning.settings import Settings
 from .base import GeneralizedModel, likelihood_solution
-from .categories import idle_categories
+from .categories import inactive_categories
 from .class_chunks import ClassChunk, thinned
 from .class_inference import ClassState, FittedClasses, FittedLogistic
 from .discriminant import DiscriminantFit, fit_discriminant, summary_of_contrasts
@@ -43,6 +44,7 @@ from .newton import Likelihood
 _MAX_COEFFICIENTS = 250
 
 
+@documented
 class FunctionalLiuClassifier(Classifier, GeneralizedModel):
     """Predict classes from curves, with log odds that are linear in the curve.
 
@@ -54,42 +56,42 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
 
     Parameters
     ----------
-    lam : float or "auto", default="auto"
-        λ, the strength of the penalty. 0 is no penalty.
-    alpha : float in [0, 1] or "auto", default="auto"
-        α, from pure roughness (0) to pure ridge (1).
-    d : float, "auto", "plugin" or "projected", default="auto"
-        The estimate is (1−d)·b_R + d·b_LS. For the log loss, b_LS is one unpenalised
-        step of Fisher scoring from b_R. The rules minimise the estimated error; "auto"
-        keeps d within `d_bounds`.
+    %(lam)s
+    %(alpha)s
+    %(d_by_formula)s
     loss : {"auto", "log", "squared"}, default="auto"
         "auto" takes whichever predicts held-out samples better, and "squared" where
         many classes would make the other slow. It takes "log" if you set `lam`,
         `lam_bounds`, ``criterion="reml"`` or ``fit_intercept=False``.
-    criterion : {"auto", "reml_average", "reml"}, default="auto"
-        What tunes λ and α. "reml" is the maximum of the restricted likelihood. The
-        default is the fit nearest to an average of fits, weighted by that likelihood.
-    class_weight : dict or "balanced", optional
-        Multiplies the odds of each class. That moves the boundary, and adds no evidence.
-        With a number for `lam`, it weighs the rows, as in `LogisticRegression`.
-    penalty, penalty_scale, lam_bounds, d_bounds, fit_intercept, scale_curves
-        As in `FunctionalLiuRegressor`.
-    replicates : "auto" or False, default="auto"
-        "auto" finds the copies and scans of a sample by their curves, and counts each
-        sample once. With False, a row of weight 3 is three observations.
+    %(criterion_by_reml)s
+    %(class_weight)s
+    %(penalty)s
+    %(penalty_scale)s
+    %(lam_bounds)s
+    %(d_bounds_of_formula)s
+    %(fit_intercept)s
+    %(scale_curves)s
+    %(replicates_of_classes)s
 
     Attributes
     ----------
     classes_ : ndarray
         Every label in y, also those whose rows have no weight.
     loss_ : {"log", "squared"}
+        The loss that was used.
     coef_ : ndarray of shape (1, n_columns) or (n_classes, n_columns)
         For two classes, the log odds of the second. Otherwise they sum to zero.
     intercept_ : ndarray of shape (1,) or (n_classes,)
-    coef_function_, lam_, alpha_, d_, edf_, criterion_, criterion_value_
-        As in `FunctionalLiuRegressor`, on the scale of log odds.
-    penalty_, column_scales_, selected_curves_, n_features_in_, feature_names_in_
-        As in `FunctionalLiuRegressor`.
+        The intercepts, on the same scale.
+    %(link_attributes)s
+    %(penalty_attributes)s
+    %(feature_names_)s
+
+    See Also
+    --------
+    FunctionalKernelClassifier : For classes that no straight boundary parts.
+    FunctionalLiuGLM : For counts, shares and positive amounts.
+    validate : Scores on held-out samples.
 
     Examples
     --------
@@ -177,36 +179,36 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         rows, is_present = training.rows.of_present_classes()
         n, rows = len(rows), sorted_rows(rows, layout)
         if settings.has_default_rule or self._is_fixed_logistic(settings):
-            settings, rows = holding_out_batches(settings, rows, layout, contrasts_of(rows))
-        summary = RowSummary(rows.moments, rows.scans)
+            settings, rows = holding_out_groups(settings, rows, layout, contrasts_of(rows))
+        summary = RowSummary(rows.moments, rows.replicates)
         solution = self._solve_summary(settings, training.known, summary, rows, is_present)
         solution.state["fit"]["n"] = n  # before copies were merged
         return solution
 
-    def _evidence(
+    def _held_out_statistics(
         self, fitted: FittedClasses, rows: TrainingRows, log_odds: Array | None
-    ) -> Evidence:
+    ) -> HeldOutStatistics:
         contrasts = replace(rows, Y=contrasts_of(rows))
         # Of two indicators, one says it all.
         tested = replace(rows, Y=rows.Y[:, 1:] if rows.Y.shape[1] == 2 else rows.Y)
-        evidence, held_out = gather_evidence(
+        statistics, held_out = held_out_statistics(
             fitted.regression.estimates,
             contrasts,
             fitted.layout,
             [tested],
-            to_outputs=fitted.mix if rows.n_batches else None,
+            to_outputs=fitted.combination if rows.n_groups else None,
             classes=rows.Y.argmax(axis=1),
         )
         values = bounded(
             contrasts.Y[held_out.rows] - held_out.errors, np.abs(contrasts.Y).max()
         )
-        evidence["classes"] = learn_class_limits(
+        statistics["classes"] = learn_class_limits(
             fitted.class_space, rows.take(held_out.rows), values
         )
-        evidence["scores"] = []
+        statistics["scores"] = []
         if log_odds is not None and held_out.weights.any():
-            evidence["scores"] = [HeldOutLoss(rows).scores(log_odds)]
-        return evidence
+            statistics["scores"] = [HeldOutLoss(rows).scores(log_odds)]
+        return statistics
 
     def _check_takes_chunks(self) -> None:
         if self.loss == "log" or (self.loss == "auto" and self._is_meant_for_log()):
@@ -256,15 +258,15 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         check_size(indicators.moments.n, len(layout.scores))
         check_magnitudes(indicators.moments, layout.n_features)
         contrasts = summary_of_contrasts(indicators, layout.n_features)
-        result, idle = self._best_fit(settings, layout, contrasts, rows, is_whole)
+        result, inactive = self._best_fit(settings, layout, contrasts, rows, is_whole)
 
         assert rows.class_weights is not None
         shift = np.log(rows.class_weights)
         if isinstance(result, LikelihoodFit):
             coefficients = _by_class(result.coefficients.T).T
             log_odds = _held_out_log_odds(result, rows) if settings.tunes_penalty else None
-            if log_odds is not None and rows.has_batches and settings.fit_intercept:
-                coefficients, log_odds = _scaled_on_batches(rows, coefficients, log_odds)
+            if log_odds is not None and rows.has_groups and settings.fit_intercept:
+                coefficients, log_odds = _scaled_on_groups(rows, coefficients, log_odds)
             of_loss = self._logistic_solution(settings, known, result, rows, is_present)
             if self._weighs_rows_by_class(settings):
                 shift[:] = 0
@@ -275,7 +277,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         targets = None if len(classes) == 2 else classes.tolist()
         state = {
             **start_state(known.encoder.reading, known.record, targets),
-            "idle": idle,
+            "idle": inactive,
             "fit": _statistics(indicators, rows, coefficients, of_loss.attributes["edf_"]),
             "classes": {
                 "contrasts": contrasts.to_state(),
@@ -287,8 +289,8 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         every = _of_all_classes(coefficients, shift, is_present)
         attributes = {"classes_": classes, "intercept_": every[:, 0], "coef_": every[:, 1:]}
         solution = Solution(state, attributes) | of_loss
-        evidence = self._evidence(self._new_fitted(solution), rows, log_odds)
-        return solution | Solution({"evidence": evidence}, {})
+        statistics = self._held_out_statistics(self._new_fitted(solution), rows, log_odds)
+        return solution | Solution({"evidence": statistics}, {})
 
     def _best_fit(
         self,
@@ -302,31 +304,31 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
 
         def discriminant_on(layout: Layout) -> DiscriminantFit:
             design = build_design(layout, settings, contrasts.moments)
-            problem = Problem(contrasts.moments, design, contrasts.scans)
+            problem = Problem(contrasts.moments, design, contrasts.replicates)
             return fit_discriminant(problem, settings, rows, layout)
 
-        n_classes, idle = rows.Y.shape[1], []
+        n_classes, inactive = rows.Y.shape[1], []
         if settings.tunes_penalty and settings.fit_intercept and n_classes > 1:
-            idle = idle_categories(
+            inactive = inactive_categories(
                 rows, layout, lambda layout: discriminant_on(layout).held_out
             )
-        layout = layout.without(idle)
+        layout = layout.without(inactive)
         wants_log = self.loss == "log" or (self.loss == "auto" and self._is_meant_for_log())
         if wants_log and n_classes > 1:
-            return self._fit_logistic(settings, rows, layout), idle
+            return self._fit_logistic(settings, rows, layout), inactive
         with threads_for(min(rows.X.shape)):
             discriminant = discriminant_on(layout)
         rank = len(discriminant.choice.fits[0].problem.s)
         is_slow = n_classes > 2 and (n_classes - 1) * rank > _MAX_COEFFICIENTS
         if self.loss == "squared" or n_classes == 1 or is_slow or not may_try_log:
-            return discriminant, idle
+            return discriminant, inactive
         logistic = self._fit_logistic(settings, rows, layout)
         loss = HeldOutLoss(rows)
         is_better = loss(_held_out_log_odds(logistic, rows)) < loss(discriminant.held_out)
         # The discriminant rests on held-out values, which need two samples of a class.
         is_better |= rows.n_samples < 2 * n_classes
         is_better &= logistic.tuned.mode.converged
-        return logistic if is_better else discriminant, idle
+        return logistic if is_better else discriminant, inactive
 
     def _weighs_rows_by_class(self, settings: Settings) -> bool:
         """Tell whether class weights join the likelihood, and not the intercept."""
@@ -445,22 +447,22 @@ def _by_class(eta: Array) -> Array:
 
 
 def _held_out_log_odds(fit: LikelihoodFit, rows: TrainingRows) -> Array:
-    return bounded(_by_class(fit.held_out))[HeldOutLoss(rows).judged]
+    return bounded(_by_class(fit.held_out))[HeldOutLoss(rows).evaluated]
 
 
-def _scaled_on_batches(
+def _scaled_on_groups(
     rows: TrainingRows, coefficients: Array, held_out: Array
 ) -> tuple[Array, Array]:
-    """Draw both toward the shares of the classes, as far as held-out batches ask."""
+    """Draw both toward the shares of the classes, as far as held-out groups ask."""
     loss = HeldOutLoss(rows)
-    scale = min(loss.best_mix((held_out - loss.log_shares)[None])[0], 1.0)
+    scale = min(loss.stacking_weights((held_out - loss.log_shares)[None])[0], 1.0)
     coefficients = scale * coefficients
     coefficients[:, 0] += (1 - scale) * loss.log_shares
     return coefficients, scale * held_out + (1 - scale) * loss.log_shares
 
 
 def _inflation(rows: TrainingRows) -> float:
-    """Return the factor by which class weights in a likelihood overstate its evidence."""
+    """Return the factor by which class weights overstate a likelihood's information."""
     assert rows.class_weights is not None
     totals = rows.weights @ rows.Y
     return float(totals @ rows.class_weights**2 / (totals @ rows.class_weights))

@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 
 from .._bases.feature_names import Layout
-from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
-from .._liu.moments import Moments, Scans
+from .._liu.moments import Moments, Replicates
 from .._liu.problem import Problem
 from .._numerics.leaving_out import Smoother
 from .._numerics.linalg import Array
-from .._rows import TrainingRows
+from .._rows.summaries import RowSummary
+from .._rows.training_rows import TrainingRows
 from .._tuning.curve_strengths import select_curves
 from .._tuning.held_out import smoother_of_rows, without_each
 from .._tuning.joint import JointChoice, tune_jointly
@@ -39,10 +39,10 @@ def summary_of_contrasts(indicators: RowSummary, n_features: int) -> RowSummary:
             factor = np.vstack([factor, np.pad(root, [(0, 0), (n_features, 0)])])
         return moments._replace(factor=factor)
 
-    scans = indicators.scans
-    if scans is not None:
-        scans = Scans(convert(scans.between), scans.within)
-    return RowSummary(convert(indicators.moments), scans).mixed(contrasts)
+    replicates = indicators.replicates
+    if replicates is not None:
+        replicates = Replicates(convert(replicates.between), replicates.within)
+    return RowSummary(convert(indicators.moments), replicates).combined(contrasts)
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ class DiscriminantFit:
     ----------
     choice : JointChoice
     coefficients : ndarray of shape (n_classes, 1 + n_features)
-    held_out : ndarray of shape (n_judged, n_classes)
-        The log odds of each row that `HeldOutLoss` judges, from a fit without its fold.
+    held_out : ndarray of shape (n_evaluated, n_classes)
+        The log odds of each row that `HeldOutLoss` evaluates, from a fit without its fold.
     """
 
     choice: JointChoice
@@ -64,7 +64,7 @@ class DiscriminantFit:
 
 def _tune(tuner: Tuner) -> JointChoice:
     if tuner.settings.selects_curves:
-        pilot = replace(tuner.settings, lam="auto", d=0.0, criterion="auto", has_cv=False)
+        pilot = tuner.settings.without_folds(lam="auto", d=0.0, criterion="auto")
         problem = select_curves(
             tuner.problem,
             lambda trial: tune_jointly(Tuner(trial, pilot)).fits[:1],
@@ -86,22 +86,22 @@ def fit_discriminant(
     part_of = partial(smoother_of_rows, choice.fits[0], rows, residuals)
 
     def rest_of_fold(fold: int) -> Smoother:
-        return part_of(np.setdiff1d(np.flatnonzero(rows.folds == fold), loss.judged))
+        return part_of(np.setdiff1d(np.flatnonzero(rows.folds == fold), loss.evaluated))
 
     root = np.sqrt(loss.rows.weights)[:, None]
-    rule = nested_rule(rows, loss.judged, part_of(loss.judged), root, rest_of_fold)
-    (scale,) = loss.best_mix(rule.held_out[None])
+    rule = nested_rule(rows, loss.evaluated, part_of(loss.evaluated), root, rest_of_fold)
+    (scale,) = loss.stacking_weights(rule.held_out[None])
     held_out = scale * rule.held_out + loss.log_shares
 
     # The closed form uses every row, and is as sure as it should be of two classes. At
     # fixed parameters it gives the numbers of earlier releases.
     has_many_classes = settings.tunes and rows.Y.shape[1] > 2
-    if not has_many_classes or len(loss.judged) < len(rows):
+    if not has_many_classes or len(loss.evaluated) < len(rows):
         errors, leverages = without_each(choice.fits[0], rows, residuals)
         rule = plain_rule(rows, fitted, errors, leverages if settings.tunes else None)
-        every = HeldOutLoss(rows, judges_all=True, counts_batches=settings.tunes)
+        every = HeldOutLoss(rows, evaluates_all=True, counts_groups=settings.tunes)
         most = scale if has_many_classes else np.inf
-        scale = min(every.best_mix(rule.held_out[None])[0], most)
+        scale = min(every.stacking_weights(rule.held_out[None])[0], most)
     coefficients = scale * regression @ rule.slopes
     coefficients[0] += scale * rule.offsets + loss.log_shares
     return DiscriminantFit(choice, coefficients.T, held_out)

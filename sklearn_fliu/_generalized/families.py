@@ -22,7 +22,7 @@ class Family(ABC):
     has_dispersion: ClassVar[bool] = False
     # Classes and counts have φ = 1 in theory, and an equal y says little about two rows.
     is_discrete: ClassVar[bool] = True
-    # Each class's mix of the columns of η; None if η has just one.
+    # Each class's combination of the columns of η; None if η has just one.
     contrasts: Array | None = None
 
     @abstractmethod

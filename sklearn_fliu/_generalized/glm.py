@@ -11,25 +11,26 @@ from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
 from .._checks import is_one_of, require
+from .._docstrings import documented
 from .._estimator import Solution
 from .._input.containers.targets import read_one_target
 from .._input.training import RowOptions
 from .._model.dominant_rows import warn_of_dominant_row
-from .._model.evidence import Evidence, gather_evidence
 from .._model.fitted import Fitted
+from .._model.held_out import HeldOutStatistics, held_out_statistics
 from .._model.model import sorted_rows
 from .._model.state import LinearState, start_state
 from .._model.training import Known, Targets, Training
 from .._numerics.linalg import Array, ratio
-from .._rows import TrainingRows
-from .._tuning.batches import holding_out_batches
+from .._rows.training_rows import TrainingRows
+from .._tuning.groups import holding_out_groups
 from .._tuning.settings import Settings
 from .base import FittedLikelihood, GeneralizedModel, likelihood_solution
 from .families import FAMILIES, LogLink
 from .likelihood_fit import fit_likelihood
 from .newton import Likelihood
 
-# A count this many times the second largest is judged as it is, and not through the link.
+# A count this many times the second largest is tested as it is, and not through the link.
 _FAR_ABOVE = 5.0
 
 
@@ -39,6 +40,7 @@ class GLMState(LinearState):
     unit: float
 
 
+@documented
 class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
     """Predict counts or positive amounts from curves, with a log link.
 
@@ -51,19 +53,34 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
     ----------
     family : {"poisson", "gamma"}, default="poisson"
         Counts or rates from 0 up, or amounts above 0.
-    lam, alpha, d, criterion
-        As in `FunctionalLiuClassifier`.
-    penalty, penalty_scale, lam_bounds, d_bounds, fit_intercept, scale_curves, replicates
-        As in `FunctionalLiuRegressor`.
+    %(lam)s
+    %(alpha)s
+    %(d_by_formula)s
+    %(criterion_by_reml)s
+    %(penalty)s
+    %(penalty_scale)s
+    %(lam_bounds)s
+    %(d_bounds_of_formula)s
+    %(fit_intercept)s
+    %(scale_curves)s
+    %(replicates)s
 
     Attributes
     ----------
     dispersion_ : float
         Pearson's χ² over the residual degrees of freedom: near 1 for Poisson counts.
-    coef_, intercept_, coef_function_, lam_, alpha_, d_, edf_, criterion_, criterion_value_
-        As in `FunctionalLiuRegressor`, on the log scale.
-    penalty_, column_scales_, selected_curves_, n_features_in_, feature_names_in_
-        As in `FunctionalLiuRegressor`.
+    coef_ : ndarray of shape (n_columns,)
+        For the scores and covariates, on the scale of the link.
+    intercept_ : float
+        The intercept, on the same scale.
+    %(link_attributes)s
+    %(penalty_attributes)s
+    %(feature_names_)s
+
+    See Also
+    --------
+    FunctionalLiuRegressor : The linear model for a number.
+    sklearn.linear_model.PoissonRegressor : A GLM on a plain matrix.
 
     Examples
     --------
@@ -168,7 +185,7 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         n, rows = len(training.rows), sorted_rows(training.rows, layout)
         # On this scale the variance is about constant.
         steady = np.sqrt(rows.Y) if self._family.is_discrete else np.log(rows.Y)
-        settings, rows = holding_out_batches(settings, rows, layout, steady)
+        settings, rows = holding_out_groups(settings, rows, layout, steady)
 
         data = Likelihood(self._family, rows.Y, rows.weights)
         unit = float(rows.sample_weights.mean())
@@ -183,44 +200,47 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         eta = intercept + rows.X @ coef[:, None]
         working = self._working_rows(rows, eta)
         if settings.tunes:
-            # The likelihood bends the fit through a wild count, which then hides in it.
+            # The likelihood bends the fit through an outlying count, which then hides in
+            # it.
             is_far = rows.Y.max() > _FAR_ABOVE * np.unique(rows.Y)[-2:][0] > 0
             warn_of_dominant_row(
                 rows if is_far and self._family.is_discrete else working, layout
             )
         null = data.deviance(np.tile(data.null_eta(), (len(rows), 1)))
-        statistics = {
+        measures = {
             "n": n,
             "n_samples": rows.n_samples,
             "edf": result.estimate.edf,
             "dispersion": dispersion,
             "deviance_explained": 1 - float(ratio(data.deviance(eta), null, 0.0)),
         }
-        evidence = self._evidence(self._new_fitted(solution), rows, working, steady)
+        statistics = self._held_out_statistics(
+            self._new_fitted(solution), rows, working, steady
+        )
         return solution | Solution(
-            {"unit": unit, "fit": statistics, "evidence": evidence},
+            {"unit": unit, "fit": measures, "evidence": statistics},
             {"intercept_": intercept, "coef_": coef, "dispersion_": dispersion},
         )
 
-    def _evidence(
+    def _held_out_statistics(
         self, fitted: Fitted, rows: TrainingRows, working: TrainingRows, steady: Array
-    ) -> Evidence:
-        evidence, held_out = gather_evidence(
+    ) -> HeldOutStatistics:
+        statistics, held_out = held_out_statistics(
             fitted.estimates, working, fitted.layout, [replace(rows, Y=steady)]
         )
-        if not evidence["scores"]:
-            return evidence
-        judged = rows.take(held_out.rows)
-        weights = judged.judging_weights * (held_out.weights > 0)
-        data = Likelihood(self._family, judged.Y, weights)
+        if not statistics["scores"]:
+            return statistics
+        evaluated = rows.take(held_out.rows)
+        weights = evaluated.evaluation_weights * (held_out.weights > 0)
+        data = Likelihood(self._family, evaluated.Y, weights)
         null = (
-            data.deviance(np.tile(data.null_eta(), (len(judged), 1)))
-            if judged.Y.any()
+            data.deviance(np.tile(data.null_eta(), (len(evaluated), 1)))
+            if evaluated.Y.any()
             else 0.0
         )
         deviance = data.deviance(working.Y[held_out.rows] - held_out.errors)
-        evidence["scores"] = [{"skill": 1 - float(ratio(deviance, null, 1.0))}]
-        return evidence
+        statistics["scores"] = [{"skill": 1 - float(ratio(deviance, null, 1.0))}]
+        return statistics
 
     def _working_rows(self, rows: TrainingRows, eta: Array) -> TrainingRows:
         """Return the least-squares problem that stands for the likelihood near η."""
@@ -249,11 +269,11 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
             * unit
             * self._state["fit"]["n_samples"]
             / fitted.moments.weight
-            if fitted.batches
+            if fitted.groups
             else 0.0
         )
-        of_batches = fitted.batch_variances - noise
-        unsure = np.maximum(posterior.std(Z, 1.0) ** 2, of_batches)
+        of_groups = fitted.group_variances - noise
+        unsure = np.maximum(posterior.std(Z, 1.0) ** 2, of_groups)
         unsure += added[:, 0]
         lower, upper = (
             self._family.quantile(share, mean, unsure, self._new_dispersion, unit)

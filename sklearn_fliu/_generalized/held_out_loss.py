@@ -5,13 +5,13 @@ from copy import copy
 import numpy as np
 from scipy import optimize, special
 
-from .._model.evidence import squared_error_scores
+from .._model.held_out import squared_error_scores
 from .._numerics.linalg import Array, ratio
 from .._numerics.sampling import some_of_each
-from .._rows import ENOUGH_BATCHES, TrainingRows
+from .._rows.training_rows import ENOUGH_GROUPS, TrainingRows
 
-# Of many rows, about so many are judged, and at least so many of each class.
-_JUDGED, _JUDGED_OF_A_CLASS = 4_000, 200
+# Maximum number of rows used to estimate the held-out loss, and the least of each class.
+_MAX_EVALUATED, _MAX_EVALUATED_PER_CLASS = 4_000, 200
 
 
 class HeldOutLoss:
@@ -19,11 +19,11 @@ class HeldOutLoss:
 
     Each other class gets 1/(n + k) of a row's label, so that separable classes have a
     finite best scale. A class that cannot be held out and stay in the fit is not scored.
-    If it `counts_batches`, each counts once, whatever its size.
+    If it `counts_groups`, each counts once, whatever its size.
 
     Attributes
     ----------
-    judged : ndarray of int
+    evaluated : ndarray of int
         The rows that log odds are to be given for: all, unless they are very many.
     rows : TrainingRows
         Those rows.
@@ -32,29 +32,29 @@ class HeldOutLoss:
     """
 
     def __init__(
-        self, rows: TrainingRows, *, judges_all: bool = False, counts_batches: bool = True
+        self, rows: TrainingRows, *, evaluates_all: bool = False, counts_groups: bool = True
     ) -> None:
         n_classes, codes = rows.Y.shape[1], rows.Y.argmax(axis=1)
-        self.judged, self.rows = np.arange(len(rows)), rows
-        if len(rows) > _JUDGED and not judges_all:
-            most = max(_JUDGED // n_classes, _JUDGED_OF_A_CLASS)
-            self.judged = some_of_each(codes, rows.samples, most)
-            self.rows = rows.take(self.judged)
-        # The judged rows of a class stand for all of it.
-        every = rows.judging_weights if counts_batches else rows.weights
-        weights, Y = every[self.judged], self.rows.Y
+        self.evaluated, self.rows = np.arange(len(rows)), rows
+        if len(rows) > _MAX_EVALUATED and not evaluates_all:
+            most = max(_MAX_EVALUATED // n_classes, _MAX_EVALUATED_PER_CLASS)
+            self.evaluated = some_of_each(codes, rows.samples, most)
+            self.rows = rows.take(self.evaluated)
+        # The evaluated rows of a class stand for all of it.
+        every = rows.evaluation_weights if counts_groups else rows.weights
+        weights, Y = every[self.evaluated], self.rows.Y
         weights = weights * (Y @ ((every @ rows.Y) / (weights @ Y)))
         self._shares = weights / weights.sum()
 
         pairs = np.unique(rows.held_out_together * n_classes + codes)
-        is_scored = (np.bincount(pairs % n_classes) > 1)[codes[self.judged]]
+        is_scored = (np.bincount(pairs % n_classes) > 1)[codes[self.evaluated]]
         self.weights = self._shares * self.rows.n_samples * is_scored
-        doubt = 1 / (rows.n_samples + n_classes)
-        self.targets = Y * (1 - doubt) + doubt / n_classes
+        smoothing = 1 / (rows.n_samples + n_classes)
+        self.targets = Y * (1 - smoothing) + smoothing / n_classes
         self.log_shares = np.log(rows.weights @ rows.Y / rows.weights.sum())
 
     def on(self, is_scored: Array) -> "HeldOutLoss":
-        """Return the loss of these judged rows alone."""
+        """Return the loss of these evaluated rows alone."""
         other = copy(self)
         other.weights = self.weights * is_scored
         return other
@@ -64,22 +64,22 @@ class HeldOutLoss:
         logs = special.log_softmax(log_odds, axis=1)
         return -float(self.weights @ np.sum(self.targets * logs, axis=1))
 
-    def evidence_for(self, log_odds: Array) -> float:
+    def p_value_of(self, log_odds: Array) -> float:
         """Return the one-sided p-value that these log odds know nothing of the classes."""
         gains = self.weights * np.sum(
             (self.targets - np.exp(self.log_shares)) * log_odds, axis=1
         )
         rows = self.rows
-        # The weights make each batch count once, whatever its size. A test on a few batches
+        # The weights make each group count once, whatever its size. A test on a few groups
         # can miss even a perfect rule, so there the samples are the units.
-        has_enough = rows.awaits_new_batches and rows.n_batches >= ENOUGH_BATCHES
-        by_unit = rows.by_batch(gains) if has_enough else np.bincount(rows.samples, gains)
+        has_enough = rows.awaits_new_groups and rows.n_groups >= ENOUGH_GROUPS
+        by_unit = rows.by_group(gains) if has_enough else np.bincount(rows.samples, gains)
         # Any two units meet twice, each in the other's training rows, which doubles the
         # variance.
         t = ratio(by_unit.mean() * np.sqrt(len(by_unit) / 2), by_unit.std(), 0.0)
         return float(special.stdtr(len(by_unit) - 1, -t))
 
-    def best_mix(self, parts: Array) -> Array:
+    def stacking_weights(self, parts: Array) -> Array:
         """Return the best factors, from 0 up, for these held-out log likelihoods.
 
         `parts` has the shape (n_parts, n, n_classes).

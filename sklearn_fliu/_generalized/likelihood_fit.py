@@ -12,7 +12,7 @@ from .._liu.estimate import Estimate
 from .._liu.problem import Problem
 from .._numerics.linalg import TINY, Array
 from .._numerics.threads import threads_for
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 from .._tuning.curve_strengths import select_curves
 from .._tuning.design import build_design
 from .._tuning.settings import Settings
@@ -83,7 +83,7 @@ def fit_likelihood(
     with threads_for(k * min(rows.X.shape)):
         problem = Problem(moments, design)
         if settings.selects_curves:
-            pilot = replace(settings, lam="auto", criterion="auto", has_cv=False)
+            pilot = settings.without_folds(lam="auto", criterion="auto")
             problem = select_curves(problem, lambda trial: [fit(trial, pilot).estimate])
         result = fit(problem, settings)
         ridge = result.estimate

@@ -13,10 +13,10 @@ from .._curves.forms import ranks
 from .._numerics.leaving_out import UNPREDICTABLE, Smoother
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._numerics.sampling import renumbered
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 from .._tuning.held_out import bounded
 
-# The pooled covariance is shrunk as by so many more samples for each of its dimensions.
+# The pooled covariance is shrunk as by this many more samples for each of its dimensions.
 _SHRINKAGE = 1.0
 _NOISE = 2.0
 _N_FOLDS = 10
@@ -96,28 +96,28 @@ def fit_classes(
 
 def nested_rule(
     rows: TrainingRows,
-    judged: Array,
+    evaluated: Array,
     smoother: Smoother,
     root: Array,
     rest_of_fold: Callable[[int], Smoother],
 ) -> Rule:
-    """Return the rule, with log odds for the judged rows that never saw their labels.
+    """Return the rule, with log odds for the evaluated rows that never saw their labels.
 
     A row's leave-one-out value was fitted to the labels of all the others. So each fold is
     held out of both steps: the regression, and the discriminant. The rule is the mean of
     the folds' discriminants, so that a scale that suits their log odds suits it too.
 
-    `smoother` has the judged rows of the regression on `contrasts_of(rows)`, each times its
-    `root`. Where a fold of batches has other rows too, `rest_of_fold` gives their part.
+    `smoother` has the evaluated rows of the regression on `contrasts_of(rows)`, each times
+    its `root`. Where a fold of groups has other rows too, `rest_of_fold` gives their part.
     """
-    some, totals = rows.take(judged), rows.weights @ rows.Y
+    some, totals = rows.take(evaluated), rows.weights @ rows.Y
     ideal = class_contrasts(totals / totals.sum())
-    folds = rows.folds[judged] if rows.awaits_new_batches else folds_by_class(some)
+    folds = rows.folds[evaluated] if rows.awaits_new_groups else folds_by_class(some)
     slopes, offsets, log_odds = [], [], np.zeros(some.Y.shape)
     for fold in np.unique(folds):
         is_out = folds == fold
         gone, lost = smoother.take(is_out), some.weights[is_out] @ some.Y[is_out]
-        if rows.awaits_new_batches and len(some) < len(rows):
+        if rows.awaits_new_groups and len(some) < len(rows):
             gone = gone.joined(rest_of_fold(fold))
             lost = (rows.weights * (rows.folds == fold)) @ rows.Y
         if is_out.all():  # a single sample
@@ -183,8 +183,8 @@ def plain_rule(
 ) -> Rule:
     """Return a rule in closed form, from the errors that rows had when left out.
 
-    A row is judged only without its own sample's part in the classes, which flatters many
-    small ones. With the `leverages` that go with the errors, no one row can decide it.
+    A row is evaluated only without its own sample's part in the classes, which flatters
+    many small ones. With the `leverages` that go with the errors, no one row can decide it.
     """
     weights, codes = rows.weights / rows.sample_weights.mean(), rows.Y.argmax(axis=1)
     ideal = class_contrasts(weights @ rows.Y / weights.sum())

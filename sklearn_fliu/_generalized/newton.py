@@ -159,12 +159,12 @@ def working_moments(data: Likelihood, X: Array, eta: Array) -> Moments:
     root, k = np.sqrt(np.maximum(values, floor)), eta.shape[1]
     turned = np.einsum("iab,sia->sib", vectors, np.array([eta, score]))
     targets = root * turned[0] + turned[1] / root
-    mixes = (vectors * root[:, None]).swapaxes(1, 2)
+    roots = (vectors * root[:, None]).swapaxes(1, 2)
     width = k * (1 + X.shape[1])
     step = max(_BLOCK_NUMBERS // (k * width), 2 * width // k)
 
     def block(rows: slice) -> Moments:
-        columns = np.einsum("iba,ij->ibaj", mixes[rows], np.insert(X[rows], 0, 1.0, axis=1))
+        columns = np.einsum("iba,ij->ibaj", roots[rows], np.insert(X[rows], 0, 1.0, axis=1))
         weights = np.repeat(data.weights[rows], k)
         return summarise(columns.reshape(-1, width), targets[rows].reshape(-1, 1), weights)
 

@@ -10,7 +10,7 @@ from scipy import optimize, special
 from .._liu.search import Point, Space
 from .._numerics.linalg import TINY, Array
 from .._numerics.sampling import evenly
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 from .._tuning.averaging import joint_distances
 from .._tuning.fit_grid import T_FLOOR, search_space
 from .._tuning.settings import Settings
@@ -20,7 +20,7 @@ from .newton import Mode
 _N_ALPHAS = 5
 # The grid's step in log λ. A path strides over it, and is filled in where it matters.
 _LAM_STEP, _STRIDE = 1.0, 3
-# These trade fit against caution; docs/mathematics.md has them under "Classes and counts".
+# These trade fit against charge; docs/mathematics.md has them under "Classes and counts".
 # On the tasks of docs/accuracy.md, without the second the Brier score is 5% worse, and
 # without the third the deviance of counts 1%.
 _TEMPERATURE, _SEPARATION, _ROWS_FOR_AIC = 4.0, 3.0, 3.0
@@ -28,7 +28,7 @@ _TEMPERATURE, _SEPARATION, _ROWS_FOR_AIC = 4.0, 3.0, 3.0
 _NEGLIGIBLE = 4.0
 # The weakest penalty is this factor below the smallest eigenvalue.
 _REACH = 1e4
-# Fits are compared by their means on so many rows.
+# Fits are compared by their means on this many rows.
 _COMPARED = 384
 
 
@@ -86,7 +86,7 @@ class LaplaceTuner:
     def _choose(self, dispersion: float) -> tuple[Point, Array]:
         low, high = self.space.lam_bounds
         ts = np.maximum(self.space.ts(_N_ALPHAS if low < high else _N_ALPHAS + 1), 0)
-        steps = self._scan(np.unique(ts)[::-1], dispersion)
+        steps = self._grid_search(np.unique(ts)[::-1], dispersion)
         if self.settings.criterion_name == "reml":
             return self._polish(min(steps, key=lambda step: step.value), dispersion)
         if self.settings.criterion_name == "cv":
@@ -111,7 +111,7 @@ class LaplaceTuner:
         z = step.coef[:, problem.p0 :] @ spectrum.A
         return np.ravel(z / spectrum.sigma @ spectrum.directions)
 
-    def _scan(self, ts: Array, dispersion: float | None) -> list[Step]:
+    def _grid_search(self, ts: Array, dispersion: float | None) -> list[Step]:
         """Stride down each path until no weaker penalty can matter, then fill in.
 
         A criterion that has got worse for a while is no reason to stop: a weak, clean
@@ -180,13 +180,13 @@ class LaplaceTuner:
             log_weight, ceiling = log_prior - value / _TEMPERATURE, np.inf
         else:
             misfit = deviance / dispersion
-            caution = self._caution(mode, misfit, value - misfit)
-            log_weight = log_prior - caution - misfit / _TEMPERATURE
+            charge = self._complexity_charge(mode, misfit, value - misfit)
+            log_weight = log_prior - charge - misfit / _TEMPERATURE
             most_prior = np.log(coef.size / 4) / 2 + of_alpha
-            ceiling = most_prior - caution - least_deviance / dispersion / _TEMPERATURE
+            ceiling = most_prior - charge - least_deviance / dispersion / _TEMPERATURE
         return Step(lam, t, value, log_weight, ceiling, deviance, coef, means.ravel())
 
-    def _caution(self, mode: Mode, misfit: float, complexity: float) -> float:
+    def _complexity_charge(self, mode: Mode, misfit: float, complexity: float) -> float:
         """Return what a fit loses in log weight for its freedom, which rises as λ falls."""
         n, edf = max(self.rows.weights.sum() / self.unit, 1), float(mode.kept.sum())
         if self.settings.lam == "auto":
@@ -206,7 +206,7 @@ class LaplaceTuner:
         family, y, weights = laplace.data
         mode = laplace.mode(step.lam, alpha, step.coef, rough=True)[0]
         deviance = family.deviance(y, laplace.held_out(mode, alpha, self.rows.folds))
-        if not family.has_dispersion:  # a class may lie in one batch alone
+        if not family.has_dispersion:  # a class may lie in one group alone
             deviance = np.minimum(deviance, 2 * np.log(100 * laplace.n_samples))
         return float(weights * self.rows.held_out_weights @ deviance)
 
@@ -218,7 +218,7 @@ class LaplaceTuner:
         dispersion = None
         # The first pilot may take a faint signal for noise. The second can find it.
         for _ in range(2):
-            steps = self._scan(np.array(self.space.t_bounds[1:]), dispersion)
+            steps = self._grid_search(np.array(self.space.t_bounds[1:]), dispersion)
             step = max(steps, key=lambda step: step.log_weight)
             alpha = self.space.alpha(step.t)
             mode = laplace.mode(step.lam, alpha, step.coef, rough=True)[0]

@@ -11,6 +11,7 @@ from .._checks import check_level, require, warn
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .._uncertainty.posterior import t_quantile
+from ..exceptions import FitWarning
 from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
 from .models import fitted_estimator, linear_fit, our_parts
 from .steps import rows_with_variance
@@ -47,6 +48,20 @@ def coefficient_band(
         estimates are the coefficients, and `t` is each column's label, or else its
         position. For classes and counts all is on the link scale. For a curve as the
         response, `s` runs along the predictor and `t` along the response.
+
+    See Also
+    --------
+    window_effects : The integral of β over each window.
+    sklearn_fliu.plotting.CoefficientFunctionDisplay : Draws the result.
+
+    Examples
+    --------
+    >>> from sklearn_fliu import FunctionalLiuRegressor
+    >>> from sklearn_fliu.datasets import load_canadian_weather
+    >>> X, y = load_canadian_weather(return_X_y=True)
+    >>> model = FunctionalLiuRegressor().fit(X, y)
+    >>> coefficient_band(model, grid_points=[100, 200, 300])["t"].tolist()
+    [100.0, 200.0, 300.0]
     """
     check_level(level)
     return coefficient_table(model, level, simultaneous, grid_points)
@@ -73,10 +88,11 @@ def coefficient_table(
     if level and fitted.problem.singular and not np.all(fitted.attributes["lam_"]):
         warn(
             "Z is rank deficient, so without a penalty the band holds only the part of "
-            "β that the data determine. Use a penalised regressor, or a smaller basis."
+            "β that the data determine. Use a penalised regressor, or a smaller basis.",
+            FitWarning,
         )
-    for doubt in fitted_estimator(model)._doubts(has_errors=bool(level)):
-        warn(doubt)
+    for caveat in fitted_estimator(model)._caveats(has_errors=bool(level)):
+        warn(caveat, FitWarning)
     pairs = list(zip(betas, grids, strict=True))
     places = pd.concat(
         pd.DataFrame({"predictor": beta.predictor, fitted.argument: t}) for beta, t in pairs
@@ -137,6 +153,22 @@ def prediction_interval(model: Any, X: Any, level: float = 0.95) -> Array:
     interval : ndarray of shape (n, 2) or (n, n_targets, 2)
         The lower and the upper end. For a curve as the response, the middle axis
         runs over its points.
+
+    See Also
+    --------
+    outlier_scores : How unusual new curves are.
+    validate : Scores on held-out samples.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_fliu import FunctionalLiuRegressor
+    >>> from sklearn_fliu.datasets import load_canadian_weather
+    >>> X, y = load_canadian_weather(return_X_y=True)
+    >>> model = FunctionalLiuRegressor().fit(X, y)
+    >>> lower, upper = prediction_interval(model, X).T
+    >>> bool(np.mean((lower < y) & (y < upper)) > 0.9)
+    True
     """
     check_level(level)
     lower, upper = fitted_estimator(model)._interval(*rows_with_variance(model, X), level)

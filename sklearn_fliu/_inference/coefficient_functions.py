@@ -18,6 +18,7 @@ from .._input.reading.state import Reading
 from .._input.reading.training_points import calendar_of, in_time_unit, to_dates
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array
+from ..exceptions import FitWarning
 from .models import linear_fit
 from .steps import first_reading, score_gains, warn_of_lost_labels
 
@@ -228,7 +229,7 @@ def _gains(model: Any, layout: Layout, strict: bool) -> Array:
     )
     if strict:
         raise ValueError(message)
-    warn(message)
+    warn(message, FitWarning)
     return np.ones(layout.n_features)
 
 

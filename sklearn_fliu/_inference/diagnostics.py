@@ -16,7 +16,7 @@ from .._liu.problem import Problem
 from .._liu.risk import RiskCurve, risk
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array, pseudo_inverse, squared_norms
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 from .influence import Influence, row_influence
 from .models import labels_of_rows, our_parts, unwrap_regressor
 from .steps import read_rows, step_that_differs_in_fit
@@ -43,6 +43,21 @@ def risk_curve(
         ``risk(d)`` is the sum of ``risk.variance(d)`` and the squared bias
         ``risk.bias(d)``, and is least at ``risk.d_opt``. Only penalised
         coefficients count. With several targets each has a last axis of targets.
+
+    See Also
+    --------
+    LiuRegressor : The special case α = 1.
+    sklearn_fliu.plotting.RiskDisplay : Draws the result.
+
+    Examples
+    --------
+    >>> from sklearn_fliu import FunctionalLiuRegressor
+    >>> from sklearn_fliu.datasets import load_canadian_weather
+    >>> X, y = load_canadian_weather(return_X_y=True)
+    >>> model = FunctionalLiuRegressor().fit(X, y)
+    >>> risk = risk_curve(model)
+    >>> bool(risk(risk.d_opt) < risk(1))
+    True
     """
     _, fitted = unwrap_regressor(model, "risk_curve")
     fits = fitted.estimates
@@ -103,11 +118,25 @@ def influence(
     Returns
     -------
     table : DataFrame
-        `leverage` is how strongly a row's y pulls its own fitted value. `residual` is
+        `leverage` is how strongly a row's y pulls its of_target fitted value. `residual` is
         y − ŷ, and `loo_residual` is the same with the row left out. `cooks_distance`
         is the weighted squared change in all fitted values when the row is left out,
         divided by ``edf_ * sigma2_``. It is NaN if the fit interpolates.
         With several targets the tables are stacked, with a column `target`.
+
+    See Also
+    --------
+    outlier_scores : How unusual new curves are.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_fliu import FunctionalLiuRegressor
+    >>> from sklearn_fliu.datasets import load_canadian_weather
+    >>> X, y = load_canadian_weather(return_X_y=True)
+    >>> model = FunctionalLiuRegressor().fit(X, y)
+    >>> bool(np.isclose(influence(model, X, y)["leverage"].sum(), model.edf_))
+    True
     """
     _, fitted = unwrap_regressor(model, "influence")
     Z, Y, rows = read_training_again(model, X, y, sample_weight)
@@ -117,19 +146,23 @@ def influence(
 
     tables = []
     for j, (fit, residual) in enumerate(zip(fitted.estimates, residuals.T, strict=True)):
-        own = rows.of_target(j) if fitted.state["by_target"] else rows
+        of_target = rows.of_target(j) if fitted.state["by_target"] else rows
         columns = np.array([0 * residual, residual, 0 * residual])
         if fit.problem not in leverages:
-            leverages[fit.problem] = Leverages(fit.problem, own.X, own.Y, own.weights)
-        columns[:, own.positions] = row_influence(fit, leverages[fit.problem], own)
+            leverages[fit.problem] = Leverages(
+                fit.problem, of_target.X, of_target.Y, of_target.weights
+            )
+        columns[:, of_target.positions] = row_influence(
+            fit, leverages[fit.problem], of_target
+        )
         table = pd.DataFrame(columns.T, index, Influence._fields)
         table.insert(1, "residual", residual)
         tables.append(table)
     for name in ("residual", "loo_residual") if parts.target_transformers else ():
         predicted = Y - np.transpose([table[name] for table in tables])
         errors = parts.to_original_scale(Y) - parts.to_original_scale(predicted)
-        for table, own in zip(tables, errors.T, strict=True):
-            table[name] = own
+        for table, of_target in zip(tables, errors.T, strict=True):
+            table[name] = of_target
     return fitted.stack(tables)
 
 
@@ -169,13 +202,13 @@ def _agree(new: Moments, old: Moments, n_features: int) -> bool:
     if new.n != old.n or not np.isclose(new.weight, old.weight, rtol=1e-6, atol=0):
         return False
     spread = np.sqrt(squared_norms(old.factor.T) / old.weight)
-    slack = 1e-6 * spread + 1e-10 * np.abs(old.mean) + 1e-12 * np.max(spread[:-1])
+    tolerance = 1e-6 * spread + 1e-10 * np.abs(old.mean) + 1e-12 * np.max(spread[:-1])
     columns = [*range(n_features), -1]
     products = [m.factor[:, -1] @ m.factor[:, columns] / m.weight for m in (new, old)]
     return bool(
-        np.all(np.abs(new.mean - old.mean) <= slack)
+        np.all(np.abs(new.mean - old.mean) <= tolerance)
         and np.all(
             np.abs(products[0] - products[1])
-            <= (slack * spread[-1] + slack[-1] * spread)[columns]
+            <= (tolerance * spread[-1] + tolerance[-1] * spread)[columns]
         )
     )

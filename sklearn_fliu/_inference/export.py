@@ -13,6 +13,7 @@ from .._input.reading.state import Reading, recall_format
 from .._numerics.linalg import Array
 from .._wrappers.branches import Branch, affine_map, find_branches
 from .._wrappers.parts import Columns, side_by_side
+from ..exceptions import FitWarning
 from .models import fitted_estimator, our_parts
 from .steps import warn_of_lost_labels
 
@@ -38,6 +39,10 @@ def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Arr
         level, named as by `pandas.get_dummies`.
     intercept : float or ndarray
         For classes and counts, the sum is on the link scale.
+
+    See Also
+    --------
+    coefficient_band : β(t) with its band.
 
     Examples
     --------
@@ -82,7 +87,8 @@ def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Arr
         if affine is None:
             warn(
                 "The weights give the transformed target. Apply the inverse_transform of "
-                "the model's transformer_ to their sum."
+                "the model's transformer_ to their sum.",
+                FitWarning,
             )
             break
         inverse = np.linalg.inv(affine[0])

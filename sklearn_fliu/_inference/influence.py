@@ -10,7 +10,7 @@ from .._liu.moments import summarise
 from .._liu.press import Leverages
 from .._liu.problem import Problem
 from .._numerics.linalg import Array, ratio, squared_norms
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 from .._tuning.leave_one_out import LeaveOneOut
 
 

@@ -8,17 +8,17 @@ from scipy.sparse.linalg import lsqr
 
 from .._bases.feature_names import Block
 from .._bases.projector import projector_for
+from .._bases.scores import check_values
 from .._checks import naming_rows
+from .._curves.control_limits import limits
+from .._curves.curve_model import MIN_ROWS, CurveModel, less_multiple_of, t2_and_q
 from .._curves.forms import ranks
-from .._gaps.scores import check_values
 from .._generalized.class_inference import FittedClasses
 from .._input.reading.curves import basis_of, measured_values
 from .._input.reading.new_data import profile_points
 from .._input.reading.state import CurveState
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array
-from .._outliers.curve_model import MIN_ROWS, CurveModel, less_multiple_of, t2_and_q
-from .._outliers.statistics import limits
 from .._wrappers.branches import Branch, find_branches
 from .models import labels_of_rows, linear_fit
 
@@ -29,7 +29,7 @@ class NewCurves(NamedTuple):
     Attributes
     ----------
     profile : CurveModel
-        With the limits for a new batch, if the fit had batches.
+        With the limits for a new group, if the fit had groups.
     values : ndarray of shape (n, n_points)
     name, argument : str
         Those of the curve and of its axis.
@@ -46,8 +46,8 @@ class NewCurves(NamedTuple):
     points: Any
     class_means: list[Array]
 
-    def judged(self, level: float) -> tuple[Array, Array]:
-        """Return the values that are judged, and their T² and Q over the limits.
+    def evaluated(self, level: float) -> tuple[Array, Array]:
+        """Return the values that are evaluated, and their T² and Q over the limits.
 
         A rare class is no part of the components, so its curves may depart toward it.
         """
@@ -78,7 +78,7 @@ def new_curves(model: Any, X: Any) -> list[NewCurves]:
     shifts = record["widening"] if record else []
     if not shifts:
         return found
-    if len(shifts) != len(found):  # a step in between has mixed the curves
+    if len(shifts) != len(found):  # a step in between has combined the curves
         shifts = [np.max(shifts, axis=0)] * len(found)
     return list(map(_widened, found, shifts))
 

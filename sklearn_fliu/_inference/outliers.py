@@ -7,13 +7,13 @@ import pandas as pd
 from sklearn.base import is_classifier
 
 from .._checks import check_level, held_warnings
+from .._curves.control_limits import limits
+from .._curves.curve_model import residuals_of_curves
 from .._generalized.class_inference import FittedClasses
 from .._input.reading.covariates import Covariate
 from .._input.reading.training_points import calendar_of, to_dates
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array
-from .._outliers.curve_model import residuals_of_curves
-from .._outliers.statistics import limits
 from .models import fitted_estimator, labels_of_rows, linear_fit
 from .new_curves import NewCurves, new_curves
 from .steps import estimator_input, read_rows
@@ -51,6 +51,12 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
         are in ``scores.attrs["limits"]``. For a regressor of numbers, `is_out_of_range`
         tells whether a prediction lies outside the range of the training y. It does not
         count toward `is_outlier`, and a model from before release 0.5.0 lacks it.
+
+    See Also
+    --------
+    residual_curves : Where along a curve it is unusual.
+    influence : How much each training row drives the fit.
+    sklearn_fliu.plotting.OutlierDisplay : Draws the result.
 
     Examples
     --------
@@ -103,12 +109,12 @@ def _names_of_flags(flags: pd.DataFrame) -> list[str]:
 
 def _tests_of_the_model(fitted: Fitted, Z: Array) -> dict[str, tuple[Array, Array]]:
     """Return each statistic that rests on the fit, with its table of limits."""
-    evidence = fitted.state["evidence"]
-    if evidence is None:
+    statistics = fitted.state["evidence"]
+    if statistics is None:
         return {}
-    tests = {"leverage": (fitted.leverages(Z), evidence["leverage_limits"])}
+    tests = {"leverage": (fitted.leverages(Z), statistics["leverage_limits"])}
     if isinstance(fitted, FittedClasses):
-        tests["class_distance"] = fitted.class_distances(Z), evidence["classes"]["limits"]
+        tests["class_distance"] = fitted.class_distances(Z), statistics["classes"]["limits"]
     return tests
 
 
@@ -117,7 +123,7 @@ def _t2_and_q(predictors: list[NewCurves], level: float) -> dict[str, tuple[Arra
     units = np.ones(2)
     if len(predictors) == 1:
         units = limits(predictors[0].profile["limits"], level)
-    multiples = [curves.judged(level)[1] for curves in predictors]
+    multiples = [curves.evaluated(level)[1] for curves in predictors]
     t2, q = np.max(multiples, axis=0) * units[:, None]
     return {"t2": (t2, units[0]), "q": (q, units[1])}
 
@@ -143,9 +149,9 @@ def _are_out_of_range(model: Any, X: Any) -> Array | None:
     with held_warnings():  # predict gives them
         predicted = np.asarray(estimator.predict(estimator_input(model, X)))
     predicted = predicted.reshape(len(predicted), -1)
-    slack = 1e-9 * np.maximum(-record["lowest"], record["highest"])
-    is_out = (predicted < record["lowest"] - slack) | (
-        predicted > record["highest"] + slack
+    tolerance = 1e-9 * np.maximum(-record["lowest"], record["highest"])
+    is_out = (predicted < record["lowest"] - tolerance) | (
+        predicted > record["highest"] + tolerance
     )
     return np.any(is_out, axis=1)
 
@@ -165,6 +171,11 @@ def residual_curves(model: Any, X: Any) -> pd.DataFrame:
     residuals : DataFrame
         In the units of X, with its index and a column for each training point. Several
         curves have two levels of columns, the curve and the point.
+
+    See Also
+    --------
+    outlier_scores : How unusual new curves are.
+    sklearn_fliu.plotting.OutlierDisplay : Draws the result.
 
     Notes
     -----
@@ -218,7 +229,7 @@ def residuals_by_curve(model: Any, X: Any, level: float = 0.95) -> dict[str, Res
     index = labels_of_rows(model, X)
     result = {}
     for name, curves in zip(names, predictors, strict=True):
-        values = residuals_of_curves(curves.profile, curves.judged(level)[0])
+        values = residuals_of_curves(curves.profile, curves.evaluated(level)[0])
         calendar = calendar_of(curves.argument)
         columns = to_dates(curves.points, calendar) if calendar else pd.Index(curves.points)
         ids = index if index is not None and len(index) == len(values) else None

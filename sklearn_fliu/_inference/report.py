@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from html import escape
+from itertools import zip_longest
 from textwrap import fill
 from typing import Any
 
@@ -15,7 +16,8 @@ _PARAMETERS = {
     "smoothing": "smoothing along the response",
 }
 _RULES = {
-    "fixed": "you",
+    "fixed": "fixed",
+    "least": "kept at its least, as groups tuned λ",
     "reml_average": "REML, averaged over likely fits",
     "reml": "REML",
     "gcv": "GCV",
@@ -31,6 +33,7 @@ _ABBREVIATIONS = {
     "REML": "restricted maximum likelihood",
     "GCV": "generalized cross-validation, an estimate of the squared error on new rows",
     "PRESS": "the predicted residual error sum of squares",
+    "df": "degrees of freedom",
 }
 _ENDS = {"none": "", "lower": "the least allowed", "upper": "the most allowed"}
 _HEADINGS = {
@@ -38,19 +41,20 @@ _HEADINGS = {
     "bound": "note",
     "n": "rows",
     "n_samples": "samples",
-    "edf": "degrees of freedom",
-    "residual_df": "left for noise",
-    "sigma": "noise σ",
-    "r2": "R²",
+    "edf": "effective df",
+    "residual_df": "residual df",
+    "sigma": "residual σ",
+    "r2": "training R²",
     "gcv": "GCV",
-    "condition_number": "condition",
-    "deviance_explained": "deviance explained",
+    "condition_number": "condition number",
+    "deviance_explained": "deviance explained in training",
     "n_basis": "functions",
     "n_points": "points",
-    "share": "part of the curves' degrees of freedom",
+    "share": "share of the curves' df",
     "p_value": "p-value",
     "std_error": "standard error",
     "length_scale": "length scale",
+    "weight": "stacking weight",
 }
 
 
@@ -76,7 +80,7 @@ class Summary:
         The intercept and the scalar covariates. Those that are collinear with
         one another are not identified, and have no standard error.
     kernels : DataFrame
-        The nonlinear terms of a kernel model, with the `weight` of each in the mix.
+        The nonlinear terms of a kernel model, with the stacking `weight` of each.
         Empty for other models. Where there are any, `parameters`, `fit`, `curves` and
         `covariates` describe the linear part alone, and are not printed.
     notes : tuple of str
@@ -86,6 +90,10 @@ class Summary:
     record : Series
         The `version` that fitted the model, the name of the `response`, and its `range`.
         It lacks what is not known, which for a model from before release 0.5.0 is all.
+    labels : dict
+        What the printed report calls the rows of `kernels`.
+    remarks : tuple of str
+        What it says beside each row of `parameters`.
     """
 
     title: str
@@ -97,6 +105,8 @@ class Summary:
     notes: tuple[str, ...] = ()
     overview: tuple[str, ...] = ()
     record: pd.Series = field(default_factory=lambda: pd.Series(dtype=object))
+    labels: dict[str, str] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         tables = (
@@ -117,14 +127,21 @@ class Summary:
     def _footnotes(self) -> tuple[str, ...]:
         """Return the notes, and the meaning of each abbreviation in the tables."""
         shown = " ".join(table.to_string() for _, table, _ in self._sections())
-        meanings = [f"{a} is {words}." for a, words in _ABBREVIATIONS.items() if a in shown]
+        meanings = [
+            f"{a} is {words}."
+            for a, words in _ABBREVIATIONS.items()
+            if a in shown.replace(",", " ").split()
+        ]
         return (*self.notes, " ".join(meanings)) if meanings else self.notes
 
     def _sections(self) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
         style = {"float_format": "{:.4g}".format, "na_rep": "n/a"}
         parameters = self.parameters.rename(index=_PARAMETERS).assign(
             chosen_by=[_RULES.get(rule, rule) for rule in self.parameters["chosen_by"]],
-            bound=[_ENDS[end] for end in self.parameters["bound"]],
+            bound=[
+                remark or _ENDS[end]
+                for end, remark in zip_longest(self.parameters["bound"], self.remarks)
+            ],
         )
         read = ["domain", "unit", "n_points", "basis", "n_basis"]
         curves = self.curves.assign(
@@ -137,7 +154,7 @@ class Summary:
             )
         ).rename({"version": "fitted by release"})
         sections: list[tuple[str, pd.DataFrame, Any]] = [
-            ("Nonlinear terms", self.kernels, style),
+            ("Nonlinear terms", self.kernels.rename(index=self.labels), style),
             ("Record", record.to_frame(), {"header": False}),
             ("What was read", curves.loc[~curves.index.duplicated(), read], style),
         ]

@@ -8,20 +8,19 @@ from sklearn.base import clone
 
 from .._bases.bases import basis_fields
 from .._bases.feature_names import Layout
-from .._checks import warn
+from .._checks import held_warnings, warn
 from .._estimator import Estimator
+from .._input.containers.header import guess_header
 from .._input.containers.rewriting import numbers_in
 from .._input.containers.values import as_pandas
 from .._input.reading.curves import basis_of
 from .._input.reading.encoder import Encoded
 from .._input.reading.state import Reading
 from .._model.fitted import Fitted
-from .._model.training import Record
 from .._numerics.linalg import Array
 from .._wrappers.branches import find_branches
-from .._wrappers.callers import are_points
 from .._wrappers.gaps import gaps_in_front
-from .._wrappers.parts import Columns, side_by_side, take_apart
+from .._wrappers.parts import side_by_side, take_apart
 from .models import fitted_estimator, our_parts
 
 
@@ -116,8 +115,7 @@ def warn_of_lost_labels(model: Any) -> None:
         reading, steps = reader._state["reading"], []
         places = [curve["place"]["axis"][0] for curve in reading["curves"]]
         if _only_counts(reading["labels"]) and set(places) <= {"position", "index"}:
-            record = parts.estimator._state["record"]
-            steps = [step for step in branch.before if _was_given_curves(step, record)]
+            steps = [step for step in branch.before if _was_given_curves(step)]
         elif reader is not parts.estimator and not parts.estimator._encoder.layout.curves:
             steps = parts.front
         if steps:
@@ -135,7 +133,7 @@ def _only_counts(labels: list[Any] | None) -> bool:
     return labels is None or labels == [f"x{j}" for j in range(len(labels))]
 
 
-def _was_given_curves(step: Any, record: Record | None) -> bool:
-    if hasattr(step, "feature_names_in_"):
-        return are_points(list(step.feature_names_in_))
-    return bool(record and record["had_points"]) and not isinstance(step, Columns)
+def _was_given_curves(step: Any) -> bool:
+    labels = list(getattr(step, "feature_names_in_", ()))
+    with held_warnings():
+        return guess_header(labels, [], lambda _: False).shows_curves

@@ -44,6 +44,20 @@ def summary(model: Any) -> Summary:
     summary : Summary
         Prints as text or HTML. Its DataFrames are `parameters`, `fit`, `curves`,
         `covariates` and `kernels`, and `record` tells how the model was made.
+
+    See Also
+    --------
+    validate : Scores on held-out samples.
+    coefficient_band : β(t) with its band.
+
+    Examples
+    --------
+    >>> from sklearn_fliu import FunctionalLiuRegressor
+    >>> from sklearn_fliu.datasets import load_canadian_weather
+    >>> X, y = load_canadian_weather(return_X_y=True)
+    >>> model = FunctionalLiuRegressor().fit(X, y)
+    >>> bool(summary(model).curves["p_value"].iloc[0] < 0.001)
+    True
     """
     estimator, fitted = fitted_estimator(model), linear_fit(model)
     read = _what_was_read(model, fitted)
@@ -71,6 +85,8 @@ def summary(model: Any) -> Summary:
             ),
             overview=tuple(_overview(estimator, fitted)),
             record=_record(model, fitted),
+            labels=estimator._kernel_labels(),
+            remarks=tuple(fitted.remarks()),
         )
 
 
@@ -87,14 +103,14 @@ def _overview(estimator: Any, fitted: Fitted) -> Iterator[str]:
         counts = {"column": layout.n_features}
     sources = " and ".join(f"{n} {word}{'s' * (n > 1)}" for word, n in counts.items() if n)
     n_samples = max(row["n_samples"] for row in fitted.statistics())
-    batches = f" in {fitted.batches['n']} batches" if fitted.batches else ""
+    groups = f" in {fitted.groups['n']} groups" if fitted.groups else ""
     yield (
         f"It predicts {response} from {sources}, and was fitted on {n_samples} "
-        f"samples{batches}."
+        f"samples{groups}."
     )
 
     scores = estimator._held_out_scores()
-    held_out = "batches" if fitted.batches and fitted.batches["n"] > 1 else "samples"
+    held_out = "groups" if fitted.groups and fitted.groups["n"] > 1 else "samples"
     for j, score in enumerate(scores):
         if "accuracy" in score:
             figures = f"{score['accuracy']:.1%} are classed right"
@@ -105,10 +121,13 @@ def _overview(estimator: Any, fitted: Fitted) -> Iterator[str]:
         subject = f" for {fitted.targets[j]}" if len(scores) > 1 else ""
         yield f"On held-out {held_out}, {figures}{subject}."
     yield from estimator._what_counts()
-    if scores:
-        yield "The tuning saw those, so for a strict figure call validate."
-    else:
+    if not scores:
         yield "To see how well it predicts, call validate."
+    elif estimator._is_tuned():
+        yield (
+            "The model was tuned on all rows, so this is slightly optimistic. validate "
+            "tunes again in each fold."
+        )
 
 
 def _record(model: Any, fitted: Fitted) -> pd.Series:
@@ -168,8 +187,8 @@ def _curves(read: pd.DataFrame, edf: Array, tested: Array) -> pd.DataFrame:
     return table.join(read[["domain", "unit", "n_points"]])
 
 
-def _covariates(fitted: Fitted, posterior: Posterior, mix: Array) -> pd.DataFrame:
-    coef = mix @ np.column_stack([fitted.intercepts, fitted.coefs])
+def _covariates(fitted: Fitted, posterior: Posterior, combination: Array) -> pd.DataFrame:
+    coef = combination @ np.column_stack([fitted.intercepts, fitted.coefs])
     terms = [("intercept", 0)] if fitted.settings.fit_intercept else []
     terms += [(name, 1 + column) for name, column in fitted.layout.scalars.items()]
     columns = np.array([column for _, column in terms], dtype=int)
@@ -179,8 +198,8 @@ def _covariates(fitted: Fitted, posterior: Posterior, mix: Array) -> pd.DataFram
         forms = 1.0 * (columns[:, None] == np.arange(len(coef)))
         for i in np.flatnonzero(identified):
             std[i] = posterior.std(forms[[i], 1:], forms[i, 0])[0]
-        errors = fitted.with_batches(
-            Errors(std[:, None], np.array([posterior.df])), forms, mix[None]
+        errors = fitted.with_groups(
+            Errors(std[:, None], np.array([posterior.df])), forms, combination[None]
         )
         std = errors.std[:, 0]
         p_value = np.where(

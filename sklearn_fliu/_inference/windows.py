@@ -12,6 +12,7 @@ from .._curves.forms import span
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .._uncertainty.posterior import p_values, t_quantile
+from ..exceptions import FitWarning
 from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
 from .models import fitted_estimator, linear_fit
 
@@ -44,6 +45,12 @@ def window_effects(
         the sum of the coefficients. For classes and counts it is on the link
         scale. A curve as the response has a row for each of its points `t`.
 
+    See Also
+    --------
+    coefficient_band : β(t) with its band.
+    refit_importance : Which windows predict, for any model.
+    sklearn_fliu.plotting.WindowEffectsDisplay : Draws the result.
+
     Examples
     --------
     >>> from sklearn_fliu import FunctionalLiuRegressor
@@ -58,10 +65,11 @@ def window_effects(
     if fitted.problem.singular and not np.all(fitted.attributes["lam_"]):
         warn(
             "Z is rank deficient, so without a penalty the intervals are too narrow. Use "
-            "one."
+            "one.",
+            FitWarning,
         )
-    for doubt in fitted_estimator(model)._doubts(has_errors=True):
-        warn(doubt)
+    for caveat in fitted_estimator(model)._caveats(has_errors=True):
+        warn(caveat, FitWarning)
     return effects
 
 
@@ -92,7 +100,7 @@ def window_table(
 
 
 def window_edges(beta: CoefficientFunction, windows: Any) -> Array:
-    """Return the rising edges of so many windows, or of those that the user gave."""
+    """Return the rising edges of this many windows, or of those that the user gave."""
     expected = "a number of windows from 1 up, or two or more rising or falling edges"
     if is_count(windows):
         count = int(min(windows, beta.most_windows))

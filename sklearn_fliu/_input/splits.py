@@ -9,7 +9,7 @@ from sklearn.utils import check_random_state
 
 from .._checks import is_count, require
 from .._numerics.linalg import Array
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 
 
 def list_splits(

@@ -11,11 +11,12 @@ from .._curves.forms import ranks
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._numerics.sampling import content_key
 from .._numerics.threads import threads_for
-from .._rows import TrainingRows
-from .close_replicates import find_close_samples
+from .._rows.close_replicates import find_close_samples
+from .._rows.tied_replicates import find_tied_samples
+from .._rows.training_rows import TrainingRows
+from ..exceptions import FitWarning
 from .containers.targets import read_groups
 from .splits import list_splits
-from .tied_replicates import find_tied_samples
 
 # With fewer samples, a column may equal y by chance.
 _MIN_TO_TELL = 20
@@ -51,13 +52,14 @@ def training_rows(
     groups: Any = None,
     class_weights: Array | None = None,
 ) -> TrainingRows:
-    """Drop the rows of weight 0, and tell the samples and the batches among the rest."""
+    """Drop the rows of weight 0, and tell the samples and the groups among the rest."""
     rows = TrainingRows(
         X,
         Y,
         np.ones(len(X)) if weights is None else weights,
         np.arange(len(X)),
         class_weights,
+        are_classes=class_weights is not None,
     )
     is_present = rows.weights > 0
     if class_weights is not None:
@@ -69,8 +71,8 @@ def training_rows(
 
     if groups is not None:
         rows = _with_groups(rows, read_groups(groups, len(X)), options)
-        rows = replace(rows, batches_are_in_X=_are_in_X(rows, layout))
-    are_samples_given = groups is not None and rows.batches is None
+        rows = replace(rows, groups_are_in_X=_are_in_X(rows, layout))
+    are_samples_given = groups is not None and rows.groups is None
     if options.finds_replicates and not are_samples_given:
         find = find_close_samples if options.is_discrete else find_tied_samples
         with threads_for(min(X.shape)), np.errstate(all="ignore"):
@@ -98,7 +100,7 @@ def warn_of_target_in_X(
     X, Y = np.hsplit(rows.moments.factor, [rows.X.shape[1]])
     with np.errstate(all="ignore"):
         explained = (X.T @ Y) ** 2 / squared_norms(X.T)[:, None]
-        if rows.class_weights is None:
+        if not rows.are_classes:
             r2 = np.nan_to_num(explained / squared_norms(Y.T)).max(axis=1)
         else:
             r2 = np.nansum(explained / (rows.weights @ rows.Y), axis=1)
@@ -130,12 +132,14 @@ def warn_of_many_covariates(rows: TrainingRows, layout: Layout) -> None:
     if rank + 1 >= n:
         warn(
             f"The scalar covariates alone fit all {n} samples exactly, since they are not "
-            f"penalised. {remedy}"
+            f"penalised. {remedy}",
+            FitWarning,
         )
     elif 2 * rank > n:
         warn(
             f"The {covariates.shape[1]} scalar covariates are not penalised, and {n} "
-            f"samples are too few for so many, so the model overfits. {remedy}"
+            f"samples are too few for this many, so the model overfits. {remedy}",
+            FitWarning,
         )
 
 
@@ -148,7 +152,7 @@ def _is_like_its_neighbour(factor: Array, j: int) -> bool:
 
 
 def _with_groups(rows: TrainingRows, codes: Array, options: RowOptions) -> TrainingRows:
-    """Take groups that each have one y for samples, and any others for batches."""
+    """Take groups that each have one y for samples, and any others for groups."""
     codes = codes[rows.positions]
     is_missing = codes < 0
     codes[is_missing] = codes.max() + 1 + np.arange(is_missing.sum())
@@ -159,21 +163,21 @@ def _with_groups(rows: TrainingRows, codes: Array, options: RowOptions) -> Train
     if is_split_on and is_missing.any():
         raise ValueError(
             f"groups has no label in rows {named_rows(rows.positions[is_missing])}. Give "
-            "every row the label of its batch, or one of its own."
+            "every row the label of its group, or one of its own."
         )
     if are_samples:
         return _with_samples(rows, numbers)
-    # Batches are numbered by what they hold, so that their names cannot matter.
+    # Groups are numbered by what they hold, so that their names cannot matter.
     keys = np.bincount(numbers, content_key(rows.X)) / np.bincount(numbers)
-    return replace(rows, batches=ranks(keys)[numbers])
+    return replace(rows, groups=ranks(keys)[numbers])
 
 
 def _are_in_X(rows: TrainingRows, layout: Layout) -> bool:
-    """Tell whether the covariates give most batches a level of their own."""
-    if not rows.has_batches or rows.n_batches > 2 * len(layout.scalars) + 1:
+    """Tell whether the covariates give most groups a level of their own."""
+    if not rows.has_groups or rows.n_groups > 2 * len(layout.scalars) + 1:
         return False
     covariates = np.insert(rows.X[:, list(layout.scalars.values())], 0, 1.0, axis=1)
-    members = np.eye(rows.n_batches)[rows.batches]
+    members = np.eye(rows.n_groups)[rows.groups]
     left = members - covariates @ np.linalg.lstsq(covariates, members, rcond=None)[0]
     return bool(np.mean(np.abs(left).max(axis=0) < 1e-6) >= 0.5)
 
@@ -181,4 +185,4 @@ def _are_in_X(rows: TrainingRows, layout: Layout) -> bool:
 def _with_samples(rows: TrainingRows, samples: Array | None) -> TrainingRows:
     if samples is None or samples.max() + 1 == len(samples):
         return rows
-    return replace(rows, scan_of=samples)
+    return replace(rows, sample_of=samples)

@@ -1,4 +1,4 @@
-"""What the two kernel estimators share: a linear fit, and views beside it."""
+"""What the two kernel estimators share: a linear fit, and feature maps beside it."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,14 +16,14 @@ from .._model.fitted import Fitted
 from .._model.model import Model, sorted_rows
 from .._model.training import Training
 from .._numerics.linalg import Array
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 from .._tuning.settings import Settings
 from .engine import Engine
-from .views import VIEWS, view_points
+from .feature_maps import FEATURE_MAPS, mapped_points
 
 
 class KernelModel(Model):
-    """A model that mixes `linear_` with kernels, whose `terms` are in its state."""
+    """A model that stacks `linear_` with kernels, whose `terms` are in its state."""
 
     _is_linear = False
     linear_: Any
@@ -35,7 +35,7 @@ class KernelModel(Model):
 
     @naming_each_row_once()
     def _solve(self, settings: Settings, training: Training) -> Solution:
-        """Fit the linear model with the parameters that both have, then the views."""
+        """Fit the linear model with the shared parameters, then the kernels."""
         linear, parameters = self._new_linear(), self.get_params(deep=False)
         linear.set_params(
             **{k: parameters[k] for k in linear.get_params() if k in parameters}
@@ -55,17 +55,19 @@ class KernelModel(Model):
             grids=[np.sort(np.asarray(profile_points(curve))) for curve in curves],
             n_landmarks=self.n_landmarks,
         )
-        views = self._solve_views(linear, rows, engine_for)
+        feature_maps = self._solve_kernels(linear, rows, engine_for)
         start = Solution({"record": training.known.record}, {"linear_": linear})
-        return start | views | _selection(linear, encoder, views.state["terms"])
+        return (
+            start | feature_maps | _selection(linear, encoder, feature_maps.state["terms"])
+        )
 
     def _new_linear(self) -> Any:
         raise NotImplementedError
 
-    def _solve_views(
+    def _solve_kernels(
         self, linear: Any, rows: TrainingRows, engine_for: Callable[..., Engine]
     ) -> Solution:
-        """Fit the views to sorted rows, beside the fitted linear model."""
+        """Fit the feature maps to sorted rows, beside the fitted linear model."""
         raise NotImplementedError
 
     def _start_caches(self) -> None:
@@ -75,11 +77,13 @@ class KernelModel(Model):
         """Return a term's points at the landmarks, which the pickle does without."""
         name = term["metric"]
         if name not in self._fitted:
-            self._fitted[name] = view_points(name, term["learnt"], self._state["landmarks"])
+            self._fitted[name] = mapped_points(
+                name, term["learnt"], self._state["landmarks"]
+            )
         return self._fitted[name]
 
     def _matrix(self, encoded: Encoded) -> Array:
-        """Return the scores, then the measured curves if the views learnt from those."""
+        """Return the scores, then the measured curves if any feature map reads those."""
         Z = encoded.matrix
         if len(self._state["centre"]) > Z.shape[1] and self._state["terms"]:
             return np.hstack([Z, *self._encoder.measured(encoded)])
@@ -97,12 +101,12 @@ class KernelModel(Model):
     def _held_out_scores(self) -> list[dict[str, float]]:
         return self._state["scores"] if self._state["terms"] else super()._held_out_scores()
 
-    def _doubts(self, *, has_errors: bool) -> Iterator[str]:
-        yield from super()._doubts(has_errors=has_errors)
+    def _caveats(self, *, has_errors: bool) -> Iterator[str]:
+        yield from super()._caveats(has_errors=has_errors)
         if self._state["terms"]:
             yield (
                 "This describes only the linear part of the model, which has "
-                f"{self._linear_weight:.0%} of the weight in its mix. To see what the "
+                f"{self._linear_weight:.0%} of the stacking weight. To see what the "
                 "whole model uses, call refit_importance. For the linear part without this "
                 "warning, pass the model's linear_."
             )
@@ -120,9 +124,13 @@ class KernelModel(Model):
         rows = [[term[name] for name in columns] for term in terms]
         return pd.DataFrame(rows, [term["metric"] for term in terms], columns)
 
+    def _kernel_labels(self) -> dict[str, str]:
+        return {name: FEATURE_MAPS[name].words for name in self._kernel_table().index}
+
     def _what_counts(self) -> Iterator[str]:
         shares = {
-            VIEWS[term["metric"]].words: term["weight"] for term in self._state["terms"]
+            FEATURE_MAPS[term["metric"]].words: term["weight"]
+            for term in self._state["terms"]
         }
         shares["the linear fit"] = self._linear_weight
         ranked = sorted(shares.items(), key=lambda pair: -pair[1])
@@ -144,11 +152,15 @@ class KernelModel(Model):
 
 def kept_for(terms: list[Any], engine: Engine) -> dict[str, Array]:
     """Return as much of the `centre` and the `landmarks` as these terms predict from."""
-    views = [VIEWS[term["metric"]] for term in terms]
+    feature_maps = [FEATURE_MAPS[term["metric"]] for term in terms]
     centre, landmarks = engine.training.centre, engine.training.landmarks
-    if not any(view.reads_values for view in views):
+    if not any(feature_map.reads_values for feature_map in feature_maps):
         centre = centre[: engine.layout.n_features]
-    count = len(landmarks) if any(view.kernel.has_length for view in views) else 0
+    count = (
+        len(landmarks)
+        if any(feature_map.kernel.has_length for feature_map in feature_maps)
+        else 0
+    )
     return {"centre": centre.copy(), "landmarks": landmarks[:count, : len(centre)].copy()}
 
 

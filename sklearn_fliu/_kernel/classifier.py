@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._docstrings import documented
 from .._estimator import Solution
 from .._generalized import FunctionalLiuClassifier
 from .._generalized.held_out_loss import HeldOutLoss
@@ -16,15 +17,15 @@ from .._model.classifier import ABSENT, Classifier
 from .._model.state import ModelState
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 from .._tuning.settings import Settings
 from .base import KernelModel, kept_for
-from .class_mix import mix_log_odds, spreads_of
-from .engine import Engine, TunedView, ViewFit, views_that_matter
-from .views import VIEWS, row_blocks, view_points
+from .class_stacking import spreads_of, stack_log_odds
+from .engine import Engine, KernelFit, TunedMap, maps_that_matter
+from .feature_maps import FEATURE_MAPS, mapped_points, row_blocks
 
 # From the cheapest to the dearest.
-_VIEWS = (
+_MAP_NAMES = (
     "standardized",
     "differences",
     "together",
@@ -36,10 +37,11 @@ _VIEWS = (
 
 
 class ClassTerm(TypedDict):
-    """What one view adds to the log odds: `dual` times its kernel at the landmarks.
+    """What one feature map adds to the log odds: `dual` times its kernel at the landmarks.
 
-    For a linear kernel, `dual` multiplies the view's points themselves. `weight` is the
-    view's share of the spread of the log odds. The rest is as in the regressor's `Term`.
+    For a linear kernel, `dual` multiplies the feature map's points themselves. `weight` is
+    the feature map's share of the spread of the log odds. The rest is as in the regressor's
+    `Term`.
     """
 
     metric: str
@@ -65,40 +67,50 @@ class KernelClassState(ModelState):
     scores: list[dict[str, float]]
 
 
+@documented
 class FunctionalKernelClassifier(Classifier, KernelModel):
-    """Predict classes from curves, by a mix of a linear fit and several nonlinear views.
+    """Predict classes from curves, by stacking a linear fit and several kernels.
 
-    The views see a curve's level, slope and curvature; how far it passes
+    The kernels' feature maps see a curve's level, slope and curvature; how far it passes
     certain levels; its quantiles over intervals; shapes wherever along it they occur; and
     how the curves of a row move together. Each is fitted by kernel discriminant analysis.
-    Their log odds are then mixed by the log loss on held-out samples, and `summary` says
+    Their log odds are then stacked by the log loss on held-out samples, and `summary` says
     which carry the model.
 
     Give it the curves themselves: behind a basis transformer it cannot see the measured
-    points. The model keeps some training curves.
+    points. The model keeps some training curves. `lam`, `alpha`, `d` and the penalty are
+    those of the linear fit.
 
     Parameters
     ----------
+    %(lam)s
+    %(alpha)s
+    %(d_by_formula)s
     n_landmarks : int, default=400
-        With more rows, the kernels are tuned on so many samples, and fitted to all
+        With more rows, the kernels are tuned on this many samples, and fitted to all
         through them (Nyström), so that time and memory are linear in n.
-    class_weight, replicates
-        As in `FunctionalLiuClassifier`.
-    lam, alpha, d, penalty, penalty_scale, scale_curves
-        Those of the linear fit, as in `FunctionalLiuClassifier`.
+    %(class_weight)s
+    %(penalty)s
+    %(penalty_scale)s
+    %(scale_curves)s
+    %(replicates_of_classes)s
 
     Attributes
     ----------
     classes_ : ndarray
+        Every label in y.
     linear_ : FunctionalLiuClassifier
         The linear fit, with the squared loss. It has `coef_function_`.
     nonlinear_share_ : float
-        The nonlinear views' share of the spread of the log odds, from 0 to 1.
+        The nonlinear feature maps' share of the spread of the log odds, from 0 to 1.
     selected_curves_ : list of str
-        Only for ``scale_curves="reml"``: those that the linear fit or a view needs.
-    n_features_in_ : int
-    feature_names_in_ : ndarray of str
-        Only if X has column names that are all strings.
+        Only for ``scale_curves="reml"``: those that the linear fit or a feature map needs.
+    %(feature_names_)s
+
+    See Also
+    --------
+    FunctionalLiuClassifier : The linear model for classes.
+    refit_importance : Which windows predict, for any model.
 
     Examples
     --------
@@ -156,10 +168,10 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
     def _term_log_odds(self, term: ClassTerm, Z: Array) -> Array:
-        name, kernel, parts = term["metric"], VIEWS[term["metric"]].kernel, []
+        name, kernel, parts = term["metric"], FEATURE_MAPS[term["metric"]].kernel, []
         width = Z.shape[1] + len(term["learnt"]["gains"]) + len(self._state["landmarks"])
         for rows in row_blocks(len(Z), width):
-            features = view_points(name, term["learnt"], Z[rows] - self._state["centre"])
+            features = mapped_points(name, term["learnt"], Z[rows] - self._state["centre"])
             if kernel.has_length:
                 squares = kernel.compare(features, self._anchors(term))
                 features = kernel(squares / term["length_scale"] ** 2)[0]
@@ -172,35 +184,42 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
     def _row_options(self, settings: Settings) -> RowOptions:
         return RowOptions(True, bool(self.replicates), is_discrete=True)
 
-    def _solve_views(
+    def _solve_kernels(
         self, linear: Any, rows: TrainingRows, engine_for: Callable[..., Engine]
     ) -> Solution:
         rows, is_present = rows.of_present_classes()
         loss, contrasts = HeldOutLoss(rows), replace(rows, Y=contrasts_of(rows))
-        engine = engine_for(given_rows=contrasts, judged=loss.judged, joins_linear=False)
+        engine = engine_for(
+            given_rows=contrasts, evaluated=loss.evaluated, joins_linear=False
+        )
         with threads_for(len(rows) // 10):
-            names = _VIEWS if contrasts.Y.any() else ()
+            engine = engine.with_linear()
+            names = _MAP_NAMES if contrasts.Y.any() else ()
             tried = (engine.tune(name, (None, None, 1.0)) for name in names)
-            views = [view for view in tried if view and engine.is_promising(view)]
-            if engine.has_unjudged_rows:
-                views = _screened(engine, loss.rows, views)
-            rules = _rules(engine, rows, views)
+            feature_maps = [
+                feature_map
+                for feature_map in tried
+                if feature_map and engine.is_promising(feature_map)
+            ]
+            if engine.is_subsampled:
+                feature_maps = _screened(engine, loss.rows, feature_maps)
+            rules = _rules(engine, rows, feature_maps)
 
         held_out = np.array([rule.held_out for rule in rules])
-        factors, log_odds = mix_log_odds(loss, held_out)
+        factors, log_odds = stack_log_odds(loss, held_out)
         spreads = factors * spreads_of(held_out)
         shares = ratio(spreads, spreads.sum(), 0.0)
 
         assert rows.class_weights is not None
         intercept = loss.log_shares + np.log(rows.class_weights)
         coef, terms = np.zeros((rows.X.shape[1], len(intercept))), []
-        for view, rule, factor, share in zip(
-            [None, *views], rules, factors, shares, strict=True
+        for feature_map, rule, factor, share in zip(
+            [None, *feature_maps], rules, factors, shares, strict=True
         ):
             intercept = intercept + factor * rule.intercept
             coef += factor * rule.coef
-            if view is not None and share > 0:
-                terms.append(_make_term(view, factor * rule.dual, float(share)))
+            if feature_map is not None and share > 0:
+                terms.append(_make_term(feature_map, factor * rule.dual, float(share)))
         state = {
             "is_present": is_present,
             "intercept": intercept,
@@ -216,7 +235,7 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
 
 
 class _Rule(NamedTuple):
-    """A `ViewFit` that predicts log likelihoods, and those that the judged rows had."""
+    """A `KernelFit` that predicts log likelihoods, and their held-out values."""
 
     intercept: Array
     coef: Array
@@ -224,42 +243,45 @@ class _Rule(NamedTuple):
     held_out: Array
 
 
-def _rules(engine: Engine, rows: TrainingRows, views: list[TunedView]) -> list[_Rule]:
-    """Return the rule of the linear fit, then that of each view."""
+def _rules(engine: Engine, rows: TrainingRows, feature_maps: list[TunedMap]) -> list[_Rule]:
+    """Return the rule of the linear fit, then that of each feature map."""
 
-    def rule_of(fit: ViewFit) -> _Rule:
+    def rule_of(fit: KernelFit) -> _Rule:
         ridge = fit.ridge
         slopes, offsets, held_out = nested_rule(
-            rows, engine.judged, ridge.smoother, ridge.root, ridge.rest_of_fold
+            rows, engine.evaluated, ridge.smoother, ridge.root, ridge.rest_of_fold
         )
         intercept = fit.intercept @ slopes + offsets
         return _Rule(intercept, fit.coef @ slopes, fit.dual @ slopes, held_out)
 
-    return [rule_of(engine.linear), *(rule_of(engine.fit(view)) for view in views)]
+    return [
+        rule_of(engine.linear),
+        *(rule_of(engine.fit(feature_map)) for feature_map in feature_maps),
+    ]
 
 
 def _screened(
-    engine: Engine, some: TrainingRows, views: list[TunedView]
-) -> list[TunedView]:
-    """Return the views that matter in a fit to the judged rows alone."""
+    engine: Engine, some: TrainingRows, feature_maps: list[TunedMap]
+) -> list[TunedMap]:
+    """Return the feature maps that matter in a fit to the evaluated rows alone."""
     trial = engine.on_rows(replace(some, Y=contrasts_of(some)))
-    loss = HeldOutLoss(some, judges_all=True)
-    held_out = np.array([rule.held_out for rule in _rules(trial, some, views)])
+    loss = HeldOutLoss(some, evaluates_all=True)
+    held_out = np.array([rule.held_out for rule in _rules(trial, some, feature_maps)])
 
     def loss_of(kept: list[int]) -> float:
         parts = held_out[[0, *(1 + j for j in kept)]]
-        return loss(loss.log_shares + np.tensordot(loss.best_mix(parts), parts, 1))
+        return loss(loss.log_shares + np.tensordot(loss.stacking_weights(parts), parts, 1))
 
-    return [views[j] for j in views_that_matter(len(views), loss_of)]
+    return [feature_maps[j] for j in maps_that_matter(len(feature_maps), loss_of)]
 
 
-def _make_term(view: TunedView, dual: Array, weight: float) -> ClassTerm:
-    has_length = VIEWS[view.name].kernel.has_length
+def _make_term(feature_map: TunedMap, dual: Array, weight: float) -> ClassTerm:
+    has_length = FEATURE_MAPS[feature_map.name].kernel.has_length
     return ClassTerm(
-        metric=view.name,
-        learnt=view.learnt,
-        length_scale=float(view.scales.length_scale) if has_length else np.nan,
-        amplitude=float(view.scales.amplitude),
+        metric=feature_map.name,
+        learnt=feature_map.learnt,
+        length_scale=float(feature_map.scales.length_scale) if has_length else np.nan,
+        amplitude=float(feature_map.scales.amplitude),
         weight=weight,
-        dual=dual if has_length else view.anchors.T @ dual,
+        dual=dual if has_length else feature_map.anchors.T @ dual,
     )

@@ -1,7 +1,7 @@
-"""Fitting one view to the rows, for the regressor and the classifier alike."""
+"""Fitting one feature map to the rows, for the regressor and the classifier alike."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -11,34 +11,35 @@ import numpy as np
 from .._bases.feature_names import Layout
 from .._liu.estimate import Estimate
 from .._numerics.linalg import Array
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
+from .feature_map import MapInput
+from .feature_maps import FEATURE_MAPS, mapped_points, row_blocks
 from .kernels import Nystroem
 from .linear_part import LinearPart
 from .ridge import RidgeFit, fit_ridge
 from .scales import KernelREML, Scales
-from .score_views import Link
-from .view import Training
-from .views import VIEWS, row_blocks, view_points
 
 # A prior variance this many times the noise's is as good as none, and keeps matrices
 # regular.
 _FLAT = 1e7
 
-# Of many rows, a view is fitted to all only if the mix on some is this much worse without.
+# Of many rows, a feature map is fitted to all only if the stack on some is this much worse
+# without.
 _MATTERS = 1.01
 
 # A kernel must improve REML by this much. Of linear data sets, few let one do so.
-_EVIDENCE = 3.0
+_LEAST_REML_GAIN = 3.0
 
-# A view needs a curve if REML is worse by this much without it. Several views ask.
+# A feature map needs a curve if REML is worse by this much without it. It is high, since
+# each of several feature maps gets a chance to keep an inactive curve.
 _NEEDED = 6.0
 
-# The link is one gentle bend. Tuned, it learns steps between batches that new ones lack.
+# The link is one gentle bend. Tuned, it learns steps between groups that new ones lack.
 _LINK_AMPLITUDE, _LINK_LENGTH = 100.0, 4.0
 
 
-class TunedView(NamedTuple):
-    """A view with its scales. `anchors` are the points of the landmarks."""
+class TunedMap(NamedTuple):
+    """A feature map with its scales. `anchors` are the points of the landmarks."""
 
     name: str
     learnt: dict[str, Any]
@@ -46,7 +47,7 @@ class TunedView(NamedTuple):
     scales: Scales
 
 
-class ViewFit(NamedTuple):
+class KernelFit(NamedTuple):
     """It predicts intercept + Z @ coef + kernel at the landmarks @ dual, by response."""
 
     intercept: Array
@@ -57,7 +58,7 @@ class ViewFit(NamedTuple):
 
 @dataclass(frozen=True)
 class Engine:
-    """Fits views to one set of rows, with the same landmarks for all.
+    """Fits feature maps to one set of rows, with the same landmarks for all.
 
     Attributes
     ----------
@@ -69,13 +70,13 @@ class Engine:
         The caller's curves as they were measured, where the rows hold only their scores.
     grids : list of ndarray
         The rising points of each curve, if those are known.
-    judged : ndarray of int
+    evaluated : ndarray of int
         The rows whose held-out errors are wanted.
     n_landmarks : int
     joins_linear : bool
-        Whether a view's fit has the linear model's penalised terms in it too.
-    held_out_index : ndarray or None
-        If Y is what the linear fit leaves, that fit's held-out predictions.
+        Whether a feature map's fit has the linear model's penalised terms in it too.
+    linear : KernelFit or None
+        The linear model alone, for its held-out errors, once `with_linear` has fitted it.
     """
 
     linear_fit: Estimate
@@ -83,28 +84,28 @@ class Engine:
     given_rows: TrainingRows
     measured: list[Array]
     grids: list[Array]
-    judged: Array
+    evaluated: Array
     n_landmarks: int
     joins_linear: bool
-    held_out_index: Array | None = None
+    linear: Any = None
 
     @property
-    def has_unjudged_rows(self) -> bool:
-        """Whether the rows are so many that views are first tried on the judged ones."""
-        return len(self.judged) < len(self.given_rows)
+    def is_subsampled(self) -> bool:
+        """Whether the feature maps are first tried on a validation subsample."""
+        return len(self.evaluated) < len(self.given_rows)
 
     @property
     def has_many_samples(self) -> bool:
         """Whether the rows may show far more than the landmarks can."""
         return self.given_rows.n_samples > 2 * self.n_landmarks
 
-    def is_promising(self, view: TunedView) -> bool:
-        """Tell whether a view is worth a fit. The errors of many rows can judge any."""
-        return self.has_many_samples or view.scales.evidence > _EVIDENCE
+    def is_promising(self, feature_map: TunedMap) -> bool:
+        """Tell whether a feature map is worth a fit. With many rows, every one is."""
+        return self.has_many_samples or feature_map.scales.reml_gain > _LEAST_REML_GAIN
 
     def on_rows(self, rows: TrainingRows) -> "Engine":
-        """Return an engine that fits this one's tuned views to a part of its rows."""
-        return replace(self, given_rows=rows, judged=np.arange(len(rows)))
+        """Return an engine that fits the same feature maps to a part of the rows."""
+        return replace(self, given_rows=rows, evaluated=np.arange(len(rows))).with_linear()
 
     @cached_property
     def part(self) -> LinearPart:
@@ -118,7 +119,7 @@ class Engine:
 
     @cached_property
     def chosen(self) -> Array:
-        """The rows that are landmarks: all, or else one scan each of some samples."""
+        """The rows that are landmarks: all, or else one replicate each of some samples."""
         rows = self.rows
         if len(rows) <= self.n_landmarks:
             return np.arange(len(rows))
@@ -127,51 +128,50 @@ class Engine:
         return firsts[np.rint(np.linspace(0, len(firsts) - 1, count)).astype(int)]
 
     @cached_property
-    def training(self) -> Training:
-        """What the views learn from."""
+    def training(self) -> MapInput:
+        """What the feature maps learn from."""
         ends = np.cumsum(
             [self.layout.n_features, *(curve.shape[1] for curve in self.measured)]
         )
         columns = [np.arange(start, stop) for start, stop in pairwise(ends)]
-        return Training(
+        return MapInput(
             self.part, self.layout, self.centred(self.chosen), columns, self.grids
         )
 
     def centred(self, rows: Array) -> Array:
-        """Return these rows as the views take them."""
+        """Return these rows as the feature maps take them."""
         mean = self.linear_fit.problem.moments.mean[: self.layout.n_features]
         places = self.rows.positions[rows]
         return np.hstack(
             [self.rows.X[rows] - mean, *(curve[places] for curve in self.measured)]
         )
 
-    def tune(self, name: str, given: tuple[float | None, ...]) -> TunedView | None:
-        """Choose a view's scales on the landmarks. None if it sees nothing in them."""
-        view = VIEWS[name]
-        learnt = view.learn(self.training)
+    def tune(self, name: str, given: tuple[float | None, ...]) -> TunedMap | None:
+        """Choose a kernel's scales on the landmarks. None if its features are constant."""
+        feature_map = FEATURE_MAPS[name]
+        learnt = feature_map.learn(self.training)
         if learnt is None:
             return None
         state, points, predictors, curves = learnt
-        tuned_on, engine = points, self
-        amplitude, length, linear = given
-        if isinstance(view, Link):
-            amplitude = _LINK_AMPLITUDE if amplitude is None else amplitude
-            length = _LINK_LENGTH if length is None else length
-            engine = self._of_residuals
-            tuned_on = engine._link_points(self.chosen, state)
+        engine = self._engine_of(name)
+        tuned_on = engine._tuning_points(points, state)
+        amplitude, length, linear = engine._kept_scales(*given)
         ends = np.searchsorted(predictors, np.arange(1, len(curves)))
-        parts = np.array([view.kernel.compare(b, b) for b in np.hsplit(tuned_on, ends)])
-        given = amplitude, length if view.kernel.has_length else 1.0, linear
+        parts = np.array(
+            [feature_map.kernel.compare(b, b) for b in np.hsplit(tuned_on, ends)]
+        )
+        given = amplitude, length if feature_map.kernel.has_length else 1.0, linear
         reml = engine._reml
-        scales = reml.tune(view.kernel, parts, given)
+        scales = reml.tune(feature_map.kernel, parts, given)
 
-        # A curve that the linear fit dropped goes here too, unless this view needs it.
+        # A curve that the linear fit dropped goes here too, unless this feature map needs
+        # it.
         is_kept = np.ones(len(parts), dtype=bool)
         for j in self.training.dropped:
             trial = is_kept & [j not in needed for needed in curves]
             if (trial != is_kept).any():
-                without = reml.tune(view.kernel, parts * trial[:, None, None], given)
-                if without.evidence > scales.evidence - _NEEDED:
+                without = reml.tune(feature_map.kernel, parts * trial[:, None, None], given)
+                if without.reml_gain > scales.reml_gain - _NEEDED:
                     scales, is_kept = without, trial
         if not is_kept.any():
             return None
@@ -180,42 +180,48 @@ class Engine:
         state["gains"] = np.sqrt(relevance)[predictors]
         state["needs"] = [j for j in self.training.dropped if j in needed]
         points *= state["gains"]
-        return TunedView(name, state, points, scales)
+        return TunedMap(name, state, points, scales)
 
-    @cached_property
-    def linear(self) -> ViewFit:
-        """The linear model alone, for its held-out errors."""
+    def with_linear(self) -> "Engine":
+        """Fit the linear model alone, and return an engine that holds that fit."""
         ridge = fit_ridge(
             lambda rows: (self.part.columns(self.rows.X[rows]), np.zeros(len(rows))),
             self.part.penalty,
             self.rows,
-            self.judged,
+            self.evaluated,
         )
-        return ViewFit(*self._affine(ridge.coef), ridge.coef[:0], ridge)
-
-    def fit(self, tuned: TunedView) -> ViewFit:
-        """Fit a view to all the rows."""
-        if not isinstance(VIEWS[tuned.name], Link):
-            return self._fit(tuned)
-        bend, linear = self._of_residuals._fit(tuned), self.linear
-        return bend._replace(
-            intercept=bend.intercept + linear.intercept, coef=bend.coef + linear.coef
+        return replace(
+            self, linear=KernelFit(*self._affine(ridge.coef), ridge.coef[:0], ridge)
         )
 
-    def _fit(self, tuned: TunedView) -> ViewFit:
-        name, learnt, anchors, scales = tuned
+    def fit(self, tuned: TunedMap) -> KernelFit:
+        """Fit a feature map to all the rows."""
+        return self._engine_of(tuned.name)._fit(tuned)
+
+    def _engine_of(self, name: str) -> "Engine":
+        return LinkEngine.after(self) if FEATURE_MAPS[name].bends_linear_fit else self
+
+    def _kept_scales(self, *given: float | None) -> tuple[float | None, ...]:
+        """Return the amplitude, length and linear factor, with None for those to tune."""
+        return given
+
+    def _tuning_points(self, of_landmarks: Array, learnt: Any) -> Array:
+        return of_landmarks
+
+    def _training_points(self, tuned: TunedMap, rows: Array) -> Array:
+        if len(tuned.anchors) == len(self.rows):
+            return tuned.anchors[rows]
+        return mapped_points(tuned.name, tuned.learnt, self.centred(rows))
+
+    def _fit(self, tuned: TunedMap) -> KernelFit:
+        name, _, anchors, scales = tuned
         X, p = self.rows.X, self._n_linear
         nystroem = Nystroem(
-            VIEWS[name].kernel, anchors, scales.length_scale, scales.amplitude
+            FEATURE_MAPS[name].kernel, anchors, scales.length_scale, scales.amplitude
         )
 
         def of_block(rows: Array) -> Array:
-            if isinstance(VIEWS[name], Link):
-                points = self._link_points(rows, learnt)
-            elif len(anchors) == len(X):
-                points = anchors[rows]
-            else:
-                points = view_points(name, learnt, self.centred(rows))
+            points = self._training_points(tuned, rows)
             return np.column_stack([self.part.columns(X[rows])[:, :p], *nystroem(points)])
 
         def features(rows: Array) -> tuple[Array, Array]:
@@ -224,28 +230,10 @@ class Engine:
             return table[:, :-1], table[:, -1]
 
         penalty = np.append(self.part.penalty[:p] / scales.linear, np.ones(len(anchors)))
-        ridge = fit_ridge(features, penalty, self.rows, self.judged)
-        return ViewFit(*self._affine(ridge.coef[:p]), nystroem.dual(ridge.coef[p:]), ridge)
-
-    @cached_property
-    def _of_residuals(self) -> "Engine":
-        """The engine for what the linear fit leaves of rows that it did not see.
-
-        Where a row is not judged, the rows are so many that its own y hardly counts.
-        """
-        rows, linear = self.given_rows, self.linear
-        errors = rows.Y - linear.intercept - rows.X @ linear.coef
-        errors[self.judged] = linear.ridge.sample_errors
-        return replace(
-            self,
-            given_rows=replace(rows, Y=errors),
-            joins_linear=False,
-            held_out_index=rows.Y - errors,
+        ridge = fit_ridge(features, penalty, self.rows, self.evaluated)
+        return KernelFit(
+            *self._affine(ridge.coef[:p]), nystroem.dual(ridge.coef[p:]), ridge
         )
-
-    def _link_points(self, rows: Array, learnt: Any) -> Array:
-        assert self.held_out_index is not None
-        return (self.held_out_index[rows] - learnt["mean"]) * [learnt["gain"], 0.0]
 
     @property
     def _n_linear(self) -> int:
@@ -272,12 +260,55 @@ class Engine:
         return KernelREML(fixed, linear, some, int(is_free.sum()))
 
 
-def views_that_matter(count: int, loss_of: Callable[[list[int]], float]) -> list[int]:
-    """Drop views, from the last and dearest on, while the loss of the mix hardly rises."""
+@dataclass(frozen=True, kw_only=True)
+class LinkEngine(Engine):
+    """Fits what the linear fit leaves, as a function of its `held_out` predictions."""
+
+    held_out: Array
+
+    @classmethod
+    def after(cls, engine: Engine) -> "LinkEngine":
+        """Start from the errors of another engine's linear fit.
+
+        Outside the validation subsample, the rows are too many for a row's y to matter.
+        """
+        rows, linear = engine.given_rows, engine.linear
+        errors = rows.Y - linear.intercept - rows.X @ linear.coef
+        errors[engine.evaluated] = linear.ridge.sample_errors
+        shared = {field.name: getattr(engine, field.name) for field in fields(engine)}
+        changed: dict[str, Any] = {
+            "given_rows": replace(rows, Y=errors),
+            "joins_linear": False,
+        }
+        return cls(**shared | changed, held_out=rows.Y - errors)
+
+    def _kept_scales(self, *given: float | None) -> tuple[float | None, ...]:
+        amplitude, length, linear = given
+        return amplitude or _LINK_AMPLITUDE, length or _LINK_LENGTH, linear
+
+    def _tuning_points(self, of_landmarks: Array, learnt: Any) -> Array:
+        return self._points(self.chosen, learnt)
+
+    def _training_points(self, tuned: TunedMap, rows: Array) -> Array:
+        return self._points(rows, tuned.learnt)
+
+    def _points(self, rows: Array, learnt: Any) -> Array:
+        return (self.held_out[rows] - learnt["mean"]) * [learnt["gain"], 0.0]
+
+    def _fit(self, tuned: TunedMap) -> KernelFit:
+        bend = super()._fit(tuned)
+        return bend._replace(
+            intercept=bend.intercept + self.linear.intercept,
+            coef=bend.coef + self.linear.coef,
+        )
+
+
+def maps_that_matter(count: int, loss_of: Callable[[list[int]], float]) -> list[int]:
+    """Drop feature maps, from the dearest on, while the stack's loss hardly rises."""
     kept = list(range(count))
     limit = _MATTERS * loss_of(kept)
-    for view in reversed(range(count)):
-        others = [j for j in kept if j != view]
+    for feature_map in reversed(range(count)):
+        others = [j for j in kept if j != feature_map]
         if loss_of(others) <= limit:
             kept = others
     return kept

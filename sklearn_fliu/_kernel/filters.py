@@ -21,8 +21,8 @@ _FILTERS = np.array(
     dtype=np.float32,
 )
 _MAX_DILATIONS = 7
-# Three thresholds for each filter come from so many curves. So many curves are filtered at
-# once, which stays in cache.
+# Three thresholds for each filter come from this many curves. This many curves are filtered
+# at once, which stays in cache.
 _FOR_THRESHOLDS, _BLOCK_ROWS = 32, 8
 # Curves are rounded to this share of their spread. Sums of whole numbers are exact, so a
 # curve's features do not depend on the others in its block.

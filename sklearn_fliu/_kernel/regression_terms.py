@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 
 from .._numerics.linalg import Array, ratio, squared_norms, whiten
-from .engine import Engine, TunedView, ViewFit
+from .engine import Engine, KernelFit, TunedMap
+from .feature_maps import mapped_points, row_blocks
 from .kernels import Matern, Nystroem
 from .linear_part import LinearPart
-from .views import row_blocks, view_points
 
 
 class Term(TypedDict):
@@ -17,15 +17,15 @@ class Term(TypedDict):
     Attributes
     ----------
     metric : str
-        The name of its view.
+        The name of its feature map.
     learnt : dict
-        What that view learnt.
+        What that feature map learnt.
     length_scale, amplitude, linear : float
         As in `Scales`.
     weight : float
         Its part in the model.
     intercept, coef, dual
-        As in `ViewFit`.
+        As in `KernelFit`.
     factor : ndarray
         That of `RidgeFit`.
     sigma2 : float
@@ -55,7 +55,7 @@ class TermPrediction(NamedTuple):
     variance: Array
 
 
-def make_term(engine: Engine, tuned: TunedView, fit: ViewFit, level: float) -> Term:
+def make_term(engine: Engine, tuned: TunedMap, fit: KernelFit, level: float) -> Term:
     """Return the term for a fit to y less `level`."""
     rows, scales = engine.rows, tuned.scales
     squares = Matern().compare(tuned.anchors, tuned.anchors)
@@ -87,7 +87,7 @@ def predict_term(
     nystroem = part and Nystroem(kernel, anchors, term["length_scale"], term["amplitude"])
     mean, trust, variance = np.zeros((3, len(Z)))
     for rows in row_blocks(len(Z), Z.shape[1] + sum(anchors.shape)):
-        points = view_points(term["metric"], term["learnt"], Z[rows] - centre)
+        points = mapped_points(term["metric"], term["learnt"], Z[rows] - centre)
         squares = kernel.compare(points, anchors)
         K = kernel(squares / term["length_scale"] ** 2)[0]
         scores = Z[rows, : len(term["coef"])]
@@ -110,7 +110,7 @@ def term_from_format_2(old: Any, centre: Array, landmarks: Array, part: LinearPa
     regression gives the columns back, and so shows their signs.
     """
     term: Term = old | {"learnt": {"embedding": old["embedding"], "gains": 1.0}}
-    anchors = view_points(term["metric"], term["learnt"], landmarks)
+    anchors = mapped_points(term["metric"], term["learnt"], landmarks)
     features, _ = Nystroem(Matern(), anchors, term["length_scale"], term["amplitude"])(
         anchors
     )

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
 from .._checks import is_number, is_one_of, require
+from .._docstrings import documented
 from .._estimator import Solution
 from .._input.containers.targets import read_one_target
 from .._input.training import RowOptions
@@ -20,20 +21,20 @@ from .._numerics.linalg import Array
 from .._numerics.sampling import some_of_each
 from .._numerics.threads import threads_for
 from .._regressors import FunctionalLiuRegressor
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 from .._tuning.held_out import bounded
 from .._tuning.settings import Settings
 from .._uncertainty.posterior import t_quantile
 from .base import KernelModel, kept_for
-from .engine import Engine, TunedView, views_that_matter
+from .engine import Engine, TunedMap, maps_that_matter
 from .linear_part import LinearPart
-from .regression_mix import Mix, mix_terms
+from .regression_stacking import Stack, stack_terms
 from .regression_terms import Term, predict_term, term_from_format_2
 from .scales import stacking_weights
 
 METRICS = ("standardized", "differences", "whitened")
 # From the cheapest to the dearest.
-_VIEWS = (
+_MAP_NAMES = (
     "link",
     "components",
     "standardized",
@@ -47,8 +48,8 @@ _VIEWS = (
     "quantiles",
     "shape distances",
 )
-# Of many rows, about so many are judged.
-_JUDGED = 4_000
+# Maximum number of rows used to estimate held-out errors. More cost time and change little.
+_MAX_EVALUATED = 4_000
 
 
 class KernelState(ModelState):
@@ -56,8 +57,8 @@ class KernelState(ModelState):
 
     `landmarks` are the scores of some training rows, less `centre`. `spread` multiplies
     the variances, so that held-out errors have the size that they claim. `unit` is the
-    mean weight of a sample. `scores` are the held-out ones, and `df` is what any batches
-    leave to judge the errors by.
+    mean weight of a sample. `scores` are the held-out ones, and `df` is what any groups
+    leave to evaluate the errors by.
     """
 
     terms: list[Term]
@@ -69,22 +70,27 @@ class KernelState(ModelState):
     df: float
 
 
+@documented
 class FunctionalKernelRegressor(RegressorMixin, KernelModel):
     """Predict a number from curves with a functional Liu fit plus a smooth nonlinear term.
 
     A Matérn 5/2 kernel is added to the linear model's prior, on each of several
     measures of distance between curves. Restricted maximum likelihood tunes each, and
     says how much every curve and covariate counts in it. Those fits and the linear
-    one are then mixed by their held-out errors. The model stays linear if the
+    one are then stacked by their held-out errors. The model stays linear if the
     data ask for no more, and returns to the linear fit far from the training curves.
 
     Give it the curves themselves: behind a basis transformer it cannot see the measured
-    points. Unlike the linear estimators, it keeps some training curves.
+    points. Unlike the linear estimators, it keeps some training curves. `lam`, `alpha`, `d`
+    and the penalty are those of the linear fit.
 
     Parameters
     ----------
-    lam, alpha, d
-        Those of the linear fit, as in `FunctionalLiuRegressor`.
+    %(lam)s
+    %(alpha)s
+    d : float or str, default="auto"
+        The share of least squares in the linear fit, or the rule that chooses it: "gcv",
+        "press", "loo", "plugin", "projected" or "plugin_published".
     metric : {"auto", "standardized", "differences", "whitened"}, default="auto"
         The distance: between standardised scores, between their standardised first
         differences, or along the directions that the linear fit uses. Two training
@@ -96,12 +102,15 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         The kernel's, in those distances.
     amplitude : float or "auto", default="auto"
         The kernel's variance over that of the noise. With `metric`, `length_scale`
-        and this all given, the model is that one Gaussian process, and is not mixed.
+        and this all given, the model is that one Gaussian process, and is not stacked.
     n_landmarks : int, default=400
-        With more rows, the kernel is tuned on about so many, and fitted to all
+        With more rows, the kernel is tuned on about this many, and fitted to all
         through them (Nyström), so that time and memory are linear in n.
-    penalty, penalty_scale, fit_intercept, scale_curves, replicates
-        As in `FunctionalLiuRegressor`.
+    %(penalty)s
+    %(penalty_scale)s
+    %(fit_intercept)s
+    %(scale_curves)s
+    %(replicates)s
 
     Attributes
     ----------
@@ -113,9 +122,12 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         and B is the variance of the linear fit.
     selected_curves_ : list of str
         Only for ``scale_curves="reml"``: those that the linear fit or a term needs.
-    n_features_in_ : int
-    feature_names_in_ : ndarray of str
-        Only if X has column names that are all strings.
+    %(feature_names_)s
+
+    See Also
+    --------
+    FunctionalLiuRegressor : The linear model for a number.
+    refit_importance : Which windows predict, for any model.
 
     Examples
     --------
@@ -253,8 +265,8 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         return "auto" not in (self.metric, self.length_scale, self.amplitude)
 
     @property
-    def _views(self) -> tuple[str, ...]:
-        return _VIEWS if self.metric == "auto" else (self.metric,)
+    def _map_names(self) -> tuple[str, ...]:
+        return _MAP_NAMES if self.metric == "auto" else (self.metric,)
 
     def _row_options(self, settings: Settings) -> RowOptions:
         tunes = settings.tunes or not self._is_fixed
@@ -279,12 +291,14 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
                 for term in state["terms"]
             ]
 
-    def _solve_views(
+    def _solve_kernels(
         self, linear: Any, rows: TrainingRows, engine_for: Callable[..., Engine]
     ) -> Solution:
         level = float(linear._linear_fit().estimates[0].problem.projection.origin[-1])
         rows = replace(rows, Y=rows.Y - level)
-        engine = engine_for(given_rows=rows, judged=_judged(rows), joins_linear=True)
+        engine = engine_for(
+            given_rows=rows, evaluated=_validation_subsample(rows), joins_linear=True
+        )
         state = {
             "terms": [],
             "spread": 1.0,
@@ -295,33 +309,36 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         solution = Solution(state, {"nonlinear_share_": 0.0})
         if rows.Y.any() and np.isfinite(linear.sigma2_):
             with threads_for(len(rows) // 10):
-                mix = self._mix(engine, level)
-                solution |= mix.solution
+                engine = engine.with_linear()
+                stack = self._stack(engine, level)
+                solution |= stack.solution
                 # Of very many rows, no one can dominate.
-                if not self._is_fixed and not engine.has_unjudged_rows:
+                if not self._is_fixed and not engine.is_subsampled:
                     refit = partial(self._errors_on, engine, level)
-                    warn_of_dominant_error(rows, mix.sample_errors, refit)
+                    warn_of_dominant_error(rows, stack.sample_errors, refit)
         return solution | Solution(kept_for(solution.state["terms"], engine), {})
 
-    def _mix(self, engine: Engine, level: float) -> Mix:
-        views = self._tuned_views(engine)
-        if engine.has_unjudged_rows and not self._is_fixed:
-            views = _screened(engine, views)
-        return mix_terms(engine, views, level, 0 if self._is_fixed else len(self._views))
+    def _stack(self, engine: Engine, level: float) -> Stack:
+        feature_maps = self._tuned_maps(engine)
+        if engine.is_subsampled and not self._is_fixed:
+            feature_maps = _screened(engine, feature_maps)
+        return stack_terms(
+            engine, feature_maps, level, 0 if self._is_fixed else len(self._map_names)
+        )
 
     def _errors_on(self, engine: Engine, level: float, is_kept: Array) -> Array:
         fewer = engine.on_rows(engine.given_rows.take(np.flatnonzero(is_kept)))
-        return self._mix(fewer, level).sample_errors
+        return self._stack(fewer, level).sample_errors
 
-    def _tuned_views(self, engine: Engine) -> list[TunedView]:
-        """Return the views that REML does not rule out."""
+    def _tuned_maps(self, engine: Engine) -> list[TunedMap]:
+        """Return the feature maps that REML does not rule out."""
         amplitude, length = (
             None if isinstance(value, str) else value
             for value in (self.amplitude, self.length_scale)
         )
         linear = None if self.lam == "auto" and not self._is_fixed else 1.0
         found = []
-        for name in self._views:
+        for name in self._map_names:
             tuned = engine.tune(name, (amplitude, length, linear))
             if tuned is None:
                 continue
@@ -335,22 +352,25 @@ class FunctionalKernelRegressor(RegressorMixin, KernelModel):
         return found
 
 
-def _judged(rows: TrainingRows) -> Array:
-    """Return all the rows, or of many, some whole samples from every batch."""
-    if len(rows) <= _JUDGED:
+def _validation_subsample(rows: TrainingRows) -> Array:
+    """Return all the rows, or of many, some whole samples from every group."""
+    if len(rows) <= _MAX_EVALUATED:
         return np.arange(len(rows))
-    strata = np.zeros(len(rows)) if rows.batches is None else rows.folds
-    return some_of_each(strata, rows.samples, _JUDGED // int(strata.max() + 1))
+    strata = np.zeros(len(rows)) if rows.groups is None else rows.folds
+    return some_of_each(strata, rows.samples, _MAX_EVALUATED // int(strata.max() + 1))
 
 
-def _screened(engine: Engine, views: list[TunedView]) -> list[TunedView]:
-    """Return the views that matter in a fit to the judged rows alone."""
-    trial = engine.on_rows(engine.given_rows.take(engine.judged))
-    errors = [trial.linear.ridge.errors, *(trial.fit(view).ridge.errors for view in views)]
+def _screened(engine: Engine, feature_maps: list[TunedMap]) -> list[TunedMap]:
+    """Return the feature maps that matter in a fit to the evaluated rows alone."""
+    trial = engine.on_rows(engine.given_rows.take(engine.evaluated))
+    errors = [
+        trial.linear.ridge.errors,
+        *(trial.fit(feature_map).ridge.errors for feature_map in feature_maps),
+    ]
     table = bounded(np.sqrt(trial.rows.weights)[:, None] * np.hstack(errors))
 
     def loss_of(kept: list[int]) -> float:
         columns = table[:, [0, *(1 + j for j in kept)]]
         return float(np.sum((columns @ stacking_weights(columns)) ** 2))
 
-    return [views[j] for j in views_that_matter(len(views), loss_of)]
+    return [feature_maps[j] for j in maps_that_matter(len(feature_maps), loss_of)]

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from .._numerics.leaving_out import BLOCK_ROWS, Smoother
 from .._numerics.linalg import Array, whiten
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,9 @@ class RidgeFit:
         The posterior mean, and the upper Cholesky factor of its precision.
     penalised_rss : float
     rows : TrainingRows
-        Those that are judged.
+        Those that are evaluated.
     folds : ndarray or None
-        Their folds, if batches are to be held out.
+        Their folds, if groups are to be held out.
     root : ndarray of shape (n, 1)
         What each was multiplied by.
     smoother : Smoother
@@ -43,18 +43,19 @@ class RidgeFit:
     rest: dict[int, Smoother]
 
     def rest_of_fold(self, fold: int) -> Smoother:
-        """Return the part of the smoother that belongs to a fold's unjudged rows."""
+        """Return the part of the smoother that belongs to a fold's other rows."""
         return self.rest.get(fold, self.smoother.take(np.zeros(0, dtype=int)))
 
     @property
     def errors(self) -> Array:
-        """Each judged row's, with all of its sample or batch left out."""
+        """Each evaluated row's, with all of its sample or group left out."""
         return self._held_out[0] / self.root
 
     @property
     def variances(self) -> Array:
         """Those of the errors."""
-        # A scan has its sample's noise, however many others share that sample's weight.
+        # A replicate has its sample's noise, however many others share that sample's
+        # weight.
         noise = self.rows.weights / self.rows.sample_weights[self.rows.samples]
         return (np.maximum(self._held_out[1] - 1, 0) + noise) / self.root[:, 0] ** 2
 
@@ -81,15 +82,15 @@ def fit_ridge(
     features: Callable[[Array], tuple[Array, Array]],
     penalty: Array,
     rows: TrainingRows,
-    judged: Array | None = None,
+    evaluated: Array | None = None,
 ) -> RidgeFit:
-    """Fit all the rows, and keep what it takes to hold out the judged ones: by default all.
+    """Fit all the rows, and keep what it takes to hold out those that are `evaluated`.
 
-    The variance that the features miss joins a sample's noise.
+    By default that is all. The variance that the features miss joins a sample's noise.
     """
-    judged = np.arange(len(rows)) if judged is None else judged
+    evaluated = np.arange(len(rows)) if evaluated is None else evaluated
     of_sample, p = rows.sample_weights[rows.samples], len(penalty)
-    folds = rows.folds if rows.awaits_new_batches else np.zeros(len(rows), dtype=int)
+    folds = rows.folds if rows.awaits_new_groups else np.zeros(len(rows), dtype=int)
 
     def weighted(members: Array) -> tuple[Array, Array]:
         F, missed = features(members)
@@ -100,8 +101,8 @@ def fit_ridge(
         blocks = np.array_split(members, 1 + len(members) // BLOCK_ROWS)
         return reduce(np.add, (block.T @ block for block, _ in map(weighted, blocks)))
 
-    kept, root = weighted(judged)
-    others = np.setdiff1d(np.arange(len(rows)), judged)
+    kept, root = weighted(evaluated)
+    others = np.setdiff1d(np.arange(len(rows)), evaluated)
     by_fold = {
         fold: products_of(others[folds[others] == fold])
         for fold in np.unique(folds[others]).tolist()
@@ -123,8 +124,8 @@ def fit_ridge(
         coef=coef,
         factor=factor,
         penalised_rss=float(rss + np.sum(penalty @ coef**2)),
-        rows=rows.take(judged) if len(others) else rows,
-        folds=folds[judged] if rows.awaits_new_batches else None,
+        rows=rows.take(evaluated) if len(others) else rows,
+        folds=folds[evaluated] if rows.awaits_new_groups else None,
         root=root,
         smoother=smoother,
         rest=rest,

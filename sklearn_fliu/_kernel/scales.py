@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from .._numerics.linalg import TINY, Array
 from .._numerics.sparse import eye_array
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 from .kernels import Matern
 
 # For the logs of the amplitude, the length scale and the linear term's factor: where the
@@ -22,7 +22,7 @@ _RELEVANCE_BOUNDS, _RELEVANCE_PRECISION, _IRRELEVANT = (-14.0, 3.0), 1 / 8**2, -
 # curves with random labels seem up to 40 points better classed than they are.
 _CHARGE = 6.0
 
-# The rows are reweighted so many times, by a gamma distribution of this shape.
+# The rows are reweighted this many times, by a gamma distribution of this shape.
 _DRAWS, _EVENNESS = 30, 0.3
 
 
@@ -36,15 +36,15 @@ class Scales(NamedTuple):
     length_scale: float
     linear: float
     relevance: Array
-    evidence: float
+    reml_gain: float
 
 
 class KernelREML:
     """REML on a few hundred rows, for which every matrix can be written out.
 
     `fixed` is the covariance of the unpenalised terms, `linear` that of the others. The
-    differences between scans of a sample join the prior, as in `criteria.REML`. Several
-    responses have a covariance matrix for σ².
+    differences between replicates of a sample join the prior, as in `criteria.REML`.
+    Several responses have a covariance matrix for σ².
     """
 
     def __init__(self, fixed: Array, linear: Array, rows: TrainingRows, p0: int) -> None:
@@ -99,8 +99,10 @@ class KernelREML:
         if count == 1 or (given[1] is not None and kernel.has_length):
             return alike
         chosen = self._tune(kernel, parts, given)
-        evidence = chosen.evidence - _CHARGE * np.log2(count)
-        return chosen._replace(evidence=evidence) if evidence > alike.evidence else alike
+        reml_gain = chosen.reml_gain - _CHARGE * np.log2(count)
+        return (
+            chosen._replace(reml_gain=reml_gain) if reml_gain > alike.reml_gain else alike
+        )
 
     def _tune(
         self, kernel: Matern, parts: Array, given: tuple[float | None, ...]
@@ -140,8 +142,8 @@ class KernelREML:
         logs[free] = np.round(8 * logs[free]) / 8
         amplitude, length, factor, *relevance = np.exp(logs)
         counts = logs[3:] > logs[3:].max() + _IRRELEVANT
-        evidence = null - with_prior(logs)[0]
-        return Scales(amplitude, length, factor, counts * relevance, evidence)
+        reml_gain = null - with_prior(logs)[0]
+        return Scales(amplitude, length, factor, counts * relevance, reml_gain)
 
 
 def _invert(covariance: Array) -> tuple[Array, float]:
@@ -151,10 +153,10 @@ def _invert(covariance: Array) -> tuple[Array, float]:
 
 
 def stacking_weights(errors: Array) -> Array:
-    """Return the weights, from 0 up with sum 1, that best mix these columns of errors."""
+    """Return the weights, from 0 up with sum 1, that best combine these errors."""
     size = np.linalg.norm(errors) or 1.0
     triangle = np.linalg.qr(errors / size, mode="r")
-    # Any multiple of the best mix is best among vectors with that sum.
+    # Any multiple of the best weights is best among vectors with that sum.
     weights = optimize.nnls(
         np.vstack([triangle, np.ones(errors.shape[1])]),
         np.append(np.zeros(len(triangle)), 1),
@@ -165,8 +167,8 @@ def stacking_weights(errors: Array) -> Array:
 def steady_weights(errors: Array) -> Array:
     """Return the mean of those weights over reweightings of the rows.
 
-    The best mix of like views jumps from sample to sample. This mean lowers the squared
-    error by 1% on the numeric tasks of docs/accuracy.md.
+    The best stack of like feature maps jumps from sample to sample. This mean lowers the
+    squared error by 1% on the numeric tasks of docs/accuracy.md.
     """
     rng = np.random.default_rng(0)
     draws = (rng.gamma(_EVENNESS, size=(len(errors), 1)) for _ in range(_DRAWS))

@@ -1,4 +1,4 @@
-"""The view of how the curves of one row move together."""
+"""The feature map of how the curves of one row move together."""
 
 import sys
 from itertools import combinations
@@ -8,22 +8,23 @@ import numpy as np
 
 from .._bases.projector import interpolation
 from .._numerics.linalg import Array, ratio, squared_norms
-from .view import Learnt, Training, View, from_plain, to_plain
+from .feature_map import FeatureMap, Learnt, MapInput, from_plain, to_plain
 
-# Curves are compared at up to so many even points, and shifted by so many of those.
+# Curves are compared at up to this many even points, and shifted by this many of those.
 _MOST_POINTS, _LEAST_POINTS = 512, 8
 _LAGS = (0, 1, -1, 2, -2, 4, -4, 8, -8, 16, -16)
-# Of many curves, so many pairs are kept: those whose correlation varies most between rows.
+# Of many curves, this many pairs are kept: those whose correlation varies most between
+# rows.
 _MOST_PAIRS = 15
 
 
-class Together(View):
+class Together(FeatureMap):
     """The correlation of pairs of curves, at several lags. Each pair is a predictor."""
 
-    words = "how the curves of a row move together"
+    words = "correlation between curves"
     reads_values = True
 
-    def learn(self, training: Training) -> Learnt | None:
+    def learn(self, training: MapInput) -> Learnt | None:
         maps = _to_common_points(training)
         if len(maps) < 2:
             return None
@@ -50,7 +51,7 @@ class Together(View):
         return learnt["gain"] * _correlations(values, learnt["pairs"])
 
 
-def _to_common_points(training: Training) -> dict[int, tuple[Array, Any]]:
+def _to_common_points(training: MapInput) -> dict[int, tuple[Array, Any]]:
     """Return each long enough curve's columns, and their map to the same even points.
 
     Those span what the curves' domains share. If that is little, as for different axes,

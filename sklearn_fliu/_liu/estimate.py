@@ -85,7 +85,7 @@ class Estimate:
 
     @property
     def residual_df(self) -> float:
-        """N − tr H_d, less what is left of the differences between scans."""
+        """N − tr H_d, less what is left of the differences between replicates."""
         problem = self.problem
         whole = problem.nu + problem.n_samples - problem.n
         part = self.shrinkage.sum()
@@ -102,14 +102,14 @@ class Estimate:
 
     @property
     def sigma2(self) -> float:
-        """RSS/(n − tr H_d), or infinity where the fit leaves no residual to judge by."""
+        """RSS/(n − tr H_d), or infinity where the fit leaves no residual."""
         if self.problem.dispersion is not None:
             return self.problem.dispersion
         return self.rss / df if (df := self.residual_df) > 0 else np.inf
 
     @property
     def noise(self) -> float:
-        """The noise variance of one sample, of which `sigma2` counts every scan."""
+        """The noise variance of one sample, of which `sigma2` counts every replicate."""
         return self.sigma2 * (self.problem.n_samples / self.problem.n)
 
     def columns(self, X: Array, members: Array | None = None) -> Array:

@@ -15,8 +15,8 @@ class Criterion(ABC):
     """A score of (λ, α, d) for one target; lower is better."""
 
     is_continuous_at_alpha_0 = True
-    # The step in log λ that a scan can afford.
-    scan_step = 0.2
+    # The step in log λ that a grid search can afford.
+    grid_step = 0.2
 
     def __init__(self, problem: Problem, response: Response) -> None:
         self.problem, self.response = problem, response
@@ -31,7 +31,7 @@ class Criterion(ABC):
         """Return the derivatives by log λ and by α."""
 
     def slope_in_d(self, lam: float, alpha: float, d: float) -> float:
-        """Return the derivative by d, which only a search within a fence asks for."""
+        """Return the derivative by d, which only a search within constraints asks for."""
         raise NotImplementedError
 
     def value(self, lam: float, alpha: float, d: float) -> float:
@@ -53,7 +53,12 @@ class Criterion(ABC):
 
 
 class GCV(Criterion):
-    """n(RSS_LS + u²‖r‖²)/(ν + uτ)², with u = 1−d, r = ŷ_LS − ŷ_R, τ = tr(H_LS − H_R).
+    """Generalized cross-validation: GCV = n‖y − ŷ_d‖² / (n − tr H_d)², as in §2.6.
+
+    It is computed in the reduced form n(RSS_LS + u²‖r‖²)/(ν + uτ)². There u = 1 − d, and
+    r = ŷ_LS − ŷ_R is what the penalty takes from the fitted values. RSS_LS and ν = n − tr
+    H_LS are the residual sum of squares and degrees of freedom of least squares, and τ =
+    tr(H_LS − H_R).
 
     At ν = 0, u cancels (Theorem 3), and the limit at d = 1 is the value at every other d.
     """

@@ -33,10 +33,10 @@ class Moments(NamedTuple):
     factor: Array
 
 
-class Scans(NamedTuple):
-    """Rows that are scans of fewer samples.
+class Replicates(NamedTuple):
+    """Rows that are replicates of fewer samples.
 
-    `between` summarises each sample's mean, with its scans' mean weight. `within` is a
+    `between` summarises each sample's mean, with its replicates' mean weight. `within` is a
     factor of the scatter of X around those means.
     """
 
@@ -67,7 +67,7 @@ def merge(first: Moments, second: Moments, n_features: int) -> Moments:
     return Moments(first.n + second.n, weight, first.mean + share * apart, factor)
 
 
-def summarise_scans(X: Array, Y: Array, weights: Array, samples: Array) -> Scans:
+def summarise_replicates(X: Array, Y: Array, weights: Array, samples: Array) -> Replicates:
     """Split rows of weight above zero by the sample, numbered from 0, that each is of."""
     totals, counts = np.bincount(samples, weights), np.bincount(samples)
     average = sparse.csr_array((weights / totals[samples], (samples, np.arange(len(X)))))
@@ -77,14 +77,14 @@ def summarise_scans(X: Array, Y: Array, weights: Array, samples: Array) -> Scans
     apart = (apart * np.sqrt(weights[repeated, None]))[apart.any(axis=1)]
     with threads_for(min(X.shape)):
         within = triangular_factor(apart) if len(apart) else apart
-    return Scans(summarise(means, average @ Y, totals / counts), within)
+    return Replicates(summarise(means, average @ Y, totals / counts), within)
 
 
-def merge_scans(first: Scans, second: Scans) -> Scans:
-    """Return the scans of both sets of rows, which share no sample."""
+def merge_replicates(first: Replicates, second: Replicates) -> Replicates:
+    """Return the replicates of both sets of rows, which share no sample."""
     within = np.vstack([first.within, second.within])
     between = merge(first.between, second.between, within.shape[1])
-    return Scans(between, triangular_factor(within) if len(within) else within)
+    return Replicates(between, triangular_factor(within) if len(within) else within)
 
 
 def _block(X: Array, Y: Array, weights: Array | None) -> Moments:

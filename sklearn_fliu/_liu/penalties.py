@@ -41,7 +41,7 @@ class Penalty:
         The diagonal part.
     ends : ndarray of shape (q, m)
         Rows with disjoint support. Only second differences have any.
-    slack : ndarray of shape (q,)
+    remainders : ndarray of shape (q,)
         1 − Σ ends²/values, known exactly where subtraction would lose it.
     largest, smallest : float
         ‖R‖₂, and roughly the smallest eigenvalue above zero. Both 0 if R is.
@@ -55,7 +55,7 @@ class Penalty:
 
     values: Array
     ends: Array
-    slack: Array
+    remainders: Array
     largest: float
     smallest: float
     rotate: Callable[[Array], Array]
@@ -93,7 +93,7 @@ def diagonal(values: Array) -> Penalty:
     return Penalty(
         values=values,
         ends=np.zeros((0, len(values))),
-        slack=np.zeros(0),
+        remainders=np.zeros(0),
         largest=float(values.max(initial=0)),
         smallest=float(positive.min()) if len(positive) else 0.0,
         rotate=np.asarray,
@@ -178,7 +178,7 @@ def second_differences(m: int) -> Penalty:
     return Penalty(
         values=laplacian**2,
         ends=np.array([edge * (k % 2 == 0), edge * (k % 2 == 1)]),
-        slack=np.array([2 / m, 0.0]),
+        remainders=np.array([2 / m, 0.0]),
         largest=largest,
         # 4.73 is the lowest frequency of a free beam, the limit for large m.
         smallest=min((4.73 / m) ** 4, largest),
@@ -225,7 +225,7 @@ def block_diagonal(blocks: Sequence[Penalty]) -> Penalty:
     return Penalty(
         values=values[order],
         ends=linalg.block_diag(*(block.ends for block in blocks))[:, order],
-        slack=np.concatenate([block.slack for block in blocks]),
+        remainders=np.concatenate([block.remainders for block in blocks]),
         largest=max(block.largest for block in blocks),
         smallest=min((b.smallest for b in blocks if b.smallest), default=0.0),
         rotate=rotate,
@@ -253,7 +253,7 @@ class InverseRoot:
             self.null, self._gap = self._ends, np.zeros(0)
             return
         relief = alpha * ratio(self._scale**2, penalty.values, 0.0)
-        self._gap = gap = np.sqrt(penalty.slack + penalty.ends**2 @ relief)
+        self._gap = gap = np.sqrt(penalty.remainders + penalty.ends**2 @ relief)
         self._boost = ratio(1.0, gap * (1 + gap), -1.0)
 
         flat = np.flatnonzero(spectrum == 0)

@@ -10,7 +10,7 @@ from .gcv import Bounds, Criterion
 from .problem import Problem, Response
 from .spectrum import Spectrum
 
-# Values of λ are taken in batches, so that arrays of about this size stay in cache.
+# Values of λ are taken in groups, so that arrays of about this size stay in cache.
 _CACHED_NUMBERS = 2**14
 
 
@@ -23,7 +23,7 @@ class Leverages:
         The left singular vectors of Z.
     free_leverage : ndarray of shape (n,)
         The leverage from the unpenalised terms alone.
-    slack : ndarray of shape (n,)
+    one_minus_leverage : ndarray of shape (n,)
         1 − H_LS,ii, and exactly 0 for a row that least squares must interpolate.
     residuals, loo : ndarray of shape (n_targets, n)
         The residuals and the leave-one-out residuals of least squares.
@@ -42,19 +42,19 @@ class Leverages:
         dual = self.U / problem.s
         # Below this, the rank of Z falls when the row leaves.
         floor = (problem.tolerance**2 * squared_norms(dual)) + (1e3 * EPS) ** 2
-        slack = _slack(Q) if problem.nu else np.zeros(len(Q))
-        self.slack = slack * (slack > floor)
+        one_minus_leverage = _slack(Q) if problem.nu else np.zeros(len(Q))
+        self.one_minus_leverage = one_minus_leverage * (one_minus_leverage > floor)
 
         residuals = (root * problem.residualise(Y, free)).T
         for _ in range(2):  # once more, for the small residuals of influential rows
             residuals = residuals - residuals @ Q @ Q.T
-        self.residuals = residuals * (self.slack > 0)
+        self.residuals = residuals * (self.one_minus_leverage > 0)
 
         # For an interpolated row it is (Ky)ᵢ/Kᵢᵢ with K = (ZZ')⁺.
         c = np.array([response.c for response in problem.responses])
         interpolated = ratio(c / problem.s @ dual.T, squared_norms(dual), 0.0)
-        regular = ratio(self.residuals, self.slack, 0.0)
-        self.loo = np.where(self.slack > 0, regular, interpolated)
+        regular = ratio(self.residuals, self.one_minus_leverage, 0.0)
+        self.loo = np.where(self.one_minus_leverage > 0, regular, interpolated)
 
     def rotated(self, spectrum: Spectrum) -> Array:
         """Return U in the spectrum's coordinates, keeping the last one for its gradient."""
@@ -66,17 +66,17 @@ class Leverages:
         """Flag the rows that unpenalised terms fit exactly, whatever λ is."""
         unpenalised = self.U @ spectrum.A[:, spectrum.penalised == 0]
         leverage = self.free_leverage + squared_norms(unpenalised)
-        return (self.slack == 0) & (leverage > 1 - 1e-12)
+        return (self.one_minus_leverage == 0) & (leverage > 1 - 1e-12)
 
 
 def _slack(Q: Array) -> Array:
     """Return 1 − ‖Qᵢ‖², as a sum of squares where subtraction would lose it."""
-    slack = 1 - squared_norms(Q)
-    close = np.flatnonzero(slack < 1e-4)
+    one_minus_leverage = 1 - squared_norms(Q)
+    close = np.flatnonzero(one_minus_leverage < 1e-4)
     columns = Q[close] @ Q.T
     columns[np.arange(len(close)), close] -= 1
-    slack[close] = squared_norms(columns)
-    return slack
+    one_minus_leverage[close] = squared_norms(columns)
+    return one_minus_leverage
 
 
 def _differences(
@@ -94,7 +94,7 @@ def _differences(
 class RowCriterion(Criterion):
     """The mean square of errors built from r = ŷ_LS − ŷ_R and t = diag(H_LS − H_R)."""
 
-    scan_step = 0.5
+    grid_step = 0.5
 
     def __init__(self, problem: Problem, response: Response, leverages: Leverages) -> None:
         super().__init__(problem, response)
@@ -123,11 +123,11 @@ class RowCriterion(Criterion):
         if self.leverages.unpredictable(spectrum).any():
             return values, d
         U = self.leverages.rotated(spectrum)
-        for batch, r, t in _differences(U, z, spectrum.shrinkage(lams)):
+        for group, r, t in _differences(U, z, spectrum.shrinkage(lams)):
             if d_bounds[0] < d_bounds[1]:
-                # A scan over many λ only needs to rank them.
-                d[batch] = self._best_d(r, t, d_bounds, exact=len(lams) == 1)
-            values[batch] = squared_norms(self._errors(r, t, d[batch, None])) / len(U)
+                # A grid search over many λ only needs to rank them.
+                d[group] = self._best_d(r, t, d_bounds, exact=len(lams) == 1)
+            values[group] = squared_norms(self._errors(r, t, d[group, None])) / len(U)
         return values, d
 
     def gradient(self, lam: float, alpha: float, d: float) -> Array:
@@ -146,42 +146,61 @@ class RowCriterion(Criterion):
 
 
 class PRESS(RowCriterion):
-    """The mean of ((y − ŷ_d)ᵢ / (1 − H_d,ii))², as in §2.6."""
+    """PRESS, the mean of ((y − ŷ_d)ᵢ / (1 − H_d,ii))², as in §2.6.
+
+    Each term is computed in the reduced form (eᵢ + u·rᵢ)/(1 − hᵢ + u·tᵢ). There u = 1 − d;
+    eᵢ and hᵢ are the residual and the leverage under least squares; and rᵢ = (ŷ_LS − ŷ_R)ᵢ
+    and tᵢ = (H_LS − H_R)ᵢᵢ are what the penalty takes from the fitted value and from the
+    leverage.
+    """
 
     def _u(self, d: Array | float) -> Array:
         # u = 1 − d cancels in an interpolated row, which gives its limit at d = 1.
-        return np.where(self.leverages.slack > 0, 1 - d, 1.0)
+        return np.where(self.leverages.one_minus_leverage > 0, 1 - d, 1.0)
 
     def _errors(self, r: Array, t: Array, d: Array | float) -> Array:
         u = self._u(d)
-        return ratio(self.residual + u * r, self.leverages.slack + u * t, np.inf)
+        return ratio(
+            self.residual + u * r, self.leverages.one_minus_leverage + u * t, np.inf
+        )
 
     def _slopes(self, r: Array, t: Array, d: float) -> tuple[Array, Array]:
         u = self._u(d)
-        by_r = u / (self.leverages.slack + u * t)
+        by_r = u / (self.leverages.one_minus_leverage + u * t)
         return by_r, -by_r * self._errors(r, t, d)
 
     def _slopes_in_d(self, r: Array, t: Array, d: float) -> Array:
-        slack = self.leverages.slack
-        return (self._errors(r, t, d) * t - r) / (slack + self._u(d) * t) * (slack > 0)
+        one_minus_leverage = self.leverages.one_minus_leverage
+        return (
+            (self._errors(r, t, d) * t - r)
+            / (one_minus_leverage + self._u(d) * t)
+            * (one_minus_leverage > 0)
+        )
 
     def _best_d(self, r: Array, t: Array, d_bounds: Bounds, exact: bool) -> Array:
-        """Scan d, then take Gauss–Newton steps within the best bracket."""
+        """Search a grid of d, then take Gauss–Newton steps within the best bracket."""
         low, high = np.arcsinh(8 * (1 - np.array(d_bounds)))
         count = 3 + int(low - high)
         grid = np.clip(1 - np.sinh(np.linspace(low, high, count)) / 8, *d_bounds)
         grid[[0, -1]] = d_bounds
-        e, slack = self.residual, self.leverages.slack
-        kept = slack > 0
+        e, one_minus_leverage = self.residual, self.leverages.one_minus_leverage
+        kept = one_minus_leverage > 0
         if not kept.all():
-            e, slack, r, t = e[kept], slack[kept], r[:, kept], t[:, kept]
+            e, one_minus_leverage, r, t = (
+                e[kept],
+                one_minus_leverage[kept],
+                r[:, kept],
+                t[:, kept],
+            )
         with np.errstate(divide="ignore"):  # above d = 1, a row's H_d,ii can pass 1
-            scan = [squared_norms((e + u * r) / (slack + u * t)) for u in 1 - grid]
+            scan = [
+                squared_norms((e + u * r) / (one_minus_leverage + u * t)) for u in 1 - grid
+            ]
         best = np.argmin(scan, axis=0)
         d, left, right = (grid[np.clip(best + k, 0, count - 1)] for k in (0, -1, 1))
         for _ in range(30 if exact else 1):
             u = 1 - d[:, None]
-            inverse = 1 / (slack + u * t)
+            inverse = 1 / (one_minus_leverage + u * t)
             error = (e + u * r) * inverse
             slope = (error * t - r) * inverse
             first = np.einsum("ij,ij->i", error, slope)

@@ -18,7 +18,7 @@ from .._numerics.linalg import (
     squared_norms,
     svd,
 )
-from .moments import Moments, Scans
+from .moments import Moments, Replicates
 from .penalties import Penalty, block_diagonal
 from .spectrum import Spectrum
 
@@ -67,7 +67,7 @@ class Design:
         return replace(self, scale=self.scale * np.append(divisors, 1.0)[self.curve])
 
     def repeated(self, count: int) -> "Design":
-        """Return the design of so many copies of [1 X] side by side, with no intercept."""
+        """Return the design of `count` copies of [1 X] side by side, with no intercept."""
         starts = 1 + (1 + self.n_features) * np.arange(count)[:, None]
         return Design(
             count * (1 + self.n_features),
@@ -148,7 +148,7 @@ class Problem:
     n, p0, nu : int
         The rows, the unpenalised dimension, and ν = n − tr H_LS.
     n_samples : int
-        The independent samples among the rows: fewer than n if there are `scans`.
+        The independent samples among the rows: fewer than n if there are `replicates`.
     dispersion : float or None
         σ², if it is known.
     scores : ndarray
@@ -163,12 +163,12 @@ class Problem:
         self,
         moments: Moments,
         design: Design,
-        scans: Scans | None = None,
+        replicates: Replicates | None = None,
         dispersion: float | None = None,
     ) -> None:
-        self.moments, self.design, self.scans = moments, design, scans
+        self.moments, self.design, self.replicates = moments, design, replicates
         self.n, self.weight, self.dispersion = moments.n, moments.weight, dispersion
-        self.n_samples = scans.between.n if scans else moments.n
+        self.n_samples = replicates.between.n if replicates else moments.n
         self.projection = projection = Projection(moments, design.free)
         self.p0 = projection.root.shape[1]
 
@@ -207,7 +207,7 @@ class Problem:
 
     def with_design(self, design: Design) -> "Problem":
         """Return the problem of the same rows under another design."""
-        return Problem(self.moments, design, self.scans, self.dispersion)
+        return Problem(self.moments, design, self.replicates, self.dispersion)
 
     def with_penalty(self, penalty: Penalty) -> "Problem":
         """Return the same under a penalty with the same rotation, at next to no cost."""
@@ -218,12 +218,12 @@ class Problem:
 
     def of_samples(self) -> "Problem":
         """Return the problem with one row for each sample."""
-        if self.scans is None:
+        if self.replicates is None:
             return self
-        return Problem(self.scans.between, self.design, None, self.dispersion)
+        return Problem(self.replicates.between, self.design, None, self.dispersion)
 
     def within(self, alpha: float) -> Spectrum | None:
-        """Return the decomposition of the differences between scans, if there are any."""
+        """Return the decomposition of the differences between any replicates."""
         if not len(self._differences):
             return None
         if alpha not in self._within:
@@ -237,9 +237,9 @@ class Problem:
 
     @cached_property
     def _differences(self) -> Array:
-        if self.scans is None or not len(self.scans.within):
+        if self.replicates is None or not len(self.replicates.within):
             return self.W[:0]
-        _, s, right = svd(self.split(self.scans.within, intercept=0.0)[0])
+        _, s, right = svd(self.split(self.replicates.within, intercept=0.0)[0])
         rank = min(int(np.sum(s > self.tolerance)), self.n - self.n_samples)
         return s[:rank, None] * right()[:rank]
 

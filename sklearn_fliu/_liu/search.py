@@ -1,4 +1,4 @@
-"""Minimising a criterion over λ and α: a coarse scan, then SLSQP (§2.6)."""
+"""Minimising a criterion over λ and α: a coarse grid search, then SLSQP (§2.6)."""
 
 from dataclasses import dataclass, replace
 from functools import cache
@@ -8,23 +8,20 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._numerics.linalg import Array
-from .fence import Fence
 from .gcv import Bounds, Criterion
 from .problem import Problem
 
 # The default range of λ reaches this factor beyond the spectrum of Z on both sides.
 _REACH = 1e8
-_ALPHAS = 10
+N_ALPHAS = 10
 _MAX_STARTS = 3
-# A basin is polished if the scan puts it within this deviance of the best one.
+# A basin is polished if the grid search puts it within this deviance of the best one.
 _MARGIN = 1.0
-# Neighbours in the scan that differ by less than this are on a plateau.
+# Neighbours on the grid that differ by less than this are on a plateau.
 _FLAT = 1e-2
-_MAX_ITERATIONS = 200
+MAX_ITERATIONS = 200
 # The relative change in the criterion at which SLSQP stops.
 _TOLERANCE = 1e-9
-# SLSQP may end so many degrees of freedom beyond a fence.
-_LEEWAY = 1e-7
 
 
 class Point(NamedTuple):
@@ -126,8 +123,8 @@ class Space:
         return np.linspace(max(low, 0), high, count)
 
 
-class _Start(NamedTuple):
-    """The best λ that the scan found for one α."""
+class Start(NamedTuple):
+    """The best λ that the grid search found for one α."""
 
     deviance: float
     log_lam: float
@@ -138,12 +135,12 @@ class _Start(NamedTuple):
 
 def search(criterion: Criterion, space: Space, d_bounds: Bounds) -> Point:
     """Minimise the criterion, with d at its best within `d_bounds` at every point."""
-    lams = space.lams(criterion.scan_step)
-    scan = [_scan(criterion, space, d_bounds, lams, t) for t in space.ts(_ALPHAS)]
-    starts = _basins(criterion, scan)
+    lams = space.lams(criterion.grid_step)
+    grid = [best_on_grid(criterion, space, d_bounds, lams, t) for t in space.ts(N_ALPHAS)]
+    starts = _basins(criterion, grid)
     if space.fixed_alpha is None and criterion.is_continuous_at_alpha_0:
         starts.insert(
-            0, _scan(criterion, replace(space, fixed_alpha=0.0), d_bounds, lams, 0)
+            0, best_on_grid(criterion, replace(space, fixed_alpha=0.0), d_bounds, lams, 0)
         )
 
     limit = min(start.deviance for start in starts) + _MARGIN
@@ -155,41 +152,10 @@ def search(criterion: Criterion, space: Space, d_bounds: Bounds) -> Point:
     return next(point for deviance, point in ends if deviance <= limit)
 
 
-def search_within(
-    criterion: Criterion, space: Space, d_bounds: Bounds, fence: Fence
-) -> Point:
-    """Minimise the criterion over λ, α and d, subject to the fence's two limits."""
-    d_bounds = d_bounds[0], min(d_bounds[1], fence.most_d)
-    places = [(space, t) for t in space.ts(_ALPHAS)]
-    if space.fixed_alpha is None:
-        places.append((replace(space, fixed_alpha=0.0), 0.0))
-    scan = [_scan_within(criterion, *place, d_bounds, fence) for place in places]
-    start = min(scan, key=lambda start: start.deviance)
-    return _polish_within(criterion, d_bounds, fence, start)
-
-
-def _scan_within(
-    criterion: Criterion, space: Space, t: float, d_bounds: Bounds, fence: Fence
-) -> _Start:
-    """Scan λ from the fence up, at the least d. Then give the best its own d."""
-    alpha, least_d = space.alpha(t), d_bounds[0]
-    least_lam = fence.least_lam(alpha, space.lam_bounds)
-    if fence.margins(least_lam, alpha, least_d)[1] < -_LEEWAY:
-        # α = 0 leaves more unpenalised than the fence allows.
-        return _Start(np.inf, np.log(least_lam), t, least_d, space)
-    lams = space.lams(criterion.scan_step)
-    lams = np.append(lams[lams > 1.01 * least_lam], least_lam)
-    start = _scan(criterion, space, (least_d, least_d), lams, t)
-    lam = space.lam(start.log_lam)
-    most_d = min(d_bounds[1], float(fence.greatest_d(lam, alpha)))
-    values, ds = criterion.profile(np.array([lam]), alpha, (least_d, most_d))
-    return start._replace(deviance=criterion.deviance(values)[0], d=ds[0])
-
-
-def _scan(
+def best_on_grid(
     criterion: Criterion, space: Space, d_bounds: Bounds, lams: Array, t: float
-) -> _Start:
-    """Scan λ at one α, skipping most of the values that barely move the fit."""
+) -> Start:
+    """Search a grid of λ at one α, skipping most of the values that barely move the fit."""
     squares = criterion.problem.spectrum(space.alpha(t)).sigma ** 2
     reach = 100 * max(1.0, 1 - d_bounds[0])
     taken = (lams > squares.min() / reach) & (lams < squares.max() * reach)
@@ -198,23 +164,23 @@ def _scan(
     x, y = np.log(lams[taken]), criterion.deviance(values)
     j = int(y.argmin())
     if not (0 < j < len(x) - 1 and np.isfinite(y[j - 1] + y[j + 1])):
-        return _Start(y[j], x[j], t, ds[j], space)
+        return Start(y[j], x[j], t, ds[j], space)
     # The vertex of a parabola, since neighbouring α differ by less than the grid's error.
     before, after = ((y[k] - y[j]) / (x[k] - x[j]) for k in (j - 1, j + 1))
     curvature = (after - before) / (x[j + 1] - x[j - 1])
     shift = (x[j - 1] - x[j] - before / curvature) / 2
-    return _Start(y[j] - curvature * shift**2, x[j] + shift, t, ds[j], space)
+    return Start(y[j] - curvature * shift**2, x[j] + shift, t, ds[j], space)
 
 
-def _basins(criterion: Criterion, scan: list[_Start]) -> list[_Start]:
+def _basins(criterion: Criterion, grid: list[Start]) -> list[Start]:
     """Return the lowest few points that have a minimum along α beside them.
 
-    Those are the scan's local minima, and the points that slope down towards a
+    Those are the grid's local minima, and the points that slope down towards a
     higher neighbour, since a dip must then lie between the two.
     """
-    values = [np.inf, *(start.deviance for start in scan), np.inf]
+    values = [np.inf, *(start.deviance for start in grid), np.inf]
     starts = []
-    for before, start, after in zip(values, scan, values[2:], strict=False):
+    for before, start, after in zip(values, grid, values[2:], strict=False):
         is_minimum = before > start.deviance <= after
         rises = max(before, after) > start.deviance + _FLAT
         is_close = start.deviance < min(values) + _MARGIN
@@ -224,17 +190,17 @@ def _basins(criterion: Criterion, scan: list[_Start]) -> list[_Start]:
             and (_slope_in_alpha(criterion, start) < 0) == (after > before)
         ):
             starts.append(start)
-    return sorted(starts, key=lambda start: start.deviance)[:_MAX_STARTS] or scan[-1:]
+    return sorted(starts, key=lambda start: start.deviance)[:_MAX_STARTS] or grid[-1:]
 
 
-def _slope_in_alpha(criterion: Criterion, start: _Start) -> float:
+def _slope_in_alpha(criterion: Criterion, start: Start) -> float:
     lam, alpha = start.space.lam(start.log_lam), start.space.alpha(start.t)
     return float(criterion.gradient(lam, alpha, start.d)[1])
 
 
-def _polish(criterion: Criterion, d_bounds: Bounds, scanned: _Start) -> tuple[float, Point]:
+def _polish(criterion: Criterion, d_bounds: Bounds, on_grid: Start) -> tuple[float, Point]:
     """Run SLSQP, and return the best point that it saw with its deviance."""
-    space, start = scanned.space, np.array([scanned.log_lam, scanned.t])
+    space, start = on_grid.space, np.array([on_grid.log_lam, on_grid.t])
     seen: list[tuple[float, Point]] = []
     low, high = np.column_stack([np.log(space.lam_bounds), space.t_bounds])
 
@@ -271,54 +237,7 @@ def _polish(criterion: Criterion, d_bounds: Bounds, scanned: _Start) -> tuple[fl
         jac=True,
         method="SLSQP",
         bounds=list(zip(low, high, strict=True)),
-        options={"ftol": min(tolerance / scale, 1e-2), "maxiter": _MAX_ITERATIONS},
+        options={"ftol": min(tolerance / scale, 1e-2), "maxiter": MAX_ITERATIONS},
     )
     deviance, point = min(seen, key=lambda entry: entry[0])
     return deviance, point._replace(failure=None if result.success else result.message)
-
-
-def _polish_within(
-    criterion: Criterion, d_bounds: Bounds, fence: Fence, scanned: _Start
-) -> Point:
-    """Run SLSQP on (log λ, t, d) under the fence, and return the best point within it."""
-    space, start = scanned.space, np.array([scanned.log_lam, scanned.t, scanned.d])
-    low, high = np.column_stack([np.log(space.lam_bounds), space.t_bounds, d_bounds])
-    seen = [(scanned.deviance, Point(space.lam(start[0]), space.alpha(start[1]), start[2]))]
-
-    def located(x: Array) -> tuple[tuple[float, float, float], Array]:
-        """Return (λ, α, d), and what turns derivatives by them into those by x."""
-        log_lam, t, d = np.clip(x, low, high)
-        chain = np.array([1, space.alpha_slope(t), 1]) * (low < high)
-        return (space.lam(log_lam), space.alpha(t), float(d)), chain
-
-    def objective(x: Array) -> tuple[float, Array]:
-        at, chain = located(x)
-        value = criterion.value(*at)
-        deviance = float(criterion.deviance(np.array(value)))
-        if not np.isfinite(deviance):
-            return 1e10, np.zeros(3)
-        if fence.margins(*at).min() >= -_LEEWAY:
-            seen.append((deviance, Point(*at)))
-        gradient = np.append(criterion.gradient(*at), criterion.slope_in_d(*at))
-        return deviance - scanned.deviance, criterion.deviance_slope(
-            value
-        ) * gradient * chain
-
-    def margin_gradients(x: Array) -> Array:
-        at, chain = located(x)
-        return fence.gradients(*at) * chain
-
-    minimize(
-        objective,
-        start,
-        jac=True,
-        method="SLSQP",
-        bounds=list(zip(low, high, strict=True)),
-        constraints={
-            "type": "ineq",
-            "fun": lambda x: fence.margins(*located(x)[0]),
-            "jac": margin_gradients,
-        },
-        options={"ftol": _LEEWAY, "maxiter": _MAX_ITERATIONS},
-    )
-    return min(seen, key=lambda entry: entry[0])[1]

@@ -12,11 +12,12 @@ from .._bases.feature_names import Layout
 from .._checks import is_number, is_one_of, listed, named_rows, require, warn
 from .._input.containers.mistakes import warn_of_lookalikes
 from .._input.containers.targets import label_values, read_labels
-from .._input.suspect_rows import made_rows, wild_curves
 from .._input.training import RowOptions, training_rows
 from .._numerics.linalg import Array, ratio
-from .._rows import TrainingRows
+from .._rows.suspect_rows import made_rows, outlying_curves
+from .._rows.training_rows import TrainingRows
 from .._tuning.settings import Settings
+from ..exceptions import FitWarning
 from .model import Model, Screened
 from .training import Known, Targets
 
@@ -122,13 +123,13 @@ class Classifier(ClassifierMixin, Model):
         *,
         is_chunk: bool,
     ) -> Screened:
-        """Set aside wild curves. Rows that were made from others become a class weight.
+        """Set aside outlying curves. Rows that were made from others become a class weight.
 
         `class_weight` is about all the rows, so chunks get it once they are joined.
         """
         Y, classes = targets
         if settings.tunes:
-            weights = _without_wild_curves(Z, Y, weights, layout)
+            weights = _without_outlying_curves(Z, Y, weights, layout)
         rows = training_rows(Z, Y, weights, layout, RowOptions())
         totals = rows.weights @ rows.Y
         class_weights = np.ones(len(classes))
@@ -142,7 +143,7 @@ class Classifier(ClassifierMixin, Model):
         return Screened(weights, class_weights)
 
     def _weigh_classes(self, classes: Array, totals: Array) -> Array:
-        """Return what `class_weight` says of classes whose rows weigh so much in all."""
+        """Return what `class_weight` says of classes with these total weights."""
         if len(classes) < 2:
             raise ValueError(
                 f"y has only 1 class, {listed(classes)}, but a classifier needs 2."
@@ -164,21 +165,22 @@ class Classifier(ClassifierMixin, Model):
         return np.array(factors, dtype=float)
 
 
-def _without_wild_curves(
+def _without_outlying_curves(
     Z: Array, Y: Array, weights: Array | None, layout: Layout
 ) -> Array | None:
     rows = training_rows(Z, Y, weights, layout, RowOptions())
     if not len(rows):
         return weights
-    is_wild = wild_curves(rows, layout)
-    if not is_wild.any():
+    is_outlying = outlying_curves(rows, layout)
+    if not is_outlying.any():
         return weights
     warn(
-        f"Rows {named_rows(rows.positions[is_wild])} of X have curves far beyond all "
+        f"Rows {named_rows(rows.positions[is_outlying])} of X have curves far beyond all "
         "the others, and would dominate the fit, so they are left out. Check their "
-        "units, and correct or drop them."
+        "units, and correct or drop them.",
+        FitWarning,
     )
-    return _without(rows, is_wild, len(Z))
+    return _without(rows, is_outlying, len(Z))
 
 
 def _without(rows: TrainingRows, is_out: Array, n: int) -> Array:

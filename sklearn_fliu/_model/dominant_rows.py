@@ -8,19 +8,20 @@ import numpy as np
 
 from .._bases.feature_names import Layout
 from .._checks import check_magnitudes, held_warnings, named_rows, warn
-from .._input.summaries import Suspect
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
 from .._numerics.linalg import Array, ratio
 from .._numerics.sampling import evenly
 from .._numerics.threads import threads_for
-from .._rows import TrainingRows
+from .._rows.summaries import Suspect
+from .._rows.training_rows import TrainingRows
 from .._tuning.design import build_design
 from .._tuning.held_out import residuals_of, without_each
 from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
+from ..exceptions import FitWarning
 
-# A row is put to the test of a refit if its y or its error lies so many robust standard
+# A row is put to the test of a refit if its y or its error lies this many robust standard
 # deviations out. With fewer rows, their spread says too little.
 _SUSPECT, _MIN_SAMPLES = 7.0, 12
 # It dominates if it adds this multiple of the noise variance to the others' errors.
@@ -29,7 +30,11 @@ _HARM = 2.0
 # leverage cannot hide.
 _MAX_HELD_OUT = 1_000
 
-_DOMINATES = "dominates the fit"
+
+class DominantRowWarning(FitWarning):
+    """One row, whose name is `row`, dominates the fit."""
+
+    row: str
 
 
 def warn_of_dominant_row(
@@ -58,7 +63,7 @@ def _find_suspect(
     root = np.sqrt(np.minimum(rows.weights, np.median(rows.weights)))[:, None]
     errors = residuals_of(fits, rows)
     if errors.size <= _MAX_HELD_OUT and rows.X.size <= 100 * _MAX_HELD_OUT:
-        singly = replace(rows, batches=None)
+        singly = replace(rows, groups=None)
         errors = np.hstack(
             [without_each(f, singly, errors[:, [j]])[0] for j, f in enumerate(fits)]
         )
@@ -67,9 +72,9 @@ def _find_suspect(
     if distance < _SUSPECT:
         return None
 
-    is_own = rows.samples == rows.samples[row]
+    is_suspect = rows.samples == rows.samples[row]
     every = rows.of_target(target)
-    others = every.take(np.flatnonzero(~is_own))
+    others = every.take(np.flatnonzero(~is_suspect))
     with_it, without = _default_fit(every, layout), _default_fit(others, layout)
     if not np.isfinite(without.noise):  # it interpolates, and so shows no harm
         return None
@@ -111,23 +116,26 @@ def naming_each_row_once() -> Iterator[None]:
     """Pass on the warnings of this block, but only the first about each dominant row."""
     with held_warnings() as held:
         yield
-    firsts: dict[str, str | Warning] = {}
-    for message in held:
-        firsts.setdefault(str(message).partition(_DOMINATES)[0], message)
-    for message in firsts.values():
-        warn(message)
+    firsts: dict[str, Warning] = {}
+    for warning in held:
+        subject = warning.row if isinstance(warning, DominantRowWarning) else str(warning)
+        firsts.setdefault(subject, warning)
+    for warning in firsts.values():
+        warn(warning)
 
 
 def _warn(name: str, added: float) -> None:
-    warn(
-        f"Row {name} {_DOMINATES}: with it, the error on the other "
+    warning = DominantRowWarning(
+        f"Row {name} dominates the fit: with it, the error on the other "
         f"rows is about {np.sqrt(1 + added):.1f} times as large. If it is a total, a "
         "mistyped value or a bad curve, correct or drop it."
     )
+    warning.row = name
+    warn(warning)
 
 
 def suspect_in_chunk(rows: TrainingRows, layout: Layout) -> Suspect | None:
-    """Find a chunk's most suspect row by a quick ridge fit. All the rows then judge it."""
+    """Find a chunk's most suspect row by a quick ridge fit."""
     if rows.n_samples < _MIN_SAMPLES:
         return None
     if np.isnan(rows.Y).any():
@@ -148,7 +156,7 @@ def _fits(
 ) -> list[Estimate]:
     check_magnitudes(rows.moments, layout.n_features)
     design = build_design(layout, settings, rows.moments)
-    problem = Problem(rows.moments, design, rows.scans)
+    problem = Problem(rows.moments, design, rows.replicates)
     tuner = Tuner(problem, settings, None, layout)
     return [tuner.tune(response).fit for response in problem.responses[:count]]
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -11,12 +12,12 @@ import pandas as pd
 from .._bases.feature_names import Layout
 from .._checks import is_number, listed, position_of_target
 from .._input.reading.state import layout_of
-from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._liu.moments import Moments
 from .._liu.problem import Design, Problem
 from .._numerics.linalg import Array, ratio, squared_norms
-from .._rows import ENOUGH_BATCHES
+from .._rows.summaries import RowSummary
+from .._rows.training_rows import ENOUGH_GROUPS
 from .._tuning.alpha_prior import FLAT, AlphaPrior
 from .._tuning.averaging import likely_fits, median_fit
 from .._tuning.design import (
@@ -33,10 +34,10 @@ from .._tuning.settings import Settings
 from .._tuning.tuner import Tuner
 from .._uncertainty.curve_tests import curve_p_values
 from .._uncertainty.posterior import Posterior, t_quantile
-from .evidence import BatchEvidence
+from .held_out import GroupStatistics
 
-# With fewer batches, no p-value below 0.05 could rest on them alone.
-MIN_BATCHES = 5
+# With fewer groups, no p-value below 0.05 could rest on them alone.
+MIN_GROUPS = 5
 
 
 class Errors(NamedTuple):
@@ -112,7 +113,9 @@ class Fitted:
 
     def _problem(self, scales: Moments | Array) -> Problem:
         design = self._design(scales)
-        return Problem(self.moments, design, self.summary.scans, self.state["dispersion"])
+        return Problem(
+            self.moments, design, self.summary.replicates, self.state["dispersion"]
+        )
 
     def _design(self, scales: Moments | Array) -> Design:
         return build_design(self.layout, self.settings, scales)
@@ -292,18 +295,18 @@ class Fitted:
         """Return the variance of new rows' fitted values, over that of the noise."""
         return leverages_of(self.estimates[self.state["evidence"]["freest"]], Z)
 
-    # Batches
+    # Groups
 
     @property
-    def batches(self) -> BatchEvidence | None:
-        """What held-out batches say, if the fit had any."""
-        evidence = self.state["evidence"]
-        return evidence and evidence["batches"]
+    def groups(self) -> GroupStatistics | None:
+        """What held-out groups say, if the fit had any."""
+        statistics = self.state["evidence"]
+        return statistics and statistics["batches"]
 
     @property
-    def batch_variances(self) -> Array | float:
-        """The least variance of each output for a row of a new batch."""
-        return self.batches["variances"] if self.batches else 0.0
+    def group_variances(self) -> Array | float:
+        """The least variance of each output for a row of a new group."""
+        return self.groups["variances"] if self.groups else 0.0
 
     def interval_multiples(self, level: float) -> Array:
         """Return the multiple of each output's standard deviation that covers a new row."""
@@ -311,40 +314,40 @@ class Fitted:
         return self._multiples(df, level)
 
     def _multiples(self, df: Array | float, level: float) -> Array:
-        if not self.batches:
+        if not self.groups:
             return t_quantile(df, level)
-        multiples = t_quantile(np.minimum(df, self.batches["df"]), level)
-        return multiples * np.sqrt(self.batches["allowance"])
+        multiples = t_quantile(np.minimum(df, self.groups["df"]), level)
+        return multiples * np.sqrt(self.groups["allowance"])
 
-    def with_batches(
+    def with_groups(
         self, errors: Errors, forms: Array, outputs: Array | None = None
     ) -> Errors:
         """Widen the errors of forms in [intercept, coefficients] to the jackknife's.
 
-        `outputs` mixes the rows of `coef_`, if the errors are not one for each.
+        `outputs` combines the rows of `coef_`, if the errors are not one for each.
         """
-        if not self.batches:
+        if not self.groups:
             return errors
-        factor = self.batches["jackknife"]
+        factor = self.groups["jackknife"]
         factor = factor if outputs is None else outputs @ factor
         std = np.sqrt(np.sum((factor @ forms.T) ** 2, axis=0)).T
-        df = max(min(len(factor), self.batches["n"]) - 1, 1)
+        df = max(min(len(factor), self.groups["n"]) - 1, 1)
         return Errors(np.maximum(errors.std, std), np.minimum(errors.df, df))
 
     def floored(self, p_values: Array) -> Array:
-        """Raise p-values to the chance that so few batches all agree by luck."""
-        if self.batches and self.batches["n"] < MIN_BATCHES:
-            return np.maximum(p_values, 0.5 ** (self.batches["n"] - 1))
+        """Raise p-values to the chance that so few groups all agree by luck."""
+        if self.groups and self.groups["n"] < MIN_GROUPS:
+            return np.maximum(p_values, 0.5 ** (self.groups["n"] - 1))
         return p_values
 
-    def doubt_about_batches(self) -> str:
-        """Say so if the batches are too few to tell, and else return ""."""
-        if not self.batches or self.batches["n"] >= MIN_BATCHES:
+    def caveat_about_groups(self) -> str:
+        """Say so if the groups are too few to tell, and else return ""."""
+        if not self.groups or self.groups["n"] >= MIN_GROUPS:
             return ""
         return (
-            f"The batches, {self.batches['n']} in all, are too few to tell an effect from "
+            f"The groups, {self.groups['n']} in all, are too few to tell an effect from "
             "their differences, so no p-value is small and bands are rough. That takes "
-            f"{MIN_BATCHES} or more."
+            f"{MIN_GROUPS} or more."
         )
 
     # Bands and windows
@@ -353,7 +356,7 @@ class Fitted:
         """Return the errors of these linear forms, which are as for `Posterior.root`."""
         errors = self._errors(forms, joint=joint)
         of_columns = forms[:, : self.layout.n_features]
-        return self.with_batches(errors, np.insert(of_columns, 0, 0.0, axis=1))
+        return self.with_groups(errors, np.insert(of_columns, 0, 0.0, axis=1))
 
     def _errors(self, forms: Array, *, joint: bool) -> Errors:
         chosen = [pair.joint if joint else pair.pointwise for pair in self.band_posteriors]
@@ -379,6 +382,8 @@ class Fitted:
             "alpha": "fixed" if is_number(settings.alpha) else settings.criterion_name,
             "d": settings.d_rule.replace("bounded_plugin", "plugin, in d_bounds"),
         }
+        if settings.tunes_on_groups and rules["d"] != "fixed":
+            rules["d"] = "least"
         return [
             {
                 name: (getattr(fit, name), rule, on_bound.get(name, "none"))
@@ -386,6 +391,15 @@ class Fitted:
             }
             for fit, on_bound in zip(self.estimates, self.state["on_bound"], strict=False)
         ]
+
+    def remarks(self) -> Iterator[str]:
+        """Yield for each of those parameters how a constraint moved it, or else ""."""
+        moved = "lam" if self.settings.d_rule == "fixed" else "d"
+        switch = "lam_bounds" if moved == "lam" else "d_bounds=(0, 1)"
+        for chosen, values in zip_longest(self.parameters(), self.state["fenced"]):
+            for name in chosen:
+                is_moved = values and name == moved
+                yield f"constrained; {switch} lifts that" if is_moved else ""
 
     def statistics(self) -> list[dict[str, float]]:
         """Return the counts, and the measures of the fit."""
@@ -403,8 +417,8 @@ class Fitted:
 
     def curve_p_values(self) -> list[Array]:
         """Return each curve's p-value."""
-        if self.batches:
-            return list(map(self.floored, self.batches["p_values"]))
+        if self.groups:
+            return list(map(self.floored, self.groups["p_values"]))
         return self._independent_p_values()
 
     def _independent_p_values(self) -> list[Array]:
@@ -417,7 +431,7 @@ class Fitted:
         return curve_p_values(replace(fit, d=0.0))
 
     def terms(self) -> list[tuple[Posterior, Array]]:
-        """Return for each table of covariates its uncertainty and its mix of outputs."""
+        """Return for each table of covariates its uncertainty, and its outputs' weights."""
         return list(zip(self.posteriors, np.eye(len(self.coefs)), strict=True))
 
     def notes_on_the_data(self) -> Iterator[str]:
@@ -428,15 +442,15 @@ class Fitted:
                 f"The {counts['n']} rows are copies or replicates of {counts['n_samples']} "
                 "samples. The tuning and the intervals count samples."
             )
-        if self.batches:
-            yield self.doubt_about_batches() or (
-                f"The intervals, bands and p-values rest on {self.batches['n']} batches, "
+        if self.groups:
+            yield self.caveat_about_groups() or (
+                f"The intervals, bands and p-values rest on {self.groups['n']} groups, "
                 "and count those as the independent units."
             )
-            if self.batches["n"] < ENOUGH_BATCHES:
+            if self.groups["n"] < ENOUGH_GROUPS:
                 yield (
-                    "So few batches may not show how far a new one can differ. With fewer "
-                    f"than {ENOUGH_BATCHES}, intervals and outlier limits may be too tight."
+                    "So few groups may not show how far a new one can differ. With fewer "
+                    f"than {ENOUGH_GROUPS}, intervals and outlier limits may be too tight."
                 )
         if self.state["idle"]:
             features = self.state["reading"]["features"]
@@ -461,11 +475,11 @@ class Fitted:
 
         if self.state["penalties"] and self.settings.chooses_penalty:
             yield from self._notes_on_penalties()
-        if self.settings.is_fenced:
-            yield from self._notes_on_the_fence()
+        if self.settings.is_constrained:
+            yield from self._notes_on_constraints()
 
-    def _notes_on_the_fence(self) -> Iterator[str]:
-        rule = self.settings.fenced_rule.upper()
+    def _notes_on_constraints(self) -> Iterator[str]:
+        rule = self.settings.constrained_rule.upper()
         for target, values in zip(
             self.targets or [None], self.state["fenced"], strict=False
         ):
@@ -474,10 +488,11 @@ class Fitted:
                     "lam_bounds" if self.settings.d_rule == "fixed" else "d_bounds=(0, 1)"
                 )
                 yield (
-                    f"{rule}'s own minimum{'' if target is None else f' for {target!r}'}, "
-                    f"{values[0]:.4g}, lies at an unstable fit. So a fence held the search "
-                    "to no more d and degrees of freedom than the default fit has, where "
-                    f"{rule} is {values[1]:.4g}. To switch the fence off, set {bounds}."
+                    f"The minimum of {rule}{'' if target is None else f' for {target!r}'}, "
+                    f"{values[0]:.4g}, lies at an unstable fit. So the search was "
+                    "constrained to no more d and degrees of freedom than the default "
+                    f"fit has, where {rule} is {values[1]:.4g}. To switch the constraints "
+                    f"off, set {bounds}."
                 )
         rule = self.settings.d_rule
         if rule in ("gcv", "press") and not all(fit.problem.nu for fit in self.estimates):

@@ -18,6 +18,7 @@ from .._liu.estimate import Estimate
 from .._numerics.linalg import Array
 from .._tuning.design import are_standardised
 from .._tuning.settings import Settings
+from ..exceptions import FitWarning
 from .fitted import Fitted
 from .model import Model
 from .state import LinearState, start_state
@@ -57,7 +58,8 @@ class LinearModel(Model):
             warn(
                 "The scores were standardised on their way to this estimator, so "
                 "coef_function_ is not β(t) of the curves. Take the scaler out, as none is "
-                "needed, or call coefficient_band on the whole pipeline."
+                "needed, or call coefficient_band on the whole pipeline.",
+                FitWarning,
             )
         return functions if len(functions) > 1 else functions.popitem()[1]
 
@@ -68,7 +70,8 @@ class LinearModel(Model):
         if self._has_several_penalties:
             warn(
                 "The targets chose different penalties, and penalty_ is the first one's. "
-                "penalties_ has them all."
+                "penalties_ has them all.",
+                FitWarning,
             )
         return self._linear_fit().penalty(0)
 

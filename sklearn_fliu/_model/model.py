@@ -31,11 +31,11 @@ from .._input.training import (
 )
 from .._numerics.linalg import Array
 from .._numerics.threads import threads_for
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 from .._tuning.design import is_penalty_of_smoother, smoother_of
 from .._tuning.settings import Settings
-from .._wrappers.callers import was_given_points
 from .._wrappers.gaps import gaps_on_the_way_to
+from ..exceptions import PredictionWarning
 from .fitted import Fitted
 from .training import Known, Targets, Training, record_of
 
@@ -97,10 +97,10 @@ class Model(Estimator):
             How precise each row is; for a rate, its exposure. 0 counts as absent.
         groups : array-like of shape (n,), optional
             Labels of rows that are not independent. Groups that each have one y are the
-            scans of a sample. Any others, such as days or subjects, are batches: intervals,
-            tests and outlier limits then count those. From eight up, they take over the
-            tuning where they show that the default does harm. Any `cv` keeps a group
-            together.
+            replicates of a sample. Any others, such as days or subjects, are the
+            independent units: intervals, tests and outlier limits then count those. From
+            eight up, they take over the tuning where they show that the default does harm.
+            Any `cv` keeps a group together.
 
         Returns
         -------
@@ -154,8 +154,7 @@ class Model(Estimator):
         rows = build_rows(options)
         warn_of_target_in_X(rows, encoder.layout, encoder.reading["features"])
         _warn_of_codes_in_y(rows, targets.labels)
-        had_points = not encoder.reads_curves and was_given_points(self)
-        record = record_of(rows, response_name(y), encoder, encoded, had_points=had_points)
+        record = record_of(rows, response_name(y), encoder, encoded)
         known = Known(encoder, targets.labels, record, has_rows=len(rows) > 0)
         return Training(known, encoded, rows, options, build_rows)
 
@@ -242,9 +241,7 @@ class Model(Estimator):
     def _new_rows(self, source: Source) -> Array:
         """Return the matrix for new rows, and warn where gaps make a prediction unsure."""
         encoded = self._encode(source)
-        with held_warnings():  # which are about standard deviations
-            in_front = gaps_on_the_way_to(self, source)
-        Z, added = self._matrix(encoded), self._added_variance(encoded.gaps + in_front)
+        Z, added = self._matrix(encoded), self._added_variance(encoded.gaps)
         if np.any(added):
             is_unsure = added.mean(axis=1) > _FAR_LESS_SURE * self._usual_variance(Z)
             with naming_rows(source.index):
@@ -254,7 +251,8 @@ class Model(Estimator):
                 warn(
                     f"The gaps in rows {unsure} of X make their predictions far less sure "
                     "than usual. Measure what is "
-                    f"missing{'' if is_classifier(self) else other_way}."
+                    f"missing{'' if is_classifier(self) else other_way}.",
+                    PredictionWarning,
                 )
         return Z
 
@@ -291,23 +289,31 @@ class Model(Estimator):
     def _kernel_table(self) -> pd.DataFrame:
         return pd.DataFrame()
 
+    def _kernel_labels(self) -> dict[str, str]:
+        return {}
+
+    def _is_tuned(self) -> bool:
+        """Tell whether the data chose any parameter."""
+        settings = self._linear_fit().settings
+        return settings.tunes or settings.d_rule != "fixed" or not self._is_linear
+
     def _held_out_scores(self) -> list[dict[str, float]]:
         """Return how well each target was predicted on held-out rows, if that is known."""
-        evidence = self._linear_fit().state["evidence"]
-        return evidence["scores"] if evidence else []
+        statistics = self._linear_fit().state["evidence"]
+        return statistics["scores"] if statistics else []
 
     def _what_counts(self) -> Iterator[str]:
-        """Yield what carries the model, if it is a mix."""
+        """Yield what carries the model, if it stacks several fits."""
         return iter(())
 
     def _notes(self) -> Iterator[str]:
         """Yield what a reader of the summary should know."""
         return self._linear_fit().notes()
 
-    def _doubts(self, *, has_errors: bool) -> Iterator[str]:
+    def _caveats(self, *, has_errors: bool) -> Iterator[str]:
         """Yield any reasons not to take β, or its errors, at face value."""
         if has_errors:
-            yield from filter(None, [self._linear_fit().doubt_about_batches()])
+            yield from filter(None, [self._linear_fit().caveat_about_groups()])
 
     def _refuse(self, caller: str, reason: str) -> NoReturn:
         if not self._is_linear:
@@ -331,7 +337,7 @@ def _encode_training(
 
 
 def _warn_of_codes_in_y(rows: TrainingRows, labels: Any) -> None:
-    if rows.class_weights is not None:
+    if rows.are_classes:
         return
     if not isinstance(labels, list):  # one number, or a curve
         warn_of_code("y", rows.Y, positions=rows.positions)

@@ -5,7 +5,7 @@ from typing import Any
 from .._estimator import State
 from .._input.reading.state import FORMAT, Reading
 from .._numerics.linalg import Array
-from .evidence import Evidence
+from .held_out import HeldOutStatistics
 from .training import Record
 
 
@@ -43,12 +43,12 @@ class LinearState(ModelState):
     dispersion : float or None
         σ² in the working problem of a generalized model.
     contrasts : ndarray or None
-        For several classes, each one's mix of the copies of [1 X] in that problem.
+        For several classes, each one's combination of the copies of [1 X] in that problem.
     seed : int or None
         What a shuffling splitter without a seed was given.
     fit : dict
         The model's row in `summary`, where `moments` does not tell it.
-    evidence : Evidence or None
+    evidence : HeldOutStatistics or None
         None for a model of release 0.3.0 or earlier.
     """
 
@@ -68,7 +68,7 @@ class LinearState(ModelState):
     contrasts: Array | None
     seed: int | None
     fit: dict[str, float]
-    evidence: Evidence | None
+    evidence: HeldOutStatistics | None
 
 
 def start_state(

@@ -10,8 +10,8 @@ from .._input.reading.encoder import Encoded, Encoder
 from .._input.reading.state import merge_readings
 from .._input.training import RowOptions
 from .._numerics.linalg import Array
-from .._outliers.batches import batch_widening
-from .._rows import TrainingRows
+from .._outliers.groups import group_widening
+from .._rows.training_rows import TrainingRows
 from .._version import __version__
 
 
@@ -42,10 +42,7 @@ class Record(TypedDict):
     lowest, highest : ndarray of shape (n_targets,)
         The range of y. NaN for a target that has not been seen.
     widening : list of ndarray
-        For each curve, what batches add to the log limits of T² and Q. Empty without any.
-    had_points : bool
-        Whether a pipeline in front was given sampling points that were not text, of which
-        scikit-learn keeps no trace.
+        For each curve, what groups add to the log limits of T² and Q. Empty without any.
     """
 
     version: str
@@ -53,7 +50,6 @@ class Record(TypedDict):
     lowest: Array
     highest: Array
     widening: list[Array]
-    had_points: bool
 
 
 def record_of(
@@ -61,13 +57,11 @@ def record_of(
     response: str | None,
     encoder: Encoder,
     encoded: Encoded,
-    *,
-    had_points: bool,
 ) -> Record:
     """Return the record of a fit on these rows. Classes have no range."""
-    Y = rows.Y if rows.class_weights is None else rows.Y[:, :0]
+    Y = rows.Y[:, :0] if rows.are_classes else rows.Y
     curves = []
-    if rows.awaits_new_batches:
+    if rows.awaits_new_groups:
         curves = [values[rows.positions] for values in encoder.measured(encoded)]
         curves = curves or [rows.X[:, columns] for columns in encoder.layout.curve_columns]
     return Record(
@@ -75,8 +69,7 @@ def record_of(
         response=response,
         lowest=np.fmin.reduce(Y, initial=np.nan),
         highest=np.fmax.reduce(Y, initial=np.nan),
-        widening=[batch_widening(values, rows) for values in curves],
-        had_points=had_points,
+        widening=[group_widening(values, rows) for values in curves],
     )
 
 

@@ -9,7 +9,7 @@ from .linalg import Array, squared_norms, triangular_factor
 
 BLOCK_ROWS = 2048
 # The least eigenvalue of I − H, for rows that a fit interpolates.
-_LEAST_SLACK = 1e-12
+_LEAST_EIGENVALUE = 1e-12
 
 
 # A row whose variance, once left out, is this multiple of the noise's cannot be predicted.
@@ -38,7 +38,7 @@ class Smoother(NamedTuple):
         width = self.half.shape[1]
         if len(gone.half) > width:  # only their products count
             gone = Smoother(*np.hsplit(triangular_factor(np.hstack(gone))[:width], [width]))
-        root = _inverse_root_of_slack(gone.half @ gone.half.T)
+        root = _inverse_root_of_complement(gone.half @ gone.half.T)
         reach = self.half @ (gone.half.T @ root)
         residuals = self.residuals + reach @ (root.T @ gone.residuals)
         return Smoother(np.hstack([self.half, reach]), residuals)
@@ -67,32 +67,32 @@ def leave_out(table: Array, half: Array, residuals: Array) -> tuple[Array, Array
     line by line, and so do the results.
     """
     if table.shape[1] == 1:
-        variances = 1 / _slack(squared_norms(half))
+        variances = 1 / _one_minus(squared_norms(half))
         return residuals * variances[:, None], variances
     half = half.reshape(*table.shape, -1)
     errors = residuals.reshape(*table.shape, -1)
     size, width = half.shape[1:]
     if size <= width:
-        inverse = _inverse_slack(half @ half.swapaxes(1, 2))
+        inverse = _inverse_of_complement(half @ half.swapaxes(1, 2))
         errors, variances = inverse @ errors, np.einsum("gii->gi", inverse)
     else:  # by Woodbury's identity
-        pull = half @ _inverse_slack(half.swapaxes(1, 2) @ half)
+        pull = half @ _inverse_of_complement(half.swapaxes(1, 2) @ half)
         errors = errors + pull @ (half.swapaxes(1, 2) @ errors)
         variances = 1 + np.einsum("gij,gij->gi", pull, half)
     return errors.reshape(residuals.shape), variances.ravel()
 
 
-def _inverse_slack(H: Array) -> Array:
+def _inverse_of_complement(H: Array) -> Array:
     """Return (I − H)⁻¹ for a stack of smoothers."""
-    root = _inverse_root_of_slack(H)
+    root = _inverse_root_of_complement(H)
     return root @ root.swapaxes(1, 2)
 
 
-def _inverse_root_of_slack(H: Array) -> Array:
+def _inverse_root_of_complement(H: Array) -> Array:
     values, vectors = np.linalg.eigh(H)
-    return vectors / np.sqrt(_slack(values))[..., None, :]
+    return vectors / np.sqrt(_one_minus(values))[..., None, :]
 
 
-def _slack(eigenvalues: Array) -> Array:
+def _one_minus(eigenvalues: Array) -> Array:
     """Return those of I − H. Rounding may take one of H past 1."""
-    return np.maximum(1 - eigenvalues, 0) + _LEAST_SLACK
+    return np.maximum(1 - eigenvalues, 0) + _LEAST_EIGENVALUE

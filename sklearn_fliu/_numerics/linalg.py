@@ -17,7 +17,7 @@ EPS = float(np.finfo(float).eps)
 TINY = 1e-300
 # Up to this condition number, V′ = U′A/s is orthogonal to ten digits.
 _BENIGN = 1e6
-# A block of so many numbers stays in the processor's cache.
+# A block of this many numbers stays in the processor's cache.
 BLOCK_NUMBERS = 2**17
 
 
@@ -76,7 +76,7 @@ def pseudo_inverse(matrix: Array) -> Array:
 def svd(matrix: Array) -> ThinSVD:
     """Return the thin SVD as U, s and a function that gives V'.
 
-    V' is most of the cost for a wide matrix, and a scan never asks for it.
+    V' is most of the cost for a wide matrix, and a grid search never asks for it.
     """
     n_rows, n_columns = matrix.shape
     if n_rows == 0 or n_columns < 2 * n_rows:

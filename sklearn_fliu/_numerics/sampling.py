@@ -4,7 +4,7 @@ import numpy as np
 
 from .linalg import Array
 
-# The key of very many rows looks at so many columns only, which saves a pass over them.
+# The key of very many rows looks at this many columns only, which saves a pass over them.
 _KEY_NUMBERS, _MIN_KEY_COLUMNS = 2**18, 4
 
 
@@ -46,7 +46,7 @@ def renumbered(labels: Array) -> Array:
 
 
 def some_of_each(strata: Array, samples: Array, most: int) -> Array:
-    """Return the positions of whole samples that give each stratum about so many rows."""
+    """Return the positions of whole samples that give each stratum about this many rows."""
     kept = []
     for stratum in np.unique(strata):
         is_member = strata == stratum

@@ -1,6 +1,6 @@
 """Keeping BLAS to one thread while the matrices are small.
 
-numpy and scipy each bring their own pool of threads, which spin while idle. On
+numpy and scipy each bring their own pool of threads, which spin while inactive. On
 matrices of a few hundred rows, alternating between them is several times slower
 than one thread.
 """

@@ -7,12 +7,12 @@ from scipy.spatial import distance
 
 from .._bases.feature_names import Layout
 from .._curves.components import principal_axes
+from .._curves.control_limits import clean_limit_table
 from .._liu.moments import Moments
 from .._numerics.leaving_out import group_tables, leave_out
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._numerics.sampling import equally_many
-from .._rows import TrainingRows
-from .statistics import clean_limit_table
+from .._rows.training_rows import TrainingRows
 
 # That covariance gains this share of its total in every direction. With a tenth or ten
 # times as much, the same tasks of benchmarks/outliers.py flag no more of an unknown class.
@@ -60,7 +60,7 @@ class ClassSpace:
         return (np.maximum(squares, 0) / _SHRINKAGE + 1 / self._totals) * self._totals.sum()
 
     def held_out(self, rows: TrainingRows) -> Array:
-        """Return the same from each training row to its class, without its sample or batch.
+        """Return the same from each training row to its class, without its sample or group.
 
         It is the leverage, once left out, in a ridge regression with a term for each class.
         """
@@ -109,25 +109,25 @@ def learn_class_limits(
     whitening = np.linalg.inv(np.linalg.cholesky(scatter)).T
     both = np.sqrt([space.held_out(rows), squared_norms(departures @ whitening)]) + 1e-9
 
-    # A class's only sample or batch cannot be held out.
+    # A class's only sample or group cannot be held out.
     pairs = np.unique(np.column_stack([classes, rows.held_out_together]), axis=0)
-    is_judged = np.bincount(pairs[:, 0])[classes] > 1
+    is_evaluated = np.bincount(pairs[:, 0])[classes] > 1
     scales = np.ones((2, rows.Y.shape[1]))
-    for label in np.unique(classes[is_judged]):
+    for label in np.unique(classes[is_evaluated]):
         count = len(np.unique(rows.samples[classes == label]))
         of_class = np.median(both[:, classes == label], axis=1)
-        relative = of_class / np.median(both[:, is_judged], axis=1)
+        relative = of_class / np.median(both[:, is_evaluated], axis=1)
         scales[:, label] = relative ** (count / (count + _TRUSTED))
-    if is_judged.any():
-        scaled = (both / scales[:, classes])[:, is_judged]
+    if is_evaluated.any():
+        scaled = (both / scales[:, classes])[:, is_evaluated]
         scales *= np.quantile(scaled, 0.95, axis=1, keepdims=True)
-    distances = np.max(both / scales[:, classes], axis=0)[is_judged]
-    if rows.awaits_new_batches and is_judged.any():
+    distances = np.max(both / scales[:, classes], axis=0)[is_evaluated]
+    if rows.awaits_new_groups and is_evaluated.any():
         table = clean_limit_table(
-            equally_many(distances, np.asarray(rows.batches)[is_judged])
+            equally_many(distances, np.asarray(rows.groups)[is_evaluated])
         )
     else:
-        table = clean_limit_table(distances, classes[is_judged])
+        table = clean_limit_table(distances, classes[is_evaluated])
     return ClassLimits(scales=scales, means=means, whitening=whitening, limits=table)
 
 

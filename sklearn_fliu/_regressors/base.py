@@ -23,26 +23,27 @@ from .._input.containers.targets import (
 )
 from .._input.containers.values import as_pandas
 from .._input.splits import draw_seed
-from .._input.summaries import RowSummary
 from .._input.training import RowOptions, check_enough
 from .._liu.gcv import GCV
 from .._model.dominant_rows import suspect_in_chunk, warn_of_dominant_row, warn_of_suspect
-from .._model.evidence import (
-    Evidence,
-    assumed_evidence,
-    gather_evidence,
-    side_by_side_evidence,
-)
 from .._model.fitted import Fitted
+from .._model.held_out import (
+    HeldOutStatistics,
+    assumed_statistics,
+    held_out_statistics,
+    joined_statistics,
+)
 from .._model.linear_model import LinearModel, curve_scales, points_of
 from .._model.state import start_state
 from .._model.training import Known, Targets, Training
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
-from .._rows import TrainingRows
-from .._tuning.batches import holding_out_batches
+from .._rows.summaries import RowSummary
+from .._rows.training_rows import TrainingRows
+from .._tuning.groups import holding_out_groups
 from .._tuning.settings import Settings
 from .._tuning.tuner import Choice, Tuner
+from ..exceptions import FitWarning
 from .warnings import can_fool, tuning_warnings, warn_of_lost_rows, warn_of_replicates
 
 Self = TypeVar("Self", bound="BaseRegressor")
@@ -60,7 +61,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
 
         Memory does not grow with the rows. The rules "press", "loo" and `cv`
         need them all, and are refused. Replicates are found only within a chunk,
-        and draw a warning. After a `fit` with batches, the intervals stay as wide as those
+        and draw a warning. After a `fit` with groups, the intervals stay as wide as those
         showed. A chunk that is refused changes nothing.
 
         Parameters
@@ -93,7 +94,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
                 warn_of_lost_rows(solution, new, "partial_fit")
         before = None if earlier is None else self._state["evidence"]
         if before and before["batches"]:
-            # What the batches showed of a new one still holds, and cannot be found again.
+            # What the groups showed of a new one still holds, and cannot be found again.
             solution.state["evidence"]["batches"] = before["batches"]
             solution.state["evidence"]["leverage_limits"] = before["leverage_limits"]
         return self._commit(known.encoder, solution)
@@ -160,7 +161,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
     def _std(self, Z: Array, added: Array) -> Array:
         fitted = self._linear_fit()
         std = np.transpose([posterior.prediction_std(Z) for posterior in fitted.posteriors])
-        variances = np.maximum(std**2, fitted.batch_variances) + added
+        variances = np.maximum(std**2, fitted.group_variances) + added
         return fitted.like_y(np.sqrt(variances).T, 1)
 
     def _interval(self, Z: Array, added: Array, level: float) -> tuple[Array, Array]:
@@ -197,16 +198,17 @@ class BaseRegressor(RegressorMixin, LinearModel):
         known, rows = training.known, training.rows
         if settings.has_cv and not settings.uses("cv"):
             warn(
-                'cv is ignored, because nothing is tuned on folds. Leave criterion="auto".'
+                'cv is ignored, because nothing is tuned on folds. Leave criterion="auto".',
+                FitWarning,
             )
         summary = RowSummary.of(rows)
         _check_measured(known, summary)
-        if rows.has_batches:
+        if rows.has_groups:
             standardised = ratio(
                 rows.Y - np.nanmean(rows.Y, axis=0), np.nanstd(rows.Y, axis=0), 0.0
             )
             responses = np.nan_to_num(standardised) if rows.Y.shape[1] > 1 else rows.Y
-            settings, rows = holding_out_batches(
+            settings, rows = holding_out_groups(
                 settings, rows, known.encoder.layout, responses
             )
         if can_fool(summary, rows.X.shape[1]):
@@ -226,7 +228,9 @@ class BaseRegressor(RegressorMixin, LinearModel):
         warn_of_suspect(summary.suspect, summary.moments.n)
         is_named = settings.criterion_name not in ("reml_average", "cv")
         if is_named and not can_fool(summary, layout.n_features):
-            summary = summary.without_scans()  # the rule keeps to its published formula
+            summary = (
+                summary.without_replicates()
+            )  # the rule keeps to its published formula
         state = start_state(known.encoder.reading, known.record, known.labels)
         state["settings"] = dict(vars(settings))
         state.update(summary.to_state())
@@ -235,7 +239,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
         check_size(summary.moments.n, len(layout.scores))
         check_magnitudes(summary.moments, layout.n_features)
 
-        untuned, choices, evidence = Fitted(state), [], []
+        untuned, choices, statistics = Fitted(state), [], []
         with threads_for(min(summary.moments.factor.shape)):
             for j, part in enumerate(untuned.parts):
                 measured = rows.of_target(j) if rows and summary.by_target else rows
@@ -246,8 +250,8 @@ class BaseRegressor(RegressorMixin, LinearModel):
                         warn(warning)
                 choices += tuned
                 if measured is not None:
-                    evidence.append(_judge(settings, layout, tuned, measured))
-            return Solution(state, {}) | _solution(untuned, choices, evidence)
+                    statistics.append(_evaluate(settings, layout, tuned, measured))
+            return Solution(state, {}) | _solution(untuned, choices, statistics)
 
     # Chunks
 
@@ -287,25 +291,27 @@ def _check_measured(known: Known, summary: RowSummary) -> None:
         )
 
 
-def _judge(
+def _evaluate(
     settings: Settings, layout: Layout, choices: list[Choice], rows: TrainingRows
-) -> Evidence:
+) -> HeldOutStatistics:
     fits = [choice.fit for choice in choices]
     if settings.tunes:
         warn_of_dominant_row(rows, layout, fits)
     tested = (replace(rows, Y=rows.Y[:, [j]]) for j in range(len(fits)))
-    return gather_evidence(fits, rows, layout, tested)[0]
+    return held_out_statistics(fits, rows, layout, tested)[0]
 
 
-def _solution(untuned: Fitted, choices: list[Choice], evidence: list[Evidence]) -> Solution:
-    """Gather the choices of all targets, and the evidence on each set that shares rows."""
+def _solution(
+    untuned: Fitted, choices: list[Choice], statistics: list[HeldOutStatistics]
+) -> Solution:
+    """Gather the choices and the held-out statistics of all targets."""
     fits, like_y = [choice.fit for choice in choices], untuned.like_y
-    if len(evidence) > 1:
-        evidence = [side_by_side_evidence(evidence, [fit.edf for fit in fits])]
+    if len(statistics) > 1:
+        statistics = [joined_statistics(statistics, [fit.edf for fit in fits])]
     state = points_of(fits) | {
         "on_bound": [choice.on_bound for choice in choices],
-        "fenced": [choice.fenced for choice in choices],
-        "evidence": evidence[0] if evidence else assumed_evidence(fits),
+        "fenced": [choice.constrained for choice in choices],
+        "evidence": statistics[0] if statistics else assumed_statistics(fits),
     }
     thetas = [fit.coefficients for fit in fits]
     gcv = [GCV(f.problem, f.response).value(f.lam, f.alpha, f.d) for f in fits]

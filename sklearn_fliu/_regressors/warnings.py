@@ -8,14 +8,15 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import warn
 from .._estimator import Solution
-from .._input.summaries import RowSummary
 from .._liu.estimate import Estimate
 from .._numerics.linalg import squared_norms
-from .._rows import TrainingRows
+from .._rows.summaries import RowSummary
+from .._rows.training_rows import TrainingRows
 from .._tuning.settings import D_CRITERIA, Settings
 from .._tuning.tuner import Choice, Tuner
+from ..exceptions import FitWarning
 
-# GCV and PRESS judge the noise from the residuals, so they need some left.
+# GCV and PRESS estimate the noise from the residuals, so they need some left.
 _MIN_RESIDUAL_SHARE = 0.1
 # With a smaller share of repeats, a rule that holds rows out is hardly moved.
 _MIN_REPEATS = 0.1
@@ -29,21 +30,23 @@ def tuning_warnings(tuner: Tuner, choice: Choice) -> Iterator[Warning]:
             f"The search for lam and alpha did not converge ({choice.failure}), so the "
             "best point seen is used. Narrow lam_bounds, or fix alpha."
         )
-    if tuner.cannot_choose_d and not settings.is_fenced:
-        yield UserWarning(
+    if tuner.cannot_choose_d and not settings.is_constrained:
+        yield FitWarning(
             f"{settings.d_rule.upper()} cannot choose d: least squares interpolates the "
             f"{problem.n} rows, so it is the same for every d. Taking d = {fit.d:g}. "
             'Use d="plugin" or d="loo" instead.'
         )
     if settings.d_rule == "plugin_published" and problem.singular:
-        yield UserWarning(
+        yield FitWarning(
             'S = Z\'Z is singular, where the formula of d="plugin_published" is wrong '
             'and can ruin predictions. Use d="plugin" instead.'
         )
-    if choice.fenced:  # the summary tells of that, and the fit is as stable as the default
+    if (
+        choice.constrained
+    ):  # the summary tells of that, and the fit is as stable as the default
         return
     if settings.d_rule in D_CRITERIA and _leans_on_unstable_least_squares(fit):
-        yield UserWarning(
+        yield FitWarning(
             f"{settings.d_rule.upper()} chose d = {fit.d:.3g}, but least squares nearly "
             f"interpolates the {problem.n} rows, and so much of it often predicts badly. "
             'Use d="plugin", the defaults, or fewer basis functions instead.'
@@ -69,13 +72,13 @@ def _misled(rule: str, choice: Choice) -> Iterator[Warning]:
     fit = choice.fit
     lowest = fit.eigenvalues.min(initial=0)
     if lowest < -0.01:
-        yield UserWarning(
+        yield FitWarning(
             f"{rule} chose a smoother with negative eigenvalues (down to {lowest:.3g}). "
             f"They lower tr H, which fools {rule}, and such fits often predict badly. "
             'Use d_bounds=(0, 1), d="loo" or the defaults instead.'
         )
     elif fit.residual_df < _MIN_RESIDUAL_SHARE * fit.problem.n:
-        yield UserWarning(
+        yield FitWarning(
             f"{rule} chose a fit that nearly interpolates: {fit.edf:.1f} degrees of "
             f"freedom for {fit.problem.n} rows. Such fits often predict badly. "
             'Use criterion="reml" or the defaults instead.'
@@ -89,7 +92,7 @@ def can_fool(rows: RowSummary, n_features: int) -> bool:
 
 
 def warn_of_replicates(settings: Settings, rows: TrainingRows, cv: Any) -> None:
-    """Warn if the rule judges a row by a fit that has seen another scan of its sample."""
+    """Warn if the rule scores a row by a fit that has seen a replicate of it."""
     n, n_samples, samples = len(rows), rows.n_samples, rows.samples
     if not settings.tunes or n - n_samples < _MIN_REPEATS * n:
         return
@@ -102,7 +105,8 @@ def warn_of_replicates(settings: Settings, rows: TrainingRows, cv: Any) -> None:
             f"The {n} rows are copies or replicates of {n_samples} samples, but "
             f"{fooled[0]!r} takes them for independent, and so tends to overfit. Use the "
             "defaults or a number of folds, which keep a sample's rows together, or set "
-            "replicates=False if they are independent."
+            "replicates=False if they are independent.",
+            FitWarning,
         )
 
 
@@ -116,13 +120,17 @@ def warn_of_lost_rows(solution: Solution, new: RowSummary, caller: str) -> None:
         "rows in one chunk or average them, use fit, or set replicates=False if the rows "
         "are independent."
     )
-    if new.scans:
+    if new.replicates:
         warn(
-            f"{new.moments.n} rows are replicates of {new.scans.between.n} samples. "
-            f"{remedy}"
+            f"{new.moments.n} rows are replicates of {new.replicates.between.n} samples. "
+            f"{remedy}",
+            FitWarning,
         )
     elif new.repeats:
-        warn(f"One chunk has the values of y of earlier ones, as new scans would. {remedy}")
+        warn(
+            f"One chunk repeats the y of earlier ones, as replicates would. {remedy}",
+            FitWarning,
+        )
     elif state["scans"] or state["by_target"]:
         return
     elif state["settings"]["replicates"] and moments["n"] >= 20:
@@ -133,7 +141,9 @@ def warn_of_lost_rows(solution: Solution, new: RowSummary, caller: str) -> None:
         # Copies leave fewer directions to fit than there are columns, and nothing unfitted.
         is_short = edf < 0.95 * min(n, attributes["coef_"].shape[-1])
         if (is_exact & could_repeat & is_short).any() and _lacks_rank(moments, len(edf)):
-            warn(f"The fit is almost exact, as it is when rows repeat. {remedy}")
+            warn(
+                f"The fit is almost exact, as it is when rows repeat. {remedy}", FitWarning
+            )
 
 
 def _lacks_rank(moments: dict[str, Any], n_targets: int) -> bool:

@@ -19,7 +19,7 @@ from .underfits import edf_of_fits, log_gcv_of_fits, underfit_charges
 
 # The rough penalties replace the smooth ones only with this Bayes factor: strong evidence,
 # by the usual scale. With a factor of 1, a peak under a baseline has 1.7 times the error.
-_ROUGH_EVIDENCE = 20.0
+_ROUGH_BAYES_FACTOR = 20.0
 # Rows of high leverage can fool GCV, so it overrules REML only for a fit with this multiple
 # of the degrees of freedom, or this many times less GCV. Otherwise Tecator's usual split
 # has twice the squared error. On the real tasks, a fooled GCV gained at most 1.5 times.
@@ -28,7 +28,7 @@ _FAR_FREER, _FAR_BETTER = 3.0, 2.0
 # That saves time, and the others are too far from the average to be chosen.
 _LEAST_WEIGHT = 1e-3
 _WEISZFELD_STEPS = 10
-_BATCH_NUMBERS = 2**17
+_GROUP_NUMBERS = 2**17
 
 
 def _log_sum(logs: Array) -> Array:
@@ -87,7 +87,7 @@ def _prefers_rough(grids: Sequence[FitGrid], remls: Sequence[Array]) -> Array:
     )
     if not rough:
         return np.zeros(len(smooth), dtype=bool)
-    return _log_sum(np.array(rough)) - smooth > np.log(_ROUGH_EVIDENCE)
+    return _log_sum(np.array(rough)) - smooth > np.log(_ROUGH_BAYES_FACTOR)
 
 
 def _between_fitted_values(
@@ -161,7 +161,7 @@ def nearest_to_averages(
 ) -> list[tuple[Problem, Point]]:
     """Return for each response the fit that is nearest to the average."""
     responses, chosen = grids[0].problem.responses, []
-    step = max(1, _BATCH_NUMBERS // sum(grid.log_det.size for grid in grids))
+    step = max(1, _GROUP_NUMBERS // sum(grid.log_det.size for grid in grids))
     for start in range(0, len(responses), step):
         nearest = _nearest(grids, responses[start : start + step], prior)
         chosen += [locate(grids, number) for number in nearest]
@@ -192,7 +192,7 @@ def likely_fits(
     fit: Estimate, candidates: Sequence[tuple[Problem, Space]], prior: AlphaPrior
 ) -> list[tuple[float, Estimate]]:
     """Return a fit for each likely α or R, from smooth to rough, with its probability."""
-    grids = [FitGrid(*own, N_ALPHAS_FOR_BANDS) for own in candidates]
+    grids = [FitGrid(*each, N_ALPHAS_FOR_BANDS) for each in candidates]
     pairs = [(grid, grid.rotated([fit.response])) for grid in grids]
     remls = [grid.reml([fit.response], z) for grid, z in pairs]
     if fit.problem.dispersion is None:  # GCV has no meaning for a working problem
@@ -206,8 +206,8 @@ def likely_fits(
             weight = float(weights.sum())
             if weight > 1e-3:
                 lam = np.exp(weights @ np.log(grid.lams) / weight)
-                own = replace(fit, problem=grid.problem, lam=lam, alpha=spectrum.alpha)
-                likely.append((weight, own))
+                each = replace(fit, problem=grid.problem, lam=lam, alpha=spectrum.alpha)
+                likely.append((weight, each))
     return likely
 
 

@@ -12,7 +12,8 @@ from .._liu.search import Space
 from .._numerics.linalg import TINY, Array, triangular_factor, whiten
 from .fit_grid import T_FLOOR
 
-# A curve stays if REML is worse by this much without it. An idle one does so once in 12.
+# A curve stays if REML is worse by this much without it. An inactive one does so once in
+# 12.
 _KEEP = 2.0
 # The range of a curve's largest prior variance, over that of the noise.
 _BOUNDS = np.log([1e-4, 1e24])
@@ -24,9 +25,9 @@ def curve_factors(problem: Problem, alpha: float) -> list[Array]:
     root, W = design.penalty.inverse_root(alpha), design.penalty.unrotate(problem.W)
     factors = []
     for j in range(design.curve.max() + 1):
-        is_own = (design.curve == j) & np.isfinite(design.scale)
-        is_own &= np.linalg.norm(W[:, is_own]) > problem.tolerance
-        factor = root.right(design.penalty.rotate(W * is_own))
+        is_of_curve = (design.curve == j) & np.isfinite(design.scale)
+        is_of_curve &= np.linalg.norm(W[:, is_of_curve]) > problem.tolerance
+        factor = root.right(design.penalty.rotate(W * is_of_curve))
         factors.append(factor[:, factor.any(axis=0)])
     return factors
 
@@ -150,12 +151,12 @@ def proper_alpha(fit: Estimate) -> float:
 def select_curves(
     problem: Problem, pilot: Callable[[Problem], Sequence[Estimate]], *, joint: bool = False
 ) -> Problem:
-    """Return the problem with a strength for each curve, and the idle ones dropped.
+    """Return the problem with a strength for each curve, and the inactive ones dropped.
 
     `pilot` fits a problem with one penalty for all its curves. `joint` is as in
     `CurveREML`, and then one fit stands for all the responses.
     """
-    # The second round has an α that the idle curves had no part in.
+    # The second round has an α that the inactive curves had no part in.
     for _ in range(2):
         divisors = _divisors(pilot(problem), joint)
         problem = problem.with_design(problem.design.weakened(divisors))
@@ -165,8 +166,8 @@ def select_curves(
 def _divisors(fits: Sequence[Estimate], joint: bool) -> Array:
     """Return what to divide each curve by, starting from fits with one shared penalty.
 
-    The fits are of one target, or of the components of one. An idle curve gets infinity,
-    and the others have a geometric mean of 1.
+    The fits are of one target, or of the components of one. An inactive curve gets
+    infinity, and the others have a geometric mean of 1.
     """
     keep = _KEEP + 2 * np.log(len(fits))
     variances = np.sum(
@@ -182,7 +183,7 @@ def _divisors(fits: Sequence[Estimate], joint: bool) -> Array:
 
 
 def _variances(fit: Estimate, keep: float, joint: bool) -> Array:
-    """Return each curve's prior variance over σ², which is 0 for an idle one."""
+    """Return each curve's prior variance over σ², which is 0 for an inactive one."""
     if not len(fit.problem.s) or not fit.response.c.any():
         return np.zeros(fit.problem.design.curve.max() + 1)
     reml = CurveREML(fit, proper_alpha(fit), joint=joint)

@@ -25,7 +25,7 @@ from .settings import Settings
 
 # Fewer scores are no curve to take derivatives of.
 _MIN_FOR_ROUGH = 8
-# On a finer grid, differences are mostly noise of one size, so standardising them is idle.
+# On a finer grid, differences are mostly noise of one size, so standardising does nothing.
 _MAX_TO_STANDARDISE = 2_000
 # With more B-splines, the default rule takes second differences for their curvature. They
 # differ only at the ends, and need no decomposition, which takes seconds for thousands.

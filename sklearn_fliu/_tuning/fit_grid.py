@@ -46,7 +46,7 @@ class FitGrid:
         """
         problem, kept = self.problem, 1 - shrinkage[:, spectrum.n_free :]
         edf = kept.sum(axis=1)
-        if problem.scans is None:
+        if problem.replicates is None:
             mean = edf / max(problem.nu + kept.shape[1], 1)
             kept -= mean[:, None]
             return np.log(squared_norms(kept) + problem.nu * mean**2 + 1e-20) / 2

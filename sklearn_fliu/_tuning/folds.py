@@ -8,7 +8,7 @@ from .._liu.gcv import Bounds, Criterion
 from .._liu.problem import Design, Problem, Response
 from .._liu.spectrum import Spectrum
 from .._numerics.linalg import Array, squared_norms, triangular_factor
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 from .leave_one_out import best_blend
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._liu.estimate import Estimate
 from .._numerics.leaving_out import Smoother, group_tables, leave_out
 from .._numerics.linalg import Array, ratio, squared_norms
-from .._rows import TrainingRows
+from .._rows.training_rows import TrainingRows
 
 # One row counts as at most this multiple of the row at the 90th percentile: for normal
 # errors, 5 standard deviations. Without it, one curve of zeros can cost 0.9 in accuracy.
@@ -29,7 +29,7 @@ def bounded(values: Array, least: float = 0.0) -> Array:
 def without_each(
     fit: Estimate, rows: TrainingRows, residuals: Array
 ) -> tuple[Array, Array]:
-    """Return these residuals, and each row's leverage, were its sample or batch left out.
+    """Return these residuals, and each row's leverage, were its sample or group left out.
 
     They have a column for each response that shares the fit's λ, α and d. It is exact
     at d = 0, and PRESS's formula otherwise.

@@ -28,13 +28,13 @@ def tune_jointly(tuner: Tuner) -> JointChoice:
     responses, value = problem.responses, 0.0
     point = Point(space.lam_bounds[1] if settings.lam else 0.0, space.alpha_bounds[1], 0.0)
     if settings.lam and any(response.c.any() for response in responses):
-        grids = [FitGrid(*own) for own in tuner.candidates()]
+        grids = [FitGrid(*each) for each in tuner.candidates()]
         zs = [grid.rotated(responses) for grid in grids]
         if settings.criterion_name == "cv":
             values = [grids[0].held_out_errors(tuner.folds, slice(None)).sum(axis=2)]
         else:
             values = [joint_reml(*pair)[..., None] for pair in zip(grids, zs, strict=True)]
-        flat = np.concatenate([own.ravel() for own in values])
+        flat = np.concatenate([each.ravel() for each in values])
         if settings.criterion_name == "reml_average":
             misfits = [_log_det(g, z, 2)[..., None] for g, z in zip(grids, zs, strict=True)]
             charges = underfit_charges(grids, misfits, len(responses))
@@ -45,7 +45,7 @@ def tune_jointly(tuner: Tuner) -> JointChoice:
             best = int(flat.argmin())
         problem, point = locate(grids, best)
         value = float(flat[best])
-    fits = [Estimate(problem, own, point.lam, point.alpha, 0.0) for own in responses]
+    fits = [Estimate(problem, each, point.lam, point.alpha, 0.0) for each in responses]
     fits = with_shared_d(fits, settings)
     on_bound = tuner.on_bound(fits[0], Tuner(problem, settings).space)
     return JointChoice(fits, value, on_bound)

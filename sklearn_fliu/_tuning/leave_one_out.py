@@ -12,16 +12,20 @@ class LeaveOneOut(RowCriterion):
 
     def ridge_errors(self, r: Array, t: Array) -> Array:
         """Return e_R, which is e_LS where λ = 0 leaves 0/0."""
-        slack = self.leverages.slack + t
+        one_minus_leverage = self.leverages.one_minus_leverage + t
         least_squares = self.leverages.loo[self.response.target]
-        return np.where(slack > 0, ratio(self.residual + r, slack, 0.0), least_squares)
+        return np.where(
+            one_minus_leverage > 0,
+            ratio(self.residual + r, one_minus_leverage, 0.0),
+            least_squares,
+        )
 
     def _errors(self, r: Array, t: Array, d: Array | float) -> Array:
         of_least_squares = self.leverages.loo[self.response.target]
         return (1 - d) * self.ridge_errors(r, t) + d * of_least_squares
 
     def _slopes(self, r: Array, t: Array, d: float) -> tuple[Array, Array]:
-        by_r = (1 - d) / (self.leverages.slack + t)
+        by_r = (1 - d) / (self.leverages.one_minus_leverage + t)
         return by_r, -by_r * self.ridge_errors(r, t)
 
     def _slopes_in_d(self, r: Array, t: Array, d: float) -> Array:

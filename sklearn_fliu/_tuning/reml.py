@@ -11,7 +11,7 @@ from .._numerics.linalg import TINY, Array, ratio
 class REML(Criterion):
     """(n−p₀)·log(‖y−Zb_R‖² + b_R'Qb_R) + log det(S+Q) − log det₊ Q.
 
-    Differences between scans of a sample say nothing of its noise. They join the prior
+    Differences between replicates of a sample say nothing of its noise. They join the prior
     instead: n counts samples, and Q gains their scatter in the last term. For a known σ²,
     the first term is the penalised sum of squares over σ².
     """

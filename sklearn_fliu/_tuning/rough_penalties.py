@@ -119,7 +119,7 @@ def rough_penalty(
     return RoughPenalty(
         values=smooth.values,
         ends=smooth.ends[:0],
-        slack=smooth.slack[:0],
+        remainders=smooth.remainders[:0],
         largest=1.0,
         smallest=1 / (1 + condition),
         rotate=smooth.rotate,

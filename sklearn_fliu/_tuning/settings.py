@@ -1,6 +1,6 @@
 """The regressors' parameters, checked, and what "auto" stands for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ from .alpha_prior import TOWARD_RIDGE, TOWARD_SMOOTH, AlphaPrior
 
 CRITERIA = ("reml_average", "reml", "gcv", "press", "loo", "cv")
 D_CRITERIA = ("gcv", "press", "loo", "cv")
-# The criteria that score a fit by its own residuals, and so need a fence.
-FENCED = ("gcv", "press", "loo")
+# The criteria that score a fit by its own residuals, and so need constraints.
+CONSTRAINED = ("gcv", "press", "loo")
 D_FORMULAS = ("plugin", "projected", "plugin_published")
 _UNBOUNDED = ("plugin", "plugin_published")
 PENALTIES = ("curvature", "slope", "harmonic", "difference")
@@ -25,6 +25,8 @@ class Settings:
     `is_least_squares` is False for the models that choose d by a formula alone.
     `is_all_auto` says that the user set nothing that depends on the penalty's exact form.
     `prefers_smooth` says that the fit has a β(t), which the default rule keeps smooth.
+    `tunes_on_groups` says that held-out groups have overruled the default rule. They choose
+    λ and α on a coarse grid, and d stays as near 0 as its bounds allow.
     """
 
     lam: Any = "auto"
@@ -44,6 +46,7 @@ class Settings:
     is_least_squares: bool = True
     is_all_auto: bool = False
     prefers_smooth: bool = False
+    tunes_on_groups: bool = False
 
     def __post_init__(self) -> None:
         lam, alpha, scale = self.lam, self.alpha, self.penalty_scale
@@ -73,7 +76,7 @@ class Settings:
         self._expect("replicates", ["auto"], valid, "False")
         if self.penalize_intercept and not self.fit_intercept:
             raise ValueError("penalize_intercept=True needs fit_intercept=True.")
-        if self.uses("cv") and not self.has_cv:
+        if self.uses("cv") and not (self.has_cv or self.tunes_on_groups):
             raise ValueError('The rule "cv" needs folds. Set the parameter cv, say cv=5.')
 
     def _expect(
@@ -101,6 +104,9 @@ class Settings:
         """The least and the greatest d that its rule may give."""
         if self.d_rule == "fixed":
             return float(self.d), float(self.d)
+        if self.tunes_on_groups:
+            least = float(np.clip(0.0, *self.without_folds().d_range))
+            return least, least
         if isinstance(self.d_bounds, str):
             return (-np.inf, np.inf) if self.d_rule in _UNBOUNDED else (0.0, 1.0)
         low, high = map(float, self.d_bounds)
@@ -109,10 +115,10 @@ class Settings:
         return low, high
 
     @property
-    def is_fenced(self) -> bool:
+    def is_constrained(self) -> bool:
         """Whether a criterion is held to fits that are about as stable as the default."""
         return (
-            self.uses(*FENCED)
+            self.uses(*CONSTRAINED)
             and self.lam == "auto"
             and isinstance(self.lam_bounds, str)
             and isinstance(self.d_bounds, str)
@@ -120,9 +126,9 @@ class Settings:
         )
 
     @property
-    def fenced_rule(self) -> str:
-        """The criterion that a fence holds."""
-        return self.criterion_name if self.criterion_name in FENCED else self.d_rule
+    def constrained_rule(self) -> str:
+        """The criterion that the constraints apply to."""
+        return self.criterion_name if self.criterion_name in CONSTRAINED else self.d_rule
 
     @property
     def selects_curves(self) -> bool:
@@ -161,7 +167,7 @@ class Settings:
         """What tunes λ and α, or merely scores them if both are fixed."""
         if self.criterion != "auto":
             return self.criterion
-        if self.has_cv:
+        if self.has_cv or self.tunes_on_groups:
             return "cv"
         if self.d in D_CRITERIA:
             return str(self.d)
@@ -179,6 +185,10 @@ class Settings:
     def uses(self, *rules: str) -> bool:
         """Tell whether any of these rules has a part in the fit."""
         return self.criterion_name in rules or self.d_rule in rules
+
+    def without_folds(self, **changes: Any) -> "Settings":
+        """Return the settings for a pilot fit, in which no rows are held out."""
+        return replace(self, has_cv=False, tunes_on_groups=False, **changes)
 
     def require_reml(self) -> None:
         """Refuse the rules that are defined only for one number with squared error."""

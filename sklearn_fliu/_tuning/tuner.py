@@ -9,36 +9,38 @@ import numpy as np
 from .._bases.feature_names import Layout
 from .._checks import named_rows
 from .._liu.estimate import Estimate
-from .._liu.fence import Fence, is_sound
 from .._liu.gcv import GCV, Bounds, Criterion
 from .._liu.press import PRESS, Leverages
 from .._liu.problem import Problem, Response
 from .._liu.risk import RiskCurve, plugin, plugin_published, risk
-from .._liu.search import Point, Space, search, search_within
-from .._rows import TrainingRows
+from .._liu.search import Point, Space, search
+from .._rows.training_rows import TrainingRows
 from .averaging import locate, nearest_to_averages
+from .constrained_search import search_within
+from .constraints import Constraints, is_sound
 from .curve_strengths import select_curves
 from .design import rough_problems
 from .fit_grid import T_FLOOR, T_FLOOR_FOR_FEW, FitGrid, search_space
 from .folds import CrossValidation, Fold
 from .leave_one_out import LeaveOneOut
 from .reml import REML
-from .settings import D_CRITERIA, FENCED, Settings
+from .settings import CONSTRAINED, D_CRITERIA, Settings
 
-_N_ALPHAS_ON_BATCHES = 3
+_N_ALPHAS_ON_GROUPS = 3
 
 
 class Choice(NamedTuple):
     """One target's tuned fit, and how the tuning went.
 
-    If a fence acted, `fenced` has the criterion's value at its own minimum, and at the fit.
+    If constraints acted, `constrained` has the criterion's least value, and that at the
+    fit.
     """
 
     fit: Estimate
     value: float
     on_bound: dict[str, str]
     failure: str | None
-    fenced: tuple[float, float] | None = None
+    constrained: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -81,27 +83,29 @@ class Tuner:
         if self.settings.selects_curves:
             shared = self._with_strengths(response.target)
             return shared.tune(shared.problem.responses[response.target])
-        own = self._choose(response, None)
-        if not self.settings.is_fenced or not response.c.any():
-            return own
+        unconstrained = self._choose(response, None)
+        if not self.settings.is_constrained or not response.c.any():
+            return unconstrained
         default = self._default.tune(response).fit
-        fence = Fence(self.problem, default.d, default.edf)
-        if fence.holds(own.fit):
-            return own
-        fenced = self._choose(response, fence)
-        if is_sound(own.fit, fenced.fit):
-            return own
-        rule = self.criterion(self.settings.fenced_rule, response)
-        before, after = (rule.value(f.lam, f.alpha, f.d) for f in (own.fit, fenced.fit))
-        return fenced._replace(fenced=(before, after))
+        constraints = Constraints(self.problem, default.d, default.edf)
+        if constraints.holds(unconstrained.fit):
+            return unconstrained
+        constrained = self._choose(response, constraints)
+        if is_sound(unconstrained.fit, constrained.fit):
+            return unconstrained
+        rule = self.criterion(self.settings.constrained_rule, response)
+        before, after = (
+            rule.value(f.lam, f.alpha, f.d) for f in (unconstrained.fit, constrained.fit)
+        )
+        return constrained._replace(constrained=(before, after))
 
-    def _choose(self, response: Response, fence: Fence | None) -> Choice:
-        problem, point = self._choose_penalty(response, fence)
+    def _choose(self, response: Response, constraints: Constraints | None) -> Choice:
+        problem, point = self._choose_penalty(response, constraints)
         tuner = (
             self if problem is self.problem else Tuner(problem, self.settings, self.rows)
         )
         fit = Estimate(problem, response, point.lam, point.alpha, 0.0)
-        d = tuner.choose_d(fit, fence)
+        d = tuner.choose_d(fit, constraints)
         fit = replace(fit, d=d) if d else fit  # which keeps what has been worked out
         criterion = tuner.criterion(self.settings.criterion_name, response)
         value = criterion.value(fit.lam, fit.alpha, fit.d)
@@ -109,14 +113,14 @@ class Tuner:
 
     @cached_property
     def _default(self) -> "Tuner":
-        """The tuner of the default rule, whose fit places the fence."""
-        settings = replace(self.settings, d="auto", criterion="auto", has_cv=False)
+        """The tuner of the default rule, whose fit places the constraints."""
+        settings = self.settings.without_folds(d="auto", criterion="auto")
         return Tuner(self.problem, settings, None, self.layout)
 
     def _with_strengths(self, target: int) -> "Tuner":
-        """Return the tuner of one shared penalty, on curves with their own strengths."""
+        """Return the tuner of one shared penalty, on curves that each have a strength."""
         shared = replace(self.settings, scale_curves=True)
-        pilot = replace(shared, lam="auto", d=0.0, criterion="auto", has_cv=False)
+        pilot = shared.without_folds(lam="auto", d=0.0, criterion="auto")
         problem = select_curves(
             self.problem,
             lambda trial: [Tuner(trial, pilot).tune(trial.responses[target]).fit],
@@ -124,7 +128,7 @@ class Tuner:
         return Tuner(problem, shared, self.rows, self.layout)
 
     def _choose_penalty(
-        self, response: Response, fence: Fence | None
+        self, response: Response, constraints: Constraints | None
     ) -> tuple[Problem, Point]:
         settings, space = self.settings, self.space
         if not settings.tunes_penalty or not response.c.any():
@@ -132,18 +136,13 @@ class Tuner:
             return self.problem, Point(lam, space.alpha_bounds[1], 0.0)
         if settings.criterion_name == "reml_average":
             return self._averages[response.target]
-        if (
-            settings.has_cv
-            and self.rows is not None
-            and not self.rows.cv_splits
-            and settings.criterion == "auto"
-        ):
-            return self._best_on_batches[response.target]
+        if settings.tunes_on_groups:
+            return self._best_on_groups[response.target]
         criterion = self.criterion(settings.criterion_name, response)
         is_joint = settings.d_rule in ("fixed", settings.criterion_name)
         d_bounds = self._d_bounds if is_joint else (0.0, 0.0)
-        if fence is not None and settings.criterion_name in FENCED:
-            return self.problem, search_within(criterion, space, d_bounds, fence)
+        if constraints is not None and settings.criterion_name in CONSTRAINED:
+            return self.problem, search_within(criterion, space, d_bounds, constraints)
         return self.problem, search(criterion, space, d_bounds)
 
     def candidates(self) -> list[tuple[Problem, Space]]:
@@ -156,12 +155,12 @@ class Tuner:
             *((p, search_space(p, self.settings)) for p in rough),
         ]
 
-    def choose_d(self, fit: Estimate, fence: Fence | None = None) -> float:
+    def choose_d(self, fit: Estimate, constraints: Constraints | None = None) -> float:
         """Return d for a fit whose λ and α are set."""
         rule = self.settings.d_rule
         low, high = self._d_bounds
-        if fence is not None and rule in FENCED:
-            high = min(high, float(fence.greatest_d(fit.lam, fit.alpha)))
+        if constraints is not None and rule in CONSTRAINED:
+            high = min(high, float(constraints.greatest_d(fit.lam, fit.alpha)))
         if low == high:
             return low
         if rule not in D_CRITERIA:
@@ -189,7 +188,7 @@ class Tuner:
         return {
             name: side
             for name, bounds in ranges.items()
-            for side, sign, bound in (("lower", -1, bounds[0]), ("upper", 1, bounds[1]))
+            for side, sign, bound in (("upper", 1, bounds[1]), ("lower", -1, bounds[0]))
             if sign * (getattr(fit, name) - bound) >= -1e-6 * abs(bound)
         }
 
@@ -199,9 +198,9 @@ class Tuner:
         return nearest_to_averages(grids, self.settings.prior)
 
     @cached_property
-    def _best_on_batches(self) -> list[tuple[Problem, Point]]:
-        """The best fit of a coarse grid. A few batches cannot place it more finely."""
-        grid = FitGrid(self.problem, self.space, _N_ALPHAS_ON_BATCHES)
+    def _best_on_groups(self) -> list[tuple[Problem, Point]]:
+        """The best fit of a coarse grid. A few groups cannot place it more finely."""
+        grid = FitGrid(self.problem, self.space, _N_ALPHAS_ON_GROUPS)
         errors = grid.held_out_errors(self.folds, slice(None))
         return [
             locate([grid], int(by_fit.argmin())) for by_fit in np.moveaxis(errors, 2, 0)

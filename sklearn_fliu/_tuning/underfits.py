@@ -9,8 +9,8 @@ from .._liu.estimate import Estimate
 from .._numerics.linalg import TINY, Array
 from .fit_grid import FitGrid
 
-# GCV is doubted by so many of its standard errors.
-_DOUBT = 3.0
+# GCV must differ by this many standard errors. With fewer, its noise would overrule REML.
+_STANDARD_ERRORS = 3.0
 # As good as infinity, but a whole grid of such fits still has finite weights.
 _NEVER = 1e12
 
@@ -48,7 +48,7 @@ def underfit_charges(
 def edf_of_fits(grids: Sequence[FitGrid]) -> Array:
     """Return their degrees of freedom.
 
-    What is spent on the differences between scans counts too, or GCV would be fooled.
+    What is spent on the differences between replicates counts too, or GCV would be fooled.
     """
     return np.concatenate([np.sum(1 - f, axis=1) for g in grids for f in g.shrinkage])
 
@@ -64,5 +64,5 @@ def _gcv(n: int, k: int, edf: Array, misfit: Array) -> tuple[Array, Array]:
     """Return n·log GCV, and the most that it may be, given its standard error."""
     left = np.maximum(n - edf, 1e-9)
     gcv = n * (misfit - 2 * k * np.log(left))
-    doubt = _DOUBT * np.sqrt(2 * k * n * (edf + 1) / left)
-    return gcv, np.where(left > 2 * k, gcv + doubt, np.inf)
+    margin = _STANDARD_ERRORS * np.sqrt(2 * k * n * (edf + 1) / left)
+    return gcv, np.where(left > 2 * k, gcv + margin, np.inf)

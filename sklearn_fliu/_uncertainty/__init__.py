@@ -1,1 +1,1 @@
-"""How far an estimate may be off, for independent rows and for batches."""
+"""How far an estimate may be off, for independent rows and for groups."""

@@ -7,7 +7,7 @@ from .._liu.estimate import Estimate
 from .._numerics.linalg import Array, dense_svd, squared_norms, whiten
 from .._tuning.curve_strengths import CurveREML, curve_factors, proper_alpha, without
 
-# The test looks at about so many directions of a curve: a few broad ones, and finer ones.
+# The test looks at about this many directions of a curve: a few broad ones, and finer ones.
 _SCALES = (3.0, 20.0)
 
 

@@ -9,7 +9,7 @@ from scipy import special
 from .._liu.estimate import Estimate
 from .._numerics.linalg import Array, ratio, squared_norms
 
-_BATCH_NUMBERS = 2**20
+_GROUP_NUMBERS = 2**20
 _DRAWS = 10_000
 
 
@@ -27,7 +27,7 @@ class Posterior:
         The fits under other penalties to average over instead. Each adds its
         squared distance from `fit`.
     contrast : ndarray or None
-        In a model of several classes, one class's mix of the copies of [1 X].
+        In a model of several classes, one class's combination of the copies of [1 X].
     known_df : float or None
         The degrees of freedom behind σ, if the fit's residuals do not measure it.
     shift : ndarray or None
@@ -84,8 +84,8 @@ class Posterior:
 
     def std(self, X: Array, intercept: float = 0.0) -> Array:
         """Return the standard error of each linear form."""
-        batches = np.array_split(X, 1 + X.size // _BATCH_NUMBERS)
-        squares = [squared_norms(self.root(batch, intercept)) for batch in batches]
+        groups = np.array_split(X, 1 + X.size // _GROUP_NUMBERS)
+        squares = [squared_norms(self.root(group, intercept)) for group in groups]
         return np.sqrt(np.concatenate(squares))
 
     def prediction_std(self, X: Array) -> Array:
@@ -150,8 +150,8 @@ def _root(fit: Estimate, Z: Array, free: Array) -> Array:
 
 def _noise_fit(fit: Estimate) -> Estimate:
     """Return the fit whose residuals measure σ. At ν = 0, d merely rescales them."""
-    is_own = fit.problem.nu and not fit.problem.scans and 0 <= fit.d <= 1
-    return fit if is_own or not fit.d else replace(fit, d=0.0)
+    has_residuals = fit.problem.nu and not fit.problem.replicates and 0 <= fit.d <= 1
+    return fit if has_residuals or not fit.d else replace(fit, d=0.0)
 
 
 def _sigma(fit: Estimate) -> float:

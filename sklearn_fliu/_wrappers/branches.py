@@ -47,12 +47,18 @@ class Branch:
             X = step.pick(X) if isinstance(step, Columns) else step.transform(X)
         return X
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether the reader gets its columns of X with no step in between."""
+        return all(isinstance(step, Columns) for step in self.before)
+
 
 def find_branches(model: Any) -> list[Branch]:
     """Return a branch for each basis transformer, or else the one into the estimator."""
     parts = take_apart(model)
     width = parts.estimator._state["reading"]["n_features"]
-    return _through(parts.front, ()) or [_start(parts.estimator, tuple(parts.front), width)]
+    branches = _through(parts.front, (), parts.estimator.n_features_in_)
+    return branches or [_start(parts.estimator, tuple(parts.front), width)]
 
 
 def find_readers(steps: list[Any], before: tuple[Any, ...] = ()) -> list[Branch]:
@@ -75,14 +81,16 @@ def _start(reader: Estimator | None, before: tuple[Any, ...], width: int) -> Bra
     return Branch(reader, before, [], eye_array(width), np.zeros(width))
 
 
-def _through(steps: list[Any], before: tuple[Any, ...]) -> list[Branch]:
+def _through(steps: list[Any], before: tuple[Any, ...], width: int | None) -> list[Branch]:
+    """Follow the curves through steps that return `width` columns, if that is known."""
     branches: list[Branch] = []
-    for step in steps:
+    widths = [getattr(step, "n_features_in_", None) for step in steps[1:]] + [width]
+    for step, returned in zip(steps, widths, strict=False):
         if branches:
             branches = _after(branches, step)
         elif isinstance(step, Estimator):
             branches = [_start(step, before, step._state["reading"]["n_features"])]
-        elif not (branches := _side_by_side(step, before)):
+        elif not (branches := _side_by_side(step, before, returned)):
             before = (*before, step)
     return branches
 
@@ -102,33 +110,72 @@ def _after(branches: list[Branch], step: Any) -> list[Branch]:
     ]
 
 
-def _side_by_side(step: Any, before: tuple[Any, ...]) -> list[Branch]:
+def _side_by_side(step: Any, before: tuple[Any, ...], total: int | None) -> list[Branch]:
     """Return the branches of a ColumnTransformer or a FeatureUnion that reads curves."""
-    members = [
-        (_through(take_apart(part).steps, (*before, *chosen)), part, chosen, name)
-        for name, part, chosen in side_by_side(step)
+    members = list(side_by_side(step))
+    found = [
+        _through(take_apart(part).steps, (*before, *chosen), None)
+        for _, part, chosen in members
     ]
-    if not any(branches for branches, *_ in members):
+    if not any(found):
         return []
-    parts = []
-    for branches, part, chosen, name in members:
-        if branches and branches[0].matrix is not None:
-            parts.append((branches, len(branches[0].offset)))
-        else:
-            plain = _plain_branch(part, _output_names(step, name, part, chosen), before)
-            parts.append((branches or [plain], len(plain.offset)))
-    total, start, result = sum(width for _, width in parts), 0, []
-    for (branches, width), (*_, name) in zip(parts, members, strict=True):
+    widths = _widths(step, members, found, total)
+    if widths is None:
+        return [replace(branch, matrix=None) for branches in found for branch in branches]
+    start, result = 0, []
+    for (name, part, _), branches, width in zip(members, found, widths, strict=True):
+        outputs = _feature_names(part) or [f"x{j}" for j in range(width)]
+        names = [f"{name}__{output}" for output in outputs]
         weight = (step.transformer_weights or {}).get(name, 1.0)
-        shift = weight * eye_array(width, total, start)
+        shift = weight * eye_array(width, sum(widths), start)
         result += [
             r
             if r.matrix is None
             else replace(r, matrix=r.matrix @ shift, offset=r.offset @ shift)
-            for r in branches
+            for r in branches or [_plain_branch(part, names, before)]
         ]
         start += width
     return result
+
+
+def _widths(
+    step: Any, members: list[Any], found: list[list[Branch]], total: int | None
+) -> list[int] | None:
+    """Return how many columns each member returns; None if that cannot be measured."""
+    if hasattr(step, "output_indices_"):
+        places = [step.output_indices_[name] for name, *_ in members]
+        return [place.stop - place.start for place in places]
+    widths = [
+        len(branches[0].offset)
+        if branches and branches[0].matrix is not None
+        else len(_feature_names(part))
+        for (_, part, _), branches in zip(members, found, strict=True)
+    ]
+    if widths.count(0) == 1 and total is not None:  # it returned the rest
+        return [width or total - sum(widths) for width in widths]
+    widths = [
+        width or _width_on_a_row(step, part)
+        for width, (_, part, _) in zip(widths, members, strict=True)
+    ]
+    return widths if all(widths) else None
+
+
+def _width_on_a_row(step: Any, part: Any) -> int:
+    """Return how many columns a member makes of a row of ones; 0 if it refuses that."""
+    if isinstance(part, str):  # "passthrough"
+        return step.n_features_in_
+    try:
+        row, names = (
+            np.ones((1, step.n_features_in_)),
+            getattr(step, "feature_names_in_", None),
+        )
+        with np.errstate(all="ignore"), held_warnings():
+            returned = part.transform(
+                row if names is None else pd.DataFrame(row, columns=names)
+            )
+        return np.shape(returned)[1]
+    except (ValueError, TypeError, AttributeError, LookupError):
+        return 0
 
 
 def _plain_branch(part: Any, outputs: list[Any], before: tuple[Any, ...]) -> Branch:
@@ -143,12 +190,12 @@ def _plain_branch(part: Any, outputs: list[Any], before: tuple[Any, ...]) -> Bra
     )
 
 
-def _output_names(step: Any, name: str, part: Any, chosen: tuple[Any, ...]) -> list[Any]:
-    """Name a branch's columns as the step does."""
-    if hasattr(part, "get_feature_names_out"):
-        return [f"{name}__{output}" for output in part.get_feature_names_out()]
-    where = step.output_indices_[name] if chosen else slice(0, step.n_features_in_)
-    return [f"{name}__x{j}" for j in range(where.stop - where.start)]
+def _feature_names(part: Any) -> list[Any]:
+    """Return the names of a member's columns; none if it, or a step in it, has none."""
+    try:
+        return list(part.get_feature_names_out())
+    except (AttributeError, ValueError):
+        return []
 
 
 def affine_map(step: Any) -> tuple[Array, Array] | None:
@@ -177,5 +224,5 @@ def affine_map(step: Any) -> tuple[Array, Array] | None:
     A, shift = (out[5:] - out[4]) / _STRIDE, out[4]
     # An output that cancels to 0 has the rounding error of those around it.
     sizes = np.abs(checks) @ np.abs(A) + np.abs(shift)
-    slack = 1e-7 * sizes + 1e-11 * np.median(sizes, axis=1, keepdims=True)
-    return (A, shift) if np.all(np.abs(checks @ A + shift - out[:4]) <= slack) else None
+    tolerance = 1e-7 * sizes + 1e-11 * np.median(sizes, axis=1, keepdims=True)
+    return (A, shift) if np.all(np.abs(checks @ A + shift - out[:4]) <= tolerance) else None

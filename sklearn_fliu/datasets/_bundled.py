@@ -25,6 +25,17 @@ def load_canadian_weather(*, return_X_y: bool = False) -> Any:
         (0, 365). `data` is the temperature, and `target` is log₁₀ of the year's
         precipitation in mm. `stations` is a DataFrame of `station`, `province`,
         `region`, `latitude` and `longitude`. `DESCR` gives the source.
+
+    See Also
+    --------
+    load_tecator : Spectra of meat, with their fat.
+    make_functional_regression : Simulated curves with a known β.
+
+    Examples
+    --------
+    >>> temperature, log_rain = load_canadian_weather(return_X_y=True)
+    >>> temperature.data_matrix.shape
+    (35, 365, 1)
     """
     from skfda import FDataGrid
 
@@ -73,6 +84,17 @@ def load_tecator(*, return_X_y: bool = False) -> Any:
         `data` is an FDataGrid of absorbance at 100 wavelengths from 850 to
         1050 nm, and `target` is the percentage of fat. `contents` is a DataFrame
         of `fat`, `water` and `protein`. `DESCR` holds Tecator's permission note.
+
+    See Also
+    --------
+    load_canadian_weather : A year of weather at 35 stations.
+    make_functional_regression : Simulated curves with a known β.
+
+    Examples
+    --------
+    >>> spectra, fat = load_tecator(return_X_y=True)
+    >>> spectra.data_matrix.shape
+    (215, 100, 1)
     """
     from skfda import FDataGrid
 

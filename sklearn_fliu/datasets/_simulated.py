@@ -60,6 +60,11 @@ def make_functional_regression(
     beta : FDataGrid
         The true coefficient function.
 
+    See Also
+    --------
+    load_tecator : Spectra of meat, with their fat.
+    load_canadian_weather : A year of weather at 35 stations.
+
     Examples
     --------
     >>> X, y, beta = make_functional_regression(50, random_state=0)

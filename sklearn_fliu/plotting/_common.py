@@ -14,6 +14,7 @@ from .._inference.coefficient_functions import (
     predictor_called,
 )
 from .._input.reading.training_points import calendar_of, to_dates
+from ..exceptions import FitWarning
 
 _SPACER = "room for the legend"
 _TITLE_OF_LINE: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
@@ -65,7 +66,10 @@ def add_model(ax: Any, name: str | None, *artists: Any) -> list[Drawn]:
 def add_image(ax: Any, what: str) -> None:
     """Note a model whose image fills the axes, and warn if it hides another's."""
     if models_on(ax):
-        warn(f"This {what} covers another on the same axes. Give each model its own axes.")
+        warn(
+            f"This {what} covers another on the same axes. Give each model its own axes.",
+            FitWarning,
+        )
     add_model(ax, None)
 
 

@@ -13,6 +13,7 @@ from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .._tuning.settings import CRITERIA
 from .._tuning.tuner import Tuner
+from ..exceptions import FitWarning
 from ._common import get_axes, legend_above, line_style, literal
 
 
@@ -117,7 +118,7 @@ class CriterionDisplay:
             cv = regressor.cv if criterion == "cv" else None
             rows = read_training_again(estimator, X, y, sample_weight, groups, cv)[-1]
             rows = rows.of_target(j) if fitted.state["by_target"] else rows
-            if criterion == "cv" and cv is None and rows.batches is None:
+            if criterion == "cv" and cv is None and rows.groups is None:
                 raise ValueError(
                     '"cv" needs folds. Pass the same groups as to fit, or fit the model '
                     "with cv=."
@@ -134,7 +135,8 @@ class CriterionDisplay:
             warn(
                 "These folds are not the ones that the model was tuned on, so this is "
                 "not the curve that it minimised. Pass the same groups, and give cv a "
-                "random_state."
+                "random_state.",
+                FitWarning,
             )
         display = cls(
             grid,

@@ -101,13 +101,13 @@ class ValidationDisplay:
         panels = [(self.result.response, scores, table)]
         if isinstance(scores, pd.DataFrame):
             panels = [
-                (name, own, table[[target == name for target in table["target"]]])
-                for name, own in scores.items()
+                (name, each, table[[target == name for target in table["target"]]])
+                for name, each in scores.items()
             ]
         axes = get_axes(ax, len(panels))
         draw = self._draw_classes if "accuracy" in scores.index else self._draw_numbers
         self.displays_ = [
-            draw(own, *panel) for own, panel in zip(axes, panels, strict=True)
+            draw(each, *panel) for each, panel in zip(axes, panels, strict=True)
         ]
         self.ax_, self.figure_ = axes if len(axes) > 1 else axes[0], axes[0].figure
         return self

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn_fliu import FourierBasisTransformer, FunctionalKernelClassifier, summary
 from sklearn_fliu._kernel.filters import choose_thresholds, firing_rates
 from sklearn_fliu._kernel.ridge import fit_ridge
-from sklearn_fliu._rows import TrainingRows
+from sklearn_fliu._rows.training_rows import TrainingRows
 
 
 def moving_peaks(n, seed=0):
@@ -107,7 +107,7 @@ def test_the_filters_equal_a_literal_convolution():
 @pytest.mark.parametrize("size", [1, 3, 10])
 def test_held_out_errors_equal_refits(size):
     (F, y), w, groups = problem(30, 6), weights(30), np.arange(30) // size
-    rows = TrainingRows(F, np.c_[y, y**2], w, np.arange(30), scan_of=groups)
+    rows = TrainingRows(F, np.c_[y, y**2], w, np.arange(30), sample_of=groups)
     errors = fit_ridge(lambda own: (F[own], 0 * own), np.full(6, 0.3), rows).errors
     for own in np.unique(groups)[:, None] == groups[:, None].T:
         weighted = F[~own].T * w[~own]

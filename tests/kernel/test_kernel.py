@@ -20,7 +20,7 @@ from sklearn_fliu import (
 from sklearn_fliu._kernel.kernels import Linear
 from sklearn_fliu._kernel.kernels import Matern as Matern52
 from sklearn_fliu._kernel.scales import KernelREML
-from sklearn_fliu._rows import TrainingRows
+from sklearn_fliu._rows.training_rows import TrainingRows
 
 SHAPES = {
     "square": lambda X: signal(X) + 0.5 * signal(X) ** 2,
@@ -62,7 +62,7 @@ def test_at_fixed_parameters_it_is_a_gaussian_process(m):
 def test_the_gradient_agrees_with_finite_differences(samples, kernel, n_responses):
     Z, y = problem(30, 6)
     Y = np.sin(np.outer(y[samples], 1 + np.arange(n_responses)))
-    rows = TrainingRows(Z, Y, weights(30), np.arange(30), scan_of=samples)
+    rows = TrainingRows(Z, Y, weights(30), np.arange(30), sample_of=samples)
     reml = KernelREML(np.full((30, 30), 100.0), Z @ Z.T, rows, 1)
     logs = np.array([0.5, 0.2, -0.3, 0.4, -1.0])
     parts = np.array([kernel.compare(own, own) for own in np.hsplit(Z, [4])])

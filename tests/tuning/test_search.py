@@ -13,7 +13,7 @@ from sklearn.model_selection import KFold
 
 from sklearn_fliu import FunctionalLiuRegressor, summary
 from sklearn_fliu._liu import search as _search
-from sklearn_fliu._rows import TrainingRows
+from sklearn_fliu._rows.training_rows import TrainingRows
 from sklearn_fliu._tuning.tuner import Tuner
 from sklearn_fliu.datasets import make_functional_regression
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..._checks import listed, warn
 from ..._curves.forms import POSITIONS, TIMES, Axis, is_counter
 from ..._numerics.linalg import Array
-from .labels import Family, find_families, label_text
+from .labels import LabelFamily, find_families, label_text
 from .number_labels import AXIS_WORDS
 
 # Beside another curve, a family of fewer columns is covariates, such as PC1 … PC3.
@@ -30,7 +30,7 @@ class Header(NamedTuple):
     Attributes
     ----------
     labels : list
-    families : list of Family
+    families : list of LabelFamily
         The curves that have a column for each point.
     cells : list of int
         The columns that hold a whole curve in each cell.
@@ -39,7 +39,7 @@ class Header(NamedTuple):
     """
 
     labels: list[Any]
-    families: list[Family]
+    families: list[LabelFamily]
     cells: list[int]
     fault: str = ""
 
@@ -68,7 +68,9 @@ class Header(NamedTuple):
         if self.labels == list(range(len(self.labels))):
             return False
         for family in self.families:
+            # scikit-learn makes up these names for columns that have none.
             is_placeholder = family.axis.kind == "position" or family.name == "col"
+            is_placeholder |= family.name.startswith("tmp_col_name")
             is_placeholder |= family.axis.kind == "index" and family.name == "x"
             is_minor = len(family.columns) < max(2 * _MIN_POINTS, len(self.scalars))
             if is_placeholder or len(family.columns) < _MIN_POINTS:
@@ -141,19 +143,21 @@ def recall_header(labels: list[Any], cells: list[int], trained: Header) -> Heade
     return _header(labels, [f for f in found if len(f.columns) >= least], cells, fault)
 
 
-def in_column_order(columns: Sequence[int], axis: Axis = POSITIONS) -> Family:
+def in_column_order(columns: Sequence[int], axis: Axis = POSITIONS) -> LabelFamily:
     """Return one evenly spaced curve."""
-    return Family("", "", axis, np.array(columns), np.arange(len(columns), dtype=float))
+    return LabelFamily(
+        "", "", axis, np.array(columns), np.arange(len(columns), dtype=float)
+    )
 
 
 def _header(
-    labels: list[Any], families: list[Family], cells: list[int], fault: str
+    labels: list[Any], families: list[LabelFamily], cells: list[int], fault: str
 ) -> Header:
     faults = (_fault_of_points(family, labels) for family in families)
     return Header(labels, families, cells, fault or next(filter(None, faults), ""))
 
 
-def _fault_of_points(family: Family, labels: list[Any]) -> str:
+def _fault_of_points(family: LabelFamily, labels: list[Any]) -> str:
     if not np.isfinite(family.points).all():
         return "X must be finite, but some sampling points are not."
     points, places, counts = np.unique(
@@ -171,7 +175,9 @@ def _fault_of_points(family: Family, labels: list[Any]) -> str:
     )
 
 
-def _merge_units(families: list[Family], labels: list[Any]) -> tuple[list[Family], str]:
+def _merge_units(
+    families: list[LabelFamily], labels: list[Any]
+) -> tuple[list[LabelFamily], str]:
     """Let a few bare numbers share the unit of the others, and describe any mixed units."""
     numeric = sorted(
         (family for family in families if family.axis.kind == "number"),
@@ -195,16 +201,18 @@ def _merge_units(families: list[Family], labels: list[Any]) -> tuple[list[Family
             rest = [family for family in rest if family is not other]
             columns = np.concatenate([main.columns, other.columns])
             points = np.concatenate([main.points, other.points])[np.argsort(columns)]
-            main = Family("", main.unit or other.unit, main.axis, np.sort(columns), points)
+            main = LabelFamily(
+                "", main.unit or other.unit, main.axis, np.sort(columns), points
+            )
     return sorted([main, *rest], key=lambda family: family.columns[0]), ""
 
 
 def _curves_among(
-    families: list[Family],
+    families: list[LabelFamily],
     labels: list[Any],
     has_cells: bool,
     is_indicator: Callable[[Array], bool],
-) -> list[Family]:
+) -> list[LabelFamily]:
     if not families:
         return []
     main = max(families, key=lambda family: _weight(family, is_indicator))
@@ -239,7 +247,7 @@ def _curves_among(
     return curves
 
 
-def _weight(family: Family, is_indicator: Callable[[Array], bool]) -> float:
+def _weight(family: LabelFamily, is_indicator: Callable[[Array], bool]) -> float:
     """Rank families by size, with a head start for labels that must be sampling points."""
     count = len(family.columns)
     if family.axis.kind == "number":
@@ -247,14 +255,14 @@ def _weight(family: Family, is_indicator: Callable[[Array], bool]) -> float:
     return count / (1e6 if count >= _MIN_POINTS and is_indicator(family.columns) else 1)
 
 
-def _merely_counts(family: Family) -> bool:
+def _merely_counts(family: LabelFamily) -> bool:
     last_word = re.split(r"[\W_]+", family.name.lower())[-1]
     if family.axis.kind in (*TIMES, "number") or last_word in AXIS_WORDS or family.unit:
         return False
     return len(family.points) < 2 * _MIN_POINTS or is_counter(family.points)
 
 
-def _warn_of_far_points(family: Family, labels: list[Any]) -> None:
+def _warn_of_far_points(family: LabelFamily, labels: list[Any]) -> None:
     order = np.argsort(family.points)
     gaps = np.diff(family.points[order])
     if len(gaps) < 8:

@@ -16,7 +16,7 @@ from .number_labels import ParsedLabel, read_numbers
 from .time_labels import SECOND, past_midnight, read_time, read_times
 
 
-class Family(NamedTuple):
+class LabelFamily(NamedTuple):
     """Columns whose labels differ only in a number or a time."""
 
     name: str
@@ -34,7 +34,9 @@ class Family(NamedTuple):
         return set(self.points.tolist())
 
 
-def find_families(labels: Mapping[int, Any], known: Sequence[Family] = ()) -> list[Family]:
+def find_families(
+    labels: Mapping[int, Any], known: Sequence[LabelFamily] = ()
+) -> list[LabelFamily]:
     """Return the families among these labels, which are keyed by column.
 
     The families `known` from training settle spellings that could mean two things.
@@ -104,7 +106,7 @@ def _parse(labels: Mapping[int, Any], known: set[float]) -> dict[int, ParsedLabe
     )
 
 
-def _family(name: str, unit: str, parsed: dict[int, ParsedLabel]) -> Family:
+def _family(name: str, unit: str, parsed: dict[int, ParsedLabel]) -> LabelFamily:
     first = min(parsed.values(), key=lambda mark: mark.value)
     origin = int(first.value) if first.kind == "date" else 0
     points = np.array([mark.value - origin for mark in parsed.values()], dtype=float)
@@ -114,7 +116,7 @@ def _family(name: str, unit: str, parsed: dict[int, ParsedLabel]) -> Family:
         first = first._replace(kind="index")  # scikit-learn's names for an array's columns
     if first.kind == "clock":
         points = past_midnight(points)
-    return Family(
+    return LabelFamily(
         name,
         unit,
         Axis(first.kind, origin, first.zone, first.region),

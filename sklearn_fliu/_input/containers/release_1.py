@@ -12,7 +12,7 @@ from ..._checks import check_points, is_number, listed
 from ..._curves.forms import NUMBERS
 from .header import Header, in_column_order
 from .input_format import InputFormat
-from .labels import Family
+from .labels import LabelFamily
 from .source import Source, curve_columns
 from .values import is_xarray
 
@@ -52,7 +52,7 @@ def _by_position(X: Any) -> Any:
     return X.map(np.asarray) if isinstance(X, pd.Series) else list(map(np.asarray, X))
 
 
-def _numeric_family(labels: Sequence[Any], columns: Sequence[int]) -> Family:
+def _numeric_family(labels: Sequence[Any], columns: Sequence[int]) -> LabelFamily:
     """Find labels such as 850.0, "850.0", "850,5" and "850 nm" among these columns."""
     parsed = {j: _point(labels[j]) for j in columns}
     found = {j: point for j, point in parsed.items() if point}
@@ -60,7 +60,9 @@ def _numeric_family(labels: Sequence[Any], columns: Sequence[int]) -> Family:
     if len(units) > 1:
         raise ValueError(f"The sampling points have the units {listed(units)}. Use one.")
     points = check_points(np.array([point for point, _ in found.values()]), "X")
-    return Family("", "".join(units), NUMBERS, np.array(list(found), dtype=int), points)
+    return LabelFamily(
+        "", "".join(units), NUMBERS, np.array(list(found), dtype=int), points
+    )
 
 
 def _point(label: Any) -> tuple[float, str] | None:

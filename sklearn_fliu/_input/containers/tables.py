@@ -14,7 +14,7 @@ from .arrays import read_curves
 from .factors import find_factors, split_factors
 from .header import Header, guess_header, in_column_order, recall_header, stated_header
 from .input_format import InputFormat
-from .labels import Family, label_text
+from .labels import LabelFamily, label_text
 from .mistakes import (
     find_repeats,
     long_table_hint,
@@ -100,8 +100,8 @@ def _read_numbers_and_curves(frame: pd.DataFrame, form: InputFormat) -> Table:
     header = form.surveyed or _choose_header(frame, labels, form)
     if header.fault:
         raise ValueError(header.fault)
-    if idle := _idle_columns(frame, header, form):
-        kept = np.setdiff1d(np.arange(len(labels)), idle)
+    if unused := _unused_columns(frame, header, form):
+        kept = np.setdiff1d(np.arange(len(labels)), unused)
         frame, header = frame.iloc[:, kept], header.of_columns(kept)
     if not form.is_fitted:
         form.header = header
@@ -124,7 +124,7 @@ def _read_numbers_and_curves(frame: pd.DataFrame, form: InputFormat) -> Table:
     return Table([*cells, *table.curves], table.scalars, frame.index)
 
 
-def _idle_columns(frame: pd.DataFrame, header: Header, form: InputFormat) -> list[int]:
+def _unused_columns(frame: pd.DataFrame, header: Header, form: InputFormat) -> list[int]:
     """Return the columns that a fitted model does not need, or at fit the empty ones."""
     labels = header.labels
     if not form.is_fitted:
@@ -135,13 +135,13 @@ def _idle_columns(frame: pd.DataFrame, header: Header, form: InputFormat) -> lis
         ]:
             warn(f"The columns {listed(meant)} are empty, and are left out.")
         return empty
-    idle = [j for j in header.scalars if label_text(labels[j]) not in form.scalars]
+    unused = [j for j in header.scalars if label_text(labels[j]) not in form.scalars]
     if trained := form.header:
         known = {family.name for family in trained.families}
         if known <= {family.name for family in header.families}:
-            idle += [j for f in header.families if f.name not in known for j in f.columns]
+            unused += [j for f in header.families if f.name not in known for j in f.columns]
     # With nothing left, it is for the reader to say what is missing.
-    return idle if len(idle) < len(labels) else []
+    return unused if len(unused) < len(labels) else []
 
 
 def _choose_header(frame: pd.DataFrame, labels: list[Any], form: InputFormat) -> Header:
@@ -241,7 +241,7 @@ def _from_values(
     return Table(curves, dict(zip(names, covariates.T, strict=True)), index)
 
 
-def family_names(families: list[Family]) -> list[Names]:
+def family_names(families: list[LabelFamily]) -> list[Names]:
     """Name curves by their prefixes, or by their suffixes too where the prefixes agree."""
     counts, result = Counter(family.name for family in families), []
     for name, unit, *_ in families:

@@ -87,7 +87,7 @@ def _nanoseconds(time: Any) -> int:
 
 
 def read_times(texts: Mapping[int, str], known: set[float]) -> dict[int, ParsedLabel]:
-    """Find the labels that spell times, judging those of one spelling together."""
+    """Find the labels that spell times, reading those of one spelling together."""
     left = {column: text for column, text in texts.items() if _MAYBE_TIME.search(text)}
     parsed: dict[int, ParsedLabel] = {}
     for pattern, read in _readers() if left else ():

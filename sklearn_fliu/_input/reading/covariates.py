@@ -12,7 +12,7 @@ Covariates = dict[int, tuple[Any, ...]]
 
 
 class Covariate(NamedTuple):
-    """A covariate in training. `low` and `high` leave out its gross values."""
+    """A covariate in training. `low` and `high` leave out its outlying values."""
 
     name: str
     n: int
@@ -37,8 +37,8 @@ def learn_covariates(
         values = values[np.isfinite(values)]
         if len(values):
             low, high = np.quantile(values, [0.12, 0.88])
-            fence = 10 * (high - low) or np.inf
-            usual = values[(low - fence <= values) & (values <= high + fence)]
+            margin = 10 * (high - low) or np.inf
+            usual = values[(low - margin <= values) & (values <= high + margin)]
             numbers = values.mean(), values.var(), usual.min(), usual.max()
             found[column] = (name, len(values), *map(float, numbers))
     return found

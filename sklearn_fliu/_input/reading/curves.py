@@ -11,6 +11,7 @@ from ..._bases.basis_settings import BasisSettings
 from ..._bases.basis_size import Detail
 from ..._bases.feature_names import score_names
 from ..._bases.projector import projector_for
+from ..._bases.scores import Scores, blocks_on_grid, check_values, gappy_rows, scores
 from ..._checks import listed, warn
 from ..._curves.components import (
     Components,
@@ -20,12 +21,12 @@ from ..._curves.components import (
     usual_length,
     values_at,
 )
+from ..._curves.curve_model import gap_filler, learn_curve_model
 from ..._curves.forms import Curves, Expanded, Names, Sampled, Table, some_rows
-from ..._gaps.scores import Scores, blocks_on_grid, check_values, gappy_rows, scores
 from ..._numerics.cache import cached
 from ..._numerics.linalg import Array
 from ..._numerics.threads import threads_for
-from ..._outliers.curve_model import gap_filler, learn_curve_model
+from ...exceptions import FitWarning
 from ..containers.input_format import InputFormat
 from ..containers.source import Source
 from ..containers.tables import read_table
@@ -226,7 +227,8 @@ def _warn_of_basis(
         warn(
             f"The basis of {state['names'][0] or 'X'} is too coarse for the detail in this "
             f"chunk: the first chunk chose {basis.n_basis} functions. Start with a larger "
-            "chunk of typical curves, or use a basis transformer with a larger n_basis."
+            "chunk of typical curves, or use a basis transformer with a larger n_basis.",
+            FitWarning,
         )
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from ..._checks import check_finite, check_size, listed, warn
 from ..._curves.components import decompose, spread_rows
+from ..._curves.curve_model import CurveModel, learn_curve_model
 from ..._numerics.linalg import Array
 from ..._numerics.threads import threads_for
-from ..._outliers.curve_model import CurveModel, learn_curve_model
 from ..containers.factors import find_factors, split_factors
 from ..containers.input_format import InputFormat
 from ..containers.mistakes import long_table_hint, warn_of_saved_index

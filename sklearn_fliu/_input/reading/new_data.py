@@ -10,6 +10,7 @@ from ..._checks import listed, named_rows, warn
 from ..._curves.components import values_at
 from ..._curves.forms import Curves, Expanded, Names, Sampled
 from ..._numerics.linalg import Array, squared_norms
+from ...exceptions import PredictionWarning
 from ..containers.number_labels import QUANTITY_WORDS
 from .state import CurveState, Place
 
@@ -182,12 +183,13 @@ def widest_gaps(curves: Curves, place: Place, gappy: Array, shared: Array) -> Ar
 def check_gaps(widest: Array, state: CurveState) -> None:
     """Warn of rows that miss a far longer stretch than any training curve did."""
     grid = state["place"]["grid"]
-    slack = 0.12 if grid is None else min(max(0.12, 2.5 / len(grid)), 0.3)
-    rows = np.flatnonzero(widest > 2 * state["widest_gap"] + slack)
+    tolerance = 0.12 if grid is None else min(max(0.12, 2.5 / len(grid)), 0.3)
+    rows = np.flatnonzero(widest > 2 * state["widest_gap"] + tolerance)
     if len(rows):
         warn(
             f"Rows {named_rows(rows)} of {state['names'][0] or 'X'} miss up to "
             f"{widest.max():.0%} of the training points in one stretch, where no training "
             f"curve missed more than {state['widest_gap']:.0%}. It is filled in, which "
-            "can ruin a prediction. Supply it, or fit the model without that stretch."
+            "can ruin a prediction. Supply it, or fit the model without that stretch.",
+            PredictionWarning,
         )

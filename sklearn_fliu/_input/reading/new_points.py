@@ -20,6 +20,7 @@ from ..._curves.forms import (
     span,
 )
 from ..._numerics.linalg import Array
+from ...exceptions import PredictionWarning
 from .matching import on_known_points
 from .state import Place
 from .training_points import from_own_start
@@ -145,8 +146,10 @@ def _time_to_t(seconds: Array, anchors: Array, axis: Axis, place: Place) -> Arra
     if axis.kind == "clock":
         night = (86_400 - np.ptp(known)) / 2
         seconds = (seconds - known[0] + night) % 86_400 + known[0] - night
-    length, slack = np.ptp(known), 1e-9 * np.ptp(known)
-    is_within = known[0] - slack <= seconds.min() and seconds.max() <= known[-1] + slack
+    length, tolerance = np.ptp(known), 1e-9 * np.ptp(known)
+    is_within = (
+        known[0] - tolerance <= seconds.min() and seconds.max() <= known[-1] + tolerance
+    )
     is_as_many = grid is not None and len(seconds) == len(grid)
     overlap = min(seconds.max(), known[-1]) - max(seconds.min(), known[0])
     if is_within and (not is_as_many or np.ptp(seconds) >= 0.9 * length):
@@ -213,7 +216,7 @@ def _other_domain(what: str, found: tuple[float, float], place: Place) -> str:
 
 
 def _cut_to_domain(curves: Scattered, place: Place, basis: Basis) -> Scattered:
-    """Drop the points at which β is unknown, judging each row on its own."""
+    """Drop the points at which β is unknown, row by row."""
     name, points, values, much_longer = curves.names.predictor or "X", [], [], []
     for row, (t, seen) in enumerate(zip(curves.points, curves.values, strict=True)):
         start, stop = _reach(basis.length / max(len(t) - 1, 1), place, basis)
@@ -232,6 +235,7 @@ def _cut_to_domain(curves: Scattered, place: Place, basis: Basis) -> Scattered:
         warn(
             f"Rows {named_rows(much_longer)} of {name} reach far beyond the training "
             f"domain, ({basis.start:g}, {basis.stop:g}), and are cut to it. Check their "
-            "units, or fit on curves that are as long."
+            "units, or fit on curves that are as long.",
+            PredictionWarning,
         )
     return replace(curves, points=points, values=values, domain=place["domain"])

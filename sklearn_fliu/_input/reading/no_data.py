@@ -9,7 +9,7 @@ from ..._checks import named_rows, warn
 from ..._curves.forms import Curves, Sampled, Scattered, Table
 from ..._numerics.linalg import Array
 
-# So many rows rule out most suspicions, and are all that is looked at in new data.
+# This many rows rule out most suspicions, and are all that is looked at in new data.
 _GLANCE = 200
 # Counts, flags and designs have repeated values far out too, but not this many spans out.
 _FAR = 20.0
@@ -46,8 +46,8 @@ def warn_of_code(
 ) -> None:
     """Warn if the lowest or highest of these numbers is a repeated code for "missing".
 
-    Its rows hide each other from every test for one wild value. `positions` say where the
-    rows stood in the caller's data.
+    Its rows hide each other from every test for one outlying value. `positions` say where
+    the rows stood in the caller's data.
     """
     if present is not None:
         values, positions = values[present], present

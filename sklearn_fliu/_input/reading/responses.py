@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..._bases.basis_settings import BasisSettings
+from ..._bases.scores import check_values
 from ..._checks import held_warnings, warn
 from ..._curves.components import values_at
 from ..._curves.forms import Curves, Names, Sampled, Scattered
-from ..._gaps.scores import check_values
 from ..._numerics.linalg import Array
 from ..containers.scikit_fda import is_fdata
 from ..containers.source import Source
@@ -122,7 +122,7 @@ def _about_y() -> Iterator[None]:
     except ValueError as error:
         raise ValueError("In y: " + re.sub(r"\bX\b(?! and y)", "y", str(error))) from error
     for message in warnings:
-        warn("In y: " + re.sub(r"\bX\b", "y", str(message)))
+        warn("In y: " + re.sub(r"\bX\b", "y", str(message)), type(message))
 
 
 def _values(curves: Curves, points: Array) -> Array:

@@ -7,13 +7,13 @@ import numpy as np
 from ..._bases.bases import make_basis
 from ..._bases.feature_names import Block, Layout, read_layout
 from ..._bases.projector import projector_for
+from ..._curves.curve_model import CurveModel, merge_curve_models
 from ..._curves.forms import Axis, Domain, Names
 from ..._numerics.linalg import Array
-from ..._outliers.curve_model import CurveModel, merge_curve_models
 from ..containers.factors import Factor
 from ..containers.header import Header
 from ..containers.input_format import InputFormat
-from ..containers.labels import Family
+from ..containers.labels import LabelFamily
 from .covariates import Covariate, merge_covariates
 
 # Stored with each fit, so that a later version can tell what it has to migrate.
@@ -104,7 +104,7 @@ class Reading(TypedDict):
     labels : list or None
         The column labels of a training table.
     families, cells
-        The rest of its `Header`, with each `Family` and `Axis` as a tuple.
+        The rest of its `Header`, with each `LabelFamily` and `Axis` as a tuple.
     factors : list of tuple
         The fields of each `Factor`.
     label_names : list
@@ -178,7 +178,9 @@ def recall_format(reading: Reading, *, is_training: bool = False) -> InputFormat
     """Return the form in which to read new data."""
     header = None
     if reading["labels"] is not None:
-        families = [Family(f[0], f[1], Axis(*f[2]), *f[3:]) for f in reading["families"]]
+        families = [
+            LabelFamily(f[0], f[1], Axis(*f[2]), *f[3:]) for f in reading["families"]
+        ]
         header = Header(reading["labels"], families, reading["cells"])
     places = [curve["place"] for curve in reading["curves"]]
     return InputFormat(

@@ -200,13 +200,13 @@ def _given_grid(grid_points: Any, n_points: int, may_be_longer: bool) -> Array:
 def _in_domain(curves: Curves, domain_range: Domain | None) -> Curves:
     """Apply `domain_range`, which must hold all the points."""
     low, high = map(float, curves.domain if domain_range is None else domain_range)
-    slack = 1e-6 * (high - low)
+    tolerance = 1e-6 * (high - low)
     if isinstance(curves, Expanded):
         first, last = curves.domain
-        fits = abs(first - low) <= slack >= abs(last - high)
+        fits = abs(first - low) <= tolerance >= abs(last - high)
     else:
         first, last = span(all_points(curves))
-        fits = low - slack <= first and last <= high + slack
+        fits = low - tolerance <= first and last <= high + tolerance
     if not fits or low == high:
         raise ValueError(
             f"The curves run from {first:g} to {last:g}, which does not fit the "

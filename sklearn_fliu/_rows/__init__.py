@@ -1,0 +1,1 @@
+"""The training rows: which count, which are replicates, and their summaries."""
