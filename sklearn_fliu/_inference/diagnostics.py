@@ -118,7 +118,7 @@ def influence(
     Returns
     -------
     table : DataFrame
-        `leverage` is how strongly a row's y pulls its of_target fitted value. `residual` is
+        `leverage` is how strongly a row's y pulls its own fitted value. `residual` is
         y − ŷ, and `loo_residual` is the same with the row left out. `cooks_distance`
         is the weighted squared change in all fitted values when the row is left out,
         divided by ``edf_ * sigma2_``. It is NaN if the fit interpolates.

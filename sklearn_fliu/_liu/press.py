@@ -42,7 +42,7 @@ class Leverages:
         dual = self.U / problem.s
         # Below this, the rank of Z falls when the row leaves.
         floor = (problem.tolerance**2 * squared_norms(dual)) + (1e3 * EPS) ** 2
-        one_minus_leverage = _slack(Q) if problem.nu else np.zeros(len(Q))
+        one_minus_leverage = _one_minus_leverage(Q) if problem.nu else np.zeros(len(Q))
         self.one_minus_leverage = one_minus_leverage * (one_minus_leverage > floor)
 
         residuals = (root * problem.residualise(Y, free)).T
@@ -69,7 +69,7 @@ class Leverages:
         return (self.one_minus_leverage == 0) & (leverage > 1 - 1e-12)
 
 
-def _slack(Q: Array) -> Array:
+def _one_minus_leverage(Q: Array) -> Array:
     """Return 1 − ‖Qᵢ‖², as a sum of squares where subtraction would lose it."""
     one_minus_leverage = 1 - squared_norms(Q)
     close = np.flatnonzero(one_minus_leverage < 1e-4)

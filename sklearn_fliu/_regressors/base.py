@@ -40,6 +40,7 @@ from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
 from .._rows.summaries import RowSummary
 from .._rows.training_rows import TrainingRows
+from .._tuning.design import are_standardised
 from .._tuning.groups import holding_out_groups
 from .._tuning.settings import Settings
 from .._tuning.tuner import Choice, Tuner
@@ -226,11 +227,12 @@ class BaseRegressor(RegressorMixin, LinearModel):
         """Tune and fit. The solution has no attributes while some target has no rows."""
         layout = known.encoder.layout
         warn_of_suspect(summary.suspect, summary.moments.n)
+        if layout.has_bases and are_standardised(summary.moments, layout):
+            settings = replace(settings, prefers_smooth=False)  # such scores have no β
         is_named = settings.criterion_name not in ("reml_average", "cv")
         if is_named and not can_fool(summary, layout.n_features):
-            summary = (
-                summary.without_replicates()
-            )  # the rule keeps to its published formula
+            # The rule keeps to its published formula.
+            summary = summary.without_replicates()
         state = start_state(known.encoder.reading, known.record, known.labels)
         state["settings"] = dict(vars(settings))
         state.update(summary.to_state())

@@ -25,7 +25,7 @@ from sklearn_fliu import (
     FunctionalLiuRegressor,
     LeastSquaresRegressor,
 )
-from sklearn_fliu._gaps import scores as projection
+from sklearn_fliu._bases import scores as projection
 from sklearn_fliu._numerics import cache
 
 

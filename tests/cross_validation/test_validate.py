@@ -63,7 +63,7 @@ def test_it_equals_scikit_learns_cross_validation_on_the_same_folds(model):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("is_told", [False, True])
-def test_the_folds_keep_scans_together_and_depend_on_the_data_alone(is_told):
+def test_the_folds_keep_replicates_together_and_depend_on_the_data_alone(is_told):
     samples = np.random.default_rng(0).permutation(np.repeat(np.arange(50), 3))
     scans, groups = X[samples] + 0.01 * waves(150, seed=4), samples if is_told else None
     ours, other = (
@@ -81,7 +81,7 @@ def test_the_folds_keep_scans_together_and_depend_on_the_data_alone(is_told):
 
 
 @pytest.mark.slow
-def test_batches_are_held_out_whole_and_reach_the_model(monkeypatch):
+def test_groups_are_held_out_whole_and_reach_the_model(monkeypatch):
     batch, seen = np.arange(50) // 10, []
     fit = FunctionalLiuRegressor.fit
 

@@ -132,7 +132,8 @@ def test_intervals_allow_for_a_gap_that_the_other_curves_cannot_fill(model):
 
 def test_predict_warns_of_such_a_gap_unless_it_shows_the_error():
     X = np.random.default_rng(0).standard_normal((203, 60)).cumsum(axis=1)
-    model = pipeline().fit(labelled(X[:200]), X[:200, 30] + 0.1 * np.cos(np.arange(200)))
+    y = X[:200, 30] + 0.1 * np.cos(np.arange(200))
+    model = FunctionalLiuRegressor().fit(labelled(X[:200]), y)
     new = labelled(X[200:]).set_axis(["a", "b", "c"])
     new.iloc[1, 27:33] = new.iloc[2, 3:5] = np.nan
     with pytest.warns(UserWarning, match="gaps in rows 'b' of X.*prediction_interval"):

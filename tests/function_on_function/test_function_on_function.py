@@ -73,7 +73,9 @@ def test_no_smoothing_fits_each_point_alone():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("surface", SURFACES)
-def test_a_smooth_surface_has_half_the_error_of_fitting_each_point(surface):
+def test_a_smooth_surface_has_half_the_error_of_fitting_each_point(surface, monkeypatch):
+    # The peer chooses by fitted values alone, as a model without a β would.
+    monkeypatch.setattr(FunctionalLiuRegressor, "_prefers_smooth", False)
     errors, hits = [], []
     for seed in range(10):
         X, Y, truth = simulate(280, seed, surface)

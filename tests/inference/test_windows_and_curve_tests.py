@@ -119,7 +119,7 @@ def test_each_target_selects_its_own_curves_and_noise_may_select_none():
     ("n", "correlation", "scale_curves"),
     [(30, 0, True), (60, 0.6, True), (200, 0, True), (60, 0, "reml")],
 )
-def test_an_idle_curve_is_rejected_at_the_stated_rate(n, correlation, scale_curves):
+def test_an_inactive_curve_is_rejected_at_the_stated_rate(n, correlation, scale_curves):
     model, p_values = FunctionalLiuRegressor(scale_curves=scale_curves), []
     for seed in range(60):
         model.fit(*several(n, 5, 1, seed, correlation))
@@ -181,7 +181,7 @@ def test_the_default_finds_the_warm_late_autumn_and_says_where_to_look(weather):
     assert last["lower"] > 0
     assert "window_effects" in text
     assert "alpha=0" in text
-    assert not any(word in text for word in ("d_bounds", "upper", "share"))
+    assert not any(word in text for word in ("d_bounds", "_value", "chosen_by"))
 
 
 def test_windows_for_several_curves_and_bad_ones(stations):

@@ -88,7 +88,7 @@ def test_a_tables_model_takes_rounded_labels_and_other_grids(model):
 
 
 @pytest.mark.slow
-def test_detail_that_the_basis_drops_reaches_the_kernel_views():
+def test_detail_that_the_basis_drops_reaches_the_kernel_feature_maps():
     rng, y = np.random.default_rng(0), np.arange(120) % 2
     traces = 3 * waves(120, 300) + 0.1 * rng.standard_normal((120, 300))
     for row in np.flatnonzero(y):
@@ -99,7 +99,7 @@ def test_detail_that_the_basis_drops_reaches_the_kernel_views():
 
 
 @pytest.mark.slow
-def test_selection_keeps_a_curve_that_only_a_view_needs():
+def test_selection_keeps_a_curve_that_only_a_feature_map_needs():
     cube = np.dstack([waves(150, 30, seed) for seed in range(2)])
     cube[50:100, :, 0], cube[50:100, :, 1] = cube[:50, :, 0], -cube[:50, :, 1]
     cube += 0.05 * np.random.default_rng(0).standard_normal(cube.shape)

@@ -129,9 +129,9 @@ def test_a_smoother_without_a_fold_equals_a_refit(count):
 
 
 @pytest.mark.parametrize("batches", [None, np.arange(60) % 4])
-def test_judging_some_rows_gives_what_judging_all_does(batches):
+def test_evaluating_some_rows_gives_what_evaluating_all_does(batches):
     (F, y), judged = problem(60, 6), np.arange(0, 60, 3)
-    rows = TrainingRows(F, y[:, None], weights(60), np.arange(60), batches=batches)
+    rows = TrainingRows(F, y[:, None], weights(60), np.arange(60), groups=batches)
     every, some = (
         fit_ridge(lambda own: (F[own], 0 * own), np.full(6, 0.3), rows, which)
         for which in (None, judged)
@@ -141,7 +141,7 @@ def test_judging_some_rows_gives_what_judging_all_does(batches):
 
 
 @pytest.mark.slow
-def test_two_blank_batches_of_five_do_not_cost_the_views():
+def test_two_blank_groups_of_five_do_not_cost_the_feature_maps():
     X, y = moving_peaks(300)
     batch = np.arange(120) // 24
     X[:48] = np.random.default_rng(1).normal(0, 0.02, (48, 120))
@@ -150,7 +150,7 @@ def test_two_blank_batches_of_five_do_not_cost_the_views():
 
 
 @pytest.mark.slow
-def test_unequal_batches_keep_the_views():
+def test_unequal_groups_keep_the_feature_maps():
     X, y = moving_peaks(300)
     batch = np.repeat(np.arange(6), [70, 20, 12, 6, 6, 6])
     model = FunctionalKernelClassifier().fit(X[:120], y[:120], groups=batch)

@@ -112,7 +112,7 @@ def test_the_classifier_sees(structure, view):
 
 
 @pytest.mark.slow
-def test_the_summary_leads_with_the_views_and_leaves_out_the_linear_tables():
+def test_the_summary_leads_with_the_feature_maps_and_leaves_out_the_linear_tables():
     scored(model := FunctionalKernelRegressor(), coupled)
     text = " ".join(str(summary(model)).split())
     assert (
@@ -122,7 +122,7 @@ def test_the_summary_leads_with_the_views_and_leaves_out_the_linear_tables():
     assert "misses" not in text
 
 
-def test_screening_drops_the_views_that_the_mix_does_as_well_without():
+def test_screening_drops_the_feature_maps_that_the_stack_does_as_well_without():
     losses = {0: 5.0, 1: 1.0, 2: 0.999, 3: 0.0}
 
     def loss_of(kept):
@@ -132,7 +132,7 @@ def test_screening_drops_the_views_that_the_mix_does_as_well_without():
 
 
 @pytest.mark.slow
-def test_of_many_rows_only_the_views_that_count_meet_them_all(monkeypatch):
+def test_of_many_rows_only_the_feature_maps_that_count_meet_them_all(monkeypatch):
     monkeypatch.setattr(regressor, "_MAX_EVALUATED", 300)
     fit, sizes = Engine.fit, []
 
@@ -146,7 +146,7 @@ def test_of_many_rows_only_the_views_that_count_meet_them_all(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_model_keeps_no_curves_that_its_views_do_not_need():
+def test_a_model_keeps_no_curves_that_its_feature_maps_do_not_need():
     X = waves(120, 400)
     model = FunctionalKernelClassifier().fit(X[..., None], np.arange(120) % 2)
     assert not len(summary(model).kernels)

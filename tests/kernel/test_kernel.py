@@ -140,7 +140,7 @@ def test_units_and_the_order_of_the_rows_change_nothing(n_landmarks):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("idle", ["day", "curve"])
-def test_an_idle_predictor_does_not_spoil_the_kernel(idle):
+def test_an_inactive_predictor_does_not_spoil_the_kernel(idle):
     X, y = curved("square", 350)
     table = pd.DataFrame({"useful": FDataGrid(X)})
     extra = np.arange(350.0) if idle == "day" else FDataGrid(waves(350, 30, seed=9))

@@ -37,7 +37,7 @@ def test_a_row_that_dominates_the_fit_is_named_once(model, response, fault, n):
 
 
 @pytest.mark.slow
-def test_a_total_among_many_rows_is_judged_by_its_harm():
+def test_a_total_among_many_rows_is_evaluated_by_its_harm():
     X, y = study(1_100, noise=0.1)
     X, y = X + 5, y + 20
     with_total = np.vstack([X, X.sum(axis=0)]), np.append(y, y.sum())

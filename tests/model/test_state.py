@@ -30,7 +30,7 @@ def test_skops_loads_a_model_of_a_table_with_times(kind, labels):
     assert_allclose(loaded.predict(table), model.predict(table))
 
 
-def test_one_more_chunk_keeps_what_the_batches_showed():
+def test_one_more_chunk_keeps_what_the_groups_showed():
     rng, day = np.random.default_rng(0), np.arange(121) // 12 % 10
     X = waves(121, 20) + 0.3 * waves(10, 20, seed=3, decay=0)[day]
     y = signal(X) + 1.5 * rng.normal(size=10)[day] + 0.1 * rng.normal(size=121)

@@ -44,7 +44,7 @@ def n_samples(model):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["twice", "bootstrap", "three", "uneven", "baseline"])
-def test_replicates_predict_as_one_scan_does_and_intervals_cover(kind):
+def test_replicates_predict_as_one_replicate_does_and_intervals_cover(kind):
     results = []
     for seed in range(25):
         X, y, samples, new, truth = laboratory(kind, seed)
@@ -90,7 +90,7 @@ def test_a_fit_at_fixed_parameters_takes_rows_as_they_come():
     assert_allclose(first, second)
 
 
-def test_the_gradient_of_reml_with_scans_agrees_with_finite_differences():
+def test_the_gradient_of_reml_with_replicates_agrees_with_finite_differences():
     Z, y = problem(15, 12)
     scans = np.repeat(Z, 2, axis=0) + 0.05 * problem(30, 12, seed=1)[0]
     model = FunctionalLiuRegressor().fit(scans, np.repeat(y, 2), groups=np.arange(30) // 2)
@@ -102,13 +102,13 @@ def test_the_gradient_of_reml_with_scans_agrees_with_finite_differences():
     assert_allclose(2 * h * reml.gradient(0.3, 0.2, 0), [by_lam, by_alpha], rtol=1e-5)
 
 
-def test_groups_with_one_y_each_are_scans():
+def test_groups_with_one_y_each_are_replicates():
     X, y, samples, new, _ = laboratory("three", 1)
     told = FunctionalLiuRegressor(replicates=False).fit(X, y, groups=samples.astype(str))
     assert_allclose(told.predict(new), FunctionalLiuRegressor().fit(X, y).predict(new))
 
 
-def test_batches_that_show_no_harm_leave_the_tuning_as_it_is():
+def test_groups_that_show_no_harm_leave_the_tuning_as_it_is():
     (X, y), batch = study(), np.arange(40) // 8
     model = FunctionalLiuRegressor().fit(X, y, groups=batch)
     assert_allclose(model.coef_, FunctionalLiuRegressor().fit(X, y).coef_)

@@ -196,7 +196,9 @@ def test_the_scale_of_the_weights_changes_nothing(model, train):
 @each(SELF_TUNED)
 @pytest.mark.parametrize("noise", [0, 0.003])
 @pytest.mark.parametrize("is_told", [False, True])
-def test_scans_give_about_the_model_and_the_uncertainty_of_one_each(model, noise, is_told):
+def test_replicates_give_about_the_model_and_the_uncertainty_of_one_each(
+    model, noise, is_told
+):
     (X, y), samples = data(model), np.tile(np.arange(70), 3)
     scans = X[samples] + noise * np.random.default_rng(1).standard_normal((210, 24, 1))
     once = answers(model, X, y)
@@ -220,7 +222,7 @@ def test_class_weights_move_the_boundary_and_add_no_evidence(model):
 
 @pytest.mark.slow
 @each(SELF_TUNED)
-def test_batches_are_held_out_whole(model):
+def test_groups_are_held_out_whole(model):
     # Each batch has a shape of its own, and a y that the shape says nothing general about.
     rng, batch = np.random.default_rng(0), np.repeat(np.arange(8), 15)
     X, y = data(model, 120)
@@ -236,7 +238,7 @@ def test_batches_are_held_out_whole(model):
 
 @pytest.mark.slow
 @each(SELF_TUNED)
-def test_the_names_of_batches_change_nothing(model):
+def test_the_names_of_groups_change_nothing(model):
     (X, y), batch = data(model), np.arange(70) % 14
     names = np.random.default_rng(0).permutation(14)
     assert_same(
@@ -279,7 +281,7 @@ def test_one_bad_row_does_little_harm_or_is_named(model, kind):
 
 @pytest.mark.slow
 @each(CLASSIFIERS)
-def test_a_wild_curve_counts_as_absent_and_a_rare_class_does_not(model):
+def test_an_outlying_curve_counts_as_absent_and_a_rare_class_does_not(model):
     X, y = data(model)
     with pytest.warns(UserWarning, match="Rows 5 of X have curves far beyond"):
         found = answers(model, spoil("times 100", model, X, y)[0], y)
@@ -304,7 +306,7 @@ def test_rows_made_between_others_are_a_class_weight(model):
 
 @pytest.mark.slow
 @each(SELF_TUNED)
-def test_dozens_of_scans_are_one_sample(model):
+def test_dozens_of_replicates_are_one_sample(model):
     (X, y), samples = data(model, 30), np.repeat(np.arange(30), 25)
     scans = X[samples] + 0.003 * np.random.default_rng(1).standard_normal((750, 24, 1))
     assert summary(clone(model).fit(scans, y[samples])).fit["n_samples"].item() == 30
@@ -352,7 +354,7 @@ def test_labels_that_differ_only_in_spelling_are_named_and_kept_apart():
     FunctionalLiuClassifier().fit(X, np.array(["AA", "Aa", "aa"])[np.arange(70) % 3])
 
 
-def test_a_batch_without_a_label_is_refused_by_row():
+def test_a_group_without_a_label_is_refused_by_row():
     X, y = data(FunctionalLiuRegressor())
     batch = pd.Series(list("abcdefg") * 10).mask(np.arange(70) == 23)
     with pytest.raises(ValueError, match="groups has no label in rows 23"):
@@ -370,7 +372,7 @@ def test_without_replicates_the_weights_of_a_classifier_count_observations():
     )
 
 
-def test_visits_with_their_own_counts_are_not_scans():
+def test_visits_with_their_own_counts_are_not_replicates():
     rng, X = np.random.default_rng(0), np.repeat(waves(50, 24), 5, axis=0)
     counts = rng.poisson(0.3 * np.exp(signal(X) / 3))
     model = FunctionalLiuGLM().fit((X + 1e-3 * waves(250, 24, 1))[..., None], counts)
@@ -382,7 +384,7 @@ def test_visits_with_their_own_counts_are_not_scans():
 @pytest.mark.parametrize("n", [12, 40, 300, 3_000])
 @pytest.mark.parametrize("n_classes", [2, 4])
 @pytest.mark.parametrize("apart", [0, 30])
-def test_independent_rows_of_a_class_are_not_scans(n, n_classes, apart):
+def test_independent_rows_of_a_class_are_not_replicates(n, n_classes, apart):
     for seed in range(3):
         y = np.arange(n) % n_classes
         X = waves(n, 24, seed) + apart * waves(n_classes, 24, seed=7)[y]

@@ -26,7 +26,7 @@ def tuner_on(Z, y, w):
 
 
 def is_constrained(model):
-    return any("fence held" in note for note in summary(model).notes)
+    return any("was constrained" in note for note in summary(model).notes)
 
 
 @pytest.mark.parametrize("shape", [(30, 8), (12, 11), (10, 25)])
@@ -58,7 +58,7 @@ def test_the_limit_on_the_trace_is_that_of_the_dense_smoother():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
-def test_a_fenced_fit_is_the_best_within_the_fence(rule):
+def test_a_constrained_fit_is_the_best_within_the_constraints(rule):
     count = 0
     for seed in range(12):
         Z, y = problem(22, 20, seed, 2)
@@ -115,12 +115,12 @@ def test_a_sound_minimum_is_returned(rule, tecator):
 
 
 @unfenced_warn
-def test_the_summary_tells_of_the_fence_and_bounds_switch_it_off(weather):
+def test_the_summary_tells_of_the_constraints_and_bounds_switch_it_off(weather):
     X, y = weather[0], np.arange(35.0) % 7 + weather[0].data_matrix[:, 20, 0]
     with held_warnings() as warnings:
         model = FunctionalLiuRegressor(d="gcv").fit(X[:22], y[:22])
     free = FunctionalLiuRegressor(d="gcv", d_bounds=(0, 1)).fit(X[:22], y[:22])
-    note = next(note for note in summary(model).notes if "fence" in note)
+    note = next(note for note in summary(model).notes if "constrained" in note)
     assert not warnings
     assert all(
         text in note for text in (f"{model.gcv_:.4g}", f"{free.gcv_:.4g}", "d_bounds")
@@ -131,7 +131,7 @@ def test_the_summary_tells_of_the_fence_and_bounds_switch_it_off(weather):
 
 
 @pytest.mark.slow
-def test_chunks_are_fenced_as_all_rows_are():
+def test_chunks_are_constrained_as_all_rows_are():
     Z, y = next(
         pair
         for seed in range(20)

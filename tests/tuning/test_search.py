@@ -81,7 +81,7 @@ def test_the_best_d_is_no_worse_than_a_grid(name, bounds):
 @pytest.mark.parametrize(
     "given", list(itertools.product(["auto", 2.0], ["auto", 0.2], ["gcv", 0.3]))
 )
-def test_any_mix_of_fixed_and_tuned_parameters(shape, given):
+def test_any_stack_of_fixed_and_tuned_parameters(shape, given):
     Z, y = problem(*shape)
     model = FunctionalLiuRegressor(*given, criterion="gcv", d_bounds=(0, 1)).fit(Z, y)
     chosen = (model.lam_, model.alpha_, model.d_)
@@ -114,7 +114,7 @@ def test_bounds_are_kept_and_reported():
 def test_a_failed_search_warns_and_keeps_the_best_point_seen(monkeypatch):
     Z, y = problem(40, 10)
     best = FunctionalLiuRegressor(criterion="reml").fit(Z, y).criterion_value_
-    monkeypatch.setattr(_search, "_MAX_ITERATIONS", 1)
+    monkeypatch.setattr(_search, "MAX_ITERATIONS", 1)
     with pytest.warns(ConvergenceWarning, match="best point seen"):
         model = FunctionalLiuRegressor(criterion="reml").fit(Z, y)
     assert best <= model.criterion_value_ < best + 1

@@ -48,7 +48,7 @@ def in_batches(sizes, seed, effect=1.0):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["number", "kernel", "amount", "curve"])
-def test_intervals_cover_new_batches(kind):
+def test_intervals_cover_new_groups(kind):
     (model, response), covers = MODELS[kind], []
     for seed in range(12):
         (X, eta, batch), (new, truth, _) = (
@@ -77,7 +77,7 @@ def test_the_tests_keep_their_level_and_have_power(kind, sizes):
 
 
 @pytest.mark.slow
-def test_an_idle_curve_beside_a_correlated_one_is_seldom_found():
+def test_an_inactive_curve_beside_a_correlated_one_is_seldom_found():
     p_values = []
     for seed in range(8):
         X, y, batch = in_batches([15] * 8, seed, effect=2)
@@ -89,7 +89,7 @@ def test_an_idle_curve_beside_a_correlated_one_is_seldom_found():
     assert (found, idle) in [(8, 0), (8, 1)]
 
 
-def test_errors_are_those_of_real_refits_without_each_batch():
+def test_errors_are_those_of_real_refits_without_each_group():
     (X, y, batch), model = in_batches([10] * 6, 0), FunctionalLiuRegressor(1e-4, 1.0, 0.0)
     X = X[..., 0]
     with pytest.warns(UserWarning, match="ignored in tuning"):
@@ -103,20 +103,20 @@ def test_errors_are_those_of_real_refits_without_each_batch():
         whole["upper"] - whole["estimate"], stats.t(5).ppf(0.975) * max(jackknife, usual)
     )
     assert_allclose(
-        fitted._linear_fit().with_batches(Errors(0, 99), np.r_[0, [1] * 20][None]).std,
+        fitted._linear_fit().with_groups(Errors(0, 99), np.r_[0, [1] * 20][None]).std,
         jackknife,
     )
     errors = cross_val_predict(model, X, y, groups=batch, cv=LeaveOneGroupOut()) - y
     assert_allclose(
         fitted.predict(X, return_std=True)[1].min(), np.sqrt(np.mean(errors**2))
     )
-    assert "rest on 6 batches" in str(summary(fitted))
+    assert "rest on 6 groups" in str(summary(fitted))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", MODELS)
 @pytest.mark.parametrize("count", [1, 2, 4])
-def test_too_few_batches_give_no_small_p_value_and_say_so(kind, count):
+def test_too_few_groups_give_no_small_p_value_and_say_so(kind, count):
     (model, response), (X, eta, batch) = (
         MODELS[kind],
         in_batches([60 // count] * count, 0, 3),
@@ -130,7 +130,7 @@ def test_too_few_batches_give_no_small_p_value_and_say_so(kind, count):
 
 
 @pytest.mark.slow
-def test_probabilities_are_scaled_on_held_out_batches():
+def test_probabilities_are_scaled_on_held_out_groups():
     model, losses = FunctionalLiuClassifier(loss="log"), []
     for seed in range(3):
         (X, eta, batch), (new, truth, _) = (
@@ -143,7 +143,7 @@ def test_probabilities_are_scaled_on_held_out_batches():
     assert told < 0.95 * untold
 
 
-def test_a_batch_that_is_also_a_category_keeps_the_nonlinear_terms():
+def test_a_group_that_is_also_a_category_keeps_the_nonlinear_terms():
     X, line = waves(90, 20), np.arange(90) % 3
     y = signal(X) ** 2 + 3 * line + 0.1 * np.cos(np.arange(90))
     table = pd.DataFrame(X, columns=900.0 + np.arange(20)).assign(line=pd.Categorical(line))
@@ -154,7 +154,7 @@ def test_a_batch_that_is_also_a_category_keeps_the_nonlinear_terms():
     assert told.nonlinear_share_ > 0.1
 
 
-def test_targets_with_rows_of_their_own_have_batches_too():
+def test_targets_with_rows_of_their_own_have_groups_too():
     X, y, batch = in_batches([10] * 7, 0)
     Y = np.c_[y, np.where(batch == 0, np.nan, -y)]
     both = FunctionalLiuRegressor().fit(X, Y, groups=batch)
@@ -217,7 +217,7 @@ def test_one_large_lot_counts_once_in_an_interval():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("has_transformer", [False, True])
-def test_batches_widen_the_limit_of_q(has_transformer):
+def test_groups_widen_the_limit_of_q(has_transformer):
     rng, flagged = np.random.default_rng(0), []
     model, option = FunctionalLiuRegressor(), "groups"
     if has_transformer:
@@ -237,7 +237,7 @@ def test_batches_widen_the_limit_of_q(has_transformer):
 
 
 @pytest.mark.parametrize("count", [6, 8])
-def test_the_summary_says_when_batches_are_few(count):
+def test_the_summary_says_when_groups_are_few(count):
     X, y, lot = lots(np.random.default_rng(0), [8] * count)
     notes = summary(FunctionalLiuRegressor().fit(X, y, groups=lot)).notes
-    assert any("So few batches" in note for note in notes) == (count < 8)
+    assert any("So few groups" in note for note in notes) == (count < 8)

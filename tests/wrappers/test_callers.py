@@ -19,7 +19,6 @@ from sklearn_fliu import (
     FunctionalLiuRegressor,
     outlier_scores,
     prediction_interval,
-    summary,
 )
 from sklearn_fliu.exceptions import PredictionWarning
 
@@ -103,4 +102,4 @@ def test_a_branch_without_names_is_as_wide_as_what_it_returns(is_union, n_namele
     with_gap, whole = (np.diff(prediction_interval(model, r)) for r in (GAPPY, X[:2]))
     assert with_gap[0] > whole[0]
     assert with_gap[1] == pytest.approx(whole[1])
-    assert summary(model).fit["n"].item() == len(outlier_scores(model, X))
+    assert len(outlier_scores(model, X)) == len(X)

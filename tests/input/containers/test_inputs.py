@@ -164,7 +164,7 @@ class TestGaps:
     @pytest.mark.parametrize(
         "gap", [slice(0, 25), slice(35, 60), slice(70, 100), slice(1, 100)]
     )
-    def test_no_wild_values(self, basis, gap, tecator):
+    def test_no_outlying_values(self, basis, gap, tecator):
         full = tecator[0].data_matrix[:40, :, 0]
         for X in (
             full.copy(),

@@ -120,7 +120,7 @@ def test_one_table_gives_one_model(grid, spelling, affix, containers, orders, wi
     ],
     ids=str,
 )
-def test_a_header_is_judged_as_a_whole(labels, points):
+def test_a_header_is_evaluated_as_a_whole(labels, points):
     table = pd.DataFrame(X[:, :4], columns=labels)
     assert_allclose(coefficient_band(FunctionalLiuRegressor().fit(table, Y))["t"], points)
     found = BSplineBasisTransformer(2, order=2).fit_transform(table)

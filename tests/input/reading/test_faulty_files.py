@@ -19,7 +19,6 @@ from sklearn_fliu import (
     FunctionalLiuRegressor,
     grid_coefficients,
     summary,
-    window_effects,
 )
 from sklearn_fliu._checks import held_warnings
 
@@ -90,8 +89,8 @@ def test_a_repeated_code_is_named(code, where):
     given = [row[: 38 + k % 3] for k, row in enumerate(table.to_numpy())]
     with held_warnings() as warnings:
         FunctionalLiuRegressor().fit(given if where == "ragged curves" else table, y)
-    assert f"has {code:g} in 2 places (rows 7, 20)" in warnings[0]
-    assert "NaN" in warnings[0]
+    assert f"has {code:g} in 2 places (rows 7, 20)" in str(warnings[0])
+    assert "NaN" in str(warnings[0])
 
 
 def test_a_code_in_new_rows_is_named():
@@ -156,6 +155,6 @@ def test_a_polars_enum_keeps_its_order():
 @pytest.mark.parametrize("model", MODELS)
 def test_numbers_as_labels_that_a_step_loses_are_missed(output, model):
     steps = make_pipeline(StandardScaler(), MODELS[model]()).set_output(transform=output)
-    with pytest.warns(UserWarning, match="StandardScaler drops the labels"):
-        window_effects(steps.fit(TABLE, Y))
-    window_effects(steps.fit(X, Y))
+    with held_warnings():
+        notes = summary(steps.fit(TABLE, Y)).notes
+    assert any("StandardScaler passed on no labels" in note for note in notes)

@@ -119,7 +119,7 @@ def test_a_renamed_curve_is_used_with_a_warning_but_another_curve_is_refused():
         model.predict(pd.DataFrame({"rain": FDataGrid(50 + X)}))
 
 
-def test_a_missing_stretch_is_judged_by_the_gaps_of_training():
+def test_a_missing_stretch_is_evaluated_by_the_gaps_of_training():
     holed = TABLE.copy()
     holed.iloc[4, 5:13] = np.nan
     model = pipeline().fit(TABLE, Y)
@@ -169,7 +169,7 @@ def untidy():
 @pytest.mark.parametrize("kind", untidy())
 @settings(derandomize=True, database=None, deadline=None, max_examples=6)
 @given(rows=st.lists(st.integers(0, 29), min_size=1, max_size=12, unique=True))
-def test_a_prediction_does_not_depend_on_the_batch(kind, rows):
+def test_a_prediction_does_not_depend_on_the_group(kind, rows):
     data = untidy()[kind]
     model = pipeline().fit(data, Y)
     some = [data[i] for i in rows] if isinstance(data, list) else data[np.array(rows)]
