@@ -97,6 +97,21 @@ d : float, "auto", "plugin" or "projected", default="auto"
 d_bounds : (float, float) or "auto", default="auto"
     The range of d. "auto" is from 0 to 1, and leaves "plugin" unbounded.
 """,
+    "random_effects": """
+random_intercept : str, default=None
+    The column of X that holds each row's subject, of any dtype. Each subject then has
+    an intercept of its own, as with ``re(subject)`` in refund, and the column is not a
+    covariate. The rules "press" and "loo" do not apply.
+random_slopes : list of str, default=None
+    Numeric covariates whose effects also vary between those subjects. Each keeps its
+    fixed effect. The effects have a full covariance matrix, estimated by REML.
+""",
+    "smooth": """
+smooth : list of str, default=None
+    Numeric covariates whose effect is a smooth function, as with ``s(age)`` in mgcv. Each
+    is a cubic spline with a curvature penalty of its own, by REML, and goes on straight
+    beyond the training range. Each adds eight entries at the end of `coef_`.
+""",
     "criterion_by_reml": """
 criterion : {"auto", "reml_average", "reml"}, default="auto"
     What tunes λ and α. "reml" is the maximum of the restricted likelihood. The
@@ -158,9 +173,15 @@ intercept_ : float or ndarray of shape (n_targets,)
 lam_, alpha_, d_ : float or ndarray of shape (n_targets,)
     The λ, α and d that were used.
 edf_ : float or ndarray
-    The effective degrees of freedom, tr H_d, including the unpenalised terms.
+    The effective degrees of freedom, tr H_d, with those of covariates and random effects.
 sigma2_ : float or ndarray
-    The noise variance, RSS/(n − tr H_d); infinite if the fit interpolates.
+    The noise variance, RSS/(n − tr H_d); infinite if the fit interpolates. With random
+    effects, it is the variance within a subject.
+random_effects_ : DataFrame
+    With `random_intercept`, a row for each subject, and the columns "intercept" and each
+    slope's name. Several targets are stacked, with a column `target`.
+random_covariance_ : DataFrame
+    Their covariance matrix, in the units of y.
 gcv_ : float or ndarray
     Generalized cross-validation's estimate of the squared error on new rows.
 criterion_ : str

@@ -11,11 +11,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._bases.basis_settings import BasisSettings
-from ._checks import check_finite, naming_rows
+from ._checks import check_finite, held_warnings, naming_rows, warn
 from ._docstrings import documented
 from ._estimator import Estimator, Solution, State
-from ._input.containers.mistakes import warn_of_row_order
-from ._input.containers.source import HAS_FILLED_GAPS, Source
+from ._input.containers.labels import label_text
+from ._input.containers.mistakes import IdWarning, warn_of_row_order
+from ._input.containers.source import ABOUT_IDS, HAS_FILLED_GAPS, LEVELS, Source
 from ._input.containers.targets import check_same_rows
 from ._input.reading.curves import basis_of
 from ._input.reading.encoder import Encoded, Encoder
@@ -83,7 +84,14 @@ class BasisTransformer(TransformerMixin, Estimator):
         if not hasattr(self, "_state"):
             check_is_fitted(self)
         encoder = self._encoder
-        return self._frame(encoder.encode(encoder.identify(X)))
+        with held_warnings() as warnings:
+            frame = self._frame(encoder.encode(encoder.identify(X)))
+        for warning in warnings:
+            if isinstance(warning, IdWarning):
+                frame.attrs.setdefault(ABOUT_IDS, {})[warning.column] = str(warning)
+            else:
+                warn(warning)
+        return frame
 
     def inverse_transform(self, X: ArrayLike) -> Any:
         """Return the curves that have these scores.
@@ -192,6 +200,13 @@ class BasisTransformer(TransformerMixin, Estimator):
         columns = _index(tuple(self._features)).copy(deep=True)
         frame = pd.DataFrame(encoded.matrix, encoded.table.index, columns, copy=False)
         frame.attrs[HAS_FILLED_GAPS] = bool(encoded.gaps)
+        if factors := self._state["reading"]["factors"]:
+            frame.attrs[LEVELS] = {
+                label_text(label): [
+                    x if isinstance(x, int | float) else str(x) for x in levels
+                ]
+                for label, levels, _ in factors
+            }
         return frame
 
 

@@ -20,6 +20,7 @@ from .._numerics.cache import cached
 from .._numerics.linalg import Array
 from .bases import Basis, BSplines, Fourier
 from .projector import Projector
+from .smooth_terms import SmoothTerm
 
 _SCORE = re.compile(
     r"(?:(.*)__)?(fourier|bspline)\(((?:[^;()]*;){5}[^;()]*)\)_(\d+)", re.DOTALL
@@ -51,12 +52,15 @@ class Block(NamedTuple):
 class Layout:
     """The curves and the scalar covariates among the columns of X.
 
-    With neither, X is a plain matrix.
+    Without a curve, X is a plain matrix, and `plain` are its penalised columns if those
+    are not all. The columns of the `smooths` are among the scalars.
     """
 
     n_features: int
     curves: dict[str, Block]
     scalars: dict[str, int]
+    smooths: tuple[SmoothTerm, ...] = ()
+    plain: tuple[int, ...] | None = None
 
     @property
     def has_bases(self) -> bool:
@@ -77,7 +81,22 @@ class Layout:
     def scores(self) -> Array:
         """The columns that form Z, curve by curve."""
         blocks = [block.columns for block in self.curves.values()]
-        return np.concatenate(blocks) if blocks else np.arange(self.n_features)
+        if blocks:
+            return np.concatenate(blocks)
+        return (
+            np.arange(self.n_features) if self.plain is None else np.array(self.plain, int)
+        )
+
+    @property
+    def has_only_covariates(self) -> bool:
+        """Whether no column is left for the penalty."""
+        return self.plain == ()
+
+    @property
+    def covariates(self) -> dict[str, int]:
+        """The scalars, without the columns that bend the smooth ones."""
+        first = self.smooths[0].first if self.smooths else self.n_features
+        return {name: j for name, j in self.scalars.items() if j < first}
 
     @property
     def as_penalised(self) -> "Layout":
@@ -103,6 +122,22 @@ class Layout:
         """Return the layout in which these covariates have no role."""
         scalars = {name: j for name, j in self.scalars.items() if j not in columns}
         return replace(self, scalars=scalars)
+
+    def with_smooths(self, smooths: Sequence[SmoothTerm]) -> "Layout":
+        """Return the layout with the columns of these terms at its end."""
+        if not smooths:
+            return self
+        bends = {
+            f"s({term.name}).{k}": int(column)
+            for term in smooths
+            for k, column in enumerate(term.columns[1:], 1)
+        }
+        return replace(
+            self,
+            n_features=self.n_features + len(bends),
+            scalars=self.scalars | bends,
+            smooths=tuple(smooths),
+        )
 
 
 def score_names(names: Names, basis: Basis) -> list[str]:

@@ -150,7 +150,7 @@ def _joined(parts: tuple[Any, ...]) -> Any:
 def _power(estimator: Any) -> int:
     """Return the power of the mean in the variance that the model assumes."""
     if isinstance(estimator, FunctionalLiuGLM):
-        return estimator._family.power
+        return getattr(estimator._family, "power", 0)
     return next(
         (power for kind, power in _POWERS.items() if isinstance(estimator, kind)), 0
     )

@@ -90,7 +90,7 @@ class FittedSurface(Fitted):
         return t_quantile(df, level ** (1 / (len(forms) * len(self.targets))))
 
     def interval_multiples(self, level: float) -> Array:
-        return self._multiples(self.posteriors[0].df, level)
+        return self.multiples(self.posteriors[0].df, level)
 
     def parameters(self) -> list[dict[str, tuple[float, str, str]]]:
         rule = self.settings.criterion_name if self.state["tunes_smoothing"] else "fixed"
@@ -105,7 +105,7 @@ class FittedSurface(Fitted):
         tested = [self._p_values(self.estimates[k]) for k in self.state["leading"]]
         return [np.minimum(len(tested) * np.min(tested, axis=0), 1)]
 
-    def terms(self) -> list[tuple[Posterior, Array]]:
+    def covariate_tables(self) -> list[tuple[Posterior, Array]]:
         return [(self.posteriors[0], cell_widths(self.targets))]
 
     def notes(self) -> Iterator[str]:

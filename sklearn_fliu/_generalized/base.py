@@ -1,6 +1,5 @@
 """What the classifier and the GLM share: their settings, and a likelihood fit."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -94,7 +93,3 @@ class FittedLikelihood(FittedWorking):
             df = max(self.state["fit"]["n_samples"] - fit.edf, 1.0)
         rows = [None] if contrasts is None else contrasts
         return [Posterior(fit, contrast=row, known_df=min(df, 1e9)) for row in rows]
-
-    def notes(self) -> Iterator[str]:
-        yield from super().notes()
-        yield "Estimates are on the link scale: log of the mean."

@@ -24,7 +24,7 @@ from .._tuning.tuner import Tuner
 from .._uncertainty.curve_tests import curve_p_values
 from .._uncertainty.posterior import Posterior
 from .base import FittedLikelihood, FittedWorking
-from .discriminant import regression_coefficients
+from .discriminant import regression_coefficients, smooths_of_contrasts
 from .log_odds import class_contrasts
 
 # A logistic fit that explains more of the deviance is too near separation for Wald.
@@ -118,6 +118,10 @@ class FittedClasses(Fitted):
         learnt = self.state["evidence"]["classes"]
         return class_distances(self.class_space, learnt, Z, B[0] + Z @ B[1:])
 
+    @property
+    def ratio_name(self) -> str:
+        return "odds_ratio"
+
     def curve_edf(self) -> list[Array]:
         return [np.sum(super().curve_edf(), axis=0)]
 
@@ -160,7 +164,11 @@ class FittedLogistic(FittedClasses, FittedLikelihood):
         settings = self.settings.without_folds(
             lam="auto", lam_bounds="auto", d=0.0, criterion="auto"
         )
-        state = self.state | self.state["classes"]["contrasts"]
+        contrasts = self.state["classes"]["contrasts"]
+        if self.layout.smooths:  # whose penalties have another scale there
+            summary = RowSummary.from_state(contrasts)
+            settings = smooths_of_contrasts(summary, settings, self.layout)
+        state = self.state | contrasts
         state |= {"settings": vars(settings), "dispersion": None, "contrasts": None}
         problem = Fitted(state)._problem(self.state["scales"][0])
         fits = tune_jointly(Tuner(problem, settings)).fits

@@ -1,6 +1,6 @@
 """The linear classifier."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +13,8 @@ from .._checks import check_magnitudes, check_size, is_one_of, listed, require
 from .._docstrings import documented
 from .._estimator import Solution
 from .._input.training import RowOptions, check_enough
-from .._liu.problem import Problem
 from .._model.classifier import ABSENT, Classifier
+from .._model.fitted import with_aic
 from .._model.held_out import HeldOutStatistics, held_out_statistics
 from .._model.linear_model import curve_scales, points_of
 from .._model.model import sorted_rows
@@ -25,7 +25,6 @@ from .._numerics.threads import threads_for
 from .._outliers.classes import learn_class_limits
 from .._rows.summaries import RowSummary
 from .._rows.training_rows import TrainingRows
-from .._tuning.design import build_design
 from .._tuning.groups import holding_out_groups
 from .._tuning.held_out import bounded
 from .._tuning.settings import Settings
@@ -72,6 +71,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
     %(fit_intercept)s
     %(scale_curves)s
     %(replicates_of_classes)s
+    %(smooth)s
 
     Attributes
     ----------
@@ -122,6 +122,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         fit_intercept: bool = True,
         scale_curves: bool | str = True,
         replicates: bool | str = "auto",
+        smooth: Sequence[Any] | None = None,
     ) -> None:
         self.lam = lam
         self.alpha = alpha
@@ -136,6 +137,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         self.fit_intercept = fit_intercept
         self.scale_curves = scale_curves
         self.replicates = replicates
+        self.smooth = smooth
 
     def decision_function(self, X: Any) -> Array:
         """Return the linear predictor.
@@ -211,6 +213,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         return statistics
 
     def _check_takes_chunks(self) -> None:
+        self._refuse_terms_in_chunks("fit_distributed")
         if self.loss == "log" or (self.loss == "auto" and self._is_meant_for_log()):
             self._refuse(
                 "fit_distributed", 'The log loss needs the rows. Set loss="squared".'
@@ -272,7 +275,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
                 shift[:] = 0
         else:
             coefficients, log_odds = result.coefficients, result.held_out
-            of_loss = _discriminant_solution(settings, known, contrasts, result)
+            of_loss = _discriminant_solution(known, contrasts, result)
 
         targets = None if len(classes) == 2 else classes.tolist()
         state = {
@@ -303,9 +306,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         """Return the fit with the better loss, and the columns that it leaves out."""
 
         def discriminant_on(layout: Layout) -> DiscriminantFit:
-            design = build_design(layout, settings, contrasts.moments)
-            problem = Problem(contrasts.moments, design, contrasts.replicates)
-            return fit_discriminant(problem, settings, rows, layout)
+            return fit_discriminant(contrasts, settings, rows, layout)
 
         n_classes, inactive = rows.Y.shape[1], []
         if settings.tunes_penalty and settings.fit_intercept and n_classes > 1:
@@ -390,9 +391,9 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
 
 
 def _discriminant_solution(
-    settings: Settings, known: Known, contrasts: RowSummary, result: DiscriminantFit
+    known: Known, contrasts: RowSummary, result: DiscriminantFit
 ) -> Solution:
-    fits, value, on_bound = result.choice
+    (fits, value, on_bound), settings = result.choice, result.settings
     state = contrasts.to_state() | points_of(fits)
     state |= {"settings": dict(vars(settings)), "on_bound": [on_bound]}
     attributes = {
@@ -423,7 +424,7 @@ def _statistics(
         "edf": edf,
         "dispersion": 1.0,
         "deviance_explained": 1 - float(ratio(deviance, null, 1.0)),
-    }
+    } | with_aic(-float(deviance), edf)
 
 
 def _of_all_classes(coefficients: Array, shift: Array, is_present: Array) -> Array:

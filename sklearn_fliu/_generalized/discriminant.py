@@ -17,9 +17,11 @@ from .._numerics.linalg import Array
 from .._rows.summaries import RowSummary
 from .._rows.training_rows import TrainingRows
 from .._tuning.curve_strengths import select_curves
+from .._tuning.design import build_design
 from .._tuning.held_out import smoother_of_rows, without_each
 from .._tuning.joint import JointChoice, tune_jointly
 from .._tuning.settings import Settings
+from .._tuning.smooth_penalties import tune_smooths
 from .._tuning.tuner import Tuner
 from .held_out_loss import HeldOutLoss
 from .log_odds import class_contrasts, contrasts_of, nested_rule, plain_rule
@@ -52,12 +54,15 @@ class DiscriminantFit:
     Attributes
     ----------
     choice : JointChoice
+    settings : Settings
+        With the penalties of any smooth covariates.
     coefficients : ndarray of shape (n_classes, 1 + n_features)
     held_out : ndarray of shape (n_evaluated, n_classes)
         The log odds of each row that `HeldOutLoss` evaluates, from a fit without its fold.
     """
 
     choice: JointChoice
+    settings: Settings
     coefficients: Array
     held_out: Array
 
@@ -74,11 +79,30 @@ def _tune(tuner: Tuner) -> JointChoice:
     return tune_jointly(tuner)
 
 
+def _problem(summary: RowSummary, settings: Settings, layout: Layout) -> Problem:
+    design = build_design(layout, settings, summary.moments)
+    return Problem(summary.moments, design, summary.replicates)
+
+
+def smooths_of_contrasts(
+    summary: RowSummary, settings: Settings, layout: Layout
+) -> Settings:
+    """Return the settings with the smooth covariates' penalties, for this regression."""
+
+    def pilot(trial: Settings) -> list[Estimate]:
+        return tune_jointly(
+            Tuner(_problem(summary, trial, layout), trial, None, layout)
+        ).fits
+
+    return tune_smooths(replace(settings, smooth_penalties=()), layout, pilot)
+
+
 def fit_discriminant(
-    problem: Problem, settings: Settings, rows: TrainingRows, layout: Layout
+    summary: RowSummary, settings: Settings, rows: TrainingRows, layout: Layout
 ) -> DiscriminantFit:
-    """Fit a problem on contrasts. The rows, with indicators for Y, may be a part of its."""
-    contrasts = contrasts_of(rows)
+    """Fit a summary of contrasts. The rows, with indicators for Y, may be a part of its."""
+    settings = smooths_of_contrasts(summary, settings, layout)
+    problem, contrasts = _problem(summary, settings, layout), contrasts_of(rows)
     choice = _tune(Tuner(problem, settings, replace(rows, Y=contrasts), layout))
     regression = regression_coefficients(choice.fits)
     fitted = regression[0] + rows.X @ regression[1:]
@@ -93,18 +117,18 @@ def fit_discriminant(
     (scale,) = loss.stacking_weights(rule.held_out[None])
     held_out = scale * rule.held_out + loss.log_shares
 
-    # The closed form uses every row, and is as sure as it should be of two classes. At
-    # fixed parameters it gives the numbers of earlier releases.
-    has_many_classes = settings.tunes and rows.Y.shape[1] > 2
-    if not has_many_classes or len(loss.evaluated) < len(rows):
+    # The closed form uses every row, and is as sure as it should be of two classes, unless
+    # they come in groups. At fixed parameters it gives the numbers of earlier releases.
+    needs_nesting = settings.tunes and (rows.Y.shape[1] > 2 or rows.awaits_new_groups)
+    if not needs_nesting or len(loss.evaluated) < len(rows):
         errors, leverages = without_each(choice.fits[0], rows, residuals)
         rule = plain_rule(rows, fitted, errors, leverages if settings.tunes else None)
         every = HeldOutLoss(rows, evaluates_all=True, counts_groups=settings.tunes)
-        most = scale if has_many_classes else np.inf
+        most = scale if needs_nesting else np.inf
         scale = min(every.stacking_weights(rule.held_out[None])[0], most)
     coefficients = scale * regression @ rule.slopes
     coefficients[0] += scale * rule.offsets + loss.log_shares
-    return DiscriminantFit(choice, coefficients.T, held_out)
+    return DiscriminantFit(choice, settings, coefficients.T, held_out)
 
 
 def regression_coefficients(fits: list[Estimate]) -> Array:

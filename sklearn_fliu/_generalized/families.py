@@ -5,7 +5,7 @@ fewer than there are classes.
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import linalg, special
@@ -14,6 +14,8 @@ from .._checks import named_rows
 from .._numerics.linalg import Array
 
 _MAX_LOG = 300.0
+# With less dispersion than this, y cannot be counts, and is taken for a continuous amount.
+_LEAST_FOR_COUNTS = 0.5
 
 
 class Family(ABC):
@@ -105,11 +107,114 @@ class Multinomial(Family):
         return p * (by_p - np.sum(p * by_p, axis=1, keepdims=True)) @ self.contrasts
 
 
-class LogLink(Family):
+class ResponseFamily(Family):
+    """A number whose variance is φ·V(mean)/weight, with all that the GLM asks of it."""
+
+    # What the summary calls the link's scale, and the exponential of a coefficient.
+    scale_name: ClassVar[str]
+    ratio_name: ClassVar[str]
+    # Whether its likelihood has a scale that is estimated.
+    has_scale: ClassVar[bool] = False
+    has_dispersion = True
+
+    @abstractmethod
+    def check(self, y: Array) -> None:
+        """Refuse a y that the distribution cannot have."""
+
+    @abstractmethod
+    def stabilised(self, y: Array) -> Array:
+        """Return y on a scale where its variance is about constant."""
+
+    @abstractmethod
+    def log_likelihood(self, y: Array, eta: Array, weights: Array) -> float:
+        """Return the log-likelihood with its constants, as R's glm has it."""
+
+    @abstractmethod
+    def distribution(
+        self, eta: Array, unsure: Array, dispersion: float, weight: Any
+    ) -> Any:
+        """Return that of y·weight for new rows, whose η has the variance `unsure`."""
+
+    def unit(self, weights: Array) -> float:
+        """Return the weight of an observation that has the dispersion 1."""
+        return float(weights.mean())
+
+    def for_response(self, y: Array) -> "ResponseFamily":
+        """Return the family that fits this y."""
+        return self
+
+    def working(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        """Return the working response of Fisher scoring, and its weights."""
+        information = np.maximum(self.information(eta)[:, 0], 1e-300)
+        return eta + self.derivatives(y, eta)[0] / information, information[:, 0]
+
+
+class Proportion(Binomial, ResponseFamily):
+    """Successes out of trials: y is their share, and the weight the number of trials."""
+
+    scale_name, ratio_name = "log odds", "odds_ratio"
+    has_dispersion = True
+
+    def deviance(self, y: Array, eta: Array) -> Array:
+        cross = y * special.log_expit(eta) + (1 - y) * special.log_expit(-eta)
+        return -2 * (cross + special.entr(y) + special.entr(1 - y))[:, 0]
+
+    def check(self, y: Array) -> None:
+        if len(rows := np.flatnonzero((y < 0) | (y > 1))):
+            raise ValueError(
+                f'y is outside 0 to 1 in rows {named_rows(rows)}, but family="binomial" '
+                "needs shares. Pass successes / trials, with sample_weight=trials."
+            )
+
+    def stabilised(self, y: Array) -> Array:
+        return np.arcsin(np.sqrt(y))
+
+    def log_likelihood(self, y: Array, eta: Array, weights: Array) -> float:
+        hits, misses = weights * y[:, 0], weights * (1 - y[:, 0])
+        ways = -special.betaln(1 + hits, 1 + misses) - np.log1p(weights)
+        logs = hits @ special.log_expit(eta) + misses @ special.log_expit(-eta)
+        return float(ways.sum() + logs.sum())
+
+    def unit(self, weights: Array) -> float:
+        return 1.0
+
+    def for_response(self, y: Array) -> ResponseFamily:
+        return Bernoulli() if np.isin(y, (0, 1)).all() else self
+
+    def distribution(
+        self, eta: Array, unsure: Array, dispersion: float, weight: Any
+    ) -> Any:
+        """Return the beta-binomial; for shares without trials, the beta distribution."""
+        from scipy import stats
+
+        nodes, masses = np.polynomial.hermite_e.hermegauss(21)
+        chances = special.expit(eta[:, None] + np.sqrt(unsure)[:, None] * nodes)
+        mean = np.clip(chances @ masses / masses.sum(), 1e-12, 1 - 1e-12)
+        spread = (
+            (chances - mean[:, None]) ** 2 @ masses / masses.sum() / (mean * (1 - mean))
+        )
+        # The variance of y, as a share of the greatest that its mean allows.
+        share = spread + (1 - spread) * dispersion / weight
+        if dispersion < _LEAST_FOR_COUNTS and np.max(weight) < 1.5:
+            size = 1 / np.clip(share, 1e-9, 1 - 1e-9) - 1
+            return stats.beta(mean * size, (1 - mean) * size, scale=weight)
+        trials = np.maximum(np.rint(weight), 1).astype(int)
+        correlation = (share * trials - 1) / np.maximum(trials - 1, 1)
+        size = 1 / np.clip(correlation, 1e-6, 1 - 1e-6) - 1
+        return stats.betabinom(trials, mean * size, (1 - mean) * size)
+
+
+class Bernoulli(Proportion):
+    """Shares that are all 0 or 1, which cannot show any overdispersion."""
+
+    has_dispersion = False
+
+
+class LogLink(ResponseFamily):
     """A response whose variance is φ·mean^power."""
 
+    scale_name = "log of the mean"
     power: ClassVar[int]
-    has_dispersion = True
 
     def mean(self, eta: Array) -> Array:
         return np.exp(np.clip(eta, -_MAX_LOG, _MAX_LOG))
@@ -117,26 +222,22 @@ class LogLink(Family):
     def start(self, mean: Array) -> Array:
         return np.log(mean)
 
-    def quantile(
-        self, share: float, mean: Array, unsure: Array, dispersion: float, weight: float
-    ) -> Array:
-        """Return a quantile of a new y, whose log mean has the variance `unsure`.
+    def distribution(
+        self, eta: Array, unsure: Array, dispersion: float, weight: Any
+    ) -> Any:
+        """Return the gamma distribution with that mean and variance."""
+        from scipy import stats
 
-        That of the gamma distribution with the same mean and variance.
-        """
-        mean, variance = self._moments(mean, unsure, dispersion)
-        return special.gammaincinv(mean**2 / variance, share) * variance / mean
+        mean, variance = self._moments(eta, unsure, dispersion / weight)
+        return stats.gamma(mean**2 / variance, scale=weight * variance / mean)
 
-    def _moments(
-        self, mean: Array, unsure: Array, dispersion: float
-    ) -> tuple[Array, Array]:
+    def _moments(self, eta: Array, unsure: Array, dispersion: Any) -> tuple[Array, Array]:
         # Beyond this, a gamma distribution would put its whole interval next to 0.
         spread = np.expm1(np.minimum(unsure, 2.0))
-        mean = mean * np.exp(unsure / 2)
+        mean = self.mean(eta) * np.exp(unsure / 2)
         return mean, dispersion * mean**self.power * (1 + spread) + spread * mean**2
 
     def check(self, y: Array) -> None:
-        """Refuse a y that the distribution cannot have."""
         if (y < 0).any():
             raise ValueError(
                 f"y is negative in rows {named_rows(np.flatnonzero(y < 0))}, which a log "
@@ -147,6 +248,7 @@ class LogLink(Family):
 class Poisson(LogLink):
     """Counts, whose variance is in proportion to their mean."""
 
+    ratio_name = "rate_ratio"
     power = 1
 
     def deviance(self, y: Array, eta: Array) -> Array:
@@ -159,26 +261,33 @@ class Poisson(LogLink):
     def curvature_slope(self, y: Array, eta: Array, V: Array) -> Array:
         return self.mean(eta) * V[:, 0]
 
-    def quantile(
-        self, share: float, mean: Array, unsure: Array, dispersion: float, weight: float
-    ) -> Array:
-        """Return that of the negative binomial, for counts over an exposure of `weight`.
+    def stabilised(self, y: Array) -> Array:
+        return np.sqrt(y)
 
-        Counts that vary less than Poisson's would, or rates, are taken for amounts.
-        """
-        from scipy.stats import nbinom
+    def log_likelihood(self, y: Array, eta: Array, weights: Array) -> float:
+        counts, means = weights * y[:, 0], weights * self.mean(eta)[:, 0]
+        return float(
+            np.sum(special.xlogy(counts, means) - means - special.gammaln(1 + counts))
+        )
 
-        if dispersion * weight < 0.5:
-            return super().quantile(share, mean, unsure, dispersion, weight)
-        mean, variance = self._moments(mean, unsure, dispersion)
+    def distribution(
+        self, eta: Array, unsure: Array, dispersion: float, weight: Any
+    ) -> Any:
+        """Return the negative binomial, for counts over an exposure of `weight`."""
+        from scipy import stats
+
+        if dispersion < _LEAST_FOR_COUNTS:
+            return super().distribution(eta, unsure, dispersion, weight)
+        mean, variance = self._moments(eta, unsure, dispersion / weight)
         success = np.minimum(mean / (variance * weight), 1 - 1e-6)
-        return nbinom.ppf(share, mean * weight * success / (1 - success), success) / weight
+        return stats.nbinom(mean * weight * success / (1 - success), success)
 
 
 class Gamma(LogLink):
     """Positive amounts, whose standard deviation is in proportion to their mean."""
 
     is_discrete = False
+    ratio_name, has_scale = "mean_ratio", True
     power = 2
 
     def deviance(self, y: Array, eta: Array) -> Array:
@@ -191,6 +300,15 @@ class Gamma(LogLink):
     def curvature_slope(self, y: Array, eta: Array, V: Array) -> Array:
         return -y / self.mean(eta) * V[:, 0]
 
+    def stabilised(self, y: Array) -> Array:
+        return np.log(y)
+
+    def log_likelihood(self, y: Array, eta: Array, weights: Array) -> float:
+        shape = weights * len(y) / max(weights @ self.deviance(y, eta), 1e-300)
+        scaled = shape * (y / self.mean(eta))[:, 0]
+        logs = shape * np.log(scaled) - scaled - special.gammaln(shape)
+        return float(logs.sum() - np.log(y).sum())
+
     def check(self, y: Array) -> None:
         super().check(y)
         if not y.all():
@@ -201,4 +319,8 @@ class Gamma(LogLink):
             )
 
 
-FAMILIES: dict[str, LogLink] = {"poisson": Poisson(), "gamma": Gamma()}
+FAMILIES: dict[str, ResponseFamily] = {
+    "poisson": Poisson(),
+    "gamma": Gamma(),
+    "binomial": Proportion(),
+}

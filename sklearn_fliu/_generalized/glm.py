@@ -1,5 +1,6 @@
-"""The estimator for counts and positive amounts."""
+"""The estimator for counts, shares and positive amounts."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,16 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.base import RegressorMixin
-from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
 from .._checks import is_one_of, require
 from .._docstrings import documented
 from .._estimator import Solution
-from .._input.containers.targets import read_one_target
+from .._input.containers.targets import read_one_target, read_weights
 from .._input.training import RowOptions
 from .._model.dominant_rows import warn_of_dominant_row
-from .._model.fitted import Fitted
+from .._model.fitted import Fitted, with_aic
 from .._model.held_out import HeldOutStatistics, held_out_statistics
 from .._model.model import sorted_rows
 from .._model.state import LinearState, start_state
@@ -26,7 +26,7 @@ from .._rows.training_rows import TrainingRows
 from .._tuning.groups import holding_out_groups
 from .._tuning.settings import Settings
 from .base import FittedLikelihood, GeneralizedModel, likelihood_solution
-from .families import FAMILIES, LogLink
+from .families import FAMILIES, ResponseFamily
 from .likelihood_fit import fit_likelihood
 from .newton import Likelihood
 
@@ -38,11 +38,12 @@ class GLMState(LinearState):
     """The state of the GLM. `unit` is the mean weight of a sample."""
 
     unit: float
+    family: str
 
 
 @documented
 class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
-    """Predict counts or positive amounts from curves, with a log link.
+    """Predict counts, shares or positive amounts from curves: a generalized linear model.
 
     b_R minimises the deviance plus b'Qb, with Q = λ(αI + (1−α)R). With
     ``alpha=1, d=0`` this is scikit-learn's `PoissonRegressor` or `GammaRegressor`
@@ -51,8 +52,9 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
 
     Parameters
     ----------
-    family : {"poisson", "gamma"}, default="poisson"
-        Counts or rates from 0 up, or amounts above 0.
+    family : {"poisson", "gamma", "binomial"}, default="poisson"
+        Counts or rates from 0 up, or amounts above 0, with the log link. "binomial" has
+        the logit link: y is the share of successes, and `sample_weight` the trials.
     %(lam)s
     %(alpha)s
     %(d_by_formula)s
@@ -64,11 +66,13 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
     %(fit_intercept)s
     %(scale_curves)s
     %(replicates)s
+    %(smooth)s
 
     Attributes
     ----------
     dispersion_ : float
-        Pearson's χ² over the residual degrees of freedom: near 1 for Poisson counts.
+        Pearson's χ² over the residual degrees of freedom: near 1 for Poisson or binomial
+        counts.
     coef_ : ndarray of shape (n_columns,)
         For the scores and covariates, on the scale of the link.
     intercept_ : float
@@ -108,6 +112,7 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         fit_intercept: bool = True,
         scale_curves: bool | str = True,
         replicates: bool | str = "auto",
+        smooth: Sequence[Any] | None = None,
     ) -> None:
         self.family = family
         self.lam = lam
@@ -121,6 +126,7 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         self.fit_intercept = fit_intercept
         self.scale_curves = scale_curves
         self.replicates = replicates
+        self.smooth = smooth
 
     def predict(self, X: Any) -> Array:
         """Predict the mean of the response.
@@ -148,11 +154,14 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         -------
         score : float
         """
-        power, predicted = self._family.power, self.predict(X)
+        eta = self._new_rows(self._identify(X)) @ self.coef_[:, None] + self.intercept_
         self._check_order(X, y)
-        return float(
-            d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=power)
+        Y, weights = (
+            self._read_targets(y, (len(eta),), None).Y,
+            read_weights(sample_weight, len(eta)),
         )
+        data = Likelihood(self._family, Y, np.ones(len(Y)) if weights is None else weights)
+        return data.deviance_explained(eta, otherwise=0.0)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -160,7 +169,7 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         return tags
 
     @property
-    def _family(self) -> LogLink:
+    def _family(self) -> ResponseFamily:
         return FAMILIES[self.family]
 
     def _settings(self) -> Settings:
@@ -182,14 +191,18 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         known, layout = training.known, training.known.encoder.layout
         if not training.rows.Y.any():
             raise ValueError("Every count in y is zero, so there is no rate to fit.")
+        family = self._family.for_response(training.rows.Y)
+        if self.family == "binomial" and (training.rows.Y == 1).all():
+            raise ValueError("Every share in y is 1, so there is no chance to fit.")
         n, rows = len(training.rows), sorted_rows(training.rows, layout)
-        # On this scale the variance is about constant.
-        steady = np.sqrt(rows.Y) if self._family.is_discrete else np.log(rows.Y)
+        steady = family.stabilised(rows.Y)
         settings, rows = holding_out_groups(settings, rows, layout, steady)
 
-        data = Likelihood(self._family, rows.Y, rows.weights)
+        data = Likelihood(family, rows.Y, rows.weights)
         unit = float(rows.sample_weights.mean())
-        result = fit_likelihood(rows, data, layout, settings, unit)
+        result = fit_likelihood(
+            rows, data, layout, settings, family.unit(rows.sample_weights)
+        )
         start = Solution(start_state(known.encoder.reading, known.record), {})
         solution = start | likelihood_solution(known, result)
         (coefficients,) = result.coefficients
@@ -203,22 +216,25 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
             # The likelihood bends the fit through an outlying count, which then hides in
             # it.
             is_far = rows.Y.max() > _FAR_ABOVE * np.unique(rows.Y)[-2:][0] > 0
-            warn_of_dominant_row(
-                rows if is_far and self._family.is_discrete else working, layout
-            )
-        null = data.deviance(np.tile(data.null_eta(), (len(rows), 1)))
+            if family.has_dispersion:
+                is_count = self.family == "poisson"
+                warn_of_dominant_row(rows if is_far and is_count else working, layout)
+        given = training.rows
+        log_likelihood = family.log_likelihood(
+            given.Y, intercept + given.X @ coef[:, None], given.weights
+        )
         measures = {
             "n": n,
             "n_samples": rows.n_samples,
             "edf": result.estimate.edf,
             "dispersion": dispersion,
-            "deviance_explained": 1 - float(ratio(data.deviance(eta), null, 0.0)),
-        }
+            "deviance_explained": data.deviance_explained(eta, otherwise=1.0),
+        } | with_aic(log_likelihood, result.estimate.edf + family.has_scale)
         statistics = self._held_out_statistics(
             self._new_fitted(solution), rows, working, steady
         )
         return solution | Solution(
-            {"unit": unit, "fit": measures, "evidence": statistics},
+            {"unit": unit, "family": self.family, "fit": measures, "evidence": statistics},
             {"intercept_": intercept, "coef_": coef, "dispersion_": dispersion},
         )
 
@@ -233,24 +249,18 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         evaluated = rows.take(held_out.rows)
         weights = evaluated.evaluation_weights * (held_out.weights > 0)
         data = Likelihood(self._family, evaluated.Y, weights)
-        null = (
-            data.deviance(np.tile(data.null_eta(), (len(evaluated), 1)))
-            if evaluated.Y.any()
-            else 0.0
-        )
-        deviance = data.deviance(working.Y[held_out.rows] - held_out.errors)
-        statistics["scores"] = [{"skill": 1 - float(ratio(deviance, null, 1.0))}]
+        eta = working.Y[held_out.rows] - held_out.errors
+        statistics["scores"] = [{"skill": data.deviance_explained(eta, otherwise=0.0)}]
         return statistics
 
     def _working_rows(self, rows: TrainingRows, eta: Array) -> TrainingRows:
         """Return the least-squares problem that stands for the likelihood near η."""
-        mean = self._family.mean(eta)
-        precision = mean[:, 0] ** (2 - self._family.power)
-        return replace(rows, Y=eta + rows.Y / mean - 1, weights=rows.weights * precision)
+        Y, precision = self._family.working(rows.Y, eta)
+        return replace(rows, Y=Y, weights=rows.weights * precision)
 
     def _usual_variance(self, Z: Array) -> Array | float:
-        mean = self._family.mean(Z @ self.coef_ + self.intercept_)
-        return np.log1p(self._new_dispersion * mean ** (self._family.power - 2))
+        information = self._family.information(Z @ self.coef_[:, None] + self.intercept_)
+        return np.log1p(ratio(self._new_dispersion, information[:, 0, 0], np.inf))
 
     @property
     def _new_dispersion(self) -> float:
@@ -260,7 +270,6 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
     def _interval(self, Z: Array, added: Array, level: float) -> tuple[Array, Array]:
         fitted = self._linear_fit()
         (posterior,) = fitted.posteriors
-        mean = self._family.mean(Z @ self.coef_ + self.intercept_)
         # The normal level that is as wide as Student's, since φ is estimated.
         tail = special.ndtr(-fitted.interval_multiples(level)[0])
         unit = self._state["unit"]
@@ -275,16 +284,35 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         of_groups = fitted.group_variances - noise
         unsure = np.maximum(posterior.std(Z, 1.0) ** 2, of_groups)
         unsure += added[:, 0]
-        lower, upper = (
-            self._family.quantile(share, mean, unsure, self._new_dispersion, unit)
-            for share in (tail, 1 - tail)
-        )
-        return lower, upper
+        if self.family == "binomial":  # whose trials are whole
+            unit = max(round(unit), 1)
+        total = self._distribution(Z, unsure, unit)
+        return total.ppf(tail) / unit, total.ppf(1 - tail) / unit
 
-    def _new_fitted(self, solution: Solution) -> FittedLikelihood:
-        return FittedLikelihood(solution.state, solution.attributes)
+    def _distribution(self, Z: Array, unsure: Array, weight: Array | float) -> Any:
+        """Return the distribution of y·weight for rows of this weight."""
+        eta, dispersion = Z @ self.coef_ + self.intercept_, self._state["dispersion"] or 1.0
+        return self._family.distribution(eta, unsure, dispersion, weight)
+
+    def _new_fitted(self, solution: Solution) -> "FittedGLM":
+        return FittedGLM(solution.state, solution.attributes)
 
     def _migrate(self, attributes: dict[str, Any], version: int) -> None:
         super()._migrate(attributes, version)
         if version == 2:
             attributes["_state"]["unit"] = 1.0
+        if version < 6:
+            attributes["_state"]["family"] = attributes["family"]
+
+
+class FittedGLM(FittedLikelihood):
+    """Inference on the scale of the family's link."""
+
+    @property
+    def ratio_name(self) -> str:
+        return FAMILIES[self.state["family"]].ratio_name
+
+    def notes(self) -> Iterator[str]:
+        yield from super().notes()
+        scale = FAMILIES[self.state["family"]].scale_name
+        yield f"Estimates are on the link scale: {scale}."

@@ -25,6 +25,8 @@ class Laplace:
         self.problem, self.data, self.n_samples = problem, data, n_samples
         Z, self._free = problem.split(X)
         self._U = Z @ problem.pseudo_inverse.T
+        Z, free = problem.split_prior()
+        self._prior = np.hstack([free, Z @ problem.pseudo_inverse.T])
         has_intercept = 0 in problem.design.free
         null = data.null_eta() * has_intercept
         self._start = np.outer(
@@ -52,9 +54,9 @@ class Laplace:
         U = self._columns(spectrum)
         coef = self._turned(self._start if start is None else start, spectrum.A)
         p = int(np.sum(penalty * _KEPT <= self.information)) if rough else len(penalty)
-        mode = find_mode(
-            self.data, U[:, :p], penalty[:p], coef[:, :p], _ROUGHLY if rough else _EXACTLY
-        )
+        prior = self._turned(self._prior, spectrum.A)[:, :p]
+        tolerance = _ROUGHLY if rough else _EXACTLY
+        mode = find_mode(self.data, U[:, :p], penalty[:p], coef[:, :p], tolerance, prior)
         coef[:, :p], coef[:, p:] = mode.coef, 0
         return mode, self._turned(coef, spectrum.A.T)
 
@@ -67,7 +69,7 @@ class Laplace:
         return mode.objective / dispersion + mode.log_det
 
     def _df(self, mode: Mode) -> float:
-        return max(self.n_samples - int(np.sum(mode.penalty == 0)), 1)
+        return max(self.n_samples + len(mode.prior) - int(np.sum(mode.penalty == 0)), 1)
 
     def gradient(self, mode: Mode, lam: float, alpha: float, dispersion: float) -> Array:
         """Return the derivatives by log λ and by α, at an exact mode."""
@@ -101,6 +103,6 @@ class Laplace:
         eta = np.empty_like(mode.eta)
         for fold in range(folds.max() + 1):
             others = self.data._replace(weights=self.data.weights * (folds != fold))
-            refit = find_mode(others, U, mode.penalty, mode.coef, _ROUGHLY)
+            refit = find_mode(others, U, mode.penalty, mode.coef, _ROUGHLY, mode.prior)
             eta[folds == fold] = refit.eta[folds == fold]
         return eta

@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._bases.feature_names import Layout
 from .._checks import check_magnitudes, check_size, is_number, warn
 from .._liu.estimate import Estimate
+from .._liu.moments import Moments
 from .._liu.problem import Problem
 from .._numerics.linalg import TINY, Array
 from .._numerics.threads import threads_for
@@ -16,6 +17,7 @@ from .._rows.training_rows import TrainingRows
 from .._tuning.curve_strengths import select_curves
 from .._tuning.design import build_design
 from .._tuning.settings import Settings
+from .._tuning.smooth_penalties import tune_smooths
 from .._tuning.tuner import Tuner
 from .laplace import Laplace
 from .newton import Likelihood, working_moments
@@ -72,6 +74,26 @@ def fit_likelihood(
     check_size(k * len(rows), k * len(layout.scores))
     moments = replace(rows, Y=data.y[:, :1], weights=data.weights).moments
     check_magnitudes(moments, layout.n_features)
+    if layout.smooths:
+        # Performance iteration (Gu, 1992): REML on the working problem of each fit.
+        def pilot(trial: Settings) -> list[Estimate]:
+            trial = replace(trial, criterion="auto" if trial.lam else "reml")
+            return [_fit(rows, data, layout, trial, unit, moments).estimate]
+
+        settings = tune_smooths(settings, layout, pilot)
+    return _fit(rows, data, layout, settings, unit, moments)
+
+
+def _fit(
+    rows: TrainingRows,
+    data: Likelihood,
+    layout: Layout,
+    settings: Settings,
+    unit: float,
+    moments: Moments,
+) -> LikelihoodFit:
+    contrasts = data.family.contrasts
+    k = 1 if contrasts is None else contrasts.shape[1]
     design = build_design(layout, settings, moments)
 
     def fit(problem: Problem, settings: Settings) -> LikelihoodFit:

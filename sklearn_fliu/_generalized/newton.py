@@ -33,6 +33,14 @@ class Likelihood(NamedTuple):
         """Return the weighted deviance."""
         return float(self.weights @ self.family.deviance(self.y, eta))
 
+    def deviance_explained(self, eta: Array, *, otherwise: float) -> float:
+        """Return D², or `otherwise` if a constant leaves no deviance."""
+        counted = self.y[self.weights > 0]
+        if (counted == counted[:1]).all():
+            return otherwise
+        null = self.deviance(np.tile(self.null_eta(), (len(eta), 1)))
+        return 1 - self.deviance(eta) / null
+
     def pearson(self, eta: Array) -> float:
         """Return Pearson's χ², for a family with one linear predictor."""
         score = self.family.derivatives(self.y, eta)[0]
@@ -45,6 +53,7 @@ class Mode:
     """The coefficients, of shape (k, p), that minimise deviance + Σ penalty·coef².
 
     `factor` is Cholesky's of half the Hessian, H + Q, with the coefficients flattened.
+    The `prior` rows add their squared products with each row of `coef`.
     """
 
     coef: Array
@@ -53,6 +62,7 @@ class Mode:
     objective: float
     factor: Array
     converged: bool
+    prior: Array
 
     @cached_property
     def covariance(self) -> Array:
@@ -74,7 +84,11 @@ class Mode:
     @property
     def edf(self) -> float:
         """Tr (H + Q)⁻¹H."""
-        return float(self.coef.size - len(self.kept) + self.kept.sum())
+        total = float(self.coef.size - len(self.kept) + self.kept.sum())
+        if not len(self.prior):
+            return total
+        rows = np.kron(np.eye(len(self.coef)), self.prior)
+        return total - float(np.vdot(rows @ self.covariance, rows))
 
     @property
     def log_det(self) -> float:
@@ -84,24 +98,27 @@ class Mode:
 
 
 def find_mode(
-    data: Likelihood, U: Array, penalty: Array, coef: Array, tolerance: float
+    data: Likelihood, U: Array, penalty: Array, coef: Array, tolerance: float, prior: Array
 ) -> Mode:
     """Take damped Newton steps from `coef`, until one would gain less than this share."""
 
     def evaluate(coef: Array) -> tuple[Array, float]:
         eta = U @ coef.T
-        return eta, data.deviance(eta) + float(np.sum(penalty * coef**2))
+        penalties = np.sum(penalty * coef**2) + np.sum((coef @ prior.T) ** 2)
+        return eta, data.deviance(eta) + float(penalties)
 
     eta, objective = evaluate(coef)
     if not coef.size:
-        return Mode(coef, eta, penalty, objective, np.zeros((0, 0)), True)
+        return Mode(coef, eta, penalty, objective, np.zeros((0, 0)), True, prior)
     floor = 1e-12 * data.weights.sum()
     for _ in range(_MAX_STEPS):
         score, W = data.family.derivatives(data.y, eta)
         gradient = (data.weights[:, None] * score).T @ U - penalty * coef
-        factor = _cholesky(
-            _hessian(U, data.weights[:, None, None] * W), np.tile(penalty, len(coef))
-        )
+        H = _hessian(U, data.weights[:, None, None] * W)
+        if len(prior):
+            gradient -= coef @ prior.T @ prior
+            H += np.kron(np.eye(len(coef)), prior.T @ prior)
+        factor = _cholesky(H, np.tile(penalty, len(coef)))
         step = lapack.dpotrs(factor, gradient.ravel())[0].reshape(coef.shape)
         gain, size = float(np.vdot(gradient, step)), 1.0
         trial = evaluate(coef + step)
@@ -113,8 +130,8 @@ def find_mode(
             coef = coef + size * step
             eta, objective = trial
         if gain <= tolerance * objective or objective < floor * 1e-3 or size <= 1e-9:
-            return Mode(coef, eta, penalty, objective, factor, moved < _SETTLED)
-    return Mode(coef, eta, penalty, objective, factor, False)
+            return Mode(coef, eta, penalty, objective, factor, moved < _SETTLED, prior)
+    return Mode(coef, eta, penalty, objective, factor, False, prior)
 
 
 def _hessian(U: Array, W: Array) -> Array:

@@ -12,7 +12,12 @@ from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .._uncertainty.posterior import t_quantile
 from ..exceptions import FitWarning
-from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
+from .coefficient_functions import (
+    NO_CURVE,
+    CoefficientFunction,
+    by_predictor,
+    coefficient_functions,
+)
 from .models import fitted_estimator, linear_fit, our_parts
 from .steps import rows_with_variance
 
@@ -47,7 +52,9 @@ def coefficient_band(
         and `target` if there are several. β is per unit of t. For a plain matrix the
         estimates are the coefficients, and `t` is each column's label, or else its
         position. For classes and counts all is on the link scale. For a curve as the
-        response, `s` runs along the predictor and `t` along the response.
+        response, `s` runs along the predictor and `t` along the response. A smooth
+        covariate is a `predictor` too: `t` has its values, and its effect averages 0 over
+        the training rows. Give its `grid_points` in a dict.
 
     See Also
     --------
@@ -72,9 +79,11 @@ def coefficient_table(
 ) -> pd.DataFrame:
     """Return the same, or just β(t) for a level of None, as not every fit has a band."""
     fitted, betas = linear_fit(model), coefficient_functions(model)
+    if not betas:
+        raise ValueError(NO_CURVE)
     expected = "None for a plain matrix, which has no β(t) to evaluate"
     require(
-        grid_points is None or bool(fitted.layout.curves),
+        grid_points is None or bool(fitted.layout.curves or fitted.layout.smooths),
         "grid_points",
         grid_points,
         expected,
@@ -85,7 +94,7 @@ def coefficient_table(
             betas, by_predictor(grid_points, betas, "grid_points"), strict=True
         )
     ]
-    if level and fitted.problem.singular and not np.all(fitted.attributes["lam_"]):
+    if level and fitted.is_rank_deficient:
         warn(
             "Z is rank deficient, so without a penalty the band holds only the part of "
             "β that the data determine. Use a penalised regressor, or a smaller basis.",
@@ -105,7 +114,9 @@ def coefficient_table(
         )
         columns |= {"lower": estimate - half, "upper": estimate + half, "std_error": std}
     has_bases = any(block.basis_of_beta for block in fitted.layout.curves.values())
-    if grid_points is None and not has_bases:  # in the order of `coef_`
+    if (
+        grid_points is None and not has_bases and not fitted.layout.smooths
+    ):  # in the order of `coef_`
         order = np.argsort(np.concatenate([beta.columns for beta in betas]))
         places = places.iloc[order]
         columns = {name: values[order] for name, values in columns.items()}

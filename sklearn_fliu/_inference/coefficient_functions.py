@@ -10,6 +10,7 @@ import pandas as pd
 from .._bases.bases import Basis, display_points, quadrature
 from .._bases.feature_names import Block, Layout
 from .._bases.projector import interpolation
+from .._bases.smooth_terms import SmoothTerm
 from .._checks import held_warnings, listed, warn
 from .._curves.forms import TIMES, span
 from .._input.containers.header import guess_header
@@ -21,6 +22,9 @@ from .._numerics.linalg import Array
 from ..exceptions import FitWarning
 from .models import linear_fit
 from .steps import first_reading, score_gains, warn_of_lost_labels
+
+_SMOOTH_POINTS = 101
+NO_CURVE = "The model has covariates but no curve, so it has no β(t). See summary(model)."
 
 
 @dataclass(frozen=True)
@@ -183,13 +187,45 @@ class OfTable(InBasis):
         return np.hstack([forms, smoother.gain * rest])
 
 
+@dataclass(frozen=True, kw_only=True)
+class SmoothEffect(CoefficientFunction):
+    """The effect of a smooth covariate, which averages 0 over the training rows."""
+
+    term: SmoothTerm
+
+    def at(self, t: Array) -> Array:
+        return self.term.centred(t)
+
+    def within(self, points: Any, name: str) -> Array:
+        """Read the covariate's values, which may lie beyond its training range."""
+        return np.ravel(np.asarray(points, dtype=float))
+
+
+def smooth_effects(fitted: Fitted) -> list[CoefficientFunction]:
+    """Return the effect of each smooth covariate."""
+    return [
+        SmoothEffect(
+            predictor=term.name,
+            argument=term.name,
+            value=f"smooth effect of {term.name}",
+            n_features=fitted.layout.n_features,
+            columns=term.columns,
+            coefficients=fitted.coefs[:, term.columns],
+            points=np.linspace(term.start, term.stop, _SMOOTH_POINTS),
+            is_curve=False,
+            term=term,
+        )
+        for term in fitted.layout.smooths
+    ]
+
+
 def coefficient_functions(model: Any, *, strict: bool = False) -> list[CoefficientFunction]:
-    """Return β for each curve, on the scale of the curves that the pipeline reads."""
+    """Return β for each curve, on the scale that the pipeline reads; then any smooths."""
     fitted = linear_fit(model)
     layout = fitted.layout
     warn_of_lost_labels(model)
     if not layout.curves:
-        return plain_coefficients(fitted)
+        return plain_coefficients(fitted) + smooth_effects(fitted)
     gains, functions = _gains(model, layout, strict), list[CoefficientFunction]()
     prefix = ""
     if [block.names.predictor for block in layout.curves.values()] == [""]:
@@ -215,7 +251,7 @@ def coefficient_functions(model: Any, *, strict: bool = False) -> list[Coefficie
             functions.append(InBasis(**shared, basis=basis, gains=gains[block.columns]))
         else:
             functions.append(AtPoints(**shared))
-    return functions
+    return functions + smooth_effects(fitted)
 
 
 def _gains(model: Any, layout: Layout, strict: bool) -> Array:
@@ -252,6 +288,9 @@ def plain_coefficients(fitted: Fitted) -> list[CoefficientFunction]:
             name, argument, title, width, columns, fitted.coefs[:, columns], points
         )
 
+    if fitted.layout.plain is not None:
+        columns = fitted.layout.scores
+        return [beta("X", "column", columns, columns)] if len(columns) else []
     curves = [
         beta(name, block.names.argument or "t", block.columns, block.points)
         for name, block in _by_labels(fitted).items()
@@ -288,7 +327,10 @@ def by_predictor(
     """Return an option for each β, from one for all or from a dict by predictor."""
     names = [beta.predictor for beta in betas]
     if not isinstance(option, Mapping):
-        return [option] * len(betas)
+        has_curve = any(beta.is_curve for beta in betas)
+        return [
+            default if has_curve and isinstance(b, SmoothEffect) else option for b in betas
+        ]
     option = {predictor_called(key, betas): value for key, value in option.items()}
     if unknown := set(option) - set(names):
         raise ValueError(

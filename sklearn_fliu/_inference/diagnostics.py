@@ -14,12 +14,19 @@ from .._liu.moments import Moments
 from .._liu.press import Leverages
 from .._liu.problem import Problem
 from .._liu.risk import RiskCurve, risk
+from .._mixed.effects import whitened_as_before
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array, pseudo_inverse, squared_norms
 from .._rows.training_rows import TrainingRows
-from .influence import Influence, row_influence
+from .._wrappers.parts import Parts
+from .influence import Influence, row_influence, visit_influence
 from .models import labels_of_rows, our_parts, unwrap_regressor
 from .steps import read_rows, step_that_differs_in_fit
+
+_OTHER_ROWS = (
+    "These are not the rows that the model was fitted on. Pass the training X and y, and "
+    "the same sample_weight if there was one."
+)
 
 
 def risk_curve(
@@ -106,7 +113,9 @@ def influence(
     """Return how much each training row drives the fit.
 
     The figures are those of real refits without the row, at the same λ, α, d
-    and `column_scales_`.
+    and `column_scales_`. With random effects, their covariance is held too. Residuals and
+    leverages then count the subject's effects, and Cook's distance is that of the fixed
+    ones.
 
     Parameters
     ----------
@@ -139,10 +148,12 @@ def influence(
     True
     """
     _, fitted = unwrap_regressor(model, "influence")
+    if fitted.state["random"]:
+        return _influence_of_visits(model, X, y, sample_weight)
     Z, Y, rows = read_training_again(model, X, y, sample_weight)
     leverages: dict[Problem, Leverages] = {}
     residuals = Y - (Z @ fitted.coefs.T + fitted.intercepts)
-    index, parts = labels_of_rows(model, X), our_parts(model)
+    index = labels_of_rows(model, X)
 
     tables = []
     for j, (fit, residual) in enumerate(zip(fitted.estimates, residuals.T, strict=True)):
@@ -158,12 +169,44 @@ def influence(
         table = pd.DataFrame(columns.T, index, Influence._fields)
         table.insert(1, "residual", residual)
         tables.append(table)
+    return fitted.stack(_on_original_scale(tables, our_parts(model), Y))
+
+
+def _influence_of_visits(model: Any, X: Any, y: Any, sample_weight: Any) -> pd.DataFrame:
+    """Return the same for a mixed model, at its covariance of the random effects."""
+    estimator, fitted = unwrap_regressor(model, "influence")
+    encoded, parts = read_rows(model, X), our_parts(model)
+    Z, tables = estimator._matrix(encoded), []
+    Y = read_known_targets(parts.to_estimator_scale(y), Z.shape, fitted.targets)
+    weights = read_weights(sample_weight, len(Z))
+    rows = training_rows(encoded.matrix, Y, weights, fitted.layout, RowOptions())
+    residuals = Y - estimator._values(Z).reshape(Y.shape)
+    for j, (fit, random) in enumerate(
+        zip(fitted.estimates, fitted.state["random"], strict=True)
+    ):
+        measured = rows.of_target(j)
+        codes = Z[measured.positions, fitted.layout.n_features + j].astype(int)
+        if codes.min() < 0:
+            raise ValueError(_OTHER_ROWS)
+        mixed = whitened_as_before(measured, codes, random)
+        if not _agree(mixed.whitened.moments, fit.problem.moments, encoded.matrix.shape[1]):
+            raise ValueError(_OTHER_ROWS)
+        columns = np.array([np.zeros(len(Z)), residuals[:, j], np.zeros(len(Z))])
+        columns[:, measured.positions] = visit_influence(fit, mixed)
+        tables.append(pd.DataFrame(columns.T, labels_of_rows(model, X), Influence._fields))
+        tables[-1].insert(1, "residual", residuals[:, j])
+    return fitted.stack(_on_original_scale(tables, parts, Y))
+
+
+def _on_original_scale(
+    tables: list[pd.DataFrame], parts: Parts, Y: Array
+) -> list[pd.DataFrame]:
     for name in ("residual", "loo_residual") if parts.target_transformers else ():
         predicted = Y - np.transpose([table[name] for table in tables])
         errors = parts.to_original_scale(Y) - parts.to_original_scale(predicted)
         for table, of_target in zip(tables, errors.T, strict=True):
             table[name] = of_target
-    return fitted.stack(tables)
+    return tables
 
 
 def read_training_again(
@@ -171,6 +214,11 @@ def read_training_again(
 ) -> tuple[Array, Array, TrainingRows]:
     """Return Z, Y and the rows as `fit` had them, and refuse any other data."""
     _, fitted = unwrap_regressor(model, "influence")
+    if fitted.state["random"]:
+        raise ValueError(
+            'With random_intercept, only "gcv" and "reml" can be worked out again. Choose '
+            "one of those as the criterion."
+        )
     Z = read_rows(model, X).matrix
     Y = read_known_targets(our_parts(model).to_estimator_scale(y), Z.shape, fitted.targets)
     weights = read_weights(sample_weight, len(Z))
@@ -190,10 +238,7 @@ def read_training_again(
                 "so the rows that the estimator was fitted on cannot be had again. Apply "
                 "that step first, then fit and examine the rest of the model on its output."
             )
-        raise ValueError(
-            "These are not the rows that the model was fitted on. Pass the training X "
-            "and y, and the same sample_weight if there was one."
-        )
+        raise ValueError(_OTHER_ROWS)
     return Z, Y, rows
 
 

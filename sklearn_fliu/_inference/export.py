@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._bases.projector import projector_for
-from .._checks import warn
+from .._checks import listed, warn
 from .._input.containers.tables import labelled_index
 from .._input.reading.curves import basis_of
 from .._input.reading.state import Reading, recall_format
@@ -59,6 +59,18 @@ def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Arr
     if not estimator._is_linear:
         estimator._refuse("grid_coefficients", "It is not linear in the curve.")
     fitted = estimator._linear_fit()
+    if names := [term.name for term in fitted.layout.smooths]:
+        raise ValueError(
+            f"smooth makes the effect of {listed(names)} a curved function, which no "
+            "weight can give. Export that function with coefficient_band, or fit without "
+            "smooth."
+        )
+    if fitted.state["random"]:
+        warn(
+            "The weights give the population's prediction. For a known subject, add its "
+            "row of the model's random_effects_.",
+            FitWarning,
+        )
     coef, branches = fitted.coefs.T, find_branches(model)
     if any(branch.matrix is None for branch in branches):
         raise ValueError(

@@ -9,6 +9,9 @@ from .._liu.estimate import Estimate
 from .._liu.moments import summarise
 from .._liu.press import Leverages
 from .._liu.problem import Problem
+from .._mixed.covariance import MixedRows
+from .._mixed.effects import whitened_smoother
+from .._mixed.held_out import without_each_visit
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._rows.training_rows import TrainingRows
 from .._tuning.leave_one_out import LeaveOneOut
@@ -43,6 +46,20 @@ def row_influence(fit: Estimate, leverages: Leverages, rows: TrainingRows) -> In
     return Influence(
         leverages.free_leverage + U**2 @ fit.eigenvalues, loo, ratio(moved, scale, 0.0)
     )
+
+
+def visit_influence(fit: Estimate, mixed: MixedRows) -> Influence:
+    """Return the same for a fit on whitened rows, from those at d = 0 and d = 1."""
+    leverage, loo, change = np.zeros((3, 1))
+    for d, share in (0.0, 1 - fit.d), (1.0, fit.d):
+        if share:
+            end = replace(fit, d=d)
+            visits = without_each_visit(mixed, whitened_smoother(mixed, end))
+            kept = np.sqrt(np.append(np.ones(fit.problem.p0), end.eigenvalues))
+            errors = share * visits.errors
+            leverage, loo = leverage + share * visits.leverages, loo + errors
+            change = change + visits.pull * kept * errors[:, None] * mixed.subjects.root
+    return Influence(leverage, loo, squared_norms(change) / (fit.edf * fit.sigma2))
 
 
 def _without(i: int, fit: Estimate, X: Array, Y: Array, weights: Array) -> Estimate:

@@ -98,7 +98,12 @@ def _class_means(branch: Branch, fitted: Fitted) -> list[Array]:
         return []
     assert isinstance(fitted, FittedClasses)
     return [
-        lsqr(branch.matrix.T, mean - branch.offset, atol=1e-12, btol=1e-12)[0]
+        lsqr(
+            branch.matrix.T,
+            mean[: len(branch.offset)] - branch.offset,
+            atol=1e-12,
+            btol=1e-12,
+        )[0]
         for mean in fitted.class_space.means
     ]
 
@@ -108,12 +113,12 @@ def _of_branch(branch: Branch, X: Any, class_means: list[Array]) -> Iterator[New
     encoder = branch.reader._encoder
     reading, source = encoder.reading, encoder.identify(branch.feed(X))
     if not encoder.reads_curves:
+        values = encoder.encode(source).matrix[:, : reading["n_features"]]
         profile = _usable(reading["profile"], encoder.form == "scores")
         labels = reading["labels"] or range(reading["n_features"])
-        yield NewCurves(
-            profile, encoder.encode(source).matrix, "X", "", labels, class_means
-        )
+        yield NewCurves(profile, values, "X", "", labels, class_means)
         return
+    source = encoder.without_subjects(source)[0]
     blocks, placed = encoder.layout.curves.items(), encoder.place(source).curves
     for curves, state, (name, block) in zip(placed, reading["curves"], blocks, strict=True):
         profile = _usable(state["profile"], False)

@@ -33,6 +33,7 @@ _ABBREVIATIONS = {
     "REML": "restricted maximum likelihood",
     "GCV": "generalized cross-validation, an estimate of the squared error on new rows",
     "PRESS": "the predicted residual error sum of squares",
+    "AIC": "Akaike's information criterion",
     "df": "degrees of freedom",
 }
 _ENDS = {"none": "", "lower": "the least allowed", "upper": "the most allowed"}
@@ -48,6 +49,10 @@ _HEADINGS = {
     "gcv": "GCV",
     "condition_number": "condition number",
     "deviance_explained": "deviance explained in training",
+    "log_likelihood": "log-likelihood",
+    "aic": "AIC",
+    "sd": "standard deviation",
+    "correlation": "correlation with the intercept",
     "n_basis": "functions",
     "n_points": "points",
     "share": "share of the curves' df",
@@ -72,13 +77,18 @@ class Summary:
     fit : DataFrame
         One row: the rows `n`, the independent samples `n_samples` among them, the
         degrees of freedom, σ, R², GCV, and the rank of Z with its condition number.
-        Classes and counts have the `dispersion` and the `deviance_explained`.
+        Classes and counts have the `dispersion` and the `deviance_explained`. Then come
+        the `log_likelihood` at the fitted values, and `aic`, which counts the effective
+        degrees of freedom. Both are NaN for a curve as the response.
     curves : DataFrame
         Each curve's basis, its degrees of freedom and its `share` of all curves'; the
         `p_value` for leaving it out; and the `domain`, `unit` and `n_points` read.
     covariates : DataFrame
-        The intercept and the scalar covariates. Those that are collinear with
-        one another are not identified, and have no standard error.
+        The intercept and the scalar covariates: the `estimate`, its `std_error`, the
+        95% interval from `lower` to `upper`, and the Wald test's `statistic`, `df` and
+        `p_value`. A logit link adds the `odds_ratio`, and a log link the `rate_ratio` or
+        `mean_ratio`, each with its interval. Covariates that are collinear with one
+        another are not `identified`, and have no standard error.
     kernels : DataFrame
         The nonlinear terms of a kernel model, with the stacking `weight` of each.
         Empty for other models. Where there are any, `parameters`, `fit`, `curves` and
@@ -94,6 +104,12 @@ class Summary:
         What the printed report calls the rows of `kernels`.
     remarks : tuple of str
         What it says beside each row of `parameters`.
+    terms : DataFrame
+        A row for each factor, smooth covariate and random term: its `edf`, and the
+        `p_value` of the term as a whole. A random slope is called "years | subject".
+    random : DataFrame
+        The `variance` and the `sd` of each random effect and of the residual, and each
+        slope's `correlation` with the intercept. Empty without random effects.
     """
 
     title: str
@@ -107,6 +123,8 @@ class Summary:
     record: pd.Series = field(default_factory=lambda: pd.Series(dtype=object))
     labels: dict[str, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
+    terms: pd.DataFrame = field(default_factory=pd.DataFrame)
+    random: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         tables = (
@@ -153,6 +171,8 @@ class Summary:
                 "{:.4g} to {:.4g}".format(*entry) if isinstance(entry, tuple) else entry
             )
         ).rename({"version": "fitted by release"})
+        of_curves = [] if len(curves) else ["rank", "condition_number"]
+        fit = self.fit.drop(columns=of_curves, errors="ignore")
         sections: list[tuple[str, pd.DataFrame, Any]] = [
             ("Nonlinear terms", self.kernels.rename(index=self.labels), style),
             ("Record", record.to_frame(), {"header": False}),
@@ -160,14 +180,45 @@ class Summary:
         ]
         if not len(self.kernels):
             sections += [
-                ("Parameters", parameters, style),
-                ("Fit", self.fit, style | {"index": False}),
-                ("Curves", curves.drop(columns=read), style),
-                ("Intercept and covariates", self.covariates, style),
+                ("Parameters", parameters if len(curves) else curves, style),
+                ("Fit", *_fit_to_print(fit, style)),
+                (
+                    "Curves (variance-component score tests)",
+                    curves.drop(columns=read),
+                    style,
+                ),
+                (
+                    "Intercept and covariates (Wald tests)",
+                    _to_print(self.covariates),
+                    style,
+                ),
+                ("Whole terms", self.terms, style),
+                ("Random effects", self.random, style | {"na_rep": ""}),
             ]
         for name, table, options in sections:
             if len(table):
                 yield name, table.rename(columns=_HEADINGS), options
+
+
+def _fit_to_print(fit: pd.DataFrame, style: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Turn one row, which is too wide for a page, into a column."""
+    fit = fit.dropna(axis=1, how="all").rename(columns=_HEADINGS)
+    if len(fit) > 1:
+        return fit, style | {"index": False}
+    cells = fit.iloc[0].map(
+        lambda x: x if isinstance(x, str) else f"{x:.6g}" if abs(x) >= 1e3 else f"{x:.4g}"
+    )
+    return cells.to_frame(), {"header": False}
+
+
+def _to_print(covariates: pd.DataFrame) -> pd.DataFrame:
+    """Order the columns as a paper does. Any ratio takes the place of the interval."""
+    ratios = [name for name in covariates if "_ratio" in name]
+    names = ["estimate", "std_error", *(ratios or ["lower", "upper"]), "statistic", "df"]
+    names += ["p_value", *["identified"] * (not covariates["identified"].all())]
+    table = covariates[names + ["target"] * ("target" in covariates)]
+    ends = {name: f"{name[-5:]} 95%" for name in names if name.endswith(("lower", "upper"))}
+    return table.rename(columns={name: name.replace("_", " ") for name in ratios} | ends)
 
 
 def as_text(blocks: Iterable[Any], separator: str) -> str:

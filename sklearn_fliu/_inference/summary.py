@@ -9,14 +9,14 @@ from sklearn.base import is_classifier
 
 from .._checks import held_warnings
 from .._curves.forms import span
-from .._model.fitted import Errors, Fitted
+from .._model.fitted import Fitted
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
-from .._uncertainty.posterior import Posterior, p_values
 from .._wrappers.branches import find_branches
 from .._wrappers.parts import Columns
 from .bands import coefficient_table
 from .coefficient_functions import coefficient_functions, plain_coefficients
+from .covariate_tables import covariate_table, factor_columns, term_table
 from .models import fitted_estimator, linear_fit, our_parts
 from .report import Summary
 from .steps import training_grids, warn_of_lost_labels
@@ -43,7 +43,8 @@ def summary(model: Any) -> Summary:
     -------
     summary : Summary
         Prints as text or HTML. Its DataFrames are `parameters`, `fit`, `curves`,
-        `covariates` and `kernels`, and `record` tells how the model was made.
+        `covariates`, `terms`, `random` and `kernels`, and `record` tells how the model was
+        made.
 
     See Also
     --------
@@ -68,14 +69,18 @@ def summary(model: Any) -> Summary:
             for chosen in fitted.parameters()
         ]
         tests = zip(fitted.curve_edf(), fitted.curve_p_values(), strict=True)
+        tables, factors = (
+            range(len(fitted.covariate_tables())),
+            factor_columns(model, fitted),
+        )
         return Summary(
             title=type(estimator).__name__,
             parameters=fitted.stack(parameters),
             fit=fitted.stack([pd.DataFrame([row]) for row in fitted.statistics()]),
             curves=fitted.stack([_curves(read, edf, p) for edf, p in tests]),
-            covariates=fitted.stack(
-                [_covariates(fitted, *term) for term in fitted.terms()]
-            ),
+            covariates=fitted.stack([covariate_table(fitted, k) for k in tables]),
+            terms=fitted.stack([term_table(fitted, k, factors) for k in tables]),
+            random=fitted.random_table(),
             kernels=estimator._kernel_table(),
             notes=(
                 *estimator._notes(),
@@ -98,16 +103,19 @@ def _overview(estimator: Any, fitted: Fitted) -> Iterator[str]:
     elif fitted.response_axis is not None:
         response = "a curve"
     layout = fitted.layout
-    counts = {"curve": len(layout.curves), "covariate": len(layout.scalars)}
-    if not layout.curves:
-        counts = {"column": layout.n_features}
+    counts = (
+        {"curve": len(layout.curves)} if layout.curves else {"column": len(layout.scores)}
+    )
+    counts["covariate"] = len(layout.covariates)
     sources = " and ".join(f"{n} {word}{'s' * (n > 1)}" for word, n in counts.items() if n)
     n_samples = max(row["n_samples"] for row in fitted.statistics())
     groups = f" in {fitted.groups['n']} groups" if fitted.groups else ""
-    yield (
-        f"It predicts {response} from {sources}, and was fitted on {n_samples} "
-        f"samples{groups}."
-    )
+    random, studied = fitted.state["random"], f"{n_samples} samples{groups}"
+    if random:
+        studied = (
+            f"{n_samples} rows of {max(len(each['labels']) for each in random)} subjects"
+        )
+    yield f"It predicts {response} from {sources}, and was fitted on {studied}."
 
     scores = estimator._held_out_scores()
     held_out = "groups" if fitted.groups and fitted.groups["n"] > 1 else "samples"
@@ -119,7 +127,12 @@ def _overview(estimator: Any, fitted: Fitted) -> Iterator[str]:
         else:
             figures = f"it explains {score['skill']:.1%} of the deviance"
         subject = f" for {fitted.targets[j]}" if len(scores) > 1 else ""
-        yield f"On held-out {held_out}, {figures}{subject}."
+        if not random:
+            yield f"On held-out {held_out}, {figures}{subject}."
+            continue
+        rmse, r2 = (random[j]["new_subject"][key] for key in ("rmse", "skill"))
+        yield f"On a held-out visit of a known subject, {figures}{subject}."
+        yield f"On a new subject, the RMSE is {rmse:.3g} and R² is {r2:.3f}."
     yield from estimator._what_counts()
     if not scores:
         yield "To see how well it predicts, call validate."
@@ -153,8 +166,10 @@ def _record(model: Any, fitted: Fitted) -> pd.Series:
 
 def _what_was_read(model: Any, fitted: Fitted) -> pd.DataFrame:
     columns = ["basis", "n_basis", "domain", "unit", "n_points"]
+    if fitted.layout.has_only_covariates:
+        return pd.DataFrame(columns=columns)
     if not fitted.layout.curves:
-        beta, width = plain_coefficients(fitted)[0], fitted.layout.n_features
+        beta, width = plain_coefficients(fitted)[0], len(fitted.layout.scores)
         row = "none", width, span(beta.points), beta.argument, len(beta.points)
         return pd.DataFrame([row], ["X"], columns)
     if fitted.layout.is_of_points:
@@ -181,32 +196,11 @@ def _what_was_read(model: Any, fitted: Fitted) -> pd.DataFrame:
 
 
 def _curves(read: pd.DataFrame, edf: Array, tested: Array) -> pd.DataFrame:
+    edf, tested = edf[: len(read)], tested[: len(read)]
     table = read[["basis", "n_basis"]].assign(
         edf=edf, share=ratio(edf, edf.sum(), 0.0), p_value=tested
     )
     return table.join(read[["domain", "unit", "n_points"]])
-
-
-def _covariates(fitted: Fitted, posterior: Posterior, combination: Array) -> pd.DataFrame:
-    coef = combination @ np.column_stack([fitted.intercepts, fitted.coefs])
-    terms = [("intercept", 0)] if fitted.settings.fit_intercept else []
-    terms += [(name, 1 + column) for name, column in fitted.layout.scalars.items()]
-    columns = np.array([column for _, column in terms], dtype=int)
-    identified = np.array([posterior.identifies(j) for j in columns], dtype=bool)
-    std, p_value = np.full((2, len(terms)), np.nan)
-    if posterior.has_noise:
-        forms = 1.0 * (columns[:, None] == np.arange(len(coef)))
-        for i in np.flatnonzero(identified):
-            std[i] = posterior.std(forms[[i], 1:], forms[i, 0])[0]
-        errors = fitted.with_groups(
-            Errors(std[:, None], np.array([posterior.df])), forms, combination[None]
-        )
-        std = errors.std[:, 0]
-        p_value = np.where(
-            std > 0, fitted.floored(p_values(coef[columns], std, errors.df)), np.nan
-        )
-    table = {"estimate": coef[columns], "std_error": std, "p_value": p_value}
-    return pd.DataFrame(table | {"identified": identified}, [name for name, _ in terms])
 
 
 def _note_on_target(model: Any) -> Iterator[str]:
@@ -235,7 +229,7 @@ def _note_on_axis(model: Any) -> Iterator[str]:
 def _notes_on_beta(model: Any, fitted: Fitted) -> Iterator[str]:
     """Say why, if the band or the windows show nothing."""
     fits, estimator = fitted.estimates, fitted_estimator(model)
-    if len(estimator._kernel_table()):
+    if len(estimator._kernel_table()) or fitted.layout.has_only_covariates:
         return
     is_large = len(fitted.coefs) > 12 or fitted.layout.as_penalised.n_features > 2_000
     if is_large or not all(fit.response.c.any() for fit in fits):
@@ -244,7 +238,8 @@ def _notes_on_beta(model: Any, fitted: Fitted) -> Iterator[str]:
         return
     with held_warnings():
         betas = coefficient_functions(model)
-    if max((score["skill"] for score in estimator._held_out_scores()), default=0) > _WELL:
+    scores = [each["new_subject"] for each in fitted.state["random"]]
+    if max((s["skill"] for s in scores or estimator._held_out_scores()), default=0) > _WELL:
         for count in _COUNTS:
             if not (window_table(fitted, betas, count, 0.95)["p_value"] < 0.05).any():
                 yield (

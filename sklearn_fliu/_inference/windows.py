@@ -13,7 +13,12 @@ from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .._uncertainty.posterior import p_values, t_quantile
 from ..exceptions import FitWarning
-from .coefficient_functions import CoefficientFunction, by_predictor, coefficient_functions
+from .coefficient_functions import (
+    NO_CURVE,
+    CoefficientFunction,
+    by_predictor,
+    coefficient_functions,
+)
 from .models import fitted_estimator, linear_fit
 
 
@@ -62,10 +67,10 @@ def window_effects(
     check_level(level)
     fitted, betas = linear_fit(model), coefficient_functions(model, strict=True)
     effects = window_table(fitted, betas, windows, level)
-    if fitted.problem.singular and not np.all(fitted.attributes["lam_"]):
+    if fitted.is_rank_deficient:
         warn(
             "Z is rank deficient, so without a penalty the intervals are too narrow. Use "
-            "one.",
+            "a penalised regressor, or a smaller basis.",
             FitWarning,
         )
     for caveat in fitted_estimator(model)._caveats(has_errors=True):
@@ -78,6 +83,8 @@ def window_table(
 ) -> pd.DataFrame:
     """Return the same for these coefficient functions."""
     betas = [beta for beta in betas if beta.is_curve]
+    if not betas:
+        raise ValueError(NO_CURVE)
     estimates, forms, places = [], [], []
     for beta, option in zip(betas, by_predictor(windows, betas, "windows", 6), strict=True):
         edges = window_edges(beta, option)

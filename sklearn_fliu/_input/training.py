@@ -120,7 +120,7 @@ def warn_of_target_in_X(
 
 def warn_of_many_covariates(rows: TrainingRows, layout: Layout) -> None:
     """Warn if unpenalised columns use up over half the samples, which doubles the error."""
-    n, covariates = rows.n_samples, rows.X[:, list(layout.scalars.values())]
+    n, covariates = rows.n_samples, rows.X[:, list(layout.covariates.values())]
     if 2 * covariates.shape[1] <= n:
         return
     covariates = covariates - covariates[0]
@@ -173,13 +173,19 @@ def _with_groups(rows: TrainingRows, codes: Array, options: RowOptions) -> Train
 
 
 def _are_in_X(rows: TrainingRows, layout: Layout) -> bool:
-    """Tell whether the covariates give most groups a level of their own."""
-    if not rows.has_groups or rows.n_groups > 2 * len(layout.scalars) + 1:
+    """Tell whether indicators among the covariates give every group a level of its own.
+
+    Covariates that single out only some groups, or that measure something of each, leave a
+    new group unknown.
+    """
+    if not rows.has_groups or rows.n_groups > len(layout.scalars) + 1:
         return False
-    covariates = np.insert(rows.X[:, list(layout.scalars.values())], 0, 1.0, axis=1)
+    covariates = rows.X[:, list(layout.scalars.values())]
+    is_high, is_low = (covariates == end for end in (covariates.max(0), covariates.min(0)))
+    indicators = np.insert(1.0 * is_high[:, (is_high | is_low).all(axis=0)], 0, 1.0, axis=1)
     members = np.eye(rows.n_groups)[rows.groups]
-    left = members - covariates @ np.linalg.lstsq(covariates, members, rcond=None)[0]
-    return bool(np.mean(np.abs(left).max(axis=0) < 1e-6) >= 0.5)
+    left = members - indicators @ np.linalg.lstsq(indicators, members, rcond=None)[0]
+    return bool(np.abs(left).max() < 1e-6)
 
 
 def _with_samples(rows: TrainingRows, samples: Array | None) -> TrainingRows:

@@ -149,6 +149,8 @@ class Engine:
     def tune(self, name: str, given: tuple[float | None, ...]) -> TunedMap | None:
         """Choose a kernel's scales on the landmarks. None if its features are constant."""
         feature_map = FEATURE_MAPS[name]
+        if self.layout.has_only_covariates and name != "standardized":
+            return None
         learnt = feature_map.learn(self.training)
         if learnt is None:
             return None

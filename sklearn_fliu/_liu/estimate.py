@@ -81,7 +81,21 @@ class Estimate:
     @property
     def edf(self) -> float:
         """The degrees of freedom, tr H_d (§2.6)."""
-        return self.problem.p0 + float(self.eigenvalues.sum())
+        trace = self.problem.p0 + float(self.eigenvalues.sum())
+        if self.problem.design.prior is None:
+            return trace
+        return trace - float(self.prior_leverages.sum())
+
+    @cached_property
+    def prior_columns(self) -> Array:
+        """The design's pseudo-observations, in the coordinates of `columns`."""
+        Z, free = self.problem.split_prior()
+        return np.hstack([free, Z @ self.spectrum.directions.T / self.spectrum.sigma])
+
+    @property
+    def prior_leverages(self) -> Array:
+        """Their leverages: the degrees of freedom that each takes from its column."""
+        return self.prior_columns**2 @ np.append(np.ones(self.problem.p0), self.eigenvalues)
 
     @property
     def residual_df(self) -> float:

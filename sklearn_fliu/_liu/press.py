@@ -32,23 +32,30 @@ class Leverages:
     def __init__(self, problem: Problem, X: Array, Y: Array, weights: Array) -> None:
         Z, free = problem.split(X)
         root = np.sqrt(weights)[:, None]
+        residuals, n = root * problem.residualise(Y, free), len(X)
+        Z, free = root * Z, root * free
+        if problem.design.prior is not None:  # whose rows count, and are cut off at the end
+            of_prior = problem.split_prior()
+            explained = problem.projection.explained[:, 1 + X.shape[1] :]
+            residuals = np.vstack([residuals, -of_prior[1] @ explained])
+            Z, free = np.vstack([Z, of_prior[0]]), np.vstack([free, of_prior[1]])
         # Dividing by small singular values costs orthogonality, which QR restores.
-        Q, triangle = np.linalg.qr(root * np.hstack([free, Z @ problem.pseudo_inverse.T]))
+        Q, triangle = np.linalg.qr(np.hstack([free, Z @ problem.pseudo_inverse.T]))
         Q *= np.sign(np.diag(triangle))
-        self.U = Q[:, problem.p0 :]
+        self.U = Q[:n, problem.p0 :]
         self._last: tuple[Spectrum, Array] | None = None
-        self.free_leverage = squared_norms(Q[:, : problem.p0])
+        self.free_leverage = squared_norms(Q[:n, : problem.p0])
 
         dual = self.U / problem.s
         # Below this, the rank of Z falls when the row leaves.
         floor = (problem.tolerance**2 * squared_norms(dual)) + (1e3 * EPS) ** 2
-        one_minus_leverage = _one_minus_leverage(Q) if problem.nu else np.zeros(len(Q))
+        one_minus_leverage = _one_minus_leverage(Q)[:n] if problem.nu else np.zeros(n)
         self.one_minus_leverage = one_minus_leverage * (one_minus_leverage > floor)
 
-        residuals = (root * problem.residualise(Y, free)).T
+        residuals = residuals.T
         for _ in range(2):  # once more, for the small residuals of influential rows
             residuals = residuals - residuals @ Q @ Q.T
-        self.residuals = residuals * (self.one_minus_leverage > 0)
+        self.residuals = residuals[:, :n] * (self.one_minus_leverage > 0)
 
         # For an interpolated row it is (Ky)ᵢ/Kᵢᵢ with K = (ZZ')⁺.
         c = np.array([response.c for response in problem.responses])

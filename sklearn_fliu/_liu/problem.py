@@ -43,6 +43,9 @@ class Design:
     smoother : LinearOperator or None
         The map from the penalised columns to those of Z, if they are a curve's values and
         not yet its scores.
+    prior : ndarray of shape (n_prior, n_features), or None
+        Pseudo-observations with y = 0 and no intercept, which give some of the free
+        columns a ridge penalty of their own.
     """
 
     n_features: int
@@ -52,6 +55,7 @@ class Design:
     penalty: Penalty
     curve: Array
     smoother: Any = None
+    prior: Array | None = None
 
     def to_Z(self, rows: Array) -> Array:
         """Return Z for rows of the penalised columns."""
@@ -69,6 +73,9 @@ class Design:
     def repeated(self, count: int) -> "Design":
         """Return the design of `count` copies of [1 X] side by side, with no intercept."""
         starts = 1 + (1 + self.n_features) * np.arange(count)[:, None]
+        prior = self.prior
+        if prior is not None:
+            prior = np.kron(np.eye(count), np.pad(prior, [(0, 0), (1, 0)]))
         return Design(
             count * (1 + self.n_features),
             np.ravel(starts + self.penalised),
@@ -77,6 +84,7 @@ class Design:
             block_diagonal([self.penalty] * count),
             np.tile(self.curve, count),
             self.smoother and side_by_side_maps([self.smoother] * count),
+            prior,
         )
 
 
@@ -107,12 +115,15 @@ class Projection:
         Which free terms are not collinear with the others.
     """
 
-    def __init__(self, moments: Moments, free: Array) -> None:
+    def __init__(self, moments: Moments, free: Array, prior: Array | None = None) -> None:
         mean = np.concatenate([[1.0], moments.mean])
         self.origin = np.concatenate([[0.0], moments.mean]) * (0 in free)
         factor = np.zeros((1 + len(moments.factor), len(mean)))
         factor[0] = np.sqrt(moments.weight) * (mean - self.origin)
         factor[1:, 1:] = moments.factor
+        if prior is not None:
+            n_targets = len(moments.mean) - prior.shape[1]
+            factor = np.vstack([factor, np.pad(prior, [(0, 0), (1, n_targets)])])
 
         norms = np.sqrt(squared_norms(factor.T))
         self.noise = EPS * (16 * norms + 4 * np.sqrt(moments.weight) * np.abs(mean))
@@ -146,7 +157,9 @@ class Problem:
     Attributes
     ----------
     n, p0, nu : int
-        The rows, the unpenalised dimension, and ν = n − tr H_LS.
+        The rows, the dimension of the free columns, and ν = n − tr H_LS.
+    n_free : int
+        p0, less the columns that the design's `prior` penalises.
     n_samples : int
         The independent samples among the rows: fewer than n if there are `replicates`.
     dispersion : float or None
@@ -169,8 +182,9 @@ class Problem:
         self.moments, self.design, self.replicates = moments, design, replicates
         self.n, self.weight, self.dispersion = moments.n, moments.weight, dispersion
         self.n_samples = replicates.between.n if replicates else moments.n
-        self.projection = projection = Projection(moments, design.free)
+        self.projection = projection = Projection(moments, design.free, design.prior)
         self.p0 = projection.root.shape[1]
+        self.n_free = self.p0 - (0 if design.prior is None else len(design.prior))
 
         self.scores = Z = design.to_Z(
             np.take(projection.residual, design.penalised, axis=1)
@@ -181,10 +195,10 @@ class Problem:
         empty = int(len(Z) > 1 and not Z[0].any())
         left, s, right = quick_svd(design.penalty.rotate(Z[empty:]))
         left = np.pad(left, [(empty, 0), (0, 0)])
-        rank = min(int(np.sum(s > self.tolerance)), self.n - self.p0)
+        rank = min(int(np.sum(s > self.tolerance)), self.n - self.n_free)
         self.s, self.Vt = s[:rank], right()[:rank]
         self.W = self.s[:, None] * self.Vt
-        self.nu = self.n - self.p0 - rank
+        self.nu = self.n - self.n_free - rank
 
         self.responses = self._responses(left[:, :rank])
         self._spectra: dict[float, Spectrum] = {}
@@ -293,7 +307,7 @@ class Problem:
         centre = projection.origin[column] - projection.origin[: len(theta)] @ theta
         return float(theta[0] + centre), theta[1:]
 
-    def split(self, X: Array, intercept: float = 1.0) -> tuple[Array, Array]:
+    def split(self, X: Array, intercept: Array | float = 1.0) -> tuple[Array, Array]:
         """Write the linear forms [intercept X] as forms in b and in the free terms.
 
         The free terms come in an orthonormal basis: each has variance σ², and
@@ -301,12 +315,19 @@ class Problem:
         """
         design, projection = self.design, self.projection
         # One copy is changed in place, since X may be very wide.
-        rows = np.column_stack([np.full(len(X), intercept, dtype=float), X])
+        rows = np.hstack([np.full((len(X), 1), intercept, dtype=float), X])
         rows[:, 1:] -= intercept * projection.origin[1 : 1 + design.n_features]
         free = rows[:, design.free] @ projection.root
         rows = rows[:, design.penalised]
         rows -= free @ projection.explained[:, design.penalised]
         return design.penalty.rotate(design.to_Z(rows)), free
+
+    def split_prior(self) -> tuple[Array, Array]:
+        """Do the same for the design's pseudo-observations, of which there may be none."""
+        prior = self.design.prior
+        return self.split(
+            np.zeros((0, self.design.n_features)) if prior is None else prior, 0.0
+        )
 
     def residualise(self, Y: Array, free: Array) -> Array:
         """Subtract from Y what the free terms of the same rows predict."""

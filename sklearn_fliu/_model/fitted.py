@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._bases.feature_names import Layout
+from .._bases.smooth_terms import N_BENDS
 from .._checks import is_number, listed, position_of_target
 from .._input.reading.state import layout_of
 from .._liu.estimate import Estimate
@@ -198,6 +199,12 @@ class Fitted:
             / self.moments.weight
         )
 
+    @property
+    def is_rank_deficient(self) -> bool:
+        """Whether a fit without a penalty leaves a part of β undetermined."""
+        is_singular = self.problem.singular and not self.layout.has_only_covariates
+        return is_singular and not np.all(self.attributes["lam_"])
+
     # The outputs
 
     @property
@@ -308,12 +315,21 @@ class Fitted:
         """The least variance of each output for a row of a new group."""
         return self.groups["variances"] if self.groups else 0.0
 
+    def prediction_errors(self, rows: Array) -> tuple[Array, Array]:
+        """Return the variances of new responses, and their degrees of freedom."""
+        std = np.transpose(
+            [posterior.prediction_std(rows) for posterior in self.posteriors]
+        )
+        df = np.array([posterior.df for posterior in self.posteriors])
+        return np.maximum(std**2, self.group_variances), df
+
     def interval_multiples(self, level: float) -> Array:
         """Return the multiple of each output's standard deviation that covers a new row."""
         df = np.array([posterior.df for posterior in self.posteriors])
-        return self._multiples(df, level)
+        return self.multiples(df, level)
 
-    def _multiples(self, df: Array | float, level: float) -> Array:
+    def multiples(self, df: Array | float, level: float) -> Array:
+        """Return the same for these degrees of freedom."""
         if not self.groups:
             return t_quantile(df, level)
         multiples = t_quantile(np.minimum(df, self.groups["df"]), level)
@@ -328,11 +344,17 @@ class Fitted:
         """
         if not self.groups:
             return errors
-        factor = self.groups["jackknife"]
-        factor = factor if outputs is None else outputs @ factor
-        std = np.sqrt(np.sum((factor @ forms.T) ** 2, axis=0)).T
-        df = max(min(len(factor), self.groups["n"]) - 1, 1)
-        return Errors(np.maximum(errors.std, std), np.minimum(errors.df, df))
+        std = np.sqrt(np.sum(self.jackknife_moves(forms, outputs) ** 2, axis=0)).T
+        df = np.minimum(errors.df, self.groups["jackknife_df"])
+        return Errors(np.maximum(errors.std, std), df)
+
+    def jackknife_moves(self, forms: Array, outputs: Array | None = None) -> Array:
+        """Return a factor of the forms' covariance, of shape (n_rows, outputs, forms)."""
+        assert self.groups is not None
+        moves, to_outputs = self.groups["jackknife"] @ forms.T, self.groups["to_outputs"]
+        if to_outputs is not None:
+            outputs = to_outputs.T if outputs is None else outputs @ to_outputs.T
+        return moves if outputs is None else outputs @ moves
 
     def floored(self, p_values: Array) -> Array:
         """Raise p-values to the chance that so few groups all agree by luck."""
@@ -404,9 +426,14 @@ class Fitted:
     def statistics(self) -> list[dict[str, float]]:
         """Return the counts, and the measures of the fit."""
         if self.state["fit"]:
-            return [self.state["fit"]]
+            unknown = {} if "aic" in self.state["fit"] else with_aic(np.nan, np.nan)
+            return [self.state["fit"] | unknown]
         pairs = zip(self.estimates, np.atleast_1d(self.attributes["gcv_"]), strict=True)
-        return [_least_squares_statistics(fit, gcv) for fit, gcv in pairs]
+        logs = [each.get("log_weights") for each in self.state["by_target"] or [self.state]]
+        return [
+            _least_squares_statistics(fit, gcv, logs[j % len(logs)])
+            for j, (fit, gcv) in enumerate(pairs)
+        ]
 
     def curve_edf(self) -> list[Array]:
         """Return each curve's degrees of freedom."""
@@ -430,9 +457,32 @@ class Fitted:
             fit = Tuner(self.problem, Settings(d=0.0)).tune(response).fit
         return curve_p_values(replace(fit, d=0.0))
 
-    def terms(self) -> list[tuple[Posterior, Array]]:
+    def covariate_tables(self) -> list[tuple[Posterior, Array]]:
         """Return for each table of covariates its uncertainty, and its outputs' weights."""
         return list(zip(self.posteriors, np.eye(len(self.coefs)), strict=True))
+
+    def covariate_df(self, table: int, columns: Array) -> Array:
+        """Return the degrees of freedom of these columns of [1 X], in one such table."""
+        return np.full(len(columns), self.covariate_tables()[table][0].df)
+
+    @property
+    def ratio_name(self) -> str:
+        """What the exponential of a coefficient is called, if the link gives it a name."""
+        return ""
+
+    def smooth_edf(self, table: int) -> Array:
+        """Return the degrees of freedom of each smooth covariate, its line included."""
+        fit = self.covariate_tables()[table][0].fit
+        taken = fit.prior_leverages.reshape(-1, len(self.layout.smooths), N_BENDS)
+        return 1 + N_BENDS - taken.sum(axis=2).mean(axis=0)
+
+    def random_terms(self, table: int) -> dict[str, tuple[float, float]]:
+        """Return the degrees of freedom and the p-value of each random term."""
+        return {}
+
+    def random_table(self) -> pd.DataFrame:
+        """Return the variances of the random effects; empty if there are none."""
+        return pd.DataFrame()
 
     def notes_on_the_data(self) -> Iterator[str]:
         """Yield what a reader of the summary should know of the rows and the covariates."""
@@ -445,7 +495,8 @@ class Fitted:
         if self.groups:
             yield self.caveat_about_groups() or (
                 f"The intervals, bands and p-values rest on {self.groups['n']} groups, "
-                "and count those as the independent units."
+                "and count those as the independent units. A standard error is the larger "
+                "of the model's and the delete-one-group jackknife's (CR3)."
             )
             if self.groups["n"] < ENOUGH_GROUPS:
                 yield (
@@ -462,6 +513,14 @@ class Fitted:
     def notes(self) -> Iterator[str]:
         """Yield those notes, and any on the fit."""
         yield from self.notes_on_the_data()
+        if self.layout.smooths:
+            yield (
+                "A smooth covariate is a penalised cubic spline, tested as a whole by "
+                "Wood's (2013) Wald test. Among the covariates, its row is its "
+                "straight-line part."
+            )
+        if self.layout.has_only_covariates:
+            return
         if self.settings.selects_curves:
             names = self.layout.curves or ["X"]
             dropped = [
@@ -521,17 +580,36 @@ class Fitted:
                 yield f"{subject} chose to use the curves as they are, not a derivative."
 
 
-def _least_squares_statistics(fit: Estimate, gcv: float) -> dict[str, float]:
-    problem = fit.problem
+def gaussian_likelihood(
+    n: int, rss: float, log_weights: float, edf: float
+) -> dict[str, float]:
+    """Return the log-likelihood at the fitted values and at σ² = RSS/n, and AIC."""
+    value = (log_weights - n * (np.log(2 * np.pi * rss / n) + 1)) / 2 if rss > 0 else np.inf
+    return with_aic(float(value), edf + 1)
+
+
+def with_aic(log_likelihood: float, n_parameters: float) -> dict[str, float]:
+    """Return both entries of the summary."""
+    return {"log_likelihood": log_likelihood, "aic": 2 * (n_parameters - log_likelihood)}
+
+
+def _least_squares_statistics(
+    fit: Estimate, gcv: float, log_weights: float | None
+) -> dict[str, float]:
+    problem, rss = fit.problem, fit.rss
+    if problem.design.prior is not None:
+        rss -= float(squared_norms(problem.design.prior @ fit.coefficients[1:]))
+    if log_weights is None:
+        log_weights = 0.0 if problem.weight == problem.n else np.nan
     y = problem.moments.factor[:, problem.design.n_features + fit.response.target]
     return {
         "n": problem.n,
         "edf": fit.edf,
         "residual_df": fit.residual_df,
         "sigma": np.sqrt(fit.noise),
-        "r2": 1 - float(ratio(fit.rss, squared_norms(y), float(fit.rss > 0))),
+        "r2": 1 - float(ratio(rss, squared_norms(y), float(rss > 0))),
         "gcv": gcv,
         "rank": len(problem.s),
         "condition_number": problem.s[0] / problem.s[-1] if len(problem.s) else np.inf,
         "n_samples": problem.n_samples,
-    }
+    } | gaussian_likelihood(problem.n, rss, log_weights, fit.edf)

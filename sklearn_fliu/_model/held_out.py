@@ -14,9 +14,10 @@ from .._numerics.linalg import Array, ratio, squared_norms
 from .._numerics.sampling import equally_many, representative_rows
 from .._outliers.classes import ClassLimits
 from .._rows.training_rows import TrainingRows
-from .._tuning.groups import Refits, group_means, refit_without_groups
+from .._tuning.groups import errors_without_groups, group_means
 from .._tuning.held_out import residuals_of, without_each
 from .._uncertainty.group_tests import group_p_values
+from .._uncertainty.jackknife import jackknife_factor
 
 # Maximum number of rows and of fits used to estimate held-out errors, without groups. More
 # would make those figures steadier, and a large fit slower.
@@ -36,8 +37,11 @@ class GroupStatistics(TypedDict):
     Attributes
     ----------
     n : int
-    jackknife : ndarray of shape (n_folds, n_outputs, 1 + n_features)
+    jackknife : ndarray of shape (n_rows, n_fits, 1 + n_features)
         A factor of the covariance of [intercept, coefficients].
+    to_outputs : ndarray of shape (n_fits, n_outputs), or None
+        The map from those fits to the outputs, if they are not the same.
+    jackknife_df : int
     variances, df : ndarray of shape (n_outputs,)
         The mean squared error on held-out groups, and its degrees of freedom.
     allowance : float
@@ -48,6 +52,8 @@ class GroupStatistics(TypedDict):
 
     n: int
     jackknife: Array
+    to_outputs: Array | None
+    jackknife_df: int
     variances: Array
     df: Array
     allowance: float
@@ -131,9 +137,8 @@ def held_out_statistics(
 
     groups = None
     if rows.has_groups:
-        refits = refit_without_groups(fits, rows)
-        errors = refits.errors
-        groups = _of_groups(fits, rows, refits, to_outputs)
+        errors = errors_without_groups(fits, rows)
+        groups = _of_groups(fits, rows, errors, to_outputs)
         groups["p_values"] = [group_p_values(part, layout) for part in tested]
     elif rows.n_groups:
         n_outputs = len(fits) if to_outputs is None else to_outputs.shape[1]
@@ -202,15 +207,15 @@ def error_df(rows: TrainingRows, errors: Array) -> Array:
 
 
 def _of_groups(
-    fits: Sequence[Estimate], rows: TrainingRows, refits: Refits, to_outputs: Array | None
+    fits: Sequence[Estimate], rows: TrainingRows, errors: Array, to_outputs: Array | None
 ) -> GroupStatistics:
-    moved = refits.coefficients - [fit.coefficients for fit in fits]
-    errors = refits.errors
     if to_outputs is not None:
-        moved, errors = to_outputs.T @ moved, errors @ to_outputs
+        errors = errors @ to_outputs
     return GroupStatistics(
         n=rows.n_groups,
-        jackknife=moved * np.sqrt(1 - 1 / len(moved)),
+        jackknife=jackknife_factor(fits, rows),
+        to_outputs=to_outputs,
+        jackknife_df=rows.n_groups - 1,
         variances=np.average(errors**2, axis=0, weights=rows.evaluation_weights),
         allowance=group_allowance(rows),
         df=error_df(rows, errors),
@@ -222,6 +227,8 @@ def _of_one_group(n_outputs: int, layout: Layout, n_tables: int) -> GroupStatist
     return GroupStatistics(
         n=1,
         jackknife=np.zeros((1, n_outputs, 1 + layout.n_features)),
+        to_outputs=None,
+        jackknife_df=1,
         variances=np.zeros(n_outputs),
         df=np.full(n_outputs, np.inf),
         allowance=1.0,
@@ -244,6 +251,8 @@ def joined_statistics(
         groups = GroupStatistics(
             n=min(each["n"] for each in found),
             jackknife=np.concatenate(padded, axis=1),
+            to_outputs=None,
+            jackknife_df=min(each["jackknife_df"] for each in found),
             variances=np.concatenate([each["variances"] for each in found]),
             df=np.concatenate([each["df"] for each in found]),
             allowance=max(each["allowance"] for each in found),

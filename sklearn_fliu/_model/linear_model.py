@@ -105,7 +105,7 @@ class LinearModel(Model):
         blank = encoder.reading["blank"]
         if blank is not None and "coef_" in solution.attributes:
             # So that `coef_` gives the predictions from X as it is, too.
-            solution.attributes["coef_"][..., blank] = 0
+            solution.attributes["coef_"][..., np.flatnonzero(blank)] = 0
         return super()._commit(encoder, solution)
 
     def _start_caches(self) -> None:
@@ -135,6 +135,9 @@ class LinearModel(Model):
             old["hashes"] = old.pop("marks")
         if version == 4 and old.get("evidence") and old["evidence"]["batches"]:
             old["evidence"]["batches"]["allowance"] = 1.0
+        if version < 6 and old.get("evidence") and (groups := old["evidence"]["batches"]):
+            groups["jackknife_df"] = max(min(len(groups["jackknife"]), groups["n"]) - 1, 1)
+            groups["to_outputs"] = None
         attributes["_state"] = start_state(old["reading"], None) | old
 
 
@@ -159,6 +162,11 @@ def curve_scales(
     firsts = np.cumsum([0, *sizes[:-1]])
     scales, unused = [score_scales(fits[0], layout)], []
     attributes: dict[str, Any] = {}
+    if layout.has_only_covariates:
+        of_none: dict[str, Any] = (
+            {"selected_curves_": []} if settings.selects_curves else {}
+        )
+        return Solution({"scales": None}, {"column_scales_": np.ones(0), **of_none})
     if settings.selects_curves:
         scales = [score_scales(fit, layout) for fit in fits]
         is_kept = np.isfinite(np.min(scales, axis=0)[firsts])

@@ -22,6 +22,7 @@ from .._input.reading.curves import GapVariance
 from .._input.reading.encoder import Encoded, Encoder, Smoothing
 from .._input.reading.matrices import check_columns
 from .._input.reading.no_data import warn_of_code
+from .._input.reading.terms import Terms
 from .._input.training import (
     RowOptions,
     check_enough,
@@ -128,7 +129,8 @@ class Model(Estimator):
     ) -> Training:
         """Read X and y, and build their rows. Every way of training comes through here."""
         weights = read_weights(sample_weight, source.shape[0])
-        encoder, encoded = _encode_training(settings, source, weights, earlier)
+        encode = partial(_encode_training, settings, self._terms(), source, earlier)
+        encoder, encoded = encode(weights)
         targets = self._read_targets(y, source.shape, earlier)
         _check_order(encoder, source, y)
 
@@ -137,9 +139,7 @@ class Model(Estimator):
         )
         if screened.weights is not weights:  # then the basis too must do without those rows
             with held_warnings():
-                encoder, encoded = _encode_training(
-                    settings, source, screened.weights, earlier
-                )
+                encoder, encoded = encode(screened.weights)
 
         build_rows = partial(
             training_rows,
@@ -164,6 +164,19 @@ class Model(Estimator):
         has_cv = getattr(self, "cv", None) is not None
         settings = Settings(**deepcopy(given) | self._fixed, has_cv=has_cv)
         return replace(settings, is_all_auto=settings.chooses_penalty)
+
+    def _terms(self) -> Terms:
+        """Check the parameters that name columns of X, where the model has them."""
+        names = ("random_intercept", "random_slopes", "smooth")
+        return Terms.of(*(getattr(self, name, None) for name in names))
+
+    def _refuse_terms_in_chunks(self, caller: str) -> None:
+        """Raise if the parameters ask for terms that need all the rows at once."""
+        if named := self._terms().parameters:
+            raise ValueError(
+                f"{caller} keeps no rows, but {' and '.join(named)} cannot do without "
+                "them. Call fit, or set that to None."
+            )
 
     def _adapted(self, settings: Settings, known: Known) -> Settings:
         """Return the settings for an X that has now been read."""
@@ -294,8 +307,11 @@ class Model(Estimator):
 
     def _is_tuned(self) -> bool:
         """Tell whether the data chose any parameter."""
-        settings = self._linear_fit().settings
-        return settings.tunes or settings.d_rule != "fixed" or not self._is_linear
+        fitted = self._linear_fit()
+        if not self._is_linear or fitted.layout.smooths:
+            return True
+        is_free = fitted.settings.tunes or fitted.settings.d_rule != "fixed"
+        return is_free and not fitted.layout.has_only_covariates
 
     def _held_out_scores(self) -> list[dict[str, float]]:
         """Return how well each target was predicted on held-out rows, if that is known."""
@@ -322,14 +338,18 @@ class Model(Estimator):
 
 
 def _encode_training(
-    settings: Settings, source: Source, weights: Array | None, earlier: Known | None
+    settings: Settings,
+    terms: Terms,
+    source: Source,
+    earlier: Known | None,
+    weights: Array | None,
 ) -> tuple[Encoder, Encoded]:
     """Learn how to read X, or what this chunk adds to that, from the rows with weight."""
     present = None
     if weights is not None and weights.any() and not weights.all():
         present = np.flatnonzero(weights)
     if earlier is None:
-        encoder, encoded = Encoder.learn(source, present, _smoothing(settings))
+        encoder, encoded = Encoder.learn(source, present, _smoothing(settings), terms)
     else:
         encoder, encoded = earlier.encoder.learn_more(source, present)
     check_columns(encoded.matrix, encoder.reading)

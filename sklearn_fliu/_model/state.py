@@ -4,6 +4,7 @@ from typing import Any
 
 from .._estimator import State
 from .._input.reading.state import FORMAT, Reading
+from .._mixed.effects import RandomEffects
 from .._numerics.linalg import Array
 from .held_out import HeldOutStatistics
 from .training import Record
@@ -29,7 +30,8 @@ class LinearState(ModelState):
     hashes : list of int
         Hashes of the values of y in the first chunks, by which to notice them again.
     by_target : list of dict
-        Those three for each target, if some were not measured in every row.
+        Those three for each target, if they differ in their rows or have settings of their
+        own.
     points : list of (λ, α, d)
     idle : list of int
         The columns of the categories that were left out.
@@ -50,6 +52,10 @@ class LinearState(ModelState):
         The model's row in `summary`, where `moments` does not tell it.
     evidence : HeldOutStatistics or None
         None for a model of release 0.3.0 or earlier.
+    log_weights : float or None
+        The sum of the logs of the rows' weights; None before release 0.6.0.
+    random : list of RandomEffects
+        Those of each target; empty without random effects.
     """
 
     targets: list[Any] | None
@@ -69,6 +75,8 @@ class LinearState(ModelState):
     seed: int | None
     fit: dict[str, float]
     evidence: HeldOutStatistics | None
+    log_weights: float | None
+    random: list[RandomEffects]
 
 
 def start_state(
@@ -96,4 +104,6 @@ def start_state(
         seed=None,
         fit={},
         evidence=None,
+        log_weights=None,
+        random=[],
     )

@@ -1,6 +1,8 @@
 """What the five regressors share: validating, calling the numerics, storing."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, zip_longest
 from typing import Any, Literal, TypeVar, overload
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from .._bases.feature_names import Layout
 from .._checks import check_magnitudes, check_size, listed, naming_rows, warn
@@ -22,8 +25,10 @@ from .._input.containers.targets import (
     target_names,
 )
 from .._input.containers.values import as_pandas
+from .._input.reading.encoder import Encoded
 from .._input.splits import draw_seed
 from .._input.training import RowOptions, check_enough
+from .._liu.estimate import Estimate
 from .._liu.gcv import GCV
 from .._model.dominant_rows import suspect_in_chunk, warn_of_dominant_row, warn_of_suspect
 from .._model.fitted import Fitted
@@ -43,8 +48,11 @@ from .._rows.training_rows import TrainingRows
 from .._tuning.design import are_standardised
 from .._tuning.groups import holding_out_groups
 from .._tuning.settings import Settings
+from .._tuning.smooth_penalties import smooths_of_one_target
 from .._tuning.tuner import Choice, Tuner
 from ..exceptions import FitWarning
+from .mixed import describe_fit, refuse_rules_for_rows, whiten_targets
+from .mixed_fitted import FittedMixed
 from .warnings import can_fool, tuning_warnings, warn_of_lost_rows, warn_of_replicates
 
 Self = TypeVar("Self", bound="BaseRegressor")
@@ -56,19 +64,26 @@ class BaseRegressor(RegressorMixin, LinearModel):
     cv: Any = None
 
     def partial_fit(
-        self: Self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+        self: Self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: None = None,
     ) -> Self:
         """Add a chunk of rows, giving the model that `fit` would on all rows so far.
 
         Memory does not grow with the rows. The rules "press", "loo" and `cv`
-        need them all, and are refused. Replicates are found only within a chunk,
-        and draw a warning. After a `fit` with groups, the intervals stay as wide as those
-        showed. A chunk that is refused changes nothing.
+        need them all, and are refused, as are random effects and smooth covariates.
+        Replicates are found only within a chunk, and draw a warning. After a `fit` with
+        groups, the intervals stay as wide as those showed. A chunk that is refused changes
+        nothing.
 
         Parameters
         ----------
         X, y, sample_weight
             As in `fit`. A chunk may be a single row.
+        groups : None
+            Refused, since only `fit` can hold groups out.
 
         Returns
         -------
@@ -76,6 +91,12 @@ class BaseRegressor(RegressorMixin, LinearModel):
         """
         settings = self._settings()
         settings.refuse_rules_that_need_rows("partial_fit")
+        self._refuse_terms_in_chunks("partial_fit")
+        if groups is not None:
+            raise ValueError(
+                "partial_fit keeps no rows, so it cannot hold out groups. Pass groups to "
+                "fit."
+            )
         source, y = Source.with_response(X, y)
         earlier = self._known_so_far()
         with naming_rows(source.row_ids(y)):
@@ -89,7 +110,9 @@ class BaseRegressor(RegressorMixin, LinearModel):
                 summary = RowSummary.from_state(self._state).joined(
                     chunk, known.encoder.layout.n_features
                 )
-            solution = self._solve_summary(self._adapted(settings, known), known, summary)
+            solution = self._solve_summary(self._adapted(settings, known), known, summary)[
+                0
+            ]
             if solution.attributes:
                 new = chunk._replace(repeats=summary.repeats)
                 warn_of_lost_rows(solution, new, "partial_fit")
@@ -112,6 +135,9 @@ class BaseRegressor(RegressorMixin, LinearModel):
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
         """Predict the response.
 
+        With random effects, a known subject gets its own, and any other the population's
+        prediction.
+
         Parameters
         ----------
         X : FData, data frame, xarray object or array
@@ -128,9 +154,9 @@ class BaseRegressor(RegressorMixin, LinearModel):
         """
         source = self._identify(X)
         if not return_std:
-            return self._new_rows(source) @ self.coef_.T + self.intercept_
+            return self._values(self._new_rows(source))
         Z, added = self._new_rows_with_variance(source)
-        return Z @ self.coef_.T + self.intercept_, self._std(Z, added)
+        return self._values(Z), self._std(Z, added)
 
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Return R². With several targets it is their mean, each on the rows that have it.
@@ -159,16 +185,48 @@ class BaseRegressor(RegressorMixin, LinearModel):
         ]
         return float(np.mean(scores)) if scores else np.nan
 
+    @property
+    def random_effects_(self) -> pd.DataFrame:
+        """Each subject's predicted effects: the "intercept", and each slope."""
+        return self._mixed_fit("random_effects_").effects_table()
+
+    @property
+    def random_covariance_(self) -> pd.DataFrame:
+        """The covariance matrix of the random effects, in the units of y."""
+        return self._mixed_fit("random_covariance_").covariance_table()
+
+    def _mixed_fit(self, attribute: str) -> FittedMixed:
+        check_is_fitted(self)
+        fitted = self._linear_fit()
+        if not isinstance(fitted, FittedMixed):
+            raise AttributeError(f"{attribute} needs a fit with random_intercept.")
+        return fitted
+
+    def _new_fitted(self, solution: Solution) -> Fitted:
+        kind = FittedMixed if solution.state["random"] else Fitted
+        return kind(solution.state, solution.attributes)
+
+    def _matrix(self, encoded: Encoded) -> Array:
+        if encoded.subjects is None:
+            return encoded.matrix
+        return self._mixed_fit("predict").with_subjects(encoded.matrix, encoded.subjects)
+
+    def _values(self, Z: Array) -> Array:
+        fitted = self._fitted
+        if not isinstance(fitted, FittedMixed):
+            return Z @ self.coef_.T + self.intercept_
+        fixed = Z[:, : self.coef_.shape[-1]] @ self.coef_.T + self.intercept_
+        return fixed + fitted.like_y(fitted.random_part(Z).T, 1)
+
     def _std(self, Z: Array, added: Array) -> Array:
         fitted = self._linear_fit()
-        std = np.transpose([posterior.prediction_std(Z) for posterior in fitted.posteriors])
-        variances = np.maximum(std**2, fitted.group_variances) + added
-        return fitted.like_y(np.sqrt(variances).T, 1)
+        return fitted.like_y(np.sqrt(fitted.prediction_errors(Z)[0] + added).T, 1)
 
     def _interval(self, Z: Array, added: Array, level: float) -> tuple[Array, Array]:
-        fitted, prediction = self._linear_fit(), Z @ self.coef_.T + self.intercept_
-        half = self._std(Z, added) * fitted.like_y(fitted.interval_multiples(level))
-        return prediction - half, prediction + half
+        fitted, prediction = self._linear_fit(), self._values(Z)
+        variances, df = fitted.prediction_errors(Z)
+        half = np.sqrt(variances + added) * fitted.multiples(df, level)
+        return prediction - fitted.like_y(half.T, 1), prediction + fitted.like_y(half.T, 1)
 
     def _usual_variance(self, Z: Array) -> float:
         return self._linear_fit().usual_variance
@@ -189,7 +247,18 @@ class BaseRegressor(RegressorMixin, LinearModel):
         )
         return Targets(values.reshape(shape[0], -1), names)
 
+    def _settings(self) -> Settings:
+        settings = super()._settings()
+        if self._terms().subject is not None:
+            refuse_rules_for_rows(settings)
+        return settings
+
+    def _uses_groups(self) -> bool:
+        return self._terms().subject is None and super()._uses_groups()
+
     def _row_options(self, settings: Settings) -> RowOptions:
+        if self._terms().subject is not None:  # the subjects say which rows are alike
+            return RowOptions()
         options = super()._row_options(settings)
         if not settings.uses("cv"):
             return options
@@ -204,6 +273,11 @@ class BaseRegressor(RegressorMixin, LinearModel):
             )
         summary = RowSummary.of(rows)
         _check_measured(known, summary)
+        if training.encoded.subjects is not None:
+            return self._solve_mixed(settings, training)
+        if known.encoder.layout.smooths and rows.Y.shape[1] > 1:  # each has its penalties
+            each = map(rows.of_target, range(rows.Y.shape[1]))
+            summary = summary._replace(by_target=tuple(map(RowSummary.of, each)))
         if rows.has_groups:
             standardised = ratio(
                 rows.Y - np.nanmean(rows.Y, axis=0), np.nanstd(rows.Y, axis=0), 0.0
@@ -214,17 +288,55 @@ class BaseRegressor(RegressorMixin, LinearModel):
             )
         if can_fool(summary, rows.X.shape[1]):
             warn_of_replicates(settings, rows, self.cv)
-        solution = self._solve_summary(settings, known, summary, rows)
-        return solution | Solution({"seed": training.options.seed}, {})
+        parts = [rows.of_target(j) for j in range(len(summary.by_target))] or [rows]
+        solution, fits = self._solve_summary(settings, known, summary, parts)
+        with threads_for(min(rows.X.shape)):
+            found = [
+                _evaluate(settings, known.encoder.layout, *pair)
+                for pair in zip(fits, parts, strict=True)
+            ]
+        state = {"seed": training.options.seed, "evidence": _joined(found, fits)}
+        return solution | Solution(state, {})
+
+    def _solve_mixed(self, settings: Settings, training: Training) -> Solution:
+        """Run the paper's estimator on the rows that the random effects have whitened."""
+        known, layout, rows = training.known, training.known.encoder.layout, training.rows
+        check_size(len(rows), len(layout.scores))
+        check_magnitudes(rows.moments, layout.n_features)
+        cv = self.cv if settings.uses("cv") else None
+        seed = draw_seed(cv)
+        with threads_for(min(rows.X.shape)):
+            targets = whiten_targets(settings, self._terms(), training, cv, seed)
+            parts = [target.mixed.whitened for target in targets]
+            summaries = tuple(map(RowSummary.of, parts))
+            summary = RowSummary(rows.moments, by_target=summaries)
+            solution, fits = self._solve_summary(
+                settings, known, summary if len(parts) > 1 else summaries[0], parts
+            )
+            described = [
+                describe_fit(target, fit, layout)
+                for target, (fit,) in zip(targets, fits, strict=True)
+            ]
+        for target in targets if settings.tunes else ():
+            warn_of_dominant_row(target.mixed.rows, layout)
+        random = [state for state, _ in described]
+        evidence = _joined([statistics for _, statistics in described], fits)
+        edf = Fitted(solution.state).like_y([each["fit"]["edf"] for each in random])
+        return solution | Solution(
+            {"seed": seed, "evidence": evidence, "random": random}, {"edf_": edf}
+        )
 
     def _solve_summary(
         self,
         settings: Settings,
         known: Known,
         summary: RowSummary,
-        rows: TrainingRows | None = None,
-    ) -> Solution:
-        """Tune and fit. The solution has no attributes while some target has no rows."""
+        rows: Sequence[TrainingRows] = (),
+    ) -> tuple[Solution, list[list[Estimate]]]:
+        """Tune and fit each set of targets that share their rows, which may be given.
+
+        The solution has no attributes while some target has no rows.
+        """
         layout = known.encoder.layout
         warn_of_suspect(summary.suspect, summary.moments.n)
         if layout.has_bases and are_standardised(summary.moments, layout):
@@ -237,33 +349,43 @@ class BaseRegressor(RegressorMixin, LinearModel):
         state["settings"] = dict(vars(settings))
         state.update(summary.to_state())
         if not all(target.moments.n for target in summary.by_target or [summary]):
-            return Solution(state, {})
+            return Solution(state, {}), []
         check_size(summary.moments.n, len(layout.scores))
         check_magnitudes(summary.moments, layout.n_features)
 
-        untuned, choices, statistics = Fitted(state), [], []
+        choices: list[list[Choice]] = []
         with threads_for(min(summary.moments.factor.shape)):
-            for j, part in enumerate(untuned.parts):
-                measured = rows.of_target(j) if rows and summary.by_target else rows
-                tuner = Tuner(part.problem, settings, measured, layout)
-                tuned = [tuner.tune(response) for response in part.problem.responses]
-                for choice in tuned:
+            holders: list[Any] = state["by_target"] or [state]
+            pairs = zip(summary.by_target or [summary], holders, strict=True)
+            for of_part, holder in pairs if layout.smooths else ():
+                holder["settings"] = dict(
+                    vars(smooths_of_one_target(settings, layout, of_part))
+                )
+            untuned = Fitted(state)
+            for part, measured in zip_longest(untuned.parts, rows):
+                tuner = Tuner(part.problem, part.settings, measured, layout)
+                choices.append([tuner.tune(each) for each in part.problem.responses])
+                for choice in choices[-1]:
                     for warning in tuning_warnings(tuner, choice):
                         warn(warning)
-                choices += tuned
-                if measured is not None:
-                    statistics.append(_evaluate(settings, layout, tuned, measured))
-            return Solution(state, {}) | _solution(untuned, choices, statistics)
+            solution = Solution(state, {}) | _solution(untuned, list(chain(*choices)))
+        return solution, [[choice.fit for choice in of_part] for of_part in choices]
 
     # Chunks
 
     def _check_takes_chunks(self) -> None:
         self._settings().refuse_rules_that_need_rows("fit_distributed")
+        self._refuse_terms_in_chunks("fit_distributed")
 
     def _known_so_far(self) -> Known | None:
         """Return what the rows of earlier fits have settled, if any had weight."""
         if not hasattr(self, "_state") or not self._state["moments"]["n"]:
             return None
+        if self._state["random"] or self._state["reading"]["smooths"]:
+            raise ValueError(
+                "partial_fit cannot add to a fit that had random_intercept or smooth. Call "
+                "fit on all the rows, or start from a clone."
+            )
         return Known(self._encoder, self._state["targets"], self._state["record"], True)
 
     def _summarise_chunk(self, training: Training) -> RowSummary:
@@ -280,7 +402,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
     ) -> Solution:
         check_enough(summary.moments.n)
         _check_measured(known, summary)
-        solution = self._solve_summary(self._adapted(settings, known), known, summary)
+        solution = self._solve_summary(self._adapted(settings, known), known, summary)[0]
         warn_of_lost_rows(solution, summary, "fit_distributed")
         return solution
 
@@ -294,26 +416,29 @@ def _check_measured(known: Known, summary: RowSummary) -> None:
 
 
 def _evaluate(
-    settings: Settings, layout: Layout, choices: list[Choice], rows: TrainingRows
+    settings: Settings, layout: Layout, fits: list[Estimate], rows: TrainingRows
 ) -> HeldOutStatistics:
-    fits = [choice.fit for choice in choices]
     if settings.tunes:
         warn_of_dominant_row(rows, layout, fits)
     tested = (replace(rows, Y=rows.Y[:, [j]]) for j in range(len(fits)))
     return held_out_statistics(fits, rows, layout, tested)[0]
 
 
-def _solution(
-    untuned: Fitted, choices: list[Choice], statistics: list[HeldOutStatistics]
-) -> Solution:
-    """Gather the choices and the held-out statistics of all targets."""
+def _joined(
+    found: list[HeldOutStatistics], fits: list[list[Estimate]]
+) -> HeldOutStatistics:
+    if len(found) == 1:
+        return found[0]
+    return joined_statistics(found, [fit.edf for (fit,) in fits])
+
+
+def _solution(untuned: Fitted, choices: list[Choice]) -> Solution:
+    """Gather the choices of all targets, with the statistics of a fit without rows."""
     fits, like_y = [choice.fit for choice in choices], untuned.like_y
-    if len(statistics) > 1:
-        statistics = [joined_statistics(statistics, [fit.edf for fit in fits])]
     state = points_of(fits) | {
         "on_bound": [choice.on_bound for choice in choices],
         "fenced": [choice.constrained for choice in choices],
-        "evidence": statistics[0] if statistics else assumed_statistics(fits),
+        "evidence": assumed_statistics(fits),
     }
     thetas = [fit.coefficients for fit in fits]
     gcv = [GCV(f.problem, f.response).value(f.lam, f.alpha, f.d) for f in fits]

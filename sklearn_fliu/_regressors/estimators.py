@@ -1,5 +1,6 @@
 """The five regressors."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
@@ -38,6 +39,8 @@ class FunctionalLiuRegressor(BaseRegressor):
     %(penalize_intercept)s
     %(scale_curves)s
     %(replicates)s
+    %(random_effects)s
+    %(smooth)s
 
     Attributes
     ----------
@@ -83,6 +86,9 @@ class FunctionalLiuRegressor(BaseRegressor):
         penalize_intercept: bool = False,
         scale_curves: bool | str = True,
         replicates: bool | str = "auto",
+        random_intercept: Any = None,
+        random_slopes: Sequence[Any] | None = None,
+        smooth: Sequence[Any] | None = None,
     ) -> None:
         self.lam = lam
         self.alpha = alpha
@@ -97,6 +103,9 @@ class FunctionalLiuRegressor(BaseRegressor):
         self.penalize_intercept = penalize_intercept
         self.scale_curves = scale_curves
         self.replicates = replicates
+        self.random_intercept = random_intercept
+        self.random_slopes = random_slopes
+        self.smooth = smooth
 
 
 @documented
@@ -116,6 +125,8 @@ class GeneralizedRidgeRegressor(BaseRegressor):
     %(penalize_intercept)s
     %(scale_curves)s
     %(replicates)s
+    %(random_effects)s
+    %(smooth)s
 
     Attributes
     ----------
@@ -155,6 +166,9 @@ class GeneralizedRidgeRegressor(BaseRegressor):
         penalize_intercept: bool = False,
         scale_curves: bool | str = True,
         replicates: bool | str = "auto",
+        random_intercept: Any = None,
+        random_slopes: Sequence[Any] | None = None,
+        smooth: Sequence[Any] | None = None,
     ) -> None:
         self.lam = lam
         self.alpha = alpha
@@ -167,6 +181,9 @@ class GeneralizedRidgeRegressor(BaseRegressor):
         self.penalize_intercept = penalize_intercept
         self.scale_curves = scale_curves
         self.replicates = replicates
+        self.random_intercept = random_intercept
+        self.random_slopes = random_slopes
+        self.smooth = smooth
 
 
 @documented
@@ -187,6 +204,8 @@ class LiuRegressor(BaseRegressor):
     %(penalize_intercept)s
     %(scale_curves)s
     %(replicates)s
+    %(random_effects)s
+    %(smooth)s
 
     Attributes
     ----------
@@ -225,6 +244,9 @@ class LiuRegressor(BaseRegressor):
         penalize_intercept: bool = False,
         scale_curves: bool | str = True,
         replicates: bool | str = "auto",
+        random_intercept: Any = None,
+        random_slopes: Sequence[Any] | None = None,
+        smooth: Sequence[Any] | None = None,
     ) -> None:
         self.lam = lam
         self.d = d
@@ -236,6 +258,9 @@ class LiuRegressor(BaseRegressor):
         self.penalize_intercept = penalize_intercept
         self.scale_curves = scale_curves
         self.replicates = replicates
+        self.random_intercept = random_intercept
+        self.random_slopes = random_slopes
+        self.smooth = smooth
 
 
 @documented
@@ -252,6 +277,8 @@ class RidgeRegressor(BaseRegressor):
     %(penalize_intercept)s
     %(scale_curves)s
     %(replicates)s
+    %(random_effects)s
+    %(smooth)s
 
     Attributes
     ----------
@@ -288,6 +315,9 @@ class RidgeRegressor(BaseRegressor):
         penalize_intercept: bool = False,
         scale_curves: bool | str = True,
         replicates: bool | str = "auto",
+        random_intercept: Any = None,
+        random_slopes: Sequence[Any] | None = None,
+        smooth: Sequence[Any] | None = None,
     ) -> None:
         self.lam = lam
         self.criterion = criterion
@@ -297,6 +327,9 @@ class RidgeRegressor(BaseRegressor):
         self.penalize_intercept = penalize_intercept
         self.scale_curves = scale_curves
         self.replicates = replicates
+        self.random_intercept = random_intercept
+        self.random_slopes = random_slopes
+        self.smooth = smooth
 
 
 @documented
@@ -312,6 +345,8 @@ class LeastSquaresRegressor(BaseRegressor):
         Whether the intercept counts in the norm that is minimised.
     %(scale_curves)s
     %(replicates)s
+    %(random_effects)s
+    %(smooth)s
 
     Attributes
     ----------
@@ -349,8 +384,14 @@ class LeastSquaresRegressor(BaseRegressor):
         penalize_intercept: bool = False,
         scale_curves: bool | str = True,
         replicates: bool | str = "auto",
+        random_intercept: Any = None,
+        random_slopes: Sequence[Any] | None = None,
+        smooth: Sequence[Any] | None = None,
     ) -> None:
         self.fit_intercept = fit_intercept
         self.penalize_intercept = penalize_intercept
         self.scale_curves = scale_curves
         self.replicates = replicates
+        self.random_intercept = random_intercept
+        self.random_slopes = random_slopes
+        self.smooth = smooth

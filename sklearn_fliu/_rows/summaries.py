@@ -25,7 +25,8 @@ class RowSummary(NamedTuple):
     `hashes` are those of the values of y, kept for chunks. `repeats` says that one
     chunk had the values of the chunks before it over again. If some targets were not
     measured in every row, `by_target` has a summary of each, and only X counts here.
-    `suspect` is the worst that any of the chunks had.
+    `suspect` is the worst that any of the chunks had. `log_weights` is the sum of the
+    logs of the weights, if that is known.
     """
 
     moments: Moments
@@ -34,13 +35,15 @@ class RowSummary(NamedTuple):
     repeats: bool = False
     by_target: tuple[Any, ...] = ()
     suspect: Suspect | None = None
+    log_weights: float | None = None
 
     @classmethod
     def of(cls, rows: TrainingRows) -> "RowSummary":
         """Summarise the rows."""
         targets = range(rows.Y.shape[1] if np.isnan(rows.Y).any() else 0)
         by_target = tuple(cls.of(rows.of_target(j)) for j in targets)
-        return cls(rows.moments, rows.replicates, by_target=by_target)
+        logs = float(np.log(rows.weights).sum())
+        return cls(rows.moments, rows.replicates, by_target=by_target, log_weights=logs)
 
     @classmethod
     def of_chunk(cls, rows: TrainingRows, *, with_hashes: bool) -> "RowSummary":
@@ -57,7 +60,8 @@ class RowSummary(NamedTuple):
             replicates = Replicates(Moments(**replicates["between"]), replicates["within"])
         by_target = tuple(map(cls.from_state, state["by_target"]))
         hashes = frozenset(state["hashes"])
-        return cls(Moments(**state["moments"]), replicates, hashes, by_target=by_target)
+        moments, logs = Moments(**state["moments"]), state.get("log_weights")
+        return cls(moments, replicates, hashes, by_target=by_target, log_weights=logs)
 
     def to_state(self) -> Any:
         """Return the summary as plain data."""
@@ -71,6 +75,7 @@ class RowSummary(NamedTuple):
             "moments": self.moments._asdict(),
             "scans": replicates,
             "hashes": sorted(self.hashes),
+            "log_weights": self.log_weights,
             "by_target": [target.to_state() for target in self.by_target],
         }
 
@@ -95,7 +100,10 @@ class RowSummary(NamedTuple):
         )
         repeats = repeats or self.repeats or other.repeats
         suspect = max(filter(None, [self.suspect, other.suspect]), default=None)
-        return RowSummary(moments, replicates, hashes, repeats, by_target, suspect)
+        logs = None
+        if self.log_weights is not None and other.log_weights is not None:
+            logs = self.log_weights + other.log_weights
+        return RowSummary(moments, replicates, hashes, repeats, by_target, suspect, logs)
 
     def without_replicates(self) -> "RowSummary":
         """Return the summary as if every row were a sample."""

@@ -44,7 +44,7 @@ class CurveREML:
         responses = problem.responses if joint else [problem.responses[fit.response.target]]
         factors = curve_factors(problem, alpha)
         c = np.transpose([r.c for r in responses])
-        self.df = problem.n - problem.p0
+        self.df = problem.n - problem.n_free
         self.rss = problem.residual_products() if joint else np.array([[responses[0].rss]])
         self.dispersion = problem.dispersion
         spectrum = problem.spectrum(alpha) if not alpha else None

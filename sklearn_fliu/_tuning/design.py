@@ -9,6 +9,7 @@ from scipy import sparse
 
 from .._bases.bases import Fourier
 from .._bases.feature_names import Block, Layout
+from .._bases.smooth_terms import N_BENDS
 from .._curves.forms import Names, ranks
 from .._liu.moments import Moments
 from .._liu.penalties import (
@@ -30,6 +31,9 @@ _MAX_TO_STANDARDISE = 2_000
 # With more B-splines, the default rule takes second differences for their curvature. They
 # differ only at the ends, and need no decomposition, which takes seconds for thousands.
 _MAX_FOR_CURVATURE = 700
+# Until REML has chosen it, a smooth covariate's penalty is this share of the rows' weight,
+# which leaves it about four degrees of freedom. It is a start, and serves the pilot fits.
+_FIRST_SMOOTH_PENALTY = 0.01
 
 
 def build_design(layout: Layout, settings: Settings, rows: Moments | Array) -> Design:
@@ -40,21 +44,49 @@ def build_design(layout: Layout, settings: Settings, rows: Moments | Array) -> D
     scalars = 1 + np.array(list(layout.scalars.values()), dtype=int)
     has_free_intercept = settings.fit_intercept and not settings.penalize_intercept
     free = np.append(0, scalars) if has_free_intercept else scalars
+    prior = _prior_of_smooths(layout, settings, rows)
+    if layout.has_only_covariates:  # a dropped curve keeps every shape as it usually is
+        dropped, curve = np.full(1, np.inf), np.zeros(1, dtype=int)
+        penalty = diagonal(np.ones(1))
+        return Design(
+            layout.n_features, curve + 1, free, dropped, penalty, curve, None, prior
+        )
     penalised, penalty = 1 + layout.scores, roughness(layout, settings)
     sizes = list(map(len, layout.as_penalised.curve_columns))
     scale: Array = np.ones(sum(sizes))
     if not isinstance(rows, Moments):
         scale = rows
     elif settings.scale_curves and len(sizes) > 1 and not _is_as_given(layout, settings):
-        scale = np.repeat(_balance(layout, Projection(rows, free)), sizes)
+        scale = np.repeat(_balance(layout, Projection(rows, free, prior)), sizes)
     curve = np.repeat(np.arange(len(sizes)), sizes)
     if settings.penalize_intercept:
         penalised, scale = np.append(0, penalised), np.append(1.0, scale)
         curve = np.append(-1, curve)
         penalty = block_diagonal([diagonal(np.zeros(1)), penalty])
     return Design(
-        layout.n_features, penalised, free, scale, penalty, curve, smoother_of(layout)
+        layout.n_features,
+        penalised,
+        free,
+        scale,
+        penalty,
+        curve,
+        smoother_of(layout),
+        prior,
     )
+
+
+def _prior_of_smooths(
+    layout: Layout, settings: Settings, rows: Moments | Array
+) -> Array | None:
+    """Return a pseudo-observation for each column that bends a smooth covariate."""
+    if not layout.smooths:
+        return None
+    penalties = settings.smooth_penalties
+    if not penalties:
+        assert isinstance(rows, Moments)
+        penalties = (_FIRST_SMOOTH_PENALTY * rows.weight,) * len(layout.smooths)
+    roots = np.sqrt(np.repeat(penalties, N_BENDS))
+    return np.pad(np.diag(roots), [(0, 0), (layout.smooths[0].first, 0)])
 
 
 def smoother_of(layout: Layout) -> Any:

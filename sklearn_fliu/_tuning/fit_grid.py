@@ -53,7 +53,7 @@ class FitGrid:
         # The same, for a smoother of the samples whose eigenvalues are near 0 or 1.
         if within := problem.within(spectrum.alpha):
             edf -= (1 - within.shrinkage(self.lams)[:, within.n_free :]).sum(axis=1)
-        df = max(problem.n_samples - problem.p0 - spectrum.n_free, 1)
+        df = max(problem.n_samples - problem.n_free - spectrum.n_free, 1)
         return np.log(np.maximum(edf * (1 - edf / df), 1e-20)) / 2
 
     def rotated(self, responses: Sequence[Response]) -> list[Array]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -23,24 +22,10 @@ from .tuner import Tuner
 _LEVEL = 0.05
 
 
-class Refits(NamedTuple):
-    """What refits at the same parameters give, each without one fold of the groups.
-
-    Attributes
-    ----------
-    coefficients : ndarray of shape (n_folds, n_fits, 1 + n_features)
-    errors : ndarray of shape (n, n_fits)
-        Each row's, from the refit that did without it.
-    """
-
-    coefficients: Array
-    errors: Array
-
-
-def refit_without_groups(fits: Sequence[Estimate], rows: TrainingRows) -> Refits:
-    """Refit the fits, which are those of the columns of Y."""
+def errors_without_groups(fits: Sequence[Estimate], rows: TrainingRows) -> Array:
+    """Return each row's errors, from refits of the columns of Y without its fold."""
     rows = replace(rows, cv_splits=()) if rows.cv_splits else rows
-    coefficients, errors = [], np.empty((len(rows), len(fits)))
+    errors = np.empty((len(rows), len(fits)))
     for moments, (_, test) in zip(rows.training_moments, rows.splits, strict=True):
         problems = {p: Problem(moments, p.design) for p in {fit.problem for fit in fits}}
         refits = [
@@ -52,11 +37,10 @@ def refit_without_groups(fits: Sequence[Estimate], rows: TrainingRows) -> Refits
             for j, fit in enumerate(fits)
         ]
         theta = np.array([refit.coefficients for refit in refits])
-        coefficients.append(theta)
         errors[test] = rows.Y[test] - theta[:, 0] - rows.X[test] @ theta[:, 1:].T
     if rows.groups_are_in_X:  # then the level of a new row's group is known
         errors -= group_means(rows, errors)[rows.groups]
-    return Refits(np.array(coefficients), errors)
+    return errors
 
 
 def group_means(rows: TrainingRows, values: Array) -> Array:
@@ -95,7 +79,7 @@ def holding_out_groups(
     def errors_under(rule: Settings) -> Array:
         tuner = Tuner(problem, replace(rule, d=0.0, scale_curves=True), trial, layout)
         fits = [tuner.tune(response).fit for response in problem.responses]
-        return root * refit_without_groups(fits, trial).errors
+        return root * errors_without_groups(fits, trial)
 
     by_default = errors_under(settings)
     weights = bounding_factors(by_default) ** 2

@@ -27,6 +27,7 @@ class Settings:
     `prefers_smooth` says that the fit has a β(t), which the default rule keeps smooth.
     `tunes_on_groups` says that held-out groups have overruled the default rule. They choose
     λ and α on a coarse grid, and d stays as near 0 as its bounds allow.
+    `smooth_penalties` are those of the smooth covariates, once REML has chosen them.
     """
 
     lam: Any = "auto"
@@ -47,6 +48,7 @@ class Settings:
     is_all_auto: bool = False
     prefers_smooth: bool = False
     tunes_on_groups: bool = False
+    smooth_penalties: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         lam, alpha, scale = self.lam, self.alpha, self.penalty_scale

@@ -29,7 +29,7 @@ def underfit_charges(
     responses that are fitted jointly. The fits are held against the GCV of the `rival`, or
     else of the best of them.
     """
-    n = grids[0].problem.n_samples - grids[0].problem.p0
+    n = grids[0].problem.n_samples - grids[0].problem.n_free
     edf = edf_of_fits(grids)
     by_fit = np.vstack([misfit.reshape(-1, misfit.shape[-1]) for misfit in misfits])
     gcv, at_worst = _gcv(n, k, edf[:, None], by_fit)
@@ -55,7 +55,7 @@ def edf_of_fits(grids: Sequence[FitGrid]) -> Array:
 
 def log_gcv_of_fits(grids: Sequence[FitGrid], misfits: Sequence[Array]) -> Array:
     """Return log GCV up to a constant, by fit and response."""
-    n = max(grids[0].problem.n_samples - grids[0].problem.p0, 1)
+    n = max(grids[0].problem.n_samples - grids[0].problem.n_free, 1)
     by_fit = np.vstack([misfit.reshape(-1, misfit.shape[-1]) for misfit in misfits])
     return _gcv(n, 1, edf_of_fits(grids)[:, None], by_fit)[0] / n
 

@@ -46,7 +46,9 @@ def group_p_values(rows: TrainingRows, layout: Layout) -> Array:
     for weights in [np.ones(len(X)), sizes] if np.ptp(sizes) else [sizes]:
         fits = default_fits(TrainingRows(X, Y, weights, np.arange(len(X))))
         by_response = [
-            curve_p_values(fit) if fit.problem.n - fit.problem.p0 > 2 else np.ones(count)
+            curve_p_values(fit)
+            if fit.problem.n - fit.problem.n_free > 2
+            else np.ones(count)
             for fit in fits
         ]
         p_between = np.maximum(p_between, len(fits) * np.min(by_response, axis=0))

@@ -53,7 +53,7 @@ class Posterior:
             return self.known_df
         return max(_noise_fit(self.fit).residual_df, 1.0)
 
-    def root(self, X: Array, intercept: float = 0.0) -> Array:
+    def root(self, X: Array, intercept: Array | float = 0.0) -> Array:
         """Return L, where LL' is the mean square of the errors of these linear forms.
 
         X has a column for each coefficient. A table with holes says nothing of β inside
@@ -69,7 +69,8 @@ class Posterior:
             centred = np.hstack([X - intercept * centre, of_scores])
             apart = centred @ self.shift[: centred.shape[1], None]
         if self.contrast is not None:
-            X, intercept = np.kron(self.contrast, np.insert(X, 0, intercept, axis=1)), 0.0
+            with_ones = np.hstack([np.broadcast_to(intercept, (len(X), 1)), X])
+            X, intercept = np.kron(self.contrast, with_ones), 0.0
         Z, free = self.fit.problem.split(X, intercept)
         if of_scores.size:
             of_scores = np.kron(copies, of_scores)
@@ -82,10 +83,16 @@ class Posterior:
         ]
         return np.hstack([*parts, apart])
 
-    def std(self, X: Array, intercept: float = 0.0) -> Array:
-        """Return the standard error of each linear form."""
-        groups = np.array_split(X, 1 + X.size // _GROUP_NUMBERS)
-        squares = [squared_norms(self.root(group, intercept)) for group in groups]
+    def std(self, X: Array, intercept: Array | float = 0.0) -> Array:
+        """Return the standard error of each linear form. `intercept` may be a column."""
+        count, intercepts = (
+            1 + X.size // _GROUP_NUMBERS,
+            np.broadcast_to(intercept, (len(X), 1)),
+        )
+        groups = zip(
+            np.array_split(X, count), np.array_split(intercepts, count), strict=True
+        )
+        squares = [squared_norms(self.root(*group)) for group in groups]
         return np.sqrt(np.concatenate(squares))
 
     def prediction_std(self, X: Array) -> Array:

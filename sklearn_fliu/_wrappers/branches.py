@@ -58,7 +58,17 @@ def find_branches(model: Any) -> list[Branch]:
     parts = take_apart(model)
     width = parts.estimator._state["reading"]["n_features"]
     branches = _through(parts.front, (), parts.estimator.n_features_in_)
+    if subject := parts.estimator._state["reading"]["subject"]:
+        branches = [_without_columns(branch, subject[1]) for branch in branches]
     return branches or [_start(parts.estimator, tuple(parts.front), width)]
+
+
+def _without_columns(branch: Branch, columns: list[int]) -> Branch:
+    if branch.matrix is None:
+        return branch
+    kept = np.setdiff1d(np.arange(len(branch.offset)), columns)
+    matrix = sparse.csc_array(branch.matrix)[:, kept]
+    return replace(branch, matrix=matrix, offset=branch.offset[kept])
 
 
 def find_readers(steps: list[Any], before: tuple[Any, ...] = ()) -> list[Branch]:

@@ -1,6 +1,6 @@
 """β(t) with its band."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._checks import check_level
 from .._inference.bands import coefficient_table
-from .._inference.coefficient_functions import CoefficientFunction
+from .._inference.coefficient_functions import CoefficientFunction, SmoothEffect
 from .._inference.models import fitted_estimator, linear_fit
 from .._inference.steps import first_reading, training_grids
 from .._model.fitted import Fitted
@@ -46,6 +46,8 @@ class CoefficientFunctionDisplay:
         What the legend calls the band.
     response : str, optional
         The label of a response curve's axis.
+    smooths : list of str, optional
+        The predictors that are smooth covariates.
 
     Attributes
     ----------
@@ -63,12 +65,14 @@ class CoefficientFunctionDisplay:
         name: str | None = None,
         band_name: str | None = None,
         response: str = "",
+        smooths: Collection[str] = (),
     ) -> None:
         self.band = band
         self.labels = labels
         self.name = name
         self.band_name = band_name
         self.response = response
+        self.smooths = smooths
 
     @classmethod
     def from_estimator(
@@ -119,6 +123,7 @@ class CoefficientFunctionDisplay:
             name=name or type(fitted_estimator(estimator)).__name__,
             band_name=None if level is None else f"{100 * level:g}% {kind} band",
             response=fitted.response_axis or "",
+            smooths=[term.name for term in fitted.layout.smooths],
         )
         return display.plot(ax, **kwargs)
 
@@ -147,6 +152,7 @@ class CoefficientFunctionDisplay:
                 self.images_.append(image)
             else:
                 line = self._draw(panel, band.sort_values("t"), argument, kwargs)
+                panel.set_ylabel("effect" if predictor in self.smooths else "β(t)")
                 add_to_title(line, title)
                 self.lines_.append(line)
         if self.lines_:
@@ -172,7 +178,6 @@ class CoefficientFunctionDisplay:
             shade = {"color": line.get_color(), "alpha": 0.2, "linewidth": 0}
             ax.fill_between(t, drawn["lower"], drawn["upper"], gid=self.band_name, **shade)
         ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
-        ax.set_ylabel("β(t)")
         return line
 
 
@@ -196,6 +201,8 @@ def axis_labels(model: Any, subject: str) -> dict[str, tuple[str, str]]:
 
     def axis_of(beta: CoefficientFunction) -> str:
         """Name it for an xarray's dimension or a table's columns, and for its unit."""
+        if isinstance(beta, SmoothEffect):
+            return beta.argument
         axes = reading["axes"]
         name = axes.get(beta.alias, next(iter(axes.values()), reading["label_names"][-1]))
         if not isinstance(name, str) or name.startswith("dim_"):

@@ -10,6 +10,7 @@ import pandas as pd
 from .._checks import held_warnings, listed, warn
 from .._inference.coefficient_functions import (
     CoefficientFunction,
+    SmoothEffect,
     coefficient_functions,
     predictor_called,
 )
@@ -101,9 +102,10 @@ def of_predictor(
     """Keep the rows of one predictor if it is named, and else those of the curves."""
     betas = [] if model is None else quiet_functions(model)
     if predictor is None:
-        return table[
-            ~table["predictor"].isin([b.predictor for b in betas if not b.is_curve])
+        lone = [
+            b.predictor for b in betas if not (b.is_curve or isinstance(b, SmoothEffect))
         ]
+        return table[~table["predictor"].isin(lone)]
     predictor = predictor_called(predictor, betas)
     if predictor not in (names := list(table["predictor"].unique())):
         raise ValueError(f"predictor must be one of {listed(names)}; got {predictor!r}.")

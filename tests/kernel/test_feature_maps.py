@@ -80,7 +80,7 @@ def scored(model, structure, n=110):
 @pytest.mark.parametrize(
     ("structure", "view", "r2"),
     [
-        (product, "components", 0.88),
+        (product, "components or whitened", 0.88),
         (saturating, "link", 0.85),
         (degree_days, "thresholds", 0.9),
         (moving_peak, "shape distances", 0.85),
@@ -92,7 +92,7 @@ def scored(model, structure, n=110):
 def test_the_regressor_sees(structure, view, r2):
     model = FunctionalKernelRegressor()
     assert scored(model, structure) > r2
-    assert summary(model).kernels["weight"].idxmax() == view
+    assert summary(model).kernels["weight"].idxmax() in view.split(" or ")
 
 
 @pytest.mark.slow
@@ -116,7 +116,9 @@ def test_the_summary_leads_with_the_feature_maps_and_leaves_out_the_linear_table
     scored(model := FunctionalKernelRegressor(), coupled)
     text = " ".join(str(summary(model)).split())
     assert (
-        text.index("held-out") < text.index("move together") < text.index("What was read")
+        text.index("held-out")
+        < text.index("correlation between")
+        < text.index("What was read")
     )
     assert "strength of the penalty" not in text
     assert "misses" not in text

@@ -8,7 +8,7 @@ import pandas as pd
 from ..._checks import listed, named_rows, warn
 from ..._numerics.linalg import Array
 from .labels import label_text
-from .mistakes import is_category, warn_of_lookalikes
+from .mistakes import about_column, is_category, warn_of_lookalikes
 from .values import is_plain_number
 
 
@@ -85,12 +85,13 @@ def split_factors(
         values[is_unseen] = factor.shares
         indicators |= dict(zip(factor.names[1:], values.T[1:], strict=True))
         if is_unseen.any():
-            warn(
+            message = (
                 f"The column {factor.label!r} has {listed(cells[is_unseen].unique())} in "
                 f"{is_unseen.sum()} rows ({named_rows(np.flatnonzero(is_unseen))}), but "
                 "the model knows only "
                 f"{listed(np.array(factor.levels, object)[factor.shares > 0])}. Those "
                 "rows get the average over the training rows."
             )
+            warn(about_column(message, label_text(factor.label), len(factor.levels)))
     is_factor = frame.columns.isin([factor.label for factor in factors])
     return frame.loc[:, ~is_factor], indicators

@@ -13,6 +13,7 @@ from ..._checks import listed, named_rows, warn
 from ..._curves.forms import is_monotone
 from ..._numerics.linalg import Array
 from ..._numerics.sampling import evenly
+from ...exceptions import InputWarning
 
 _SAVED_INDEX = re.compile(
     r"(Unnamed: \d+(\.\d+)?|level_\d|__index_level_\d__|index|\.{3}1|)"
@@ -21,6 +22,8 @@ _IDENTIFIER = re.compile(
     r"(?i:(.*[\W_])?(id|no|nr|num|number|code)\.?|.*#|sample|subject|specimen|row|x)"
     r"|.*[a-z](ID|Id|No|Nr|Number)"
 )
+# A category of this many levels may be one of subjects, whatever its name.
+_MANY_LEVELS = 10
 _LONG_AXIS = re.compile(r"(?i)t|time\w*|date\w*|day|hour|wave\w*|wl|variable|argvals?")
 _DECIMAL_COMMA = re.compile(r"\s*[-+−]?\d[\d.\s]*,\d+(?:[eE][-+]?\d+)?\s*")
 
@@ -49,6 +52,24 @@ def find_repeats(labels: Sequence[Any]) -> str:
         return message
     warn(message)
     return ""
+
+
+class IdWarning(InputWarning):
+    """A new or missing value in `column`, which may hold the ids of subjects.
+
+    For random effects that is no fault. So a transformer leaves it to the model to warn.
+    """
+
+    column: str
+
+
+def about_column(message: str, name: str, n_levels: int = 0) -> Warning:
+    """Return the warning about a new or missing value in a covariate or a category."""
+    if n_levels < _MANY_LEVELS and not _IDENTIFIER.fullmatch(name):
+        return InputWarning(message)
+    warning = IdWarning(message)
+    warning.column = name
+    return warning
 
 
 def warn_of_saved_index(frame: pd.DataFrame, columns: Sequence[int]) -> None:

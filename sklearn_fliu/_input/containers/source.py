@@ -28,6 +28,8 @@ Kind = Literal["table", "series", "xarray", "rows"]
 
 # The key in `attrs` by which a table of scores says whether its curves had gaps.
 HAS_FILLED_GAPS = "has_filled_gaps"
+# Those under which it gives the levels of each category, and warnings about columns of ids.
+LEVELS, ABOUT_IDS = "levels", "warnings_about_ids"
 
 
 @dataclass(frozen=True)

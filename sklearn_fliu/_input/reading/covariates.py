@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._checks import named_rows, warn
 from ..._numerics.linalg import Array
+from ..containers.mistakes import about_column
 
 Covariates = dict[int, tuple[Any, ...]]
 
@@ -66,17 +67,17 @@ def fill_covariates(Z: Array, covariates: Covariates) -> tuple[Array, dict[int, 
     gaps = {j: rows for j in covariates if len(rows := np.flatnonzero(np.isnan(Z[:, j])))}
     if not gaps:
         return Z, gaps
-    Z, counts = Z.copy(), []
+    Z = Z.copy()
     for column, rows in gaps.items():
         covariate = Covariate(*covariates[column])
-        Z[rows, column] = covariate.mean
-        counts.append(
-            f"{covariate.name!r} in {len(rows)} of {len(Z)} rows ({named_rows(rows)})"
+        # The last digit keeps the mean of a column of ids from being one of them.
+        Z[rows, column] = np.nextafter(covariate.mean, np.inf)
+        message = (
+            f"X lacks the covariate {covariate.name!r} in {len(rows)} of {len(Z)} rows "
+            f"({named_rows(rows)}). The training mean stands in. Supply the values, or "
+            "impute them yourself if you know better."
         )
-    warn(
-        f"X lacks the covariate {', and '.join(counts)}. The training mean stands in. "
-        "Supply the values, or impute them yourself if you know better."
-    )
+        warn(about_column(message, covariate.name))
     return Z, gaps
 
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..._bases.basis_settings import BasisSettings
 from ..._bases.feature_names import Layout, read_layout
-from ..._checks import naming_rows, warn
+from ..._checks import check_finite, naming_rows, warn
 from ..._curves.forms import Table
 from ..._numerics.linalg import Array
 from ..containers.input_format import InputFormat
+from ..containers.labels import label_text
 from ..containers.release_1 import as_release_1_read
-from ..containers.source import Source
+from ..containers.source import ABOUT_IDS, Source
 from . import matrices
 from .covariates import fill_covariates, gap_variance, learn_covariates
 from .curves import (
@@ -30,6 +31,7 @@ from .new_data import profile_points
 from .no_data import warn_of_code, warn_of_codes_in_table
 from .points import header_of_points, learn_points
 from .state import Form, Reading, layout_of, recall_format
+from .terms import Terms, learn_smooths, split_subjects, subject_columns
 
 
 class Encoded(NamedTuple):
@@ -43,11 +45,14 @@ class Encoded(NamedTuple):
         How unsure whatever was filled in is.
     table : Table or None
         The curves on the axis of training, if X was read as curves or points.
+    subjects : ndarray or None
+        The id of each row's subject, if the model has random effects.
     """
 
     matrix: Array
     gaps: list[GapVariance]
     table: Table | None
+    subjects: Array | None = None
 
 
 class Smoothing(NamedTuple):
@@ -86,9 +91,33 @@ class Encoder:
 
     @classmethod
     def learn(
-        cls, source: Source, present: Array | None, smoothing: Smoothing
+        cls, source: Source, present: Array | None, smoothing: Smoothing, terms: Terms
     ) -> tuple["Encoder", Encoded]:
         """Learn how to read X from the rows that are `present`, if some are not."""
+        if not terms.parameters:
+            return cls._learn_columns(source, present, smoothing, None)
+        table, subjects, subject = terms.as_table(source), None, None
+        if terms.subject is not None:
+            subject = terms.subject, subject_columns(table, terms.subject)
+            table, subjects = split_subjects(table, terms.subject)
+            if not table.shape[1]:
+                raise ValueError("X has subjects, but no other column. Add a predictor.")
+        named = [*terms.slopes, *terms.smooth]
+        encoder, encoded = cls._learn_columns(table, present, smoothing, named)
+        counted = encoded.matrix if present is None else encoded.matrix[present]
+        smooths = learn_smooths(encoder.layout, terms.smooth, counted)
+        reading: Reading = {**encoder.reading, "smooths": smooths, "subject": subject}
+        encoder = cls(reading, _attributes_of(source))
+        return encoder, encoder._with_bends(encoded)._replace(subjects=subjects)
+
+    @classmethod
+    def _learn_columns(
+        cls,
+        source: Source,
+        present: Array | None,
+        smoothing: Smoothing,
+        named: list[Any] | None,
+    ) -> tuple["Encoder", Encoded]:
         given = InputFormat()
         table = source if source.holds_curves else source.as_table(given)
         form = _decide_form(table, given, smoothing.penalty)
@@ -110,7 +139,7 @@ class Encoder:
         elif form == "scores":
             reading, Z = matrices.learn_scores(table, given)
         else:
-            reading, Z = matrices.learn_matrix(table, given, present)
+            reading, Z = matrices.learn_matrix(table, given, present, named)
         if table.columns is not None:
             reading["label_names"] = list(table.columns.names)
         return cls._of_training(source, reading, Encoded(Z, [], curves), present)
@@ -133,11 +162,7 @@ class Encoder:
         scalars = layout_of(reading).scalars
         _warn_of_codes(reading, encoded, present, at_fit=True)
         reading["covariates"] = learn_covariates(encoded.matrix, scalars, present)
-        attributes: dict[str, Any] = {"n_features_in_": source.shape[1]}
-        labels = [] if source.columns is None else source.columns.tolist()
-        if labels and all(isinstance(label, str) for label in labels):
-            attributes["feature_names_in_"] = np.array(labels, dtype=object)
-        encoder = cls(reading, attributes)
+        encoder = cls(reading, _attributes_of(source))
         return encoder, encoder._completed(encoded)
 
     def learn_more(
@@ -179,13 +204,22 @@ class Encoder:
     def encode(self, source: Source) -> Encoded:
         """Read new rows."""
         with naming_rows(source.index):
+            _pass_on_warnings(source, self.reading)
+            source, subjects = self.without_subjects(source)
             if self.reads_curves:
                 curves = self.place(source)
                 encoded = Encoded(*new_scores(self.reading, curves), curves)
             else:
                 encoded = Encoded(self._read_matrix(source), [], None)
             _warn_of_codes(self.reading, encoded, None, at_fit=False)
-            return self._completed(encoded)
+            return self._with_bends(self._completed(encoded))._replace(subjects=subjects)
+
+    def without_subjects(self, source: Source) -> tuple[Source, Array | None]:
+        """Return new rows without any column of subjects, and its ids."""
+        if self.reading["subject"] is None:
+            return source, None
+        name = self.reading["subject"][0]
+        return split_subjects(Terms(name).as_table(source), name)
 
     def place(self, source: Source, *, is_training: bool = False) -> Table:
         """Return new curves in the order and the domains of training."""
@@ -222,6 +256,15 @@ class Encoder:
         variance = partial(gap_variance, len(Z), gaps, covariates)
         return Encoded(Z, [*encoded.gaps, variance], encoded.table)
 
+    def _with_bends(self, encoded: Encoded) -> Encoded:
+        """Append the columns of the smooth covariates."""
+        if not self.reading["smooths"]:
+            return encoded
+        Z = encoded.matrix
+        check_finite(Z, "X", "Correct them, or drop those rows.")
+        bends = [term.bends(Z[:, term.column]) for term in self.layout.smooths]
+        return encoded._replace(matrix=np.hstack([Z, *bends]))
+
     def _read_matrix(self, source: Source) -> Array:
         return matrices.with_blank_columns(self.reading, self._checked_values(source))
 
@@ -242,6 +285,23 @@ class Encoder:
         return Z
 
 
+def _attributes_of(source: Source) -> dict[str, Any]:
+    attributes: dict[str, Any] = {"n_features_in_": source.shape[1]}
+    labels = [] if source.columns is None else source.columns.tolist()
+    if labels and all(isinstance(label, str) for label in labels):
+        attributes["feature_names_in_"] = np.array(labels, dtype=object)
+    return attributes
+
+
+def _pass_on_warnings(source: Source, reading: Reading) -> None:
+    """Give the warnings that a transformer left to us, but not about our subjects."""
+    held = source.data.attrs.get(ABOUT_IDS, {}) if source.kind == "table" else {}
+    subject = reading["subject"] and label_text(reading["subject"][0])
+    for name, message in held.items():
+        if name != subject:
+            warn(message)
+
+
 def _warn_of_codes(
     reading: Reading, encoded: Encoded, present: Array | None, *, at_fit: bool
 ) -> None:
@@ -250,7 +310,7 @@ def _warn_of_codes(
     elif reading["form"] == "matrix":
         warn_of_code("X", encoded.matrix, present, at_fit=at_fit)
     else:  # the transformer has seen the curves
-        columns = layout_of(reading).scalars.items()
+        columns = layout_of(reading).covariates.items()
         table = Table([], {name: encoded.matrix[:, j] for name, j in columns})
         warn_of_codes_in_table(table, present, at_fit=at_fit)
 

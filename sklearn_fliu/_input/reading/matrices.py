@@ -1,11 +1,12 @@
 """Reading a table whose columns are used as they are: scores, or a plain matrix."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._checks import check_finite, check_size, listed, warn
+from ..._checks import check_finite, check_size, held_warnings, listed, warn
 from ..._curves.components import decompose, spread_rows
 from ..._curves.curve_model import CurveModel, learn_curve_model
 from ..._numerics.linalg import Array
@@ -14,8 +15,13 @@ from ..containers.factors import find_factors, split_factors
 from ..containers.input_format import InputFormat
 from ..containers.mistakes import long_table_hint, warn_of_saved_index
 from ..containers.source import Source
+from ..containers.tables import survey_header
+from .covariates import fill_covariates, learn_covariates
 from .no_data import blank_columns
-from .state import Form, Reading, new_reading, recall_format
+from .state import Form, Reading, layout_of, new_reading, recall_format
+
+# From this many on, numbered columns such as x1, x2, … are a matrix and not covariates.
+_LONG_RUN = 8
 
 
 def learn_scores(table: Source, form: InputFormat) -> tuple[Reading, Array]:
@@ -26,20 +32,46 @@ def learn_scores(table: Source, form: InputFormat) -> tuple[Reading, Array]:
 
 
 def learn_matrix(
-    table: Source, form: InputFormat, present: Array | None
+    table: Source, form: InputFormat, present: Array | None, named: Sequence[Any] | None
 ) -> tuple[Reading, Array]:
-    """Return the record of a plain matrix, and its values."""
-    reading = _new_reading("matrix", table, form)
+    """Return the record of a table or an array without a curve, and its values.
+
+    All its columns are penalised, unless it has a category or the model's parameters have
+    `named` some. Then it holds covariates, beside any long run of numbered columns.
+    """
+    covariates = []
     if table.columns is not None:
-        if hint := long_table_hint(table.data, by_name=True):
+        form.factors = find_factors(table.data, None)
+        if form.factors or named is not None:
+            runs = {
+                str(header.labels[j])
+                for header in [survey_header(table.data)]
+                for family in header.families
+                for j in family.columns
+                if len(family.columns) >= _LONG_RUN
+            }
+            table = _with_indicators(table, form)
+            runs -= set(map(str, named or ()))
+            covariates = [name for name in map(str, table.data.columns) if name not in runs]
+        elif hint := long_table_hint(table.data, by_name=True):
             warn(hint)
-        warn_of_saved_index(table.data, range(len(table.columns)))
+        warn_of_saved_index(table.data, range(table.shape[1]))
+    reading = _new_reading("matrix", table, form)
+    reading["scalars"] = covariates
     Z = table.values()
-    check_columns(Z, reading, reading["labels"])
-    reading["blank"] = blank_columns(Z, present)
-    Z = with_blank_columns(reading, Z)
-    reading["profile"] = _profile(Z if present is None else Z[present])
-    return reading, Z
+    complete = _without_covariate_gaps(Z, reading)
+    check_columns(complete, reading, reading["labels"])
+    reading["blank"] = blank_columns(complete, present)
+    complete = with_blank_columns(reading, complete)
+    reading["profile"] = _profile(complete if present is None else complete[present])
+    return reading, with_blank_columns(reading, Z) if covariates else complete
+
+
+def _without_covariate_gaps(Z: Array, reading: Reading) -> Array:
+    if not reading["scalars"]:
+        return Z
+    with held_warnings():  # the encoder gives them
+        return fill_covariates(Z, learn_covariates(Z, layout_of(reading).scalars, None))[0]
 
 
 def with_blank_columns(reading: Reading, Z: Array) -> Array:
@@ -60,7 +92,7 @@ def chunk_reading(reading: Reading, Z: Array) -> Reading:
     """Return the record as one more chunk of training rows has it."""
     if reading["profile"] is None:
         return reading
-    return {**reading, "profile": _profile(Z)}
+    return {**reading, "profile": _profile(_without_covariate_gaps(Z, reading))}
 
 
 def _profile(Z: Array) -> CurveModel:
@@ -76,7 +108,7 @@ def as_trained(reading: Reading, source: Source) -> tuple[Source, bool]:
     labels = None if source.columns is None else source.columns.tolist()
     if labels is not None and labels == trained:
         return source, True
-    if labels is not None and reading["form"] == "scores":
+    if labels is not None and (reading["form"] == "scores" or reading["scalars"]):
         source = _with_indicators(source, recall_format(reading))
         columns = source.data.columns
         if columns.is_unique and set(trained or ()) <= set(columns):

@@ -7,6 +7,7 @@ import numpy as np
 from ..._bases.bases import make_basis
 from ..._bases.feature_names import Block, Layout, read_layout
 from ..._bases.projector import projector_for
+from ..._bases.smooth_terms import SmoothTerm
 from ..._curves.curve_model import CurveModel, merge_curve_models
 from ..._curves.forms import Axis, Domain, Names
 from ..._numerics.linalg import Array
@@ -100,7 +101,7 @@ class Reading(TypedDict):
     curves : list of CurveState
         Empty if X is that matrix itself.
     scalars : list of str
-        The covariates that follow the scores.
+        The covariates that follow the scores, or those among the columns of a matrix.
     labels : list or None
         The column labels of a training table.
     families, cells
@@ -121,6 +122,11 @@ class Reading(TypedDict):
         The columns of that matrix that `blank_columns` flagged.
     covariates : dict
         The fields of each scalar covariate's `Covariate`, by its column in that matrix.
+    smooths : list of tuple
+        The fields of each `SmoothTerm`. Their columns follow the `n_features` others.
+    subject : (label, list of int) or None
+        The name of the column of subjects, and where in X it or its indicators stood. All
+        else in this record is about X without them.
     """
 
     form: Form
@@ -142,6 +148,8 @@ class Reading(TypedDict):
     profile: CurveModel | None
     blank: Array | None
     covariates: dict[int, tuple[Any, ...]]
+    smooths: list[tuple[Any, ...]]
+    subject: tuple[Any, list[int]] | None
 
 
 def new_reading(
@@ -171,6 +179,8 @@ def new_reading(
         profile=None,
         blank=None,
         covariates={},
+        smooths=[],
+        subject=None,
     )
 
 
@@ -209,8 +219,22 @@ def _with_shares_so_far(factor: Factor, reading: Reading) -> Factor:
 
 def layout_of(reading: Reading) -> Layout:
     """Return the meaning of the columns that `coef_` multiplies."""
-    if reading["form"] != "points":
-        return read_layout(reading["features"], reading["n_features"])
+    layout = (
+        _layout_of_points(reading) if reading["form"] == "points" else _as_named(reading)
+    )
+    return layout.with_smooths([SmoothTerm(*fields) for fields in reading["smooths"]])
+
+
+def _as_named(reading: Reading) -> Layout:
+    features, width = reading["features"], reading["n_features"]
+    if reading["form"] != "matrix" or not reading["scalars"] or features is None:
+        return read_layout(features, width)
+    scalars = {name: j for j, name in enumerate(features) if name in reading["scalars"]}
+    plain = tuple(j for j, name in enumerate(features) if name not in scalars)
+    return Layout(width, {}, scalars, plain=plain)
+
+
+def _layout_of_points(reading: Reading) -> Layout:
     curves, columns = {}, np.asarray(reading["columns"])
     for state in reading["curves"]:
         names, grid = Names(*state["names"]), np.asarray(state["place"]["grid"])
