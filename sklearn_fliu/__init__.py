@@ -6,6 +6,7 @@ from ._cross_validation.report import Validation
 from ._cross_validation.validate import validate
 from ._distributed import fit_distributed
 from ._function_on_function import FunctionOnFunctionRegressor
+from ._function_on_scalar import FunctionOnScalarRegressor
 from ._generalized import FunctionalLiuClassifier, FunctionalLiuGLM
 from ._inference.bands import coefficient_band, prediction_interval
 from ._inference.diagnostics import influence, risk_curve
@@ -29,6 +30,7 @@ __all__ = [
     "BSplineBasisTransformer",
     "FourierBasisTransformer",
     "FunctionOnFunctionRegressor",
+    "FunctionOnScalarRegressor",
     "FunctionalKernelClassifier",
     "FunctionalKernelRegressor",
     "FunctionalLiuClassifier",

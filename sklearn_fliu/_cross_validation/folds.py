@@ -9,7 +9,6 @@ from sklearn.base import is_classifier
 
 from .._bases.feature_names import Layout, read_layout
 from .._checks import held_warnings, is_count, naming_rows, require, warn
-from .._function_on_function.regressor import FunctionOnFunctionRegressor
 from .._input.containers.mistakes import warn_of_row_order
 from .._input.containers.source import Source
 from .._input.containers.targets import read_labels, read_targets, target_names
@@ -17,6 +16,7 @@ from .._input.containers.values import as_pandas, computed, is_xarray
 from .._input.reading.responses import learn_response
 from .._input.splits import splitter_of
 from .._input.training import RowOptions, training_rows
+from .._model.curve_response import CurveRegressor
 from .._numerics.linalg import Array
 from .._numerics.sampling import content_key, renumbered
 from .._rows.suspect_rows import made_rows
@@ -77,7 +77,7 @@ def read_study(model: Any, X: Any, y: Any, groups: Any) -> Study:
         is_pandas = isinstance(y, pd.Series | pd.DataFrame)
         index = y.index if is_pandas else pd.RangeIndex(shape[0])
     classes = None
-    is_curve = isinstance(take_apart(model).estimator, FunctionOnFunctionRegressor)
+    is_curve = isinstance(take_apart(model).estimator, CurveRegressor)
     with naming_rows(index):
         if is_classifier(model):
             classes, codes = read_labels(y, shape)

@@ -57,7 +57,7 @@ def predict_rows(
         predicted = np.asarray(model.predict(X), dtype=float)
     predicted = predicted.reshape(len(predicted), -1)
     is_ours = with_interval and isinstance(estimator, Model)
-    if not is_ours or not estimator._linear_fit().posteriors[0].has_noise:
+    if not is_ours or not estimator._linear_fit().has_noise:
         return HeldOut(predicted)
     return HeldOut(predicted, prediction_interval(model, X).reshape(*predicted.shape, 2))
 

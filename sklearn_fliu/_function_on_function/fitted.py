@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import position_of_target
-from .._input.reading.responses import ResponseFormat, column_labels
-from .._model.fitted import Errors, Fitted
+from .._curves.cosines import cell_widths, smooth_components
+from .._curves.sparse_curves import between_nodes
+from .._input.reading.responses import ResponseFormat
+from .._model.curve_response import FittedCurves
+from .._model.fitted import Errors
 from .._model.state import LinearState
 from .._numerics.linalg import Array
 from .._uncertainty.posterior import Posterior, t_quantile
-from .components import cell_widths, smooth_components
 from .tuning import likely_fit
 
 
@@ -22,35 +22,37 @@ class SurfaceState(LinearState):
     """The state of a model whose targets are the components of a response curve.
 
     `leading` are the components that vary most, and `noise` is the variance at each point.
-    `seen` is the share of the curves that were measured there.
+    `seen` is the share of the curves that were measured there. `nodes` are those at which
+    sparse responses were pooled, or None.
     """
 
     response: ResponseFormat
     leading: list[int]
     noise: Array
     seen: Array
+    nodes: Array | None
     tunes_smoothing: bool
 
 
-class FittedSurface(Fitted):
+class FittedSurface(FittedCurves):
     """The outputs are the points of the response, but the estimates its components."""
 
     argument = "s"
 
-    @property
-    def targets(self) -> Array:
-        return self.state["response"]["points"]
+    @cached_property
+    def _components(self) -> Array:
+        """The value of each component at each point."""
+        nodes = self.state["nodes"]
+        if nodes is None:
+            return smooth_components(self.targets)[1]
+        return (between_nodes(nodes, self.targets) @ smooth_components(nodes)[1].T).T
 
-    @property
-    def response_axis(self) -> str:
-        return self.state["response"]["argument"]
-
-    @property
-    def output_labels(self) -> pd.Index:
-        return column_labels(self.state["response"])
-
-    def stack(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
-        return tables[0]
+    def prediction_errors(self, rows: Array) -> tuple[Array, Array]:
+        squares = np.array([posterior.std(rows, 1.0) ** 2 for posterior in self.posteriors])
+        variances = (
+            squares.T @ self._components**2 / self.state["seen"] + self.state["noise"]
+        )
+        return np.maximum(variances, self.group_variances), np.array(self.posteriors[0].df)
 
     def tabulate(self, places: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
         repeated = places.iloc[np.repeat(np.arange(len(places)), len(self.targets))]
@@ -58,18 +60,12 @@ class FittedSurface(Fitted):
         table = repeated.assign(t=np.tile(self.targets, len(places)), **flat)
         return table.reset_index(drop=True)
 
-    def rows_about(self, table: pd.DataFrame, target: Any) -> tuple[pd.DataFrame, str]:
-        position_of_target(None, target)
-        return table, ""
-
     def _errors(self, forms: Array, *, joint: bool) -> Errors:
         """Return the errors at each point. Those of the components are independent."""
         squares = np.array(
             [posterior.std(forms) ** 2 for posterior in self._component_posteriors]
         )
-        std = np.sqrt(
-            squares.T @ smooth_components(self.targets)[1] ** 2 / self.state["seen"]
-        )
+        std = np.sqrt(squares.T @ self._components**2 / self.state["seen"])
         return Errors(std, np.full(len(self.targets), self.posteriors[0].df))
 
     @cached_property
@@ -88,9 +84,6 @@ class FittedSurface(Fitted):
     def simultaneous_quantiles(self, forms: Array, level: float, df: Array) -> Array:
         """Return Šidák's bound, since a surface has too many points to simulate."""
         return t_quantile(df, level ** (1 / (len(forms) * len(self.targets))))
-
-    def interval_multiples(self, level: float) -> Array:
-        return self.multiples(self.posteriors[0].df, level)
 
     def parameters(self) -> list[dict[str, tuple[float, str, str]]]:
         rule = self.settings.criterion_name if self.state["tunes_smoothing"] else "fixed"

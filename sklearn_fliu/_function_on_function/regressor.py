@@ -5,34 +5,28 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import trapezoid
-from sklearn.base import RegressorMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._bases.bases import display_points
-from .._bases.projector import interpolation
 from .._checks import check_magnitudes, check_size, is_number, is_one_of, require
 from .._curves.components import bridged
+from .._curves.cosines import cell_widths, smooth_components
+from .._curves.sparse_curves import Pooling, is_sparse, scores_on_visits
 from .._docstrings import documented
 from .._estimator import Solution
-from .._input.containers.targets import read_weights
+from .._function_on_scalar.fitted import FittedOnScalars
+from .._function_on_scalar.solve import solve_on_scalars
 from .._input.reading.functions import to_beta
 from .._input.reading.old_formats import migrated_reading
-from .._input.reading.responses import (
-    learn_response,
-    like_response,
-    read_response,
-    response_grid,
-)
 from .._liu.estimate import Estimate
 from .._liu.problem import Problem
+from .._model.curve_response import CurveRegressor, FittedCurves
 from .._model.dominant_rows import warn_of_dominant_row
-from .._model.held_out import held_out_statistics, squared_error_scores
-from .._model.linear_model import LinearModel, curve_scales
+from .._model.held_out import HeldOutErrors, held_out_statistics, squared_error_scores
+from .._model.linear_model import curve_scales
 from .._model.model import sorted_rows
 from .._model.state import start_state
-from .._model.training import Known, Targets, Training
+from .._model.training import Known, Training
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._numerics.threads import threads_for
 from .._rows.summaries import RowSummary
@@ -40,7 +34,7 @@ from .._rows.training_rows import TrainingRows
 from .._tuning.curve_strengths import select_curves
 from .._tuning.groups import holding_out_groups
 from .._tuning.settings import Settings
-from .components import cell_widths, fill_departures, smooth_components
+from .filling import fill_departures
 from .fitted import FittedSurface, SurfaceState
 from .tuning import Surface, tune_surface
 
@@ -51,13 +45,14 @@ _FILLING_ROUNDS, _MIN_WHOLE = 3, 10
 
 
 @documented
-class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
+class FunctionOnFunctionRegressor(CurveRegressor):
     """Predict a curve from curves: y(t) = a(t) + ∫ X(s) β(s, t) ds.
 
     y is split into cosines along t, and each gets a functional Liu estimate. The
     k-th has the penalty λ(1 + smoothing·k²)², so β is smooth in both directions.
     X is read as `FunctionalLiuRegressor` reads it. Gaps in y are filled from the other
-    response curves.
+    response curves, and curves with a few visits each are pooled along t. A table with a
+    category and no curve is fitted as by `FunctionOnScalarRegressor`.
 
     Parameters
     ----------
@@ -98,6 +93,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
 
     See Also
     --------
+    FunctionOnScalarRegressor : A curve from covariates alone.
     FunctionalLiuRegressor : The linear model for a number.
     coefficient_band : β(t) with its band.
 
@@ -141,64 +137,6 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         self.scale_curves = scale_curves
         self.replicates = replicates
 
-    def predict(self, X: Any, return_std: bool = False) -> Any:
-        """Predict the response curves.
-
-        Parameters
-        ----------
-        X : FData, data frame, xarray object or array
-        return_std : bool, default=False
-            Whether to return the standard deviation of a new curve at each point too.
-
-        Returns
-        -------
-        y : FDataGrid, FDataBasis, data frame or ndarray
-            The kind of container that y was, at the same points.
-        std : the same
-            Only if `return_std` is true.
-        """
-        source = self._identify(X)
-        if not return_std:
-            values = self._values(self._new_rows(source))
-            return like_response(self._state["response"], values, source.index)
-        Z, added = self._new_rows_with_variance(source)
-        both = self._values(Z), self._std(Z, added)
-        return tuple(
-            like_response(self._state["response"], curves, source.index) for curves in both
-        )
-
-    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
-        """Return R², with both sums of squares integrated over the grid of y.
-
-        Parameters
-        ----------
-        X, y, sample_weight
-            As in `fit`. Gaps in y are left out.
-
-        Returns
-        -------
-        score : float
-        """
-        predicted = self._values(self._new_rows(self._identify(X)))
-        form = self._state["response"]
-        self._check_order(X, y)
-        points, Y = read_response(form, y, len(predicted))
-        predicted = predicted @ interpolation(form["points"], points).T
-        weights = read_weights(sample_weight, len(Y))
-        seen = ~np.isnan(Y) * (1.0 if weights is None else weights[:, None])
-        Y, order = np.nan_to_num(Y), np.argsort(points)
-        mean = ratio(np.sum(seen * Y, axis=0), seen.sum(axis=0), 0.0)
-        squares = np.array(
-            [
-                np.sum(seen * (Y - centre) ** 2, axis=0)[order]
-                for centre in (predicted, mean)
-            ]
-        )
-        error, total = (
-            trapezoid(squares, points[order]) if len(points) > 1 else squares[:, 0]
-        )
-        return 1 - float(ratio(error, total, float(error > 0)))
-
     @property
     def coef_surface_(self) -> Any:
         """β(s, t) as an `FDataGrid`; a dict by name for several curves."""
@@ -231,36 +169,9 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
             )
         return surfaces if len(surfaces) > 1 else surfaces.popitem()[1]
 
-    @property
-    def intercept_function_(self) -> Any:
-        """a(t) as an `FDataGrid`."""
-        check_is_fitted(self)
-        return response_grid(self._state["response"], self.intercept_[None])
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
-        return tags
-
-    def _values(self, Z: Array) -> Array:
-        return Z @ self.coef_.T + self.intercept_
-
-    def _std(self, Z: Array, added: Array) -> Array:
-        components = smooth_components(self._state["response"]["points"])[1]
-        squares = np.array([p.std(Z, 1.0) ** 2 for p in self._linear_fit().posteriors])
-        state = self._state
-        variances = squares.T @ components**2 / state["seen"] + state["noise"]
-        return np.sqrt(np.maximum(variances, self._linear_fit().group_variances) + added)
-
-    def _interval(self, Z: Array, added: Array, level: float) -> tuple[Array, Array]:
-        half = self._linear_fit().interval_multiples(level) * self._std(Z, added)
-        return self._values(Z) - half, self._values(Z) + half
-
-    def _usual_variance(self, Z: Array) -> float:
-        return float(self._state["noise"].mean())
-
-    def _new_fitted(self, solution: Solution) -> FittedSurface:
-        return FittedSurface(solution.state, solution.attributes)
+    def _new_fitted(self, solution: Solution) -> FittedCurves:
+        kind = FittedOnScalars if "scores_by_block" in solution.state else FittedSurface
+        return kind(solution.state, solution.attributes)
 
     def _migrate(self, attributes: dict[str, Any], version: int) -> None:
         super()._migrate(attributes, version)
@@ -270,6 +181,8 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         if version == 2:
             response["label_names"] = [None]
             attributes["criterion_"], attributes["_state"]["seen"] = "reml", 1.0
+        if version < 6:
+            attributes["_state"]["nodes"] = None
 
     def _settings(self) -> Settings:
         settings, smoothing = super()._settings(), self.smoothing
@@ -280,20 +193,82 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         require(valid, "smoothing", smoothing, '"auto" or a number from 0 up')
         return settings
 
-    def _read_targets(
-        self, y: Any, shape: tuple[int, ...], earlier: Known | None
-    ) -> Targets:
-        response, Y = learn_response(y, shape)
-        return Targets(Y, response)
-
     def _solve(self, settings: Settings, training: Training) -> Solution:
         known, layout = training.known, training.known.encoder.layout
+        if layout.has_only_covariates:
+            solution = solve_on_scalars(settings, training)
+            unpenalised = {"lam_": 0.0, "alpha_": 1.0, "d_": 1.0, "criterion_": "sure"}
+            return solution | Solution({}, unpenalised | {"column_scales_": np.ones(0)})
         check_size(len(training.rows), len(layout.scores))
-        rows, points = sorted_rows(training.rows, layout), known.labels["points"]
-
+        rows = sorted_rows(training.rows, layout)
         seen = ~np.isnan(rows.Y)
-        if not seen.all():
-            rows = self._with_gaps_filled(settings, known, rows)
+        if is_sparse(seen):
+            solution = self._solve_sparse(settings, known, rows)
+        else:
+            rows = rows if seen.all() else self._with_gaps_filled(settings, known, rows)
+            solution = self._solve_and_evaluate(settings, known, rows, seen)[0]
+        solution.state["fit"]["n"] = len(training.rows)  # before copies were merged
+        return solution
+
+    def _solve_sparse(
+        self, settings: Settings, known: Known, rows: TrainingRows
+    ) -> Solution:
+        """Fit pseudo-curves at a few nodes, and measure that fit on the visits."""
+        points, Y, weights = known.labels["points"], rows.Y, rows.weights
+        pooling = Pooling.of(points, ~np.isnan(Y))
+        at_nodes = known._replace(labels=known.labels | {"points": pooling.nodes})
+        rates = np.average(pooling.pooled(1.0 * ~np.isnan(Y)), axis=0, weights=weights)
+        whole = np.ones((len(rows), len(pooling.nodes)), dtype=bool)
+
+        def mean_given(coef: Array) -> Array:
+            rest = Y - pooling.at_points(rows.X @ coef.T)
+            return pooling.smooth_mean(rest, weights) * settings.fit_intercept
+
+        def pseudo_rows(coef: Array) -> TrainingRows:
+            expected = rows.X @ coef.T + mean_given(coef)
+            return replace(rows, Y=pooling.pseudo_curves(Y, expected, rates))
+
+        coef = np.zeros((len(pooling.nodes), rows.X.shape[1]))
+        by_reml = settings.without_folds(criterion="reml")
+        for _ in range(_FILLING_ROUNDS - 1):
+            found = self._solve_whole(by_reml, at_nodes, pseudo_rows(coef), whole)[0]
+            coef = found.attributes["coef_"]
+        pseudo = pseudo_rows(coef)
+        solution, held_out = self._solve_and_evaluate(settings, at_nodes, pseudo, whole)
+        coef, state = solution.attributes["coef_"], solution.state
+        intercept = mean_given(coef)
+        residuals = Y - pooling.at_points(rows.X @ coef.T + intercept)
+        in_training = scores_on_visits(points, Y, residuals, weights)
+        state["fit"] |= {"sigma": in_training["rmse"], "r2": in_training["skill"]}
+
+        some = held_out.rows
+        errors = Y[some] - pooling.at_points(pseudo.Y[some] - held_out.errors)
+        if state["evidence"]["scores"]:
+            scores = scores_on_visits(points, Y[some], errors, held_out.weights)
+            state["evidence"]["scores"] = [scores]
+        if (groups := state["evidence"]["batches"]) and groups["n"] > 1:
+            groups["to_outputs"] = pooling.at_points(groups["to_outputs"])
+            groups["variances"] = pooling.smooth_variance(errors, held_out.weights)
+            groups["df"] = pooling.at_points(groups["df"])
+        elif groups:
+            groups |= {"to_outputs": np.zeros((len(coef), len(points))), "variances": 0.0}
+            groups["df"] = np.inf
+        at_points = {
+            "response": known.labels,
+            "nodes": pooling.nodes,
+            "noise": pooling.smooth_variance(residuals, weights),
+            "seen": 1.0,
+        }
+        return solution | Solution(
+            at_points,
+            {"coef_": pooling.to_points @ coef, "intercept_": pooling.at_points(intercept)},
+        )
+
+    def _solve_and_evaluate(
+        self, settings: Settings, known: Known, rows: TrainingRows, seen: Array
+    ) -> tuple[Solution, HeldOutErrors]:
+        """Fit whole curves. The held-out errors have a column for each point."""
+        layout, points = known.encoder.layout, known.labels["points"]
         components = smooth_components(points)[1]
         C = rows.Y * cell_widths(points) @ components.T
         by_spread = np.argsort(-C.var(axis=0), kind="stable")
@@ -302,7 +277,6 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
         if not settings.tunes_on_groups:
             settings = replace(settings, criterion="reml")
         solution, fits = self._solve_whole(settings, known, rows, seen)
-        solution.state["fit"]["n"] = len(training.rows)  # before copies were merged
         if settings.tunes:
             warn_of_dominant_row(replace(rows, Y=C[:, :1]), layout)
 
@@ -318,7 +292,8 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
                 squared_error_scores(held_out.weights, held_out.errors, C[held_out.rows])
             ]
         statistics["freest"] = int(by_spread[statistics["freest"]])
-        return solution | Solution({"evidence": statistics}, {})
+        at_points = held_out._replace(errors=held_out.errors @ components[by_spread])
+        return solution | Solution({"evidence": statistics}, {}), at_points
 
     def _with_gaps_filled(
         self, settings: Settings, known: Known, rows: TrainingRows
@@ -358,6 +333,7 @@ class FunctionOnFunctionRegressor(RegressorMixin, LinearModel):
             "settings": dict(vars(settings)),
             "response": known.labels,
             "leading": leading,
+            "nodes": None,
             "tunes_smoothing": smoothing is None,
         }
 

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._checks import check_level, require, warn
+from .._function_on_scalar.fitted import FittedOnScalars
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .._uncertainty.posterior import t_quantile
@@ -18,6 +19,7 @@ from .coefficient_functions import (
     by_predictor,
     coefficient_functions,
 )
+from .covariate_functions import band_of_covariates
 from .models import fitted_estimator, linear_fit, our_parts
 from .steps import rows_with_variance
 
@@ -52,7 +54,8 @@ def coefficient_band(
         and `target` if there are several. β is per unit of t. For a plain matrix the
         estimates are the coefficients, and `t` is each column's label, or else its
         position. For classes and counts all is on the link scale. For a curve as the
-        response, `s` runs along the predictor and `t` along the response. A smooth
+        response, `s` runs along the predictor and `t` along the response; a covariate
+        has a function of `t` alone. A smooth
         covariate is a `predictor` too: `t` has its values, and its effect averages 0 over
         the training rows. Give its `grid_points` in a dict.
 
@@ -81,9 +84,12 @@ def coefficient_table(
     fitted, betas = linear_fit(model), coefficient_functions(model)
     if not betas:
         raise ValueError(NO_CURVE)
+    has_axis = (
+        fitted.layout.curves or fitted.layout.smooths or fitted.layout.has_only_covariates
+    )
     expected = "None for a plain matrix, which has no β(t) to evaluate"
     require(
-        grid_points is None or bool(fitted.layout.curves or fitted.layout.smooths),
+        grid_points is None or bool(has_axis),
         "grid_points",
         grid_points,
         expected,
@@ -102,6 +108,9 @@ def coefficient_table(
         )
     for caveat in fitted_estimator(model)._caveats(has_errors=bool(level)):
         warn(caveat, FitWarning)
+    if isinstance(fitted, FittedOnScalars):
+        return band_of_covariates(fitted, betas, grids, level, simultaneous)
+
     pairs = list(zip(betas, grids, strict=True))
     places = pd.concat(
         pd.DataFrame({"predictor": beta.predictor, fitted.argument: t}) for beta, t in pairs

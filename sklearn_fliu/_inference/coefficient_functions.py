@@ -13,6 +13,7 @@ from .._bases.projector import interpolation
 from .._bases.smooth_terms import SmoothTerm
 from .._checks import held_warnings, listed, warn
 from .._curves.forms import TIMES, span
+from .._function_on_scalar.fitted import FittedOnScalars
 from .._input.containers.header import guess_header
 from .._input.containers.tables import family_names
 from .._input.reading.state import Reading
@@ -24,6 +25,8 @@ from .models import linear_fit
 from .steps import first_reading, score_gains, warn_of_lost_labels
 
 _SMOOTH_POINTS = 101
+# For a response curve, up to this many named columns are each a function, and not an image.
+_MAX_NAMED = 24
 NO_CURVE = "The model has covariates but no curve, so it has no β(t). See summary(model)."
 
 
@@ -187,6 +190,16 @@ class OfTable(InBasis):
         return np.hstack([forms, smoother.gain * rest])
 
 
+class OneColumn(CoefficientFunction):
+    """One column's coefficient, which is a function along a response curve."""
+
+    def at(self, t: Array) -> Array:
+        return np.ones((len(t), 1))
+
+    def within(self, points: Any, name: str) -> Array:
+        return self.points
+
+
 @dataclass(frozen=True, kw_only=True)
 class SmoothEffect(CoefficientFunction):
     """The effect of a smooth covariate, which averages 0 over the training rows."""
@@ -201,8 +214,30 @@ class SmoothEffect(CoefficientFunction):
         return np.ravel(np.asarray(points, dtype=float))
 
 
-def smooth_effects(fitted: Fitted) -> list[CoefficientFunction]:
-    """Return the effect of each smooth covariate."""
+def _along_the_response(fitted: FittedOnScalars) -> list[CoefficientFunction]:
+    """Return the names and the axis of a curve on scalars, which tells its own errors."""
+    order, axis = np.argsort(fitted.targets), fitted.response_axis
+    return [
+        CoefficientFunction(name, axis, name, 0, order, values[None], fitted.targets[order])
+        for name, values in zip(fitted.names, fitted.functions, strict=True)
+    ]
+
+
+def _one_column(
+    fitted: Fitted, name: str, column: int, point: float
+) -> CoefficientFunction:
+    columns, width = np.array([column]), fitted.layout.n_features
+    coefs = fitted.coefs[:, columns]
+    return OneColumn(
+        name, "column", name, width, columns, coefs, np.array([point]), "", False
+    )
+
+
+def _of_covariates(fitted: Fitted) -> list[CoefficientFunction]:
+    """Return the smooth effects; or for a response curve, each covariate's function."""
+    if fitted.response_axis is not None:
+        covariates = fitted.layout.covariates.items()
+        return [_one_column(fitted, name, j, np.nan) for name, j in covariates]
     return [
         SmoothEffect(
             predictor=term.name,
@@ -223,9 +258,11 @@ def coefficient_functions(model: Any, *, strict: bool = False) -> list[Coefficie
     """Return β for each curve, on the scale that the pipeline reads; then any smooths."""
     fitted = linear_fit(model)
     layout = fitted.layout
+    if isinstance(fitted, FittedOnScalars):
+        return _along_the_response(fitted)
     warn_of_lost_labels(model)
     if not layout.curves:
-        return plain_coefficients(fitted) + smooth_effects(fitted)
+        return plain_coefficients(fitted) + _of_covariates(fitted)
     gains, functions = _gains(model, layout, strict), list[CoefficientFunction]()
     prefix = ""
     if [block.names.predictor for block in layout.curves.values()] == [""]:
@@ -251,7 +288,7 @@ def coefficient_functions(model: Any, *, strict: bool = False) -> list[Coefficie
             functions.append(InBasis(**shared, basis=basis, gains=gains[block.columns]))
         else:
             functions.append(AtPoints(**shared))
-    return functions + smooth_effects(fitted)
+    return functions + _of_covariates(fitted)
 
 
 def _gains(model: Any, layout: Layout, strict: bool) -> Array:
@@ -278,6 +315,14 @@ def prefix_of_lone_curve(reading: Reading) -> str:
     return "" if predictor or prefix == argument else prefix
 
 
+def whole_matrix(fitted: Fitted) -> CoefficientFunction:
+    """Return the penalised columns of a plain matrix, along their positions."""
+    columns, width = fitted.layout.scores, fitted.layout.n_features
+    return CoefficientFunction(
+        "X", "column", "", width, columns, fitted.coefs[:, columns], columns
+    )
+
+
 def plain_coefficients(fitted: Fitted) -> list[CoefficientFunction]:
     """Return the columns of a plain matrix along their labels, then each of the others."""
     width = fitted.layout.n_features
@@ -289,15 +334,22 @@ def plain_coefficients(fitted: Fitted) -> list[CoefficientFunction]:
         )
 
     if fitted.layout.plain is not None:
-        columns = fitted.layout.scores
-        return [beta("X", "column", columns, columns)] if len(columns) else []
+        return [] if fitted.layout.has_only_covariates else [whole_matrix(fitted)]
     curves = [
         beta(name, block.names.argument or "t", block.columns, block.points)
         for name, block in _by_labels(fitted).items()
     ]
-    if not curves:
-        return [beta("X", "column", np.arange(width), np.arange(width))]
     labels = fitted.state["reading"]["labels"]
+    are_names = labels and all(isinstance(label, str) for label in labels)
+    if (
+        not curves
+        and are_names
+        and fitted.response_axis is not None
+        and width <= _MAX_NAMED
+    ):
+        return [_one_column(fitted, label, j, j) for j, label in enumerate(labels)]
+    if not curves:
+        return [whole_matrix(fitted)]
     rest = np.setdiff1d(np.arange(width), np.concatenate([c.columns for c in curves]))
     others = [beta(str(labels[j[0]]), "column", j, j) for j in rest[:, None]]
     return [*curves, *(replace(other, is_curve=False) for other in others)]

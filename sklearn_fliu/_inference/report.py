@@ -20,6 +20,7 @@ _RULES = {
     "least": "kept at its least, as groups tuned λ",
     "reml_average": "REML, averaged over likely fits",
     "reml": "REML",
+    "sure": "a tenth of that with the least estimated error",
     "gcv": "GCV",
     "press": "PRESS",
     "loo": "leave-one-out error",
@@ -188,7 +189,7 @@ class Summary:
                     style,
                 ),
                 (
-                    "Intercept and covariates (Wald tests)",
+                    "Intercept and covariates",
                     _to_print(self.covariates),
                     style,
                 ),

@@ -9,6 +9,7 @@ from sklearn.base import is_classifier
 
 from .._checks import held_warnings
 from .._curves.forms import span
+from .._function_on_scalar.fitted import FittedOnScalars
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array, ratio
 from .._numerics.threads import threads_for
@@ -16,6 +17,7 @@ from .._wrappers.branches import find_branches
 from .._wrappers.parts import Columns
 from .bands import coefficient_table
 from .coefficient_functions import coefficient_functions, plain_coefficients
+from .covariate_functions import tests_of_covariates
 from .covariate_tables import covariate_table, factor_columns, term_table
 from .models import fitted_estimator, linear_fit, our_parts
 from .report import Summary
@@ -69,17 +71,14 @@ def summary(model: Any) -> Summary:
             for chosen in fitted.parameters()
         ]
         tests = zip(fitted.curve_edf(), fitted.curve_p_values(), strict=True)
-        tables, factors = (
-            range(len(fitted.covariate_tables())),
-            factor_columns(model, fitted),
-        )
+        covariates, terms = _covariates_and_terms(fitted, factor_columns(model, fitted))
         return Summary(
             title=type(estimator).__name__,
             parameters=fitted.stack(parameters),
             fit=fitted.stack([pd.DataFrame([row]) for row in fitted.statistics()]),
             curves=fitted.stack([_curves(read, edf, p) for edf, p in tests]),
-            covariates=fitted.stack([covariate_table(fitted, k) for k in tables]),
-            terms=fitted.stack([term_table(fitted, k, factors) for k in tables]),
+            covariates=covariates,
+            terms=terms,
             random=fitted.random_table(),
             kernels=estimator._kernel_table(),
             notes=(
@@ -93,6 +92,18 @@ def summary(model: Any) -> Summary:
             labels=estimator._kernel_labels(),
             remarks=tuple(fitted.remarks()),
         )
+
+
+def _covariates_and_terms(
+    fitted: Fitted, factors: dict[str, list[int]]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    if isinstance(fitted, FittedOnScalars):
+        return tests_of_covariates(fitted, factors)
+    outputs = range(len(fitted.covariate_tables()))
+    return (
+        fitted.stack([covariate_table(fitted, k) for k in outputs]),
+        fitted.stack([term_table(fitted, k, factors) for k in outputs]),
+    )
 
 
 def _overview(estimator: Any, fitted: Fitted) -> Iterator[str]:
@@ -109,7 +120,7 @@ def _overview(estimator: Any, fitted: Fitted) -> Iterator[str]:
     counts["covariate"] = len(layout.covariates)
     sources = " and ".join(f"{n} {word}{'s' * (n > 1)}" for word, n in counts.items() if n)
     n_samples = max(row["n_samples"] for row in fitted.statistics())
-    groups = f" in {fitted.groups['n']} groups" if fitted.groups else ""
+    groups = f" in {fitted.n_groups} groups" if fitted.n_groups else ""
     random, studied = fitted.state["random"], f"{n_samples} samples{groups}"
     if random:
         studied = (
@@ -118,7 +129,7 @@ def _overview(estimator: Any, fitted: Fitted) -> Iterator[str]:
     yield f"It predicts {response} from {sources}, and was fitted on {studied}."
 
     scores = estimator._held_out_scores()
-    held_out = "groups" if fitted.groups and fitted.groups["n"] > 1 else "samples"
+    held_out = "groups" if fitted.n_groups > 1 else "samples"
     for j, score in enumerate(scores):
         if "accuracy" in score:
             figures = f"{score['accuracy']:.1%} are classed right"
@@ -170,11 +181,12 @@ def _what_was_read(model: Any, fitted: Fitted) -> pd.DataFrame:
         return pd.DataFrame(columns=columns)
     if not fitted.layout.curves:
         beta, width = plain_coefficients(fitted)[0], len(fitted.layout.scores)
-        row = "none", width, span(beta.points), beta.argument, len(beta.points)
+        points = beta.points if beta.is_curve else np.arange(width)
+        row = "none", width, span(points), beta.argument, len(points)
         return pd.DataFrame([row], ["X"], columns)
     if fitted.layout.is_of_points:
         penalised = fitted.layout.as_penalised.curves
-        points = [
+        of_points = [
             (
                 getattr(block.basis_of_beta, "kind", "none"),
                 len(penalised[name].columns),
@@ -184,7 +196,7 @@ def _what_was_read(model: Any, fitted: Fitted) -> pd.DataFrame:
             )
             for name, block in fitted.layout.curves.items()
         ]
-        return pd.DataFrame(points, list(fitted.layout.curves), columns)
+        return pd.DataFrame(of_points, list(fitted.layout.curves), columns)
     rows = []
     for name, grid in training_grids(model, fitted).items():
         names, basis, *_ = fitted.layout.curves[name]
@@ -228,9 +240,10 @@ def _note_on_axis(model: Any) -> Iterator[str]:
 
 def _notes_on_beta(model: Any, fitted: Fitted) -> Iterator[str]:
     """Say why, if the band or the windows show nothing."""
-    fits, estimator = fitted.estimates, fitted_estimator(model)
+    estimator = fitted_estimator(model)
     if len(estimator._kernel_table()) or fitted.layout.has_only_covariates:
         return
+    fits = fitted.estimates
     is_large = len(fitted.coefs) > 12 or fitted.layout.as_penalised.n_features > 2_000
     if is_large or not all(fit.response.c.any() for fit in fits):
         return
@@ -238,6 +251,8 @@ def _notes_on_beta(model: Any, fitted: Fitted) -> Iterator[str]:
         return
     with held_warnings():
         betas = coefficient_functions(model)
+    if not any(beta.is_curve for beta in betas):
+        return
     scores = [each["new_subject"] for each in fitted.state["random"]]
     if max((s["skill"] for s in scores or estimator._held_out_scores()), default=0) > _WELL:
         for count in _COUNTS:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import check_level, is_count, require, warn
 from .._curves.forms import span
+from .._function_on_scalar.fitted import FittedOnScalars
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .._uncertainty.posterior import p_values, t_quantile
@@ -16,9 +17,12 @@ from ..exceptions import FitWarning
 from .coefficient_functions import (
     NO_CURVE,
     CoefficientFunction,
+    OneColumn,
     by_predictor,
     coefficient_functions,
+    whole_matrix,
 )
+from .covariate_functions import windows_of_covariates
 from .models import fitted_estimator, linear_fit
 
 
@@ -48,7 +52,8 @@ def window_effects(
         `p_value` and `std_error`, and `target` if there are several. The p-values are not
         adjusted for the number of windows. For a plain matrix the estimate is
         the sum of the coefficients. For classes and counts it is on the link
-        scale. A curve as the response has a row for each of its points `t`.
+        scale. A curve as the response has a row for each of its points `t`. For
+        `FunctionOnScalarRegressor`, the windows lie along the response.
 
     See Also
     --------
@@ -82,12 +87,17 @@ def window_table(
     fitted: Fitted, betas: list[CoefficientFunction], windows: Any, level: float
 ) -> pd.DataFrame:
     """Return the same for these coefficient functions."""
+    is_of_columns = all(isinstance(beta, OneColumn) for beta in betas)
+    if betas and is_of_columns:  # a plain matrix, whose windows add up its columns
+        betas = [whole_matrix(fitted)]
     betas = [beta for beta in betas if beta.is_curve]
     if not betas:
         raise ValueError(NO_CURVE)
+    every = list(map(window_edges, betas, by_predictor(windows, betas, "windows", 6)))
+    if isinstance(fitted, FittedOnScalars):
+        return windows_of_covariates(fitted, betas, every, level)
     estimates, forms, places = [], [], []
-    for beta, option in zip(betas, by_predictor(windows, betas, "windows", 6), strict=True):
-        edges = window_edges(beta, option)
+    for beta, edges in zip(betas, every, strict=True):
         integrals = beta.over(edges)
         estimates.append(beta.estimates(integrals))
         forms.append(beta.forms(integrals))

@@ -143,6 +143,8 @@ class Fitted:
 
     def penalty(self, target: int) -> Array:
         """Return R; for a table given straight, with a row for each of its columns."""
+        if self.layout.has_only_covariates:
+            return np.zeros((0, 0))
         if self.state["penalties"] and self.state["penalties"][target]:
             R = self.estimates[target].problem.design.penalty.dense()
         else:
@@ -202,7 +204,7 @@ class Fitted:
     @property
     def is_rank_deficient(self) -> bool:
         """Whether a fit without a penalty leaves a part of β undetermined."""
-        is_singular = self.problem.singular and not self.layout.has_only_covariates
+        is_singular = not self.layout.has_only_covariates and self.problem.singular
         return is_singular and not np.all(self.attributes["lam_"])
 
     # The outputs
@@ -232,6 +234,10 @@ class Fitted:
             elif block.points is not None:
                 found[name] /= np.gradient(block.points)
         return found
+
+    def functions_of_covariates(self) -> dict[str, Any]:
+        """Return each covariate's β(t) for scikit-fda, if those are all the model has."""
+        return {}
 
     def _coefs_of_scores(self) -> Array:
         """Return the coefficients of the scores behind a table's weights.
@@ -309,6 +315,16 @@ class Fitted:
         """What held-out groups say, if the fit had any."""
         statistics = self.state["evidence"]
         return statistics and statistics["batches"]
+
+    @property
+    def n_groups(self) -> int:
+        """How many groups the fit had."""
+        return self.groups["n"] if self.groups else 0
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether any residual is left to estimate the noise from."""
+        return self.posteriors[0].has_noise
 
     @property
     def group_variances(self) -> Array | float:

@@ -43,6 +43,8 @@ class LinearModel(Model):
         """β(t) as a scikit-fda object with a row per target; a dict for several curves."""
         check_is_fitted(self)
         fitted = self._linear_fit()
+        if of_covariates := fitted.functions_of_covariates():
+            return of_covariates
         functions = {
             name: to_beta(fitted.layout.curves[name], coefficients)
             for name, coefficients in fitted.beta_coefficients().items()

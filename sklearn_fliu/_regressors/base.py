@@ -355,7 +355,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
 
         choices: list[list[Choice]] = []
         with threads_for(min(summary.moments.factor.shape)):
-            holders: list[Any] = state["by_target"] or [state]
+            holders: Any = state["by_target"] or [state]
             pairs = zip(summary.by_target or [summary], holders, strict=True)
             for of_part, holder in pairs if layout.smooths else ():
                 holder["settings"] = dict(

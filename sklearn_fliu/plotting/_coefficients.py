@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_level
+from .._checks import check_level, held_warnings
 from .._inference.bands import coefficient_table
-from .._inference.coefficient_functions import CoefficientFunction, SmoothEffect
+from .._inference.coefficient_functions import CoefficientFunction, OneColumn, SmoothEffect
 from .._inference.models import fitted_estimator, linear_fit
 from .._inference.steps import first_reading, training_grids
 from .._model.fitted import Fitted
+from .._numerics.linalg import Array
 from ._common import (
     add_to_title,
     get_axes,
@@ -33,6 +34,8 @@ class CoefficientFunctionDisplay:
 
     To compare models, pass the first display's `ax_` as the next one's `ax`.
     For a curve as the response, β(s, t) is an image, hatched where its band holds zero.
+    Each covariate of such a model has a panel, in which a bar marks where the simultaneous
+    band leaves out zero. A smooth covariate has a panel too.
 
     Parameters
     ----------
@@ -114,6 +117,10 @@ class CoefficientFunctionDisplay:
         if level is not None:
             check_level(level)
         band = coefficient_table(estimator, level, simultaneous)
+        if level is not None and _has_functions_of_covariates(estimator, fitted):
+            with held_warnings():
+                whole = band if simultaneous else coefficient_table(estimator, level, True)
+            band["excludes_zero"] = (whole["lower"] > 0) | (whole["upper"] < 0)
         band, subject = fitted.rows_about(of_predictor(band, predictor, estimator), target)
         band = _where_measured(band, estimator, fitted)
         kind = "simultaneous" if simultaneous else "pointwise"
@@ -144,20 +151,25 @@ class CoefficientFunctionDisplay:
         axes, self.lines_, self.images_ = get_axes(ax, len(curves)), [], []
         for panel, (predictor, band) in zip(axes, curves, strict=True):
             argument, title = (self.labels or {}).get(predictor, ("t", predictor))
-            if "s" in band:
+            if "s" in band and band["s"].nunique() > 1:
                 panel.set_title(literal(title))
                 image = draw_surface(
                     panel, band, argument, self.response, self.band_name, kwargs
                 )
                 self.images_.append(image)
             else:
+                argument = (self.response or "t") if "s" in band else argument
                 line = self._draw(panel, band.sort_values("t"), argument, kwargs)
                 panel.set_ylabel("effect" if predictor in self.smooths else "β(t)")
                 add_to_title(line, title)
                 self.lines_.append(line)
         if self.lines_:
-            bands = {c.get_gid() for c in axes[0].collections if c.get_gid()}
-            legend_above(axes[0], f"shaded: {', '.join(sorted(bands))}" if bands else None)
+            first = self.lines_[0].axes
+            bands = {c.get_gid() for c in first.collections if c.get_gid()}
+            keys = [f"shaded: {', '.join(sorted(bands))}"] if bands else []
+            if "excludes_zero" in self.band:
+                keys.append("bar: the simultaneous band leaves out zero")
+            legend_above(first, "\n".join(keys) or None)
         self.ax_, self.figure_ = axes if len(axes) > 1 else axes[0], axes[0].figure
         return self
 
@@ -167,8 +179,9 @@ class CoefficientFunctionDisplay:
         t = on_axis(ax.xaxis, band["t"], argument)
         style = line_style({"label": self.name and literal(self.name)}, options)
         drawn = band.reset_index(drop=True).select_dtypes("number")
+        drawn = drawn.replace([np.inf, -np.inf], np.nan)
         # A line across a band that was cut out would show weights that do not exist.
-        steps = np.diff(drawn["t"])
+        steps = np.diff(drawn["t"]) * ("excludes_zero" not in band)
         holes = np.flatnonzero(steps > _HOLE * np.median(steps) if len(steps) else steps)
         rows = np.insert(np.arange(len(drawn)), holes + 1, holes)
         t, drawn = t[rows], drawn.iloc[rows].astype(float).reset_index(drop=True)
@@ -177,8 +190,25 @@ class CoefficientFunctionDisplay:
         if "lower" in band:
             shade = {"color": line.get_color(), "alpha": 0.2, "linewidth": 0}
             ax.fill_between(t, drawn["lower"], drawn["upper"], gid=self.band_name, **shade)
+        if "excludes_zero" in band:
+            _mark(ax, t, band["excludes_zero"].to_numpy()[rows], line.get_color())
         ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
         return line
+
+
+def _mark(ax: Any, t: Array, is_marked: Array, color: Any) -> None:
+    """Draw a bar along the foot of the axes, under these points."""
+    middles = np.concatenate([t[:1], t[:-1] + (t[1:] - t[:-1]) / 2, t[-1:]])
+    changes = np.flatnonzero(np.diff(is_marked, prepend=False, append=False))
+    for start, stop in middles[changes].reshape(-1, 2):
+        ax.axvspan(start, stop, 0, 0.025, color=color, linewidth=0)
+
+
+def _has_functions_of_covariates(model: Any, fitted: Fitted) -> bool:
+    return fitted.response_axis is not None and (
+        fitted.layout.has_only_covariates
+        or any(isinstance(beta, OneColumn) for beta in quiet_functions(model))
+    )
 
 
 def _where_measured(band: pd.DataFrame, model: Any, fitted: Fitted) -> pd.DataFrame:
@@ -201,8 +231,8 @@ def axis_labels(model: Any, subject: str) -> dict[str, tuple[str, str]]:
 
     def axis_of(beta: CoefficientFunction) -> str:
         """Name it for an xarray's dimension or a table's columns, and for its unit."""
-        if isinstance(beta, SmoothEffect):
-            return beta.argument
+        if isinstance(beta, SmoothEffect) or not linear_fit(model).layout.scores.size:
+            return beta.argument or "t"
         axes = reading["axes"]
         name = axes.get(beta.alias, next(iter(axes.values()), reading["label_names"][-1]))
         if not isinstance(name, str) or name.startswith("dim_"):

@@ -10,6 +10,7 @@ import pandas as pd
 from .._checks import held_warnings, listed, warn
 from .._inference.coefficient_functions import (
     CoefficientFunction,
+    OneColumn,
     SmoothEffect,
     coefficient_functions,
     predictor_called,
@@ -102,9 +103,8 @@ def of_predictor(
     """Keep the rows of one predictor if it is named, and else those of the curves."""
     betas = [] if model is None else quiet_functions(model)
     if predictor is None:
-        lone = [
-            b.predictor for b in betas if not (b.is_curve or isinstance(b, SmoothEffect))
-        ]
+        functions = SmoothEffect | OneColumn
+        lone = [b.predictor for b in betas if not (b.is_curve or isinstance(b, functions))]
         return table[~table["predictor"].isin(lone)]
     predictor = predictor_called(predictor, betas)
     if predictor not in (names := list(table["predictor"].unique())):
@@ -169,7 +169,7 @@ def legend_above(ax: Any, title: str | None = None, handles: Sequence[Any] = ())
         handlelength=1.5,
         columnspacing=1,
     )
-    _lift_titles(ax, 11 * (-(-len(entries) // columns) + bool(title)))
+    _lift_titles(ax, 11 * (-(-len(entries) // columns) + len((title or "").splitlines())))
 
 
 def _distinct_entries(handles: Sequence[Any]) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 
 from .._checks import is_one_of, position_of_target, require
-from .._function_on_function import FunctionOnFunctionRegressor
 from .._input.containers.targets import read_targets, target_names
+from .._model.curve_response import CurveRegressor
 from .._numerics.linalg import Array
 from .._wrappers.parts import take_apart
 from ._common import get_axes, legend_above, line_style, literal
@@ -87,7 +87,7 @@ class ResidualDisplay:
         kinds = ["box", "residual_vs_predicted"]
         require(is_one_of(kind, kinds), "kind", kind, f"one of {kinds}")
         last = take_apart(estimator).estimator
-        if is_classifier(last) or isinstance(last, FunctionOnFunctionRegressor):
+        if is_classifier(last) or isinstance(last, CurveRegressor):
             raise TypeError(
                 f"ResidualDisplay does not apply to {type(last).__name__}. It draws "
                 "residuals that are numbers."

@@ -20,7 +20,9 @@ def draw_surface(
     from matplotlib.patches import Patch
 
     add_image(ax, "surface")
-    table = band.drop(columns="predictor").pivot(index="t", columns="s")
+    table = band.drop(columns=["predictor", "excludes_zero"], errors="ignore").pivot(
+        index="t", columns="s"
+    )
     estimate = table["estimate"]
     s = on_axis(ax.xaxis, estimate.columns, "s" if argument == "t" else argument)
     is_named = response and " since " not in response

@@ -90,7 +90,7 @@ class WindowEffectsDisplay:
         display : WindowEffectsDisplay
         """
         fitted = linear_fit(estimator)
-        if fitted.response_axis is not None:
+        if fitted.response_axis is not None and not fitted.layout.has_only_covariates:
             fitted_estimator(estimator)._refuse(
                 cls.__name__, "CoefficientFunctionDisplay draws its β(s, t)."
             )

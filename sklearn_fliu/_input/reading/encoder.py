@@ -94,6 +94,10 @@ class Encoder:
         cls, source: Source, present: Array | None, smoothing: Smoothing, terms: Terms
     ) -> tuple["Encoder", Encoded]:
         """Learn how to read X from the rows that are `present`, if some are not."""
+        if terms.has_only_covariates:
+            source = _column_as_table(source)
+            reading, Z = matrices.learn_covariates_alone(source, present)
+            return cls._of_training(source, reading, Encoded(Z, [], None), present)
         if not terms.parameters:
             return cls._learn_columns(source, present, smoothing, None)
         table, subjects, subject = terms.as_table(source), None, None
@@ -106,7 +110,7 @@ class Encoder:
         encoder, encoded = cls._learn_columns(table, present, smoothing, named)
         counted = encoded.matrix if present is None else encoded.matrix[present]
         smooths = learn_smooths(encoder.layout, terms.smooth, counted)
-        reading: Reading = {**encoder.reading, "smooths": smooths, "subject": subject}
+        reading = {**encoder.reading, "smooths": smooths, "subject": subject}
         encoder = cls(reading, _attributes_of(source))
         return encoder, encoder._with_bends(encoded)._replace(subjects=subjects)
 
@@ -199,7 +203,9 @@ class Encoder:
 
     def identify(self, X: Any) -> Source:
         """Identify new rows, whose dimension has the name that it had at fit."""
-        return Source.of(X, next(iter(self.reading["dimensions"]), None))
+        source = Source.of(X, next(iter(self.reading["dimensions"]), None))
+        is_of_covariates = self.form == "matrix" and self.reading["scalars"]
+        return _column_as_table(source) if is_of_covariates else source
 
     def encode(self, source: Source) -> Encoded:
         """Read new rows."""
@@ -248,7 +254,9 @@ class Encoder:
         return measured
 
     def _completed(self, encoded: Encoded) -> Encoded:
-        """Fill the gaps in the covariates."""
+        """Fill the gaps in the covariates. A plain array may have none."""
+        if self.form == "matrix" and self.reading["labels"] is None:
+            return encoded
         covariates = self.reading["covariates"]
         Z, gaps = fill_covariates(encoded.matrix, covariates)
         if not gaps:
@@ -283,6 +291,12 @@ class Encoder:
         if labels is not None:
             matrices.check_labels(self.reading, labels)
         return Z
+
+
+def _column_as_table(source: Source) -> Source:
+    """Take a Series for one covariate."""
+    is_column = source.kind == "series" and not source.holds_curves
+    return Source.of(source.data.to_frame()) if is_column else source
 
 
 def _attributes_of(source: Source) -> dict[str, Any]:

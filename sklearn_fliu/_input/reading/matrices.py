@@ -13,7 +13,7 @@ from ..._numerics.linalg import Array
 from ..._numerics.threads import threads_for
 from ..containers.factors import find_factors, split_factors
 from ..containers.input_format import InputFormat
-from ..containers.mistakes import long_table_hint, warn_of_saved_index
+from ..containers.mistakes import find_repeats, long_table_hint, warn_of_saved_index
 from ..containers.source import Source
 from ..containers.tables import survey_header
 from .covariates import fill_covariates, learn_covariates
@@ -56,6 +56,33 @@ def learn_matrix(
         elif hint := long_table_hint(table.data, by_name=True):
             warn(hint)
         warn_of_saved_index(table.data, range(table.shape[1]))
+    return _matrix_and_record(table, form, present, covariates)
+
+
+def learn_covariates_alone(source: Source, present: Array | None) -> tuple[Reading, Array]:
+    """Do the same for a model that takes every column for a covariate."""
+    form = InputFormat()
+    if source.holds_curves:
+        raise ValueError(
+            "X holds curves, but this model takes numbers and categories. To predict a "
+            "curve from curves, use FunctionOnFunctionRegressor."
+        )
+    table = source.as_table(form)
+    if table.columns is None:
+        reading, Z = _matrix_and_record(table, form, present, [])
+        reading["features"] = reading["scalars"] = [f"x{j}" for j in range(Z.shape[1])]
+        return reading, Z
+    if fault := find_repeats(table.columns.tolist()):
+        raise ValueError(fault)
+    form.factors = find_factors(table.data, table.columns.tolist())
+    table = _with_indicators(table, form)
+    warn_of_saved_index(table.data, range(table.shape[1]))
+    return _matrix_and_record(table, form, present, list(map(str, table.data.columns)))
+
+
+def _matrix_and_record(
+    table: Source, form: InputFormat, present: Array | None, covariates: list[str]
+) -> tuple[Reading, Array]:
     reading = _new_reading("matrix", table, form)
     reading["scalars"] = covariates
     Z = table.values()
@@ -108,7 +135,8 @@ def as_trained(reading: Reading, source: Source) -> tuple[Source, bool]:
     labels = None if source.columns is None else source.columns.tolist()
     if labels is not None and labels == trained:
         return source, True
-    if labels is not None and (reading["form"] == "scores" or reading["scalars"]):
+    is_by_name = reading["form"] == "scores" or reading["factors"] or reading["subject"]
+    if labels is not None and is_by_name:
         source = _with_indicators(source, recall_format(reading))
         columns = source.data.columns
         if columns.is_unique and set(trained or ()) <= set(columns):
@@ -129,6 +157,8 @@ def check_labels(reading: Reading, columns: pd.Index) -> None:
     """Compare the labels that scikit-learn does not: those that are not all strings."""
     features, labels = reading["features"], list(map(str, columns))
     default = list(map(str, range(len(labels))))
+    if reading["labels"] is None:
+        return
     if features and labels and labels != features and default not in (labels, features):
         raise ValueError(
             f"X has the columns {listed(labels)}, but training had "

@@ -14,8 +14,8 @@ from ..._bases.basis_settings import BasisSettings
 from ..._bases.scores import check_values
 from ..._checks import held_warnings, warn
 from ..._curves.components import values_at
-from ..._curves.forms import Curves, Names, Sampled, Scattered
-from ..._numerics.linalg import Array
+from ..._curves.forms import Curves, Names, Sampled, Scattered, span
+from ..._numerics.linalg import Array, ratio
 from ..containers.scikit_fda import is_fdata
 from ..containers.source import Source
 from ..containers.tables import labelled_index
@@ -24,6 +24,12 @@ from ..containers.values import is_xarray, n_dimensions
 from .curves import learn_curves, place_curves
 from .new_data import profile_points
 from .state import Reading, recall_format
+
+# Straight lines join the points of irregular curves that have this many. With fewer, they
+# would flatten the curve and hide its noise.
+_ENOUGH_TO_JOIN = 20
+# Visits at more distinct times than this go to the nearest of as many even ones.
+_MAX_COLUMNS = 1_000
 
 
 class ResponseFormat(TypedDict):
@@ -81,7 +87,7 @@ def learn_response(y: Any, shape: tuple[int, ...]) -> tuple[ResponseFormat, Arra
         state = reading["curves"][0]
         points, state["profile"] = profile_points(state), None
         assert points is not None
-        values = _values(read.curves[0], points)
+        points, values = _as_table(read.curves[0], points, state["place"]["grid"])
     check_same_rows(shape, values.shape)
     container, extra = _container(y, table)
     argument = read.curves[0].names.argument
@@ -108,7 +114,7 @@ def read_response(form: ResponseFormat, y: Any, n: int) -> tuple[Array, Array]:
         table = place_curves(reading, Source.of(y), recall_format(reading), "the model")
         curves = table.curves[0]
         points = curves.points if isinstance(curves, Sampled) else form["points"]
-        values = _values(curves, points)
+        points, values = _as_table(curves, points, None)
     check_same_rows((n,), values.shape)
     return points, values
 
@@ -123,6 +129,26 @@ def _about_y() -> Iterator[None]:
         raise ValueError("In y: " + re.sub(r"\bX\b(?! and y)", "y", str(error))) from error
     for message in warnings:
         warn("In y: " + re.sub(r"\bX\b", "y", str(message)), type(message))
+
+
+def _as_table(curves: Curves, points: Array, grid: Array | None) -> tuple[Array, Array]:
+    """Return the curves at these points; or a few visits each, as if they were pivoted."""
+    if not isinstance(curves, Scattered) or grid is not None:
+        return points, _values(curves, points)
+    check_values(curves)
+    visits = [curves.observed(row) for row in range(len(curves))]
+    counts = [len(t) for t, _ in visits]
+    if np.median(counts) >= _ENOUGH_TO_JOIN:
+        return points, _values(curves, points)
+    t, values = map(np.concatenate, zip(*visits, strict=True))
+    points, columns = np.unique(t, return_inverse=True)
+    if len(points) > _MAX_COLUMNS:
+        columns = np.rint(np.interp(t, span(t), (0, _MAX_COLUMNS - 1))).astype(int)
+        points = np.linspace(*span(t), _MAX_COLUMNS)
+    cells = np.repeat(np.arange(len(curves)), counts) * len(points) + columns
+    size = len(curves) * len(points)
+    table = ratio(np.bincount(cells, values, size), np.bincount(cells, None, size), np.nan)
+    return points, table.reshape(len(curves), -1)
 
 
 def _values(curves: Curves, points: Array) -> Array:

@@ -20,11 +20,15 @@ _MIN_TO_SMOOTH = 3
 
 
 class Terms(NamedTuple):
-    """The parameters `random_intercept`, `random_slopes` and `smooth`."""
+    """The parameters `random_intercept`, `random_slopes` and `smooth`.
+
+    A model that `has_only_covariates` looks for no curve in X.
+    """
 
     subject: Any = None
     slopes: tuple[Any, ...] = ()
     smooth: tuple[Any, ...] = ()
+    has_only_covariates: bool = False
 
     @classmethod
     def of(cls, subject: Any, slopes: Any, smooth: Any) -> "Terms":

@@ -3,11 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from .._curves.components import bridged, decompose, spread_rows
-from .._curves.curve_model import gap_filler, learn_curve_model
-from .._curves.forms import ranks
 from .._numerics.cache import cached
 from .._numerics.linalg import Array
+from .forms import ranks
 
 MAX_COMPONENTS = 1_000
 
@@ -45,12 +43,3 @@ def smooth_components(points: Array) -> tuple[Array, Array]:
     components = vectors.T / root
     components *= np.where(components[:, :1] < 0, -1, 1)
     return values / np.pi**2, components[:, ranks(points)]
-
-
-def fill_departures(points: Array, departures: Array) -> Array:
-    """Fill the gaps in the curves' departures from what was expected of them."""
-    straight = bridged(points, departures)
-    some = spread_rows(departures, len(points))
-    model = learn_curve_model(decompose(straight[some]), departures[some], points)
-    filler = gap_filler(model, points)
-    return straight if filler is None else filler.fill(departures)
