@@ -1,6 +1,7 @@
 """Functional Liu regression for scikit-learn: predict from curves."""
 
 from . import datasets, exceptions, plotting
+from ._cross_validation.comparison import Comparison, compare
 from ._cross_validation.importance import Importance, refit_importance
 from ._cross_validation.report import Validation
 from ._cross_validation.validate import validate
@@ -28,6 +29,7 @@ from ._version import __version__ as __version__
 
 __all__ = [
     "BSplineBasisTransformer",
+    "Comparison",
     "FourierBasisTransformer",
     "FunctionOnFunctionRegressor",
     "FunctionOnScalarRegressor",
@@ -44,6 +46,7 @@ __all__ = [
     "Summary",
     "Validation",
     "coefficient_band",
+    "compare",
     "datasets",
     "exceptions",
     "fit_distributed",

@@ -21,6 +21,7 @@ MAX_SIDE = 10_000
 # Unlike warnings.catch_warnings, this is safe under threads.
 _HELD: ContextVar[list[Warning] | None] = ContextVar("held", default=None)
 _ROW_LABELS: ContextVar[Any] = ContextVar("row_labels", default=None)
+_FOLD_LABELS: ContextVar[Any] = ContextVar("fold_labels", default=None)
 
 
 def warn(message: str | Warning, category: type[Warning] = InputWarning) -> None:
@@ -64,9 +65,22 @@ def naming_rows(labels: Any) -> Iterator[None]:
         _ROW_LABELS.reset(token)
 
 
+@contextmanager
+def as_part_of_whole(labels: Any) -> Iterator[None]:
+    """Have them use these labels, where the rows of a fold have none of their own."""
+    token = _FOLD_LABELS.set(labels)
+    try:
+        yield
+    finally:
+        _FOLD_LABELS.reset(token)
+
+
 def named_rows(positions: Iterable[Any]) -> str:
     """Write the first few of these rows for a message: by id, or else by position."""
     rows, labels = list(positions), _ROW_LABELS.get()
+    only_count = labels is None or np.array_equal(labels, np.arange(len(labels)))
+    if only_count and _FOLD_LABELS.get() is not None:
+        labels = _FOLD_LABELS.get()
     if labels is None or max(rows, default=0) >= len(labels):
         return listed(rows)
     ids = labels[rows].dropna()

@@ -1,6 +1,7 @@
 """What a reader of `validate`'s report should know about its folds."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,16 @@ def note_on_classes(study: Study, splits: Splits) -> Iterator[str]:
             )
 
 
+def note_on_subjects(estimator: Any, study: Study) -> Iterator[str]:
+    """Say what a mixed model was tested on, if the folds part its subjects."""
+    subject = getattr(estimator, "random_intercept", None)
+    if subject is not None and study.groups is None:
+        yield (
+            "These scores are mostly for new visits of known subjects. For new subjects, "
+            f"pass the column {subject!r} as groups."
+        )
+
+
 def note_on_bias(study: Study, tested: Array, errors: Array) -> Iterator[str]:
     """Say so if predictions are off to one side, far beyond chance."""
     if study.classes is not None:
@@ -49,7 +60,7 @@ def note_on_bias(study: Study, tested: Array, errors: Array) -> Iterator[str]:
     for j, (of_target, counts) in enumerate(zip(errors.T, is_seen.T, strict=True)):
         bias, error = ratio_with_error(of_target, counts, units)
         df = len(np.unique(units[counts > 0])) - 1
-        is_rounding = abs(bias) <= 1e-9 * np.nanmax(np.abs(study.rows.Y[:, j]))
+        is_rounding = abs(bias) <= 1e-9 * np.abs(study.rows.zero_filled[:, j]).max()
         if df > 0 and not is_rounding and abs(bias) > t_quantile(df, _BIASED) * error:
             subject = f" of {study.labels[j]!r}" if errors.shape[1] > 1 else ""
             yield (

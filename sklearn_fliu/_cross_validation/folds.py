@@ -12,7 +12,7 @@ from .._checks import held_warnings, is_count, naming_rows, require, warn
 from .._input.containers.mistakes import warn_of_row_order
 from .._input.containers.source import Source
 from .._input.containers.targets import read_labels, read_targets, target_names
-from .._input.containers.values import as_pandas, computed, is_xarray
+from .._input.containers.values import as_pandas, computed, is_xarray, with_object_numbers
 from .._input.reading.responses import learn_response
 from .._input.splits import splitter_of
 from .._input.training import RowOptions, training_rows
@@ -48,6 +48,8 @@ class Study:
     labels : sequence
         Those of the columns of `rows.Y`: classes, targets, or the points of a curve.
     is_curve : bool
+    is_irregular : bool
+        Whether each response curve came with points of its own.
     """
 
     X: Any
@@ -59,6 +61,7 @@ class Study:
     classes: Array | None
     labels: Any
     is_curve: bool
+    is_irregular: bool = False
 
     @property
     def units(self) -> Array:
@@ -76,7 +79,7 @@ def read_study(model: Any, X: Any, y: Any, groups: Any) -> Study:
     if index is None:
         is_pandas = isinstance(y, pd.Series | pd.DataFrame)
         index = y.index if is_pandas else pd.RangeIndex(shape[0])
-    classes = None
+    classes, is_irregular = None, False
     is_curve = isinstance(take_apart(model).estimator, CurveRegressor)
     with naming_rows(index):
         if is_classifier(model):
@@ -84,7 +87,10 @@ def read_study(model: Any, X: Any, y: Any, groups: Any) -> Study:
             Y, labels = np.eye(len(classes))[codes], classes.tolist()
         elif is_curve:
             response, Y = learn_response(y, shape)
-            labels = list(response["points"])
+            labels, reading = list(response["points"]), response["reading"]
+            is_irregular = bool(
+                reading and reading["curves"][0]["place"]["takes_any_length"]
+            )
         else:
             Y = read_targets(y, shape, allow_gaps=True).reshape(shape[0], -1)
             labels = target_names(y) or list(range(Y.shape[1]))
@@ -92,13 +98,13 @@ def read_study(model: Any, X: Any, y: Any, groups: Any) -> Study:
         Z, layout = _scores(source, len(Y))
         options = RowOptions(True, True, is_discrete=classes is not None)
         rows = training_rows(Z, Y, None, layout, options, groups)
-    return Study(X, y, groups, rows, layout, index, classes, labels, is_curve)
+    return Study(X, y, groups, rows, layout, index, classes, labels, is_curve, is_irregular)
 
 
 def _scores(source: Source, n: int) -> tuple[Array, Layout]:
     X = source.data
     if source.kind == "table" and not source.holds_curves:
-        X = X.select_dtypes("number")
+        X = with_object_numbers(X).select_dtypes("number")
 
     try:
         with held_warnings():
@@ -112,15 +118,20 @@ def _scores(source: Source, n: int) -> tuple[Array, Layout]:
     return scores.to_numpy(), read_layout(list(scores), scores.shape[1])
 
 
-def make_splits(model: Any, study: Study, cv: Any) -> Splits:
-    """Return (train, test) for a number of folds, or for a splitter."""
-    parts, rows = take_apart(model), study.rows
+def refuse_frozen(model: Any) -> None:
+    """Raise if folds would not fit the model again."""
+    parts = take_apart(model)
     if parts.is_frozen(parts.estimator):
         raise ValueError(
             "A frozen model is not fitted again, so it may have seen every fold. Pass its "
             'estimator; or call validate with cv="prefit", if X and y are a test set.'
         )
-    if study.classes is not None and made_rows(rows, study.layout).any():
+
+
+def make_splits(model: Any, study: Study, cv: Any) -> Splits:
+    """Return (train, test) for a number of folds, or for a splitter."""
+    refuse_frozen(model)
+    if study.classes is not None and made_rows(study.rows, study.layout).any():
         warn(
             "Some rows were made from others, as by SMOTE, so the folds leak and flatter "
             "the model. Pass the measured rows alone, and use class_weight or oversample "
@@ -180,7 +191,10 @@ def _shuffled_folds(count: int, study: Study) -> Splits:
     rows, units = study.rows, study.units
     if units.max() == 0:
         raise ValueError("All rows are of one sample or group, so none can be held out.")
-    by_content = np.lexsort([content_key(rows.zero_filled), content_key(rows.X)])
+    # X has no say here, so that models of different columns get the same folds.
+    ids = pd.factorize(study.index.to_flat_index().astype(str), sort=True)[0]
+    is_class = study.classes is not None
+    by_content = np.lexsort([ids] if is_class else [ids, content_key(rows.zero_filled)])
     numbers = np.empty_like(units)
     numbers[by_content] = renumbered(units[by_content])
 

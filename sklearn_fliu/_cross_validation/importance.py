@@ -8,18 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special
+from sklearn.base import clone
 
 from .._checks import held_warnings, require
 from .._inference.report import as_html, as_text
+from .._input.reading.terms import called
 from .._numerics.linalg import Array, ratio
 from .._wrappers.parts import take_apart
 from .folds import Splits, Study, make_splits, read_study
-from .masking import Masks
+from .masking import Masks, Part
 from .predicting import refit, run_jobs
 from .scores import ratio_with_error
 
 # The share of the whole score that a part must reach to suffice, and add to be needed.
 _SUFFICES, _NEEDED = 0.9, 0.02
+_BY_COVARIATE = ("random_slopes", "smooth")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -97,6 +100,7 @@ def refit_importance(
     groups: Any = None,
     cv: Any = 5,
     n_jobs: int | None = None,
+    verbose: bool | None = None,
 ) -> Importance:
     """Tell how well each window and covariate predicts alone, and what is lost without it.
 
@@ -111,7 +115,7 @@ def refit_importance(
         As for `validate`. The model is left unchanged.
     windows : int or array-like, or a dict of them by predictor, default=8
         As for `window_effects`. 1 compares whole curves.
-    groups, n_jobs
+    groups, n_jobs, verbose
         As for `validate`.
     cv : int or splitter, default=5
 
@@ -138,11 +142,14 @@ def refit_importance(
     study = read_study(model, X, y, groups)
     splits, masks = make_splits(model, study, cv), Masks(model, study.X, windows)
     jobs = [partial(_errors, model, study, splits, masks.whole)] + [
-        partial(_quiet_errors, model, study, splits, partial(write, part))
+        partial(_quiet_errors, _on_parts(model, seen), study, splits, partial(write, part))
         for part in masks.parts
-        for write in (masks.alone, masks.without)
+        for write, seen in [
+            (masks.alone, [part]),
+            (masks.without, [other for other in masks.parts if other is not part]),
+        ]
     ]
-    errors = run_jobs(jobs, n_jobs, "refit_importance: {} of {} models")
+    errors = run_jobs(jobs, n_jobs, "refit_importance: {} of {} models", verbose)
 
     of_constant = _errors(model, study, splits, lambda: None) ** 2
     is_pooled = study.is_curve or study.classes is not None
@@ -177,6 +184,19 @@ def refit_importance(
             name: (mean.argument, mean.t, mean.values) for name, mean in masks.means.items()
         },
     )
+
+
+def _on_parts(model: Any, seen: list[Part]) -> Any:
+    """Return the model without a smooth effect or a random slope for what is hidden."""
+    if not any(getattr(take_apart(model).estimator, name, None) for name in _BY_COVARIATE):
+        return model
+    model, names = clone(model), [part.predictor for part in seen]
+    estimator = take_apart(model).estimator
+    terms = estimator._terms()
+    for parameter, given in zip(_BY_COVARIATE, (terms.slopes, terms.smooth), strict=True):
+        if given:
+            estimator.set_params(**{parameter: [x for x in given if called(x, names)]})
+    return model
 
 
 def _errors(model: Any, study: Study, splits: Splits, write: Callable[[], Any]) -> Array:

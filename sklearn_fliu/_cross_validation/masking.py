@@ -22,10 +22,13 @@ from .._inference.windows import window_edges
 from .._input.containers.labels import label_text
 from .._input.containers.rewriting import filled_with, numbers_in, written_like
 from .._input.containers.source import Source
-from .._input.containers.values import as_pandas
+from .._input.containers.tables import survey_header
+from .._input.containers.values import as_pandas, with_object_numbers
 from .._input.reading.curves import learn_curves, place_curves
 from .._input.reading.new_data import profile_points
 from .._input.reading.state import CurveState, Reading, layout_of, recall_format
+from .._input.reading.terms import Terms
+from .._model.model import Model
 from .._numerics.linalg import Array
 from .._transformers import BasisTransformer
 from .._wrappers.parts import take_apart
@@ -60,6 +63,15 @@ class Masks:
 
     def __init__(self, model: Any, X: Any, windows: Any) -> None:
         self._given, self._X = X, as_pandas(X)
+        parts = take_apart(model)
+        terms = parts.estimator._terms() if isinstance(parts.estimator, Model) else Terms()
+        self._subjects = None
+        if isinstance(self._X, pd.DataFrame):
+            if terms.subject in self._X:  # which is never hidden
+                place = self._X.columns.get_loc(terms.subject)
+                self._subjects = place, terms.subject, self._X[terms.subject]
+                self._X = self._X.drop(columns=terms.subject)
+            self._X = with_object_numbers(self._X)
         self._numbers = numbers_in(self._X)
         self._hidden = self._numbers.copy()
         # Reading a copy that holds each number's place tells where the number belongs.
@@ -76,25 +88,14 @@ class Masks:
             numeric, places = (
                 table.drop(columns=self._text) for table in (numeric, places)
             )
-        with held_warnings():
-            reading, names = _read(
-                take_apart(model).steps[0], Source.of(numeric), self._text
-            )
-            table = place_curves(
-                reading, Source.of(places), recall_format(reading), "the model"
-            )
-
-        pairs = list(zip(names, reading["curves"], strict=True))
-        axes = [_axis(*pair, prefix_of_lone_curve(reading)) for pair in pairs]
-        self.means = {
-            axis.predictor: _mean_curve(state)
-            for axis, state in zip(axes, reading["curves"], strict=True)
-        }
-        options = by_predictor(windows, axes, "windows", 8)
         self.parts: list[Part] = []
-        for curves, axis, option in zip(table.curves, axes, options, strict=True):
-            self._add_windows(curves, axis, window_edges(axis, option))
-        for name, column in table.scalars.items():
+        self.means: dict[str, MeanCurve] = {}
+        if _has_no_curve(Source.of(numeric), terms, self._text):
+            scalars = {label_text(k): v.to_numpy() for k, v in pd.DataFrame(places).items()}
+        else:
+            left_out = [*self._text, terms.subject]
+            scalars = self._add_curves(parts.steps[0], numeric, places, left_out, windows)
+        for name, column in scalars.items():
             where = column.astype(int)
             self._hidden[where] = np.nanmean(self._numbers[where])
             self.parts.append(Part(name, np.nan, np.nan, where))
@@ -102,6 +103,26 @@ class Masks:
         self.parts += [
             Part(label_text(label), np.nan, np.nan, none, label) for label in self._text
         ]
+
+    def _add_curves(
+        self, first: Any, numeric: Any, places: Any, left_out: list[Any], windows: Any
+    ) -> dict[str, Array]:
+        """Add the windows of each curve, and return the places of each covariate."""
+        with held_warnings():
+            reading, names = _read(first, Source.of(numeric), left_out)
+            table = place_curves(
+                reading, Source.of(places), recall_format(reading), "the model"
+            )
+        pairs = list(zip(names, reading["curves"], strict=True))
+        axes = [_axis(*pair, prefix_of_lone_curve(reading)) for pair in pairs]
+        self.means = {
+            axis.predictor: _mean_curve(state)
+            for axis, state in zip(axes, reading["curves"], strict=True)
+        }
+        options = by_predictor(windows, axes, "windows", 8)
+        for curves, axis, option in zip(table.curves, axes, options, strict=True):
+            self._add_windows(curves, axis, window_edges(axis, option))
+        return table.scalars
 
     def _add_windows(self, curves: Any, axis: CoefficientFunction, edges: Array) -> None:
         t, where = map(
@@ -138,7 +159,20 @@ class Masks:
         X = filled_with(self._X, numbers)
         for label in hidden_text:
             X[label] = pd.Series(X[label].mode().iloc[0], X.index, X[label].dtype)
+        if self._subjects is not None:
+            X.insert(*self._subjects)
+            return X
         return written_like(X, self._given)
+
+
+def _has_no_curve(numeric: Source, terms: Terms, text: list[Any]) -> bool:
+    """Tell whether our estimators take all these columns for covariates."""
+    if terms.has_only_covariates:
+        return True
+    if numeric.columns is None or numeric.holds_curves or not (text or terms.parameters):
+        return False
+    with held_warnings():
+        return not survey_header(numeric.data).families
 
 
 def _read(first: Any, X: Source, text: list[Any]) -> tuple[Reading, list[str]]:

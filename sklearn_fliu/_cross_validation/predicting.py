@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from time import monotonic
 from typing import Any, NamedTuple
 
@@ -11,7 +12,8 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._checks import held_warnings, warn
+from .._bases.projector import interpolation
+from .._checks import as_part_of_whole, held_warnings, warn
 from .._inference.bands import prediction_interval
 from .._inference.steps import read_rows
 from .._input.containers.source import take_rows
@@ -40,26 +42,32 @@ class HeldOut(NamedTuple):
 def predict_rows(
     model: Any, X: Any, study: Study, *, with_interval: bool = True
 ) -> HeldOut:
-    """Return what a fitted model says of these rows."""
+    """Return what a fitted model says of these rows. A step may change what it is given."""
     if study.classes is not None:
         probabilities = None
         if hasattr(model, "predict_proba"):  # a fold may not have had every class
             is_same = np.asarray(model.classes_, object)[:, None] == study.classes.astype(
                 object
             )
-            probabilities = np.asarray(model.predict_proba(X)) @ is_same
-        return HeldOut(np.ravel(model.predict(X)), None, probabilities)
+            probabilities = np.asarray(model.predict_proba(deepcopy(X))) @ is_same
+        return HeldOut(np.ravel(model.predict(deepcopy(X))), None, probabilities)
     parts = take_apart(model)
     estimator = parts.estimator
     if study.is_curve and not parts.alters_predictions:  # predict gives any container
-        predicted = estimator._values(read_rows(model, X).matrix)
+        predicted = estimator._values(read_rows(model, deepcopy(X)).matrix)
     else:
-        predicted = np.asarray(model.predict(X), dtype=float)
+        predicted = np.asarray(model.predict(deepcopy(X)), dtype=float)
     predicted = predicted.reshape(len(predicted), -1)
     is_ours = with_interval and isinstance(estimator, Model)
-    if not is_ours or not estimator._linear_fit().has_noise:
-        return HeldOut(predicted)
-    return HeldOut(predicted, prediction_interval(model, X).reshape(*predicted.shape, 2))
+    interval = None
+    if is_ours and estimator._linear_fit().has_noise:
+        interval = prediction_interval(model, deepcopy(X)).reshape(*predicted.shape, 2)
+    if study.is_irregular:  # then each fit has points of its own
+        points = estimator._state["response"]["points"]
+        lines = interpolation(points, np.array(study.labels)).toarray()
+        predicted = predicted @ lines.T
+        interval = None if interval is None else lines @ interval
+    return HeldOut(predicted, interval)
 
 
 def refit(
@@ -79,18 +87,26 @@ def refit(
     known, new = take_rows(study.X, train), take_rows(study.X, test)
     if get_tags(model).input_tags.pairwise:  # X is a kernel, with a column for each row
         known, new = (np.asarray(rows)[:, train] for rows in (known, new))
-    copy.fit(known, take_rows(study.y, train), **options)
-    return predict_rows(copy, new, study, with_interval=with_interval)
+    with as_part_of_whole(study.index[train]):
+        copy.fit(deepcopy(known), take_rows(study.y, train), **options)
+    with as_part_of_whole(study.index[test]):
+        return predict_rows(copy, new, study, with_interval=with_interval)
 
 
 def run_jobs(
-    jobs: Sequence[Callable[[], Any]], n_jobs: int | None, progress: str
+    jobs: Sequence[Callable[[], Any]],
+    n_jobs: int | None,
+    progress: str,
+    verbose: bool | None = None,
 ) -> list[Any]:
     """Return what each job gives. A warning that many of them give is shown once.
 
-    `progress` is a template for how many are done, of how many.
+    `progress` is a template for how many are done, of how many. Unless `verbose` says
+    otherwise, it is shown for a long run in a terminal or a notebook.
     """
     is_watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+    is_watched = is_watched if verbose is None else verbose
+    patience = -1.0 if verbose else _PATIENCE
     # Not every backend of joblib can hand over its results one by one.
     step = 2 * effective_n_jobs(n_jobs) - 1 if is_watched else len(jobs)
     done: list[tuple[Any, list[Warning]]] = []
@@ -100,7 +116,7 @@ def run_jobs(
             done += parallel(
                 map(delayed(_with_warnings), jobs[len(done) : len(done) + step])
             )
-            is_shown = bool(is_watched) and monotonic() - start > _PATIENCE
+            is_shown = bool(is_watched) and monotonic() - start > patience
             if is_shown:
                 text = progress.format(len(done), len(jobs))
                 print(f"\r{text}", end="", file=sys.stderr, flush=True)

@@ -20,6 +20,7 @@ _WORDS = {
     "accuracy": "accuracy",
     "balanced_accuracy": "balanced accuracy",
     "log_loss": "log loss",
+    "roc_auc": "area under the ROC curve",
 }
 _SHARES = ("coverage", "accuracy", "balanced_accuracy")
 
@@ -34,12 +35,14 @@ class Validation:
         For numbers: `rmse` with its standard error `rmse_se`, `bias`, `sep`, `slope`,
         `r2`, `rpd`, and `coverage` if the model has intervals. Counts and positive amounts
         add `deviance` and `d2`. For classes: `accuracy`, `balanced_accuracy`, `log_loss`,
-        and `sensitivity_<class>` and `specificity_<class>`. Always `n_samples`. Several
-        targets have a column each; the points of a curve are pooled.
+        `roc_auc` (for several classes, the mean of each against the rest), and
+        `sensitivity_<class>` and `specificity_<class>`. Always `n_samples`. Several targets
+        have a column each; the points of a curve are pooled.
     predictions : DataFrame
         On the index of X: `observed`, `predicted`, `fold`, and `lower` and `upper` if
         the model has intervals. Several targets are stacked, with a column `target`;
-        the points of a curve, with a column `t`. Classes add `probability_<class>`.
+        the points of a curve, with a column `t`. Classes add `probability_<class>`, and
+        `groups` add `group`.
     worst : Index
         The ids of the rows that were predicted worst, from the worst on.
     name : str
@@ -51,6 +54,9 @@ class Validation:
         The name of y.
     notes : tuple of str
         Any caveats about the scores.
+    by_group : DataFrame or None
+        If `groups` was given, each group's number of rows `n`, and its `rmse`, `bias` and
+        `coverage`, or its `accuracy`.
     """
 
     scores: pd.Series | pd.DataFrame
@@ -61,6 +67,7 @@ class Validation:
     n_folds: int | None
     response: str | None = None
     notes: tuple[str, ...] = ()
+    by_group: pd.DataFrame | None = None
 
     @property
     def error_name(self) -> str:

@@ -3,23 +3,27 @@
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import mean_tweedie_deviance
+from sklearn.metrics import roc_auc_score
 
+from .._curves.sparse_curves import is_sparse
+from .._generalized.families import ResponseFamily
 from .._numerics.linalg import Array, ratio
 
 
 def number_scores(
-    observed: Array, predicted: Array, interval: Array | None, power: float
+    observed: Array,
+    predicted: Array,
+    interval: Array | None,
+    means: Array,
+    family: ResponseFamily | None,
 ) -> dict[str, float]:
-    """Score the values that were measured, pooling the columns, each about its own mean.
-
-    A `power` above 0 is that of the mean in the variance, as for counts.
-    """
+    """Score the values that were measured, pooling the columns, each about its mean."""
     seen = ~np.isnan(observed)
-    null, y = np.broadcast_to(_means(observed, seen), observed.shape)[seen], observed[seen]
+    null, y = np.broadcast_to(means, observed.shape)[seen], observed[seen]
     errors, total = predicted[seen] - y, float(np.sum((y - null) ** 2))
     rmse = float(np.sqrt(np.mean(errors**2)))
-    spread = np.sqrt(total / max(len(y) - int(seen.any(axis=0).sum()), 1))
+    n_means = 1 if is_sparse(seen) else int(seen.any(axis=0).sum())
+    spread = np.sqrt(total / max(len(y) - n_means, 1))
     scores = {
         "rmse": rmse,
         "bias": float(errors.mean()),
@@ -29,21 +33,33 @@ def number_scores(
     if interval is not None:
         lower, upper = interval[seen].T
         scores["coverage"] = float(np.mean((lower <= y) & (y <= upper)))
-    if power and y.any():
-        scores["deviance"] = mean_tweedie_deviance(y, predicted[seen], power=power)
-        at_null = mean_tweedie_deviance(y, null, power=power)
+    if family and y.any():
+        scores["deviance"] = float(deviances(family, y, predicted[seen]).mean())
+        at_null = deviances(family, y, null).mean()
         scores["d2"] = 1 - float(ratio(scores["deviance"], at_null, np.nan))
     return scores
 
 
+def deviances(family: ResponseFamily, y: Array, predicted: Array) -> Array:
+    """Return the deviance of each prediction; NaN if the family cannot have that mean."""
+    with np.errstate(all="ignore"):
+        return family.deviance(y[:, None], family.start(predicted[:, None]))
+
+
 def calibration_scores(
-    observed: Array, predicted: Array, samples: Array, units: Array
+    observed: Array, predicted: Array, means: Array, samples: Array, units: Array
 ) -> dict[str, float]:
     """Return the count of samples, SEP, the slope, and the standard error of the RMSE."""
     seen = ~np.isnan(observed)
     n = len(np.unique(samples[seen.any(axis=1)]))
 
-    x, y = ((values - _means(values, seen))[seen] for values in (observed, predicted))
+    errors = np.where(seen, predicted - observed, np.nan)
+    x = (observed - means)[seen]
+    # A bias is taken out of each column, if the columns have enough rows to tell theirs.
+    y = (
+        x
+        + (errors - (np.nanmean(errors) if is_sparse(seen) else _means(errors, seen)))[seen]
+    )
     squares = np.where(seen, observed - predicted, 0) ** 2
     mse, se = ratio_with_error(squares.sum(axis=1), seen.sum(axis=1), units)
     return {
@@ -80,6 +96,15 @@ def class_scores(observed: Array, predicted: Array, of_truth: Array) -> dict[str
         ),
         "log_loss": float(-np.log(np.maximum(of_truth, 1e-15)).mean()),
     }
+
+
+def roc_auc(Y: Array, scores: Array | None) -> float:
+    """Return the mean area under the ROC curve of each class against the rest."""
+    counts = Y.sum(axis=0)
+    classes = np.flatnonzero((counts > 0) & (counts < len(Y)))
+    if scores is None or not len(classes):
+        return np.nan
+    return float(np.mean([roc_auc_score(Y[:, k], scores[:, k]) for k in classes]))
 
 
 def rates_by_class(

@@ -10,20 +10,22 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import is_one_of, listed
 from .._curves.forms import ranks
+from .._curves.sparse_curves import mean_curve
 from .._generalized import FunctionalLiuGLM
+from .._generalized.families import FAMILIES, ResponseFamily
 from .._input.containers.targets import in_order_of
 from .._input.containers.values import as_pandas
 from .._numerics.linalg import Array, ratio, squared_norms
 from .._regressors.base import BaseRegressor
 from .._wrappers.parts import take_apart
-from .cautions import note_on_bias, note_on_classes, note_on_order
-from .folds import Study, make_splits, read_study
+from .cautions import note_on_bias, note_on_classes, note_on_order, note_on_subjects
+from .folds import Splits, Study, make_splits, read_study
 from .predicting import HeldOut, predict_rows, refit, run_jobs
 from .report import Validation
-from .scores import calibration_scores, class_scores, number_scores, rates_by_class
+from .scores import calibration_scores, class_scores, number_scores, rates_by_class, roc_auc
 
 _N_WORST = 5
-_POWERS = {PoissonRegressor: 1, GammaRegressor: 2}
+_FAMILY_OF = {PoissonRegressor: "poisson", GammaRegressor: "gamma"}
 
 
 class _Table(NamedTuple):
@@ -43,11 +45,13 @@ def validate(
     groups: Any = None,
     cv: Any = 10,
     n_jobs: int | None = None,
+    verbose: bool | None = None,
 ) -> Validation:
     """Score a model on samples that it has not seen.
 
     The whole model is fitted again in each fold, with its preprocessing and its tuning.
-    The folds depend on the data alone, so two models are compared on the same ones.
+    The folds depend on y, the rows' ids, the groups and any replicates, and not on the
+    model or on the columns of X.
 
     Parameters
     ----------
@@ -63,6 +67,8 @@ def validate(
         "prefit" scores a fitted model on X and y as a test set.
     n_jobs : int, optional
         How many folds to fit at once.
+    verbose : bool, optional
+        Whether to show progress. By default a long run does, in a terminal or a notebook.
 
     Returns
     -------
@@ -71,6 +77,7 @@ def validate(
 
     See Also
     --------
+    compare : Several models on the same folds.
     refit_importance : Which windows predict, for any model.
     sklearn_fliu.plotting.ValidationDisplay : Draws the result.
     sklearn.model_selection.cross_val_predict : Held-out predictions alone.
@@ -89,18 +96,24 @@ def validate(
         y = in_order_of(estimator._state["targets"], y)
     study = read_study(model, X, y, groups)
     if is_prefit:
-        splits, tests = [], [np.arange(len(study.rows))]
-        parts = [_predict_test_set(model, study)]
-    else:
-        splits = make_splits(model, study, cv)
-        tests = [test for _, test in splits]
-        jobs = [partial(refit, model, study, *split) for split in splits]
-        parts = run_jobs(jobs, n_jobs, "validate: {} of {} folds")
+        return validation_of(model, study, [], [_predict_test_set(model, study)])
+    splits = make_splits(model, study, cv)
+    jobs = [partial(refit, model, study, *split) for split in splits]
+    parts = run_jobs(jobs, n_jobs, "validate: {} of {} folds", verbose)
+    return validation_of(model, study, splits, parts)
+
+
+def validation_of(
+    model: Any, study: Study, splits: Splits, parts: list[HeldOut]
+) -> Validation:
+    """Score what the model said of each split's test rows; without splits, of all rows."""
+    estimator, is_prefit = take_apart(model).estimator, not splits
+    tests = [test for _, test in splits] or [np.arange(len(study.rows))]
 
     tested = np.concatenate(tests)
-    held_out = HeldOut(*map(_joined, zip(*parts, strict=True)))
+    held_out = joined(parts)
     if study.classes is None:
-        table = _of_numbers(study, tested, held_out, _power(estimator))
+        table = _of_numbers(study, tested, held_out, family_of(estimator))
     else:
         table = _of_classes(study, tested, held_out)
     folds = np.repeat(np.arange(len(tests)), list(map(len, tests)))
@@ -110,9 +123,16 @@ def validate(
     ]
     if study.classes is not None:  # the columns of probabilities come last
         frames[0].insert(2, "fold", frames[0].pop("fold"))
+    by_group = None
+    if study.groups is not None:
+        groups = np.ravel(np.asarray(study.groups))[tested[order]]
+        frames = [frame.assign(group=groups) for frame in frames]
+        by_group = _by_group(frames, study)
+
     notes = list(note_on_bias(study, tested, table.errors))
     if not is_prefit:
         notes += note_on_classes(study, splits)
+        notes += note_on_subjects(estimator, study)
         notes += note_on_order(study, tested, folds, table.errors)
     return Validation(
         scores=table.scores,
@@ -123,7 +143,29 @@ def validate(
         n_folds=None if is_prefit else len(tests),
         response=getattr(as_pandas(study.y), "name", None),
         notes=tuple(notes),
+        by_group=by_group,
     )
+
+
+def _by_group(frames: list[pd.DataFrame], study: Study) -> pd.DataFrame:
+    """Return each group's number of rows and its main scores, for each target."""
+    table = pd.concat(frames, ignore_index=True).dropna(subset="observed")
+    observed, predicted = table["observed"], table["predicted"]
+    if study.classes is not None:
+        by_row = {"accuracy": observed == predicted}
+    else:
+        by_row = {"rmse": (predicted - observed) ** 2, "bias": predicted - observed}
+        if "lower" in table:
+            by_row["coverage"] = observed.between(table["lower"], table["upper"])
+    keys = [table[name] for name in ("group", "target") if name in table]
+    scores = pd.DataFrame(by_row).groupby(keys, dropna=False).mean()
+    if "rmse" in scores:
+        scores["rmse"] **= 0.5
+    if "target" in table:
+        scores = scores.reset_index("target")
+    sizes = pd.Series(np.ravel(np.asarray(study.groups))).value_counts(dropna=False)
+    scores.insert(0, "n", sizes[scores.index].to_numpy())
+    return scores
 
 
 def _predict_test_set(model: Any, study: Study) -> HeldOut:
@@ -136,24 +178,28 @@ def _predict_test_set(model: Any, study: Study) -> HeldOut:
     held_out = predict_rows(model, study.X, study)
     estimator = take_apart(model).estimator
     points = estimator._state["response"]["points"].tolist() if study.is_curve else []
-    if not points or set(points) != set(study.labels):
+    if study.is_irregular or not points or set(points) != set(study.labels):
         return held_out
     order = np.argsort(points)[ranks(study.labels)]
     interval = None if held_out.interval is None else held_out.interval[:, order]
     return HeldOut(held_out.predicted[:, order], interval)
 
 
-def _joined(parts: tuple[Any, ...]) -> Any:
-    return None if any(part is None for part in parts) else np.concatenate(parts)
+def joined(parts: list[HeldOut]) -> HeldOut:
+    """Put together what a model said in each fold."""
+    fields: list[Any] = [
+        None if any(part is None for part in field) else np.concatenate(field)
+        for field in zip(*parts, strict=True)
+    ]
+    return HeldOut(*fields)
 
 
-def _power(estimator: Any) -> int:
-    """Return the power of the mean in the variance that the model assumes."""
+def family_of(estimator: Any) -> ResponseFamily | None:
+    """Return the distribution that a generalized linear model assumes."""
     if isinstance(estimator, FunctionalLiuGLM):
-        return getattr(estimator._family, "power", 0)
-    return next(
-        (power for kind, power in _POWERS.items() if isinstance(estimator, kind)), 0
-    )
+        return estimator._family
+    names = (name for kind, name in _FAMILY_OF.items() if isinstance(estimator, kind))
+    return FAMILIES.get(next(names, ""))
 
 
 def _of_classes(study: Study, tested: Array, held_out: HeldOut) -> _Table:
@@ -169,6 +215,7 @@ def _of_classes(study: Study, tested: Array, held_out: HeldOut) -> _Table:
     scores = class_scores(observed, predicted, of_truth)
     scores["n_samples"] = len(set(study.rows.samples[tested]))
     scores |= rates_by_class(observed, predicted, study.labels)
+    scores["roc_auc"] = roc_auc(Y, held_out.probabilities)
     wrong = np.flatnonzero(observed != predicted)
     worst = wrong[np.argsort(of_truth[wrong], kind="stable")]
     errors = np.where(
@@ -177,7 +224,9 @@ def _of_classes(study: Study, tested: Array, held_out: HeldOut) -> _Table:
     return _Table(pd.Series(scores), [frame], errors[:, None], worst)
 
 
-def _of_numbers(study: Study, tested: Array, held_out: HeldOut, power: int) -> _Table:
+def _of_numbers(
+    study: Study, tested: Array, held_out: HeldOut, family: ResponseFamily | None
+) -> _Table:
     Y, predicted, interval = study.rows.Y[tested], held_out.predicted, held_out.interval
     if predicted.shape != Y.shape:
         raise ValueError(
@@ -188,9 +237,13 @@ def _of_numbers(study: Study, tested: Array, held_out: HeldOut, power: int) -> _
     def scores(columns: Any) -> pd.Series:
         pair = Y[:, columns], predicted[:, columns]
         ends = None if interval is None else interval[:, columns]
+        points = np.array(study.labels) if study.is_curve else np.zeros(1)
+        means = mean_curve(points, pair[0])
         return pd.Series(
-            number_scores(*pair, ends, power)
-            | calibration_scores(*pair, study.rows.samples[tested], study.units[tested])
+            number_scores(*pair, ends, means, family)
+            | calibration_scores(
+                *pair, means, study.rows.samples[tested], study.units[tested]
+            )
         )
 
     frames = []

@@ -124,6 +124,10 @@ class FittedOnScalars(FittedCurves):
     def n_groups(self) -> int:
         return self.state["n_groups"]
 
+    @property
+    def awaits_new_groups(self) -> bool:
+        return self.state["awaits_new_groups"]
+
     def parameters(self) -> list[dict[str, tuple[float, str, str]]]:
         return [{"smoothing": (self.attributes["smoothing_"], "sure", "none")}]
 

@@ -49,6 +49,8 @@ class ScalarState(LinearState):
         of the rows that a coefficient rests on were never measured.
     n_units, n_groups : int
         The independent units, and any groups that were given.
+    awaits_new_groups : bool
+        As in `TrainingRows`.
     effective_units : ndarray of shape (1 + n_features,)
         How many units each coefficient rests on (Carter, Schnepel and Steigerwald, 2017).
     noise : ndarray of shape (n_points,)
@@ -67,6 +69,7 @@ class ScalarState(LinearState):
     corrections: Array
     n_units: int
     n_groups: int
+    awaits_new_groups: bool
     effective_units: Array
     noise: Array
     mean_weight: float
@@ -136,6 +139,7 @@ def solve_on_scalars(settings: Settings, training: Training) -> Solution:
         corrections=corrections,
         n_units=n_units,
         n_groups=rows.n_groups,
+        awaits_new_groups=rows.awaits_new_groups,
         effective_units=ratio(shares.sum(axis=0) ** 2, np.sum(shares**2, axis=0), 0.0),
         noise=_noise(pooling, points, held_out, weights) + (0 if can_be_scored else np.inf),
         mean_weight=float(rows.weights.sum() / n_units),

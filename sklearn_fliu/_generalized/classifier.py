@@ -36,7 +36,7 @@ from .discriminant import DiscriminantFit, fit_discriminant, summary_of_contrast
 from .families import Binomial, Family, Multinomial
 from .held_out_loss import HeldOutLoss
 from .likelihood_fit import LikelihoodFit, fit_likelihood
-from .log_odds import contrasts_of
+from .log_odds import contrasts_of, still_in_order
 from .newton import Likelihood
 
 # Newton's method takes time cubic in its coefficients. With more, "auto" does not try it.
@@ -272,6 +272,8 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
                 coefficients, log_odds = _scaled_on_groups(rows, coefficients, log_odds)
             of_loss = self._logistic_solution(settings, known, result, rows, is_present)
             if self._weighs_rows_by_class(settings):
+                # The held-out log odds then hold the class weights already.
+                log_odds = None if log_odds is None else log_odds - shift
                 shift[:] = 0
         else:
             coefficients, log_odds = result.coefficients, result.held_out
@@ -457,9 +459,11 @@ def _scaled_on_groups(
     """Draw both toward the shares of the classes, as far as held-out groups ask."""
     loss = HeldOutLoss(rows)
     scale = min(loss.stacking_weights((held_out - loss.log_shares)[None])[0], 1.0)
-    coefficients = scale * coefficients
-    coefficients[:, 0] += (1 - scale) * loss.log_shares
-    return coefficients, scale * held_out + (1 - scale) * loss.log_shares
+    scaled = scale * coefficients
+    scaled[:, 0] += (1 - scale) * loss.log_shares
+    return still_in_order(scaled, coefficients, rows), scale * held_out + (
+        1 - scale
+    ) * loss.log_shares
 
 
 def _inflation(rows: TrainingRows) -> float:

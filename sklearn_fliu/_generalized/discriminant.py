@@ -24,7 +24,7 @@ from .._tuning.settings import Settings
 from .._tuning.smooth_penalties import tune_smooths
 from .._tuning.tuner import Tuner
 from .held_out_loss import HeldOutLoss
-from .log_odds import class_contrasts, contrasts_of, nested_rule, plain_rule
+from .log_odds import class_contrasts, contrasts_of, nested_rule, plain_rule, still_in_order
 
 
 def summary_of_contrasts(indicators: RowSummary, n_features: int) -> RowSummary:
@@ -128,7 +128,9 @@ def fit_discriminant(
         scale = min(every.stacking_weights(rule.held_out[None])[0], most)
     coefficients = scale * regression @ rule.slopes
     coefficients[0] += scale * rule.offsets + loss.log_shares
-    return DiscriminantFit(choice, settings, coefficients.T, held_out)
+    direction = class_contrasts(np.exp(loss.log_shares)) @ regression.T
+    ordered = still_in_order(coefficients.T, direction, rows, keeps_any=not settings.tunes)
+    return DiscriminantFit(choice, settings, ordered, held_out)
 
 
 def regression_coefficients(fits: list[Estimate]) -> Array:

@@ -107,11 +107,16 @@ class HeldOutLoss:
         return result.x / sizes
 
     def scores(self, log_odds: Array) -> dict[str, float]:
-        """Return the accuracy, and the skill by Brier's score."""
+        """Return the skill by Brier's score, and the accuracy under the class weights.
+
+        The `baseline` is the accuracy of always naming the largest class.
+        """
         Y, chances = self.rows.Y, special.softmax(log_odds, axis=1)
-        is_best = chances > chances.max(axis=1, keepdims=True) - 1e-12
+        weighted = chances * self.rows.class_weights
+        is_best = weighted > weighted.max(axis=1, keepdims=True) * (1 - 1e-12)
         is_right = np.sum(Y * is_best, axis=1) / is_best.sum(axis=1)
         return {
             "accuracy": float(self._shares @ is_right),
+            "baseline": float(np.max(self._shares @ Y)),
             "skill": squared_error_scores(self._shares, Y - chances, Y)["skill"],
         }

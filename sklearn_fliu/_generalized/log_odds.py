@@ -172,6 +172,31 @@ def folds_by_class(rows: TrainingRows) -> Array:
     return (ranks(classes) % _N_FOLDS)[rows.samples]
 
 
+def still_in_order(
+    coefficients: Array, direction: Array, rows: TrainingRows, *, keeps_any: bool = False
+) -> Array:
+    """Return the log odds' coefficients, or a faint `direction` if they have less of it.
+
+    Both have a row [intercept, coefficients] for each class. Where held-out rows show
+    nothing, the best scale of the log odds is 0, and no row ranks above another. But a
+    scale cannot be negative, so its posterior mean is then √(2/π) of its standard error.
+    With `keeps_any`, whatever points the right way is kept.
+    """
+    weights = rows.weights / rows.weights.sum()
+    shares, centre = weights @ rows.Y, weights @ rows.X
+
+    def departures(of_classes: Array) -> Array:
+        slopes = of_classes[:, 1:] - shares @ of_classes[:, 1:]
+        return (rows.X @ slopes.T - centre @ slopes.T) * np.sqrt(np.outer(weights, shares))
+
+    aim = departures(direction)
+    size, least = np.linalg.norm(aim), np.sqrt(2 / np.pi / rows.n_samples)
+    if not size or np.vdot(departures(coefficients), aim) / size > least * (not keeps_any):
+        return coefficients
+    slopes = least / size * direction[:, 1:]
+    return np.column_stack([np.log(shares) - slopes @ centre, slopes])
+
+
 def _moved(groups: Array, weights: Array, contrasts: Array, total: float) -> Array:
     """Return how far leaving out a row's group moves the intercept. That is no signal."""
     others = np.maximum(total - np.bincount(groups, weights), 1e-12 * total)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import is_classifier
 
 from .._checks import held_warnings
 from .._curves.forms import span
@@ -20,6 +19,7 @@ from .coefficient_functions import coefficient_functions, plain_coefficients
 from .covariate_functions import tests_of_covariates
 from .covariate_tables import covariate_table, factor_columns, term_table
 from .models import fitted_estimator, linear_fit, our_parts
+from .overview import overview
 from .report import Summary
 from .steps import training_grids, warn_of_lost_labels
 from .windows import window_table
@@ -87,7 +87,7 @@ def summary(model: Any) -> Summary:
                 *_note_on_axis(model),
                 *_notes_on_beta(model, fitted),
             ),
-            overview=tuple(_overview(estimator, fitted)),
+            overview=tuple(overview(model, fitted)),
             record=_record(model, fitted),
             labels=estimator._kernel_labels(),
             remarks=tuple(fitted.remarks()),
@@ -104,54 +104,6 @@ def _covariates_and_terms(
         fitted.stack([covariate_table(fitted, k) for k in outputs]),
         fitted.stack([term_table(fitted, k, factors) for k in outputs]),
     )
-
-
-def _overview(estimator: Any, fitted: Fitted) -> Iterator[str]:
-    """Say what was fitted, on how many samples, and how well it predicts."""
-    response = "a number" if fitted.targets is None else f"{len(fitted.targets)} numbers"
-    if is_classifier(estimator):
-        response = f"one of {len(estimator.classes_)} classes"
-    elif fitted.response_axis is not None:
-        response = "a curve"
-    layout = fitted.layout
-    counts = (
-        {"curve": len(layout.curves)} if layout.curves else {"column": len(layout.scores)}
-    )
-    counts["covariate"] = len(layout.covariates)
-    sources = " and ".join(f"{n} {word}{'s' * (n > 1)}" for word, n in counts.items() if n)
-    n_samples = max(row["n_samples"] for row in fitted.statistics())
-    groups = f" in {fitted.n_groups} groups" if fitted.n_groups else ""
-    random, studied = fitted.state["random"], f"{n_samples} samples{groups}"
-    if random:
-        studied = (
-            f"{n_samples} rows of {max(len(each['labels']) for each in random)} subjects"
-        )
-    yield f"It predicts {response} from {sources}, and was fitted on {studied}."
-
-    scores = estimator._held_out_scores()
-    held_out = "groups" if fitted.n_groups > 1 else "samples"
-    for j, score in enumerate(scores):
-        if "accuracy" in score:
-            figures = f"{score['accuracy']:.1%} are classed right"
-        elif "rmse" in score:
-            figures = f"the RMSE is {score['rmse']:.3g} and R² is {score['skill']:.3f}"
-        else:
-            figures = f"it explains {score['skill']:.1%} of the deviance"
-        subject = f" for {fitted.targets[j]}" if len(scores) > 1 else ""
-        if not random:
-            yield f"On held-out {held_out}, {figures}{subject}."
-            continue
-        rmse, r2 = (random[j]["new_subject"][key] for key in ("rmse", "skill"))
-        yield f"On a held-out visit of a known subject, {figures}{subject}."
-        yield f"On a new subject, the RMSE is {rmse:.3g} and R² is {r2:.3f}."
-    yield from estimator._what_counts()
-    if not scores:
-        yield "To see how well it predicts, call validate."
-    elif estimator._is_tuned():
-        yield (
-            "The model was tuned on all rows, so this is slightly optimistic. validate "
-            "tunes again in each fold."
-        )
 
 
 def _record(model: Any, fitted: Fitted) -> pd.Series:

@@ -121,6 +121,14 @@ def warn_of_target_in_X(
 def warn_of_many_covariates(rows: TrainingRows, layout: Layout) -> None:
     """Warn if unpenalised columns use up over half the samples, which doubles the error."""
     n, covariates = rows.n_samples, rows.X[:, list(layout.covariates.values())]
+    if rows.awaits_new_groups and _span_groups(rows, covariates):
+        warn(
+            f"The covariates fit the level of each of the {rows.n_groups} groups exactly, "
+            "which leaves nothing to tell their effects from the groups' own. So the "
+            "predictions and intervals do not hold for a new group. Drop some of the "
+            "covariates that are constant within groups.",
+            FitWarning,
+        )
     if 2 * covariates.shape[1] <= n:
         return
     covariates = covariates - covariates[0]
@@ -182,9 +190,16 @@ def _are_in_X(rows: TrainingRows, layout: Layout) -> bool:
         return False
     covariates = rows.X[:, list(layout.scalars.values())]
     is_high, is_low = (covariates == end for end in (covariates.max(0), covariates.min(0)))
-    indicators = np.insert(1.0 * is_high[:, (is_high | is_low).all(axis=0)], 0, 1.0, axis=1)
+    return _span_groups(rows, 1.0 * is_high[:, (is_high | is_low).all(axis=0)])
+
+
+def _span_groups(rows: TrainingRows, columns: Array) -> bool:
+    """Tell whether these columns and an intercept can give each group any level."""
+    if rows.n_groups > columns.shape[1] + 1:
+        return False
+    columns = np.insert(columns - columns[0], 0, 1.0, axis=1)
     members = np.eye(rows.n_groups)[rows.groups]
-    left = members - indicators @ np.linalg.lstsq(indicators, members, rcond=None)[0]
+    left = members - columns @ np.linalg.lstsq(columns, members, rcond=None)[0]
     return bool(np.abs(left).max() < 1e-6)
 
 

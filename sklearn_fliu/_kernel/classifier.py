@@ -11,7 +11,12 @@ from .._docstrings import documented
 from .._estimator import Solution
 from .._generalized import FunctionalLiuClassifier
 from .._generalized.held_out_loss import HeldOutLoss
-from .._generalized.log_odds import contrasts_of, nested_rule
+from .._generalized.log_odds import (
+    class_contrasts,
+    contrasts_of,
+    nested_rule,
+    still_in_order,
+)
 from .._input.training import RowOptions
 from .._model.classifier import ABSENT, Classifier
 from .._model.state import ModelState
@@ -220,6 +225,14 @@ class FunctionalKernelClassifier(Classifier, KernelModel):
             coef += factor * rule.coef
             if feature_map is not None and share > 0:
                 terms.append(_make_term(feature_map, factor * rule.dual, float(share)))
+        if not terms:
+            of_linear = engine.linear
+            ideal = class_contrasts(np.exp(loss.log_shares))
+            direction = ideal @ np.vstack([of_linear.intercept, of_linear.coef]).T
+            shift = np.log(rows.class_weights)
+            found = np.vstack([intercept - shift, coef]).T
+            found = still_in_order(found, direction, rows)
+            intercept, coef = found[:, 0] + shift, found[:, 1:].T
         state = {
             "is_present": is_present,
             "intercept": intercept,

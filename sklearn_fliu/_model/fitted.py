@@ -322,6 +322,11 @@ class Fitted:
         return self.groups["n"] if self.groups else 0
 
     @property
+    def awaits_new_groups(self) -> bool:
+        """Whether there are groups, which no covariate names."""
+        return bool(self.groups and self.groups["allowance"] > 1)
+
+    @property
     def has_noise(self) -> bool:
         """Whether any residual is left to estimate the noise from."""
         return self.posteriors[0].has_noise

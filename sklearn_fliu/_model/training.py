@@ -61,7 +61,7 @@ def record_of(
     """Return the record of a fit on these rows. Classes have no range."""
     Y = rows.Y[:, :0] if rows.are_classes else rows.Y
     curves = []
-    if rows.awaits_new_groups:
+    if rows.awaits_new_groups and not encoder.layout.has_only_covariates:
         curves = [values[rows.positions] for values in encoder.measured(encoded)]
         curves = curves or [rows.X[:, columns] for columns in encoder.layout.curve_columns]
     return Record(

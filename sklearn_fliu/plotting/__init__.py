@@ -1,6 +1,7 @@
 """Displays in scikit-learn's style."""
 
 from ._coefficients import CoefficientFunctionDisplay
+from ._comparison import ComparisonDisplay
 from ._criterion import CriterionDisplay
 from ._importance import ImportanceDisplay
 from ._outliers import OutlierDisplay
@@ -11,6 +12,7 @@ from ._windows import WindowEffectsDisplay
 
 __all__ = [
     "CoefficientFunctionDisplay",
+    "ComparisonDisplay",
     "CriterionDisplay",
     "ImportanceDisplay",
     "OutlierDisplay",

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -19,8 +18,8 @@ from .._input.reading.training_points import calendar_of, to_dates
 from ..exceptions import FitWarning
 
 _SPACER = "room for the legend"
-_TITLE_OF_LINE: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
-_MODELS = "_sklearn_fliu_models"
+# What we note on an artist is an attribute of it, so that it survives pickling.
+_MODELS, _TITLE = "_sklearn_fliu_models", "_sklearn_fliu_title"
 
 
 def get_axes(ax: Any, count: int = 1) -> list[Any]:
@@ -126,18 +125,29 @@ def on_axis(axis: Any, t: Any, argument: str) -> Any:
         return to_dates(t, calendar).tz_localize(None).to_numpy()
     if argument == "hours since midnight":
         axis.set_major_locator(ticker.MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
-        axis.set_major_formatter(
-            lambda hours, _: "{:02}:{:02}".format(*divmod(round(60 * hours) % 1440, 60))
-        )
+        axis.set_major_formatter(_time_of_day)
         argument = "time of day"
     axis.set_label_text(literal(argument or "t"))
     return t.astype(float) if t.dtype == object else t
 
 
+def _time_of_day(hours: float, position: Any) -> str:
+    return "{:02}:{:02}".format(*divmod(round(60 * hours) % 1440, 60))
+
+
+def square_unless_shared(ax: Any) -> None:
+    """Give x and y one scale, which an axes that shares its limits cannot always have."""
+    shared = (ax.get_shared_x_axes(), ax.get_shared_y_axes())
+    if any(len(axes.get_siblings(ax)) > 1 for axes in shared):
+        ax.set_aspect("auto")
+    else:
+        ax.set_aspect("equal", adjustable="box")
+
+
 def add_to_title(line: Any, title: str) -> None:
     """Say in the title what this line shows, beside what other displays drew there."""
-    _TITLE_OF_LINE[line] = title
-    titles = dict.fromkeys(_TITLE_OF_LINE.get(drawn) for drawn in line.axes.lines)
+    setattr(line, _TITLE, title)
+    titles = dict.fromkeys(getattr(drawn, _TITLE, "") for drawn in line.axes.lines)
     first, *others = [text for text in titles if text] or [""]
     curve, arrow, _ = first.rpartition(" → ")
     others = [text.removeprefix(curve + arrow) for text in others]
@@ -150,7 +160,7 @@ def legend_above(ax: Any, title: str | None = None, handles: Sequence[Any] = ())
     if not handles:
         return
     entries = _distinct_entries(handles)
-    width = ax.get_position().width * ax.figure.get_figwidth()
+    width = ax.bbox.width / ax.figure.dpi
     longest = max(map(len, entries))
     columns = max(1, min(len(entries), int(width / (0.4 + 0.064 * longest))))
     ax.legend(
@@ -184,7 +194,7 @@ def _distinct_entries(handles: Sequence[Any]) -> dict[str, Any]:
         if len(alike) == 1:
             entries[label] = alike[0]
             continue
-        names = [_TITLE_OF_LINE.get(line, "").rpartition(" → ")[2] for line in alike]
+        names = [getattr(line, _TITLE, "").rpartition(" → ")[2] for line in alike]
         if len(set(names)) == len(names):
             entries |= zip(map(literal, names), alike, strict=True)
         else:

@@ -1,6 +1,6 @@
 """A criterion, against a tuning parameter."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +14,13 @@ from .._numerics.linalg import Array
 from .._tuning.settings import CRITERIA
 from .._tuning.tuner import Tuner
 from ..exceptions import FitWarning
-from ._common import get_axes, legend_above, line_style, literal
+from ._common import add_model, get_axes, legend_above, line_style, literal
 
 
 class CriterionDisplay:
     """A criterion against d or λ, with the chosen point.
+
+    Different criteria on one axes are each drawn relative to their least value.
 
     Parameters
     ----------
@@ -172,6 +174,12 @@ class CriterionDisplay:
             *self.chosen, "o", color=self.line_.get_color(), label=label
         )
         ax.set(xlabel=symbol, ylabel=self.criterion.upper())
+        shown = _Shown(
+            self.criterion.upper(), self.scores, self.chosen[1], self.name, label
+        )
+        models = add_model(ax, self.name, self.line_, self.point_, shown)
+        if len(models) > 1:
+            _share(ax, [model.artists for model in models])
         if self.parameter == "lam":
             ax.set_xscale("log")
         low, high = ax.get_ylim()
@@ -180,6 +188,38 @@ class CriterionDisplay:
         legend_above(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+class _Shown(NamedTuple):
+    """What one line stands for, in its own units."""
+
+    criterion: str
+    scores: Array
+    chosen: float
+    name: str | None
+    choice: str
+
+
+def _share(ax: Any, drawn: list[list[Any]]) -> None:
+    """Give each line one entry in the legend, and different criteria one scale."""
+    criteria = {shown.criterion for *_, shown in drawn}
+    names = {shown.name for *_, shown in drawn}
+    for line, point, shown in drawn:
+        words = [shown.name] * (len(names) > 1) + [shown.criterion] * (len(criteria) > 1)
+        title = ", ".join(filter(None, words or [shown.name]))
+        line.set_label(literal(": ".join(filter(None, [title, shown.choice]))))
+        point.set_label(f"_{shown.choice}")
+        if len(criteria) > 1:
+            finite = shown.scores[np.isfinite(shown.scores)]
+            # REML is a log-likelihood, whose own size means nothing.
+            unit = np.ptp(finite) if "REML" in criteria else finite.min()
+            line.set_ydata((shown.scores - finite.min()) / (unit or 1))
+            point.set_ydata([(shown.chosen - finite.min()) / (unit or 1)])
+    if len(criteria) > 1:
+        unit_name = "range" if "REML" in criteria else "least value"
+        ax.set_ylabel(f"rise of the criterion, over its {unit_name}")
+        ax.relim()
+        ax.autoscale(axis="y")
 
 
 def _criterion_name(fitted: Fitted, parameter: str, given: str | None) -> str:

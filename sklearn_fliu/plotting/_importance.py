@@ -15,7 +15,8 @@ _BARS = {"alone": "score alone", "needed": "score lost without it"}
 class ImportanceDisplay:
     """Two bars for each window, over the mean curve. The lines are two standard errors.
 
-    Each curve has one axes, and any covariates one more.
+    Each curve has one axes, and any covariates one more. With one window for each curve,
+    they all share one bar chart.
 
     Parameters
     ----------
@@ -94,6 +95,9 @@ class ImportanceDisplay:
         """
         table, curves = self.result.table, self.result.mean_curves
         covariates = table[table["start"].isna()]
+        is_one_each = len(table) - len(covariates) == len(curves)
+        if is_one_each and (ax is None or np.size(ax) == 1):
+            curves, covariates = {}, table
         has_covariates = len(covariates) > 0 and (ax is None or np.size(ax) > len(curves))
         axes = get_axes(ax, len(curves) + has_covariates)
         for panel, (name, (argument, t, mean)) in zip(axes, curves.items(), strict=False):
@@ -118,8 +122,10 @@ class ImportanceDisplay:
         if has_covariates:
             places = np.arange(len(covariates))
             self._draw_bars(axes[-1], places - 0.5, np.ones(len(places)), covariates)
-            axes[-1].set_xticks(places, list(map(literal, covariates["predictor"])))
-            axes[-1].set_title("covariates")
+            names = list(map(literal, covariates["predictor"]))
+            slant = {"rotation": 40, "ha": "right"} if len("".join(names)) > 45 else {}
+            axes[-1].set_xticks(places, names, **slant)
+            axes[-1].set_title("covariates" if curves else "")
         legend_above(axes[0])
         self.ax_, self.figure_ = axes if len(axes) > 1 else axes[0], axes[0].figure
         return self

@@ -26,6 +26,7 @@ _MAX_NAMED = 8
 _OTHER_TESTS = {
     "leverage": ("high leverage", "s", "C1"),
     "class_distance": ("of no known class", "D", "C4"),
+    "flat": ("flat curve", "v", "C5"),
     "covariate": ("covariate out of range", "^", "C2"),
 }
 
@@ -225,5 +226,5 @@ def _label_log_axis(axis: Any) -> None:
         axis.set_major_locator(ticker.MaxNLocator(4))
     else:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.3 else (1,)))
-    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())

@@ -9,9 +9,17 @@ from .._checks import position_of_target
 from .._inference.diagnostics import risk_curve
 from .._inference.models import unwrap_regressor
 from .._numerics.linalg import Array
-from ._common import add_model, get_axes, legend_above, name_artists
+from ._common import Drawn, add_model, get_axes, legend_above, name_artists
 
-_STYLES = ("-", "--", "-.", "-", ":")
+_STYLES = {
+    "risk": "-",
+    "variance": "--",
+    "squared bias": "-.",
+    "chosen d": "-",
+    "best d": ":",
+}
+# Risks that differ by more than this factor are drawn on a log axis.
+_LOG_FROM = 50.0
 
 
 class RiskDisplay:
@@ -69,7 +77,7 @@ class RiskDisplay:
         ----------
         estimator : regressor or Pipeline
         values : array-like, optional
-            The values of d; by default those around the least risk.
+            The values of d; by default from 0 to 1, and on to the chosen d.
         coef, sigma2 : optional
             As for `risk_curve`.
         target : str or int, optional
@@ -87,12 +95,10 @@ class RiskDisplay:
         risk, chosen = risk_curve(estimator, coef, sigma2), fitted.estimates[j].d
         d_opt = float(np.ravel(risk.d_opt)[j])
         if values is None:
-            # Out to where the risk has doubled; d = 1 may be far beyond any detail.
-            least, next_to = np.reshape(risk([d_opt, d_opt + 1]), (2, -1))[:, j]
-            reach = np.sqrt(least / (next_to - least)) if next_to > 2 * least else 1.0
-            values = np.linspace(
-                min(d_opt - reach, chosen), max(d_opt + reach, chosen), 201
-            )
+            # The risk may grow by powers of ten, so the steps are finer near its least.
+            low, high = min(0, chosen), max(1, chosen)
+            near = d_opt + np.outer([-1, 1], np.logspace(-8, 0, 81))
+            values = np.union1d(np.linspace(low, high, 201), np.clip(near, low, high))
         d = np.asarray(values, dtype=float)
         variance, bias = (
             part(d).reshape(len(d), -1)[:, j] for part in (risk.variance, risk.bias)
@@ -124,14 +130,37 @@ class RiskDisplay:
             self.d_opt, color="k", linestyle=":", label=f"best d = {self.d_opt:.3g}"
         )
         models = add_model(ax, self.name, *self.lines_, chosen, best)
-        # Several models each get a colour, and their lines each a style.
-        for number, model in enumerate(models if len(models) > 1 else ()):
-            name_artists(model)
-            alphas = (1, 1, 1, 0.4, 1)
-            for line, style, alpha in zip(model.artists, _STYLES, alphas, strict=True):
-                line.set(color=f"C{number}", linestyle=style, alpha=alpha)
+        handles = _restyled(models) if len(models) > 1 else []
+        risks = np.concatenate([model.artists[0].get_ydata() for model in models])
+        if risks.max() > _LOG_FROM * risks.min() > 0:
+            ax.set(yscale="log", ylim=(risks.min() / 10, 2 * risks.max()))
+        low, high = min(self.d.min(), 0), max(self.d.max(), 1)
+        if (self.d.min(), self.d.max()) == (
+            low,
+            high,
+        ):  # a best d far outside must not widen it
+            ax.set_xlim(low - 0.03 * (high - low), high + 0.03 * (high - low))
         ax.set(xlabel="d", ylabel="mean squared error of b")
         ax.locator_params(axis="x", nbins=5)
-        legend_above(ax)
+        legend_above(ax, handles=handles)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def _restyled(models: list[Drawn]) -> list[Any]:
+    """Give each model a colour and each part a style, and return one key for each."""
+    from matplotlib.lines import Line2D
+
+    looks = [
+        {"linestyle": style, "linewidth": 2.5 if part == "risk" else 1}
+        for part, style in _STYLES.items()
+    ]
+    for number, model in enumerate(models):
+        name_artists(model)
+        for line, look in zip(model.artists, looks, strict=True):
+            line.set(color=f"C{number}", **look)
+    keys = [
+        Line2D([], [], color="0.3", label=part, **look)
+        for part, look in zip(_STYLES, looks, strict=True)
+    ]
+    return [model.artists[0] for model in models] + keys[1:]

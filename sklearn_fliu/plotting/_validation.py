@@ -8,7 +8,15 @@ from sklearn.metrics import ConfusionMatrixDisplay, PredictionErrorDisplay
 
 from .._cross_validation.report import Validation
 from .._cross_validation.validate import validate
-from ._common import add_image, add_model, get_axes, legend_above, literal, models_on
+from ._common import (
+    add_image,
+    add_model,
+    get_axes,
+    legend_above,
+    literal,
+    models_on,
+    square_unless_shared,
+)
 
 _MARKERS, _DIAGONAL = "o^sDv", "1:1"
 
@@ -155,9 +163,9 @@ class ValidationDisplay:
             ends = [*reach, *ax.get_xlim()]
             limits = min(ends), max(ends)
             display.line_.set_data(limits, limits)
-            ax.set_aspect("equal", adjustable="box")
             ax.set(xlim=limits, ylim=limits)
             legend_above(ax, handles=[model.artists[0] for model in models])
+        square_unless_shared(ax)
         display.line_.set_gid(_DIAGONAL)
         return display
 
@@ -177,7 +185,13 @@ class ValidationDisplay:
             colorbar=len(classes) > 20,
             ax=ax,
         )
-        title = f"{scores['accuracy']:.1%} right, on {scores['n_samples']:.0f} samples"
+        counted = f"{scores['n_samples']:.0f} samples"
+        if (
+            len(table) > scores["n_samples"]
+        ):  # the cells count replicates, or repeated folds
+            cells = "rows" if len(table) == self.result.n_rows else "predictions"
+            counted = f"{len(table)} {cells} of {counted}"
+        title = f"{scores['accuracy']:.1%} right, on {counted}"
         ax.set(
             xlabel="predicted class",
             ylabel="true class",

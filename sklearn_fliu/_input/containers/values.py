@@ -83,6 +83,19 @@ def frame_values(frame: pd.DataFrame, what: str = "X") -> Array:
     return np.array(columns).T.reshape(frame.shape)
 
 
+def with_object_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    """Give floats to the columns of objects or text that `frame_values` reads as numbers."""
+    others = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind in "OSUT"]
+    numbers = {j: _column_values(frame.iloc[:, j]) for j in others}
+    if all(values is None for values in numbers.values()):
+        return frame
+    columns = [
+        column if (values := numbers.get(j)) is None else pd.Series(values, frame.index)
+        for j, (_, column) in enumerate(frame.items())
+    ]
+    return pd.concat(columns, axis=1).set_axis(frame.columns, axis=1)
+
+
 def _column_values(column: pd.Series) -> Array | None:
     if column.dtype.kind in "cmM" or is_category(column.dtype):
         return None
