@@ -14,10 +14,11 @@ import pandas as pd
 from ._checks import check_size, held_warnings, naming_rows, warn
 from ._estimator import Solution
 from ._inference.models import our_parts
+from ._input.containers.factors import is_text
 from ._input.containers.mistakes import warn_of_row_order
 from ._input.containers.source import Source
 from ._input.containers.targets import require_y
-from ._input.containers.values import as_pandas, is_dask_frame
+from ._input.containers.values import as_pandas, is_dask_frame, warn_of_lazy_order
 from ._input.reading.state import Reading, merge_readings
 from ._model.training import Known
 from ._transformers import BasisTransformer
@@ -120,10 +121,14 @@ def fit_distributed(model: Any, X: Any, y: Any, sample_weight: Any = None) -> An
     steps.estimator._check_takes_chunks()
     if steps.transformer is None and hasattr(X, "chunks") and np.ndim(X) == 2:
         check_size(*np.shape(X))
+    if is_dask_frame(X) and X.ndim == 2:
+        X = _with_all_levels(X, getattr(steps.transformer, "covariates", None) or ())
     data = [a for a in (X, y, sample_weight) if a is not None]
+    warn_of_lazy_order(*(a for a in data if not dask.is_dask_collection(a)))
     data = [a if dask.is_dask_collection(a) else as_pandas(a) for a in data]
     if isinstance(data[0], pd.DataFrame | pd.Series):
         warn_of_row_order(data[0].index, y)
+        warn_of_row_order(data[0].index, sample_weight, "sample_weight")
     blocks = dict(enumerate(_row_blocks(data)))
 
     # The first chunk with any weight settles how to read the others. A transformer sees no
@@ -167,6 +172,27 @@ def _steps_of(model: Any) -> _Steps:
             "the regressor. Apply other steps to the Dask array first."
         )
     return _Steps(transformer, parts.estimator, not parts.is_frozen(transformer))
+
+
+def _with_all_levels(X: Any, covariates: Sequence[Any]) -> Any:
+    """Give each category, and each covariate that is text, the levels of all the chunks."""
+    import dask
+
+    names = [
+        name
+        for name, dtype in X.dtypes.items()
+        if (isinstance(dtype, pd.CategoricalDtype) and not X[name].cat.known)
+        or (name in covariates and dtype.kind in "OU" and dtype != "category")
+    ]
+    found = dask.compute(
+        *(X[name].dropna().astype(object).drop_duplicates() for name in names)
+    )
+    levels = {
+        name: pd.CategoricalDtype(pd.Categorical(values.tolist()).categories)
+        for name, values in zip(names, found, strict=True)
+        if X.dtypes[name] == "category" or is_text(values)
+    }
+    return X.astype(levels) if levels else X
 
 
 def _row_blocks(data: list[Any]) -> list[tuple[Any, ...]]:
@@ -271,9 +297,7 @@ def _transformed(steps: _Steps, X: Any) -> tuple[Any, Reading | None]:
     transformer = steps.transformer
     if not steps.fits_transformer:
         return X if transformer is None else transformer.transform(X), None
-    if steps.awaits_basis:
-        return transformer.fit_transform(X), transformer._encoder.reading
-    encoder, scores = transformer._fit_more(X)
+    encoder, scores = transformer._fit_chunk(X)
     return scores, encoder.reading
 
 

@@ -62,7 +62,8 @@ class Estimator(BaseEstimator):
     def _encoder(self) -> Encoder:
         attributes = {name: vars(self)[name] for name in _OF_ENCODER if name in vars(self)}
         check = partial(validate_data, self, reset=False, skip_check_array=True)
-        return Encoder(self._state["reading"], attributes, type(self).__name__, check)
+        reading, feeds_a_model = self._state["reading"], hasattr(self, "transform")
+        return Encoder(reading, attributes, type(self).__name__, check, feeds_a_model)
 
     def _uses_groups(self) -> bool:
         """Tell whether `groups` would have a part in the tuning."""

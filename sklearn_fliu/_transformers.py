@@ -18,6 +18,7 @@ from ._input.containers.labels import label_text
 from ._input.containers.mistakes import IdWarning, warn_of_row_order
 from ._input.containers.source import ABOUT_IDS, HAS_FILLED_GAPS, LEVELS, Source
 from ._input.containers.targets import check_same_rows
+from ._input.containers.values import warn_of_lazy_order
 from ._input.reading.curves import basis_of
 from ._input.reading.encoder import Encoded, Encoder
 from ._input.reading.functions import to_basis, to_fdata
@@ -164,6 +165,7 @@ class BasisTransformer(TransformerMixin, Estimator):
 
     def _fit(self, X: Any, y: Any) -> Encoded:
         settings = BasisSettings(self._kind, **self._basis_parameters())
+        warn_of_lazy_order(X, y)  # the next step computes y
         source, y = Source.with_response(X, y)
         if isinstance(source.index, pd.RangeIndex):  # the estimator sees the others
             warn_of_row_order(source.index, y)
@@ -175,9 +177,17 @@ class BasisTransformer(TransformerMixin, Estimator):
         self._commit(encoder, Solution({}, {}))
         return encoded
 
-    def _fit_more(self, X: Any) -> tuple[Encoder, pd.DataFrame]:
-        """Return what one more chunk of training rows shows, and its scores."""
-        encoder, encoded = self._encoder.learn_more(self._encoder.identify(X), None)
+    def _fit_chunk(self, X: Any) -> tuple[Encoder, pd.DataFrame]:
+        """Return what a chunk of training rows shows, and its scores.
+
+        Missing covariates stay missing, since only all the chunks tell their mean.
+        """
+        if hasattr(self, "_state"):
+            encoder, encoded = self._encoder.learn_more(self._encoder.identify(X), None)
+        else:
+            encoded, encoder = self._fit(X, None), self._encoder
+        for column, rows in (encoded.filled or {}).items():
+            encoded.matrix[rows, column] = np.nan
         return encoder, self._frame(encoded)
 
     def _migrate(self, attributes: dict[str, Any], version: int) -> None:

@@ -217,7 +217,7 @@ def _tried(model: Any, study: Study, train: Array, test: Array) -> HeldOut | str
 def _losses(
     study: Study, tested: Array, held_out: dict[Any, HeldOut], families: list[Any]
 ) -> tuple[str, dict[Any, Array]]:
-    """Return the name of the loss, and each model's on each row, summed over its columns."""
+    """Return the name of the loss, and each model's on each row."""
     Y = study.rows.Y[tested]
     if study.classes is not None:
         if any(each.probabilities is None for each in held_out.values()):

@@ -12,7 +12,13 @@ from .._checks import held_warnings, is_count, naming_rows, require, warn
 from .._input.containers.mistakes import warn_of_row_order
 from .._input.containers.source import Source
 from .._input.containers.targets import read_labels, read_targets, target_names
-from .._input.containers.values import as_pandas, computed, is_xarray, with_object_numbers
+from .._input.containers.values import (
+    as_pandas,
+    computed,
+    computed_together,
+    is_xarray,
+    with_object_numbers,
+)
 from .._input.reading.responses import learn_response
 from .._input.splits import splitter_of
 from .._input.training import RowOptions, training_rows
@@ -71,7 +77,7 @@ class Study:
 
 def read_study(model: Any, X: Any, y: Any, groups: Any) -> Study:
     """Read y as this kind of model does, and find the samples and the groups."""
-    X, y = computed(X), computed(y)
+    X, y, groups = map(computed, computed_together(X, y, groups))
     source, y = Source.with_response(X, y)
     if source.kind == "xarray":
         X = source.data
@@ -95,6 +101,7 @@ def read_study(model: Any, X: Any, y: Any, groups: Any) -> Study:
             Y = read_targets(y, shape, allow_gaps=True).reshape(shape[0], -1)
             labels = target_names(y) or list(range(Y.shape[1]))
         warn_of_row_order(source.index, y)
+        warn_of_row_order(source.row_ids(y), groups, "groups")
         Z, layout = _scores(source, len(Y))
         options = RowOptions(True, True, is_discrete=classes is not None)
         rows = training_rows(Z, Y, None, layout, options, groups)

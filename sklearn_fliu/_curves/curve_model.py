@@ -57,6 +57,8 @@ class CurveModel(TypedDict):
         What damps the noisy points. The loadings are orthonormal once multiplied by it.
     spread : ndarray or None
         The standard deviation of a new curve's residual at each point, if that is known.
+    least_spread : float
+        The least standard deviation along a curve; 0 if that is not known.
     """
 
     n: int
@@ -71,6 +73,7 @@ class CurveModel(TypedDict):
     reach: float
     gains: Array | float
     spread: Array | None
+    least_spread: float
 
 
 def learn_curve_model(
@@ -80,11 +83,20 @@ def learn_curve_model(
 
     Without `points`, it only tells outliers.
     """
+    rows = components.mean + np.vstack([components.rows, components.others])
+    model = _learn_with_gains(components, rows, measured, points)
+    with np.errstate(all="ignore"):
+        model["least_spread"] = float(rows.std(axis=1).min(initial=np.inf))
+    return model
+
+
+def _learn_with_gains(
+    components: Components, rows: Array, measured: Array, points: Array | None
+) -> CurveModel:
     gains = _noise_gains(components.rows)
     # The straight lines across gaps would make all else look noisy.
     if (gains == 1).all() or np.isfinite(measured).mean() < 0.95:
         return _learn_with_gaps(components, measured, points)
-    rows = components.mean + np.vstack([components.rows, components.others])
     model = _learn_with_gaps(decompose(rows * gains), measured * gains, points)
     model["mean"] /= gains
     model["loadings"] /= gains
@@ -196,6 +208,7 @@ def _learn(
         reach=reach,
         gains=1.0,
         spread=None,
+        least_spread=0.0,
     )
     if not is_evaluated or not len(squares):
         return model
@@ -291,6 +304,7 @@ def merge_curve_models(first: CurveModel, second: CurveModel) -> CurveModel:
     )
     return lead | {
         "n": n,
+        "least_spread": min(first["least_spread"], second["least_spread"]),
         "mean": first["mean"] + share * apart,
         "loadings": loadings[:k] / lead["gains"],
         "variances": s[:k] ** 2 / (n - 1),

@@ -52,13 +52,17 @@ class Pooling:
     to_points: Any
 
     @classmethod
-    def of(cls, points: Array, seen: Array) -> "Pooling":
-        """Space the nodes halfway between evenly in time and evenly in visits."""
+    def of(cls, points: Array, seen: Array, per_node: int = 0) -> "Pooling":
+        """Space the nodes halfway between evenly in time and evenly in visits.
+
+        Each has `per_node` visits or more, if there are enough.
+        """
         counts = seen.sum(axis=0)
         order = np.argsort(points)
         order = order[counts[order] > 0]
         t, counts = points[order], counts[order]
-        size = int(np.clip(counts.sum() // _VISITS_PER_NODE, _MIN_NODES, _MAX_NODES))
+        size = counts.sum() // max(per_node, _VISITS_PER_NODE)
+        size = int(np.clip(size, _MIN_NODES, _MAX_NODES))
         if len(t) > size:
             ranks = np.cumsum(counts) - counts / 2
             scale = (ranks - ranks[0]) / np.ptp(ranks) + (t - t[0]) / np.ptp(t)

@@ -46,6 +46,10 @@ class Clusters:
         """Return a factor of the covariance of this form along the curve (CR3)."""
         return form @ self.moves * np.sqrt(1 - 1 / len(self.scores))
 
+    def sandwich_factor(self, form: Array) -> Array:
+        """Return the same without the jackknife's allowance for leverage (CR0)."""
+        return form @ self.scores
+
     def sandwich(self, forms: Array) -> Array:
         """Return the standard errors by which the bootstrap studentises (CR0)."""
         return np.linalg.norm(forms @ self.scores, axis=0)

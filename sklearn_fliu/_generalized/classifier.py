@@ -222,7 +222,8 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
     def _summarise_chunk(self, training: Training) -> ClassChunk:
         rows = training.rows
         totals = rows.weights @ rows.Y * rows.class_weights
-        return ClassChunk(training.known.labels, totals, RowSummary.of(rows), thinned(rows))
+        summary = training.noting_gaps(RowSummary.of(rows))
+        return ClassChunk(training.known.labels, totals, summary, thinned(rows))
 
     def _solve_chunks(
         self, settings: Settings, known: Known, chunk: ClassChunk
@@ -242,6 +243,7 @@ class FunctionalLiuClassifier(Classifier, GeneralizedModel):
         *_, summary, rows = chunk.with_classes(chunk.classes[is_present])
         rows = replace(rows, class_weights=class_weights[is_present]).sorted()
         known = known._replace(labels=chunk.classes)
+        summary = known.filled(summary)._replace(unfilled=None)
         return self._solve_summary(
             settings, known, summary, rows, is_present, is_whole=False
         )

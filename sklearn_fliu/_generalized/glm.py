@@ -14,6 +14,7 @@ from .._checks import is_one_of, require
 from .._docstrings import documented
 from .._estimator import Solution
 from .._input.containers.targets import read_one_target, read_weights
+from .._input.containers.values import computed_together
 from .._input.training import RowOptions
 from .._model.dominant_rows import warn_of_dominant_row
 from .._model.fitted import Fitted, with_aic
@@ -154,6 +155,7 @@ class FunctionalLiuGLM(RegressorMixin, GeneralizedModel):
         -------
         score : float
         """
+        X, y, sample_weight = computed_together(X, y, sample_weight)
         eta = self._new_rows(self._identify(X)) @ self.coef_[:, None] + self.intercept_
         self._check_order(X, y)
         Y, weights = (

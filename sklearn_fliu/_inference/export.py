@@ -7,9 +7,11 @@ import pandas as pd
 
 from .._bases.projector import projector_for
 from .._checks import listed, warn
+from .._curves.curve_model import gap_filler
+from .._curves.forms import Names, Sampled
 from .._input.containers.tables import labelled_index
-from .._input.reading.curves import basis_of
-from .._input.reading.state import Reading, recall_format
+from .._input.reading.curves import basis_of, measured_values
+from .._input.reading.state import CurveState, Reading, recall_format
 from .._numerics.linalg import Array
 from .._wrappers.branches import Branch, affine_map, find_branches
 from .._wrappers.parts import Columns, side_by_side
@@ -83,6 +85,7 @@ def grid_coefficients(model: Any) -> tuple[pd.Series | pd.DataFrame, float | Arr
         part, shift = _before_reader(
             branch, _at_reader(branch, branch.matrix @ coef, len(branches) > 1)
         )
+        shift = shift + _shift_of_unmeasured(branch, branch.matrix @ coef)
         parts.append(part)
         intercept = intercept + shift
     weights = parts[0] if len(parts) == 1 else _joined(parts)
@@ -133,6 +136,7 @@ def _at_reader(branch: Branch, coef: Array, is_one_of_many: bool) -> pd.DataFram
         return pd.DataFrame(coef, reading["labels"] and _index(reading, reading["labels"]))
 
     blocks, scalars = _point_weights(reading, coef)
+    blocks = list(map(_without_unmeasured, blocks, reading["curves"]))
     form, states = recall_format(reading), reading["curves"]
     header, covariates = form.header, pd.DataFrame(scalars, reading["scalars"])
     # Each factor's reference level joins the others, with the weight 0.
@@ -161,6 +165,36 @@ def _at_reader(branch: Branch, coef: Array, is_one_of_many: bool) -> pd.DataFram
             names=["predictor", "t"],
         )
     return pd.DataFrame(np.vstack([*blocks, scalars]), index)
+
+
+def _filling(state: CurveState) -> tuple[Array, Array]:
+    """Return A and c, where `values @ A + c` fills the points that training never had."""
+    grid, is_empty = np.asarray(state["place"]["grid"]), np.asarray(state["unmeasured"])
+    if filler := gap_filler(state["profile"], grid):
+        return filler.affine(is_empty)
+    probes = np.where(is_empty, np.nan, np.eye(len(grid)))
+    curves = Sampled(Names(), state["place"]["domain"], grid, probes)
+    return measured_values(curves, state, grid)[:, is_empty], np.zeros(is_empty.sum())
+
+
+def _without_unmeasured(weights: Array, state: CurveState) -> Array:
+    """Hand the weights of those points on to the points that fill them."""
+    if (is_empty := state["unmeasured"]) is None:
+        return weights
+    return (weights + _filling(state)[0] @ weights[is_empty]) * ~is_empty[:, None]
+
+
+def _shift_of_unmeasured(branch: Branch, coef: Array) -> Array | float:
+    """Return what that adds to the intercept."""
+    if branch.reader is None or not branch.reader._encoder.reads_curves:
+        return 0.0
+    reading = branch.reader._encoder.reading
+    pairs = zip(_point_weights(reading, coef)[0], reading["curves"], strict=True)
+    return sum(
+        _filling(state)[1] @ weights[state["unmeasured"]]
+        for weights, state in pairs
+        if state["unmeasured"] is not None
+    )
 
 
 def _index(reading: Reading, labels: list[Any]) -> pd.Index:

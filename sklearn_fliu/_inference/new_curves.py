@@ -14,6 +14,7 @@ from .._curves.control_limits import limits
 from .._curves.curve_model import MIN_ROWS, CurveModel, less_multiple_of, t2_and_q
 from .._curves.forms import ranks
 from .._generalized.class_inference import FittedClasses
+from .._input.reading.absent_curves import with_stand_ins
 from .._input.reading.curves import basis_of, measured_values
 from .._input.reading.new_data import profile_points
 from .._input.reading.state import CurveState
@@ -62,6 +63,16 @@ class NewCurves(NamedTuple):
                 found = np.where(is_better, freed, found)
                 values = np.where(is_better[:, None], moved, values)
         return values, found
+
+
+def curve_names(fitted: Fitted, predictors: list[NewCurves]) -> list[str]:
+    """Return a name for each that no other has."""
+    names = [curves.name for curves in predictors]
+    if len(fitted.layout.curves) == len(predictors):  # whose names tell the branches apart
+        return list(fitted.layout.curves)
+    if len(set(names)) < len(names):
+        return [f"{name}{j}" for j, name in enumerate(names)]
+    return names
 
 
 def new_curves(model: Any, X: Any) -> list[NewCurves]:
@@ -119,8 +130,11 @@ def _of_branch(branch: Branch, X: Any, class_means: list[Array]) -> Iterator[New
         yield NewCurves(profile, values, "X", "", labels, class_means)
         return
     source = encoder.without_subjects(source)[0]
-    blocks, placed = encoder.layout.curves.items(), encoder.place(source).curves
-    for curves, state, (name, block) in zip(placed, reading["curves"], blocks, strict=True):
+    blocks, placed = encoder.layout.curves.items(), encoder.place(source)
+    placed = with_stand_ins(reading, placed)[0]
+    for curves, state, (name, block) in zip(
+        placed.curves, reading["curves"], blocks, strict=True
+    ):
         profile = _usable(state["profile"], False)
         points = np.asarray(profile_points(state))
         check_values(curves)

@@ -15,8 +15,12 @@ from .._input.reading.training_points import calendar_of, to_dates
 from .._model.fitted import Fitted
 from .._numerics.linalg import Array
 from .models import fitted_estimator, labels_of_rows, linear_fit
-from .new_curves import NewCurves, new_curves
+from .new_curves import NewCurves, curve_names, new_curves
 from .steps import estimator_input, read_rows
+
+# A curve is flat if its standard deviation is below this share of the least in training. A
+# larger share would flag quiet but sound curves too.
+_FLAT = 0.1
 
 
 def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
@@ -46,11 +50,13 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
         fit's value over that of the noise, large for a curve that is odd in the directions
         that the model uses. For a classifier, `class_distance` is the distance to the
         nearest class, large for a curve of none of them. If the model has covariates,
-        `covariate` names any that lie far outside their training range. `is_outlier` tells
-        whether any test flags the row, and `flagged_by` names those that do. The limits
-        are in ``scores.attrs["limits"]``. For a regressor of numbers, `is_out_of_range`
-        tells whether a prediction lies outside the range of the training y. It does not
-        count toward `is_outlier`, and a model from before release 0.5.0 lacks it.
+        `covariate` names any that lie far outside their training range. The test "flat"
+        flags a curve that varies far less than any in training. `is_outlier` tells whether
+        any test flags the row, and `flagged_by` names those that do. With several curves,
+        `worst_curve` is the one that adds most to a row's flag. The limits are in
+        ``scores.attrs["limits"]``. For a regressor of numbers, `is_out_of_range` tells
+        whether a prediction lies outside the range of the training y. It does not count
+        toward `is_outlier`, and a model from before release 0.5.0 lacks it.
 
     See Also
     --------
@@ -90,16 +96,36 @@ def outlier_scores(model: Any, X: Any, level: float = 0.95) -> pd.DataFrame:
         )
         table["covariate"] = _names_of_flags(far)
         flags["covariate"] = far.any(axis=1)
+    is_flat = np.array([_are_flat(curves, fitted) for curves in predictors])
+    flags["flat"] = is_flat.any(axis=0)
     table["is_outlier"] = flags.any(axis=1)
     if of_model:
         table = table.assign(**{name: found[name][0] for name in of_model})
         table["flagged_by"] = _names_of_flags(flags)
     if (is_out_of_range := _are_out_of_range(model, X)) is not None:
         table["is_out_of_range"] = is_out_of_range
+    if len(predictors) > 1:
+        of_curves = _level_of_curves(fitted, level, len(predictors))
+        multiples = np.array([c.evaluated(of_curves)[1].max(axis=0) for c in predictors])
+        worst = np.where(is_flat, np.inf, multiples).argmax(axis=0)
+        names = np.array(curve_names(fitted, predictors), dtype=object)
+        table["worst_curve"] = np.where(table["is_outlier"], names[worst], "")
     if index is not None and len(index) == len(table):
         table.index = index
     table.attrs["limits"] = {name: float(limit) for name, (_, limit) in found.items()}
     return table
+
+
+def _are_flat(curves: NewCurves, fitted: Fitted) -> Array:
+    """Flag the curves that vary far less than any in training, as a stuck sensor's do."""
+    least = curves.profile["least_spread"]
+    # A flat training curve has a spread of rounding error, and covariates are no curve.
+    if (
+        fitted.layout.has_only_covariates
+        or least <= 1e-9 * np.abs(curves.profile["mean"]).max()
+    ):
+        return np.zeros(len(curves.values), dtype=bool)
+    return curves.values.std(axis=1) < _FLAT * least
 
 
 def _names_of_flags(flags: pd.DataFrame) -> list[str]:
@@ -220,11 +246,7 @@ class Residuals(NamedTuple):
 def residuals_by_curve(model: Any, X: Any, level: float = 0.95) -> dict[str, Residuals]:
     """Return the residuals behind each curve's Q at this level, by the curve's name."""
     fitted, predictors = linear_fit(model), new_curves(model, X)
-    names = [curves.name for curves in predictors]
-    if len(fitted.layout.curves) == len(predictors):  # whose names tell the branches apart
-        names = list(fitted.layout.curves)
-    elif len(set(names)) < len(names):
-        names = [f"{name}{j}" for j, name in enumerate(names)]
+    names = curve_names(fitted, predictors)
     level = _level_of_curves(fitted, level, len(predictors))
     index = labels_of_rows(model, X)
     result = {}

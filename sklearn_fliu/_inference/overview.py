@@ -115,7 +115,7 @@ def _step_that_saw_y(steps: list[Any], frozen: list[Any]) -> Any:
 
 
 def _may_see_y(step: Any) -> bool:
-    """Only scikit-learn's steps are sure to say so. Another's may, if it learns anything."""
+    """Only scikit-learn's steps say so. Any other may, if it learns anything."""
     if isinstance(step, Estimator):
         return False
     if hasattr(step, "fit_resample"):

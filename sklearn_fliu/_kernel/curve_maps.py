@@ -75,13 +75,23 @@ class Features(FeatureMap):
         return points
 
 
+def _over_spread(features: Array, values: Array, size: float) -> Array:
+    """Divide by each curve's standard deviation, or give 0 where that is rounding error.
+
+    The values were rebuilt from their departures from training curves of this `size`.
+    """
+    spread = values.std(axis=1, keepdims=True)
+    rounding = 1e-10 * np.maximum(np.abs(values).max(axis=1, keepdims=True), size)
+    return ratio(features, spread * (spread > rounding), 0.0)
+
+
 class NormalisedSlope(Features):
     """The slopes after the standard normal variate. Only older pickles have it."""
 
     words = "the slope, with each curve scaled to the same spread"
 
     def features(self, learnt: Any, values: Array) -> Array:
-        return ratio(np.diff(values), values.std(axis=1, keepdims=True), 0.0)
+        return _over_spread(np.diff(values), values, 0.0)
 
 
 class Derivative(Features):
@@ -93,11 +103,15 @@ class Derivative(Features):
     def __init__(self, words: str, order: int, *, is_standardised: bool = True) -> None:
         self.words, self.order, self.is_standardised = words, order, is_standardised
 
+    def learn_curve(self, values: Array) -> tuple[Any, Array]:
+        size = float(np.abs(values).max())
+        return size, self.features(size, values)
+
     def features(self, learnt: Any, values: Array) -> Array:
         from scipy.signal import savgol_filter
 
         derivative = savgol_filter(values, self.least_points, 2, self.order)
-        return ratio(derivative, values.std(axis=1, keepdims=True), 0.0)
+        return _over_spread(derivative, values, learnt or 0.0)
 
 
 class Quantiles(Features):

@@ -12,6 +12,7 @@ from .._bases.feature_names import Layout
 from .._checks import is_number, is_one_of, listed, named_rows, require, warn
 from .._input.containers.mistakes import warn_of_lookalikes
 from .._input.containers.targets import label_values, read_labels
+from .._input.containers.values import computed_together
 from .._input.training import RowOptions, training_rows
 from .._numerics.linalg import Array, ratio
 from .._rows.suspect_rows import made_rows, outlying_curves
@@ -90,6 +91,7 @@ class Classifier(ClassifierMixin, Model):
         -------
         score : float
         """
+        X, y, sample_weight = computed_together(X, y, sample_weight)
         accuracy = super().score(X, label_values(y), sample_weight)
         self._check_order(X, y)
         return accuracy

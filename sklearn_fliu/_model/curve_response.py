@@ -14,6 +14,7 @@ from .._bases.projector import interpolation
 from .._checks import position_of_target
 from .._curves.sparse_curves import is_sparse, mean_curve
 from .._input.containers.targets import read_weights
+from .._input.containers.values import computed_together
 from .._input.reading.responses import (
     column_labels,
     learn_response,
@@ -103,6 +104,7 @@ class CurveRegressor(RegressorMixin, LinearModel):
         -------
         score : float
         """
+        X, y, sample_weight = computed_together(X, y, sample_weight)
         predicted = self._values(self._new_rows(self._identify(X)))
         form = self._state["response"]
         self._check_order(X, y)

@@ -18,6 +18,7 @@ from .._estimator import Estimator, Solution
 from .._input.containers.mistakes import warn_of_row_order
 from .._input.containers.source import Source
 from .._input.containers.targets import read_weights, response_name
+from .._input.containers.values import computed_together
 from .._input.reading.curves import GapVariance
 from .._input.reading.encoder import Encoded, Encoder, Smoothing
 from .._input.reading.matrices import check_columns
@@ -108,6 +109,7 @@ class Model(Estimator):
         self : object
         """
         settings = self._settings()
+        X, y, sample_weight, groups = computed_together(X, y, sample_weight, groups)
         source, y = Source.with_response(X, y)
         with naming_rows(source.row_ids(y)), threads_for(source.shape[0]):
             training = self._read_training(settings, source, y, sample_weight, groups)
@@ -133,7 +135,8 @@ class Model(Estimator):
         encoder, encoded = encode(weights)
         targets = self._read_targets(y, source.shape, earlier)
         _check_order(encoder, source, y)
-
+        warn_of_row_order(source.row_ids(y), sample_weight, "sample_weight")
+        warn_of_row_order(source.row_ids(y), groups, "groups")
         screened = self._screen(
             settings, encoder.layout, encoded.matrix, targets, weights, is_chunk=is_chunk
         )
@@ -360,10 +363,12 @@ def _warn_of_codes_in_y(rows: TrainingRows, labels: Any) -> None:
     if rows.are_classes:
         return
     if not isinstance(labels, list):  # one number, or a curve
-        warn_of_code("y", rows.Y, positions=rows.positions)
+        warn_of_code("y", rows.Y, positions=rows.positions, least_count=2)
         return
     for j, name in enumerate(labels):
-        warn_of_code(f"y, in {name!r},", rows.Y[:, [j]], positions=rows.positions)
+        warn_of_code(
+            f"y, in {name!r},", rows.Y[:, [j]], positions=rows.positions, least_count=2
+        )
 
 
 def _smoothing(settings: Settings) -> Smoothing:

@@ -54,6 +54,8 @@ class LinearState(ModelState):
         None for a model of release 0.3.0 or earlier.
     log_weights : float or None
         The sum of the logs of the rows' weights; None before release 0.6.0.
+    unfilled : dict or None
+        As in `RowSummary`.
     random : list of RandomEffects
         Those of each target; empty without random effects.
     """
@@ -76,6 +78,7 @@ class LinearState(ModelState):
     fit: dict[str, float]
     evidence: HeldOutStatistics | None
     log_weights: float | None
+    unfilled: dict[str, Any] | None
     random: list[RandomEffects]
 
 
@@ -105,5 +108,6 @@ def start_state(
         fit={},
         evidence=None,
         log_weights=None,
+        unfilled=None,
         random=[],
     )

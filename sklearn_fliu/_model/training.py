@@ -6,11 +6,13 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
+from .._input.reading.covariates import Covariate
 from .._input.reading.encoder import Encoded, Encoder
 from .._input.reading.state import merge_readings
 from .._input.training import RowOptions
 from .._numerics.linalg import Array
 from .._outliers.groups import group_widening
+from .._rows.summaries import RowSummary
 from .._rows.training_rows import TrainingRows
 from .._version import __version__
 
@@ -97,6 +99,15 @@ class Known(NamedTuple):
         reading = merge_readings(self.encoder.reading, other.encoder.reading)
         return Known(replace(self.encoder, reading=reading), self.labels, record, True)
 
+    def filled(self, summary: RowSummary) -> RowSummary:
+        """Put the means of all the chunks into the gaps of the covariates."""
+        layout, described = self.encoder.layout, self.encoder.reading["covariates"]
+        means = {
+            j: Covariate(*described[j]).mean if j in described else 0.0
+            for j in layout.scalars.values()
+        }
+        return summary.filled_with(layout.n_features, means)
+
 
 class Training(NamedTuple):
     """The training data, once read.
@@ -118,6 +129,11 @@ class Training(NamedTuple):
     rows: TrainingRows
     options: RowOptions
     build_rows: Callable[[RowOptions], TrainingRows]
+
+    def noting_gaps(self, summary: RowSummary) -> RowSummary:
+        """Have a chunk's summary record where covariates were filled in."""
+        covariates = list(self.known.encoder.layout.scalars.values())
+        return summary.noting_gaps(self.rows, covariates, self.encoded.filled)
 
     def under(self, options: RowOptions) -> "Training":
         """Return the same data as a model with these options counts them."""

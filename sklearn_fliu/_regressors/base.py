@@ -24,7 +24,7 @@ from .._input.containers.targets import (
     read_weights,
     target_names,
 )
-from .._input.containers.values import as_pandas
+from .._input.containers.values import as_pandas, computed_together
 from .._input.reading.encoder import Encoded
 from .._input.splits import draw_seed
 from .._input.training import RowOptions, check_enough
@@ -97,6 +97,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
                 "partial_fit keeps no rows, so it cannot hold out groups. Pass groups to "
                 "fit."
             )
+        X, y, sample_weight = computed_together(X, y, sample_weight)
         source, y = Source.with_response(X, y)
         earlier = self._known_so_far()
         with naming_rows(source.row_ids(y)):
@@ -170,6 +171,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
         -------
         score : float
         """
+        X, y, sample_weight = computed_together(X, y, sample_weight)
         predicted = np.asarray(self.predict(X))
         self._check_order(X, y)
         y = in_order_of(self._state["targets"], y)
@@ -337,7 +339,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
 
         The solution has no attributes while some target has no rows.
         """
-        layout = known.encoder.layout
+        layout, summary = known.encoder.layout, known.filled(summary)
         warn_of_suspect(summary.suspect, summary.moments.n)
         if layout.has_bases and are_standardised(summary.moments, layout):
             settings = replace(settings, prefers_smooth=False)  # such scores have no β
@@ -355,7 +357,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
 
         choices: list[list[Choice]] = []
         with threads_for(min(summary.moments.factor.shape)):
-            holders: Any = state["by_target"] or [state]
+            holders: Sequence[Any] = state["by_target"] or (state,)
             pairs = zip(summary.by_target or [summary], holders, strict=True)
             for of_part, holder in pairs if layout.smooths else ():
                 holder["settings"] = dict(
@@ -391,6 +393,7 @@ class BaseRegressor(RegressorMixin, LinearModel):
     def _summarise_chunk(self, training: Training) -> RowSummary:
         rows, options = training.rows, training.options
         summary = RowSummary.of_chunk(rows, with_hashes=options.finds_replicates)
+        summary = training.noting_gaps(summary)
         if not options.counts_samples:
             return summary
         return summary._replace(

@@ -1,12 +1,14 @@
 """What is kept of training rows, and how the summaries of two chunks join."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 from zlib import crc32
 
 import numpy as np
 
 from .._liu.moments import Moments, Replicates, merge, merge_replicates
-from .._numerics.linalg import Array
+from .._numerics.linalg import Array, leading_factor
 from .training_rows import TrainingRows
 
 _MAX_HASHES = 2_000
@@ -26,7 +28,9 @@ class RowSummary(NamedTuple):
     chunk had the values of the chunks before it over again. If some targets were not
     measured in every row, `by_target` has a summary of each, and only X counts here.
     `suspect` is the worst that any of the chunks had. `log_weights` is the sum of the
-    logs of the weights, if that is known.
+    logs of the weights, if that is known. Where chunks lacked a covariate, `unfilled`
+    summarises the same rows with 0 there, and with an indicator of that for each covariate
+    after the columns of X. So the mean of all the chunks can go in exactly.
     """
 
     moments: Moments
@@ -36,6 +40,7 @@ class RowSummary(NamedTuple):
     by_target: tuple[Any, ...] = ()
     suspect: Suspect | None = None
     log_weights: float | None = None
+    unfilled: Any = None
 
     @classmethod
     def of(cls, rows: TrainingRows) -> "RowSummary":
@@ -61,7 +66,9 @@ class RowSummary(NamedTuple):
         by_target = tuple(map(cls.from_state, state["by_target"]))
         hashes = frozenset(state["hashes"])
         moments, logs = Moments(**state["moments"]), state.get("log_weights")
-        return cls(moments, replicates, hashes, by_target=by_target, log_weights=logs)
+        unfilled = cls.from_state(state["unfilled"]) if state.get("unfilled") else None
+        summary = cls(moments, replicates, hashes, by_target=by_target)
+        return summary._replace(log_weights=logs, unfilled=unfilled)
 
     def to_state(self) -> Any:
         """Return the summary as plain data."""
@@ -76,6 +83,7 @@ class RowSummary(NamedTuple):
             "scans": replicates,
             "hashes": sorted(self.hashes),
             "log_weights": self.log_weights,
+            "unfilled": self.unfilled and self.unfilled.to_state(),
             "by_target": [target.to_state() for target in self.by_target],
         }
 
@@ -103,7 +111,67 @@ class RowSummary(NamedTuple):
         logs = None
         if self.log_weights is not None and other.log_weights is not None:
             logs = self.log_weights + other.log_weights
-        return RowSummary(moments, replicates, hashes, repeats, by_target, suspect, logs)
+        unfilled = None
+        if some := self.unfilled or other.unfilled:
+            extra = len(some.moments.mean) - len(moments.mean)
+            first, second = (
+                s.unfilled or s._with_zeros(n_features, extra) for s in (self, other)
+            )
+            unfilled = first.joined(second, n_features + extra)
+        return RowSummary(
+            moments, replicates, hashes, repeats, by_target, suspect, logs, unfilled
+        )
+
+    def noting_gaps(
+        self, rows: TrainingRows, covariates: list[int], filled: dict[int, Array] | None
+    ) -> "RowSummary":
+        """Add `unfilled`, if covariates were filled in these of the caller's rows."""
+        if not filled:
+            return self
+        is_missing = np.transpose(
+            [np.isin(rows.positions, filled.get(j, ())) for j in covariates]
+        )
+        X = np.hstack([rows.X, is_missing])
+        X[:, covariates] *= ~is_missing
+        return self._replace(unfilled=RowSummary.of(replace(rows, X=X)))
+
+    def filled_with(self, n_features: int, means: dict[int, float]) -> "RowSummary":
+        """Return the summary with these means, one for each covariate, in the gaps."""
+        if self.unfilled is None:
+            return self
+
+        def fill(values: Array) -> Array:
+            X, is_missing, Y = np.split(
+                values, [n_features, n_features + len(means)], axis=-1
+            )
+            result = np.concatenate([X, Y], axis=-1)
+            result[..., list(means)] += is_missing * list(means.values())
+            return result
+
+        filled = self.unfilled._mapped(fill, n_features)
+        return self._replace(
+            moments=filled.moments, replicates=filled.replicates, by_target=filled.by_target
+        )
+
+    def _with_zeros(self, n_features: int, count: int) -> "RowSummary":
+        def widen(values: Array) -> Array:
+            return np.insert(values, [n_features] * count, 0.0, axis=-1)
+
+        return self._mapped(widen, n_features + count)
+
+    def _mapped(self, linear: Callable[[Array], Array], n_features: int) -> "RowSummary":
+        """Apply a map to the columns of X, after which there are `n_features` of them."""
+
+        def convert(moments: Moments) -> Moments:
+            factor = linear(moments.factor)
+            factor = leading_factor(factor, n_features) if len(factor) else factor
+            return moments._replace(mean=linear(moments.mean), factor=factor)
+
+        replicates = self.replicates and Replicates(
+            convert(self.replicates.between), linear(self.replicates.within)
+        )
+        by_target = tuple(target._mapped(linear, n_features) for target in self.by_target)
+        return RowSummary(convert(self.moments), replicates, by_target=by_target)
 
     def without_replicates(self) -> "RowSummary":
         """Return the summary as if every row were a sample."""
@@ -129,7 +197,10 @@ class RowSummary(NamedTuple):
         replicates = self.replicates and Replicates(
             convert(self.replicates.between), self.replicates.within
         )
-        return self._replace(moments=convert(self.moments), replicates=replicates)
+        unfilled = self.unfilled and self.unfilled.combined(matrix)
+        return self._replace(
+            moments=convert(self.moments), replicates=replicates, unfilled=unfilled
+        )
 
     @property
     def n_samples(self) -> int:

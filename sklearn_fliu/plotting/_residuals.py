@@ -22,7 +22,7 @@ _GID = "residuals"
 
 
 class ResidualDisplay:
-    """A model's residuals, over a box, against its predictions, or against normal quantiles.
+    """A model's residuals, over a box, against its predictions, or as a QQ plot.
 
     Each box on the same axes takes the next place, which compares models.
 

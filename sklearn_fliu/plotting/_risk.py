@@ -151,7 +151,7 @@ def _restyled(models: list[Drawn]) -> list[Any]:
     """Give each model a colour and each part a style, and return one key for each."""
     from matplotlib.lines import Line2D
 
-    looks = [
+    looks: list[dict[str, Any]] = [
         {"linestyle": style, "linewidth": 2.5 if part == "risk" else 1}
         for part, style in _STYLES.items()
     ]

@@ -11,6 +11,7 @@ from ..._curves.forms import POSITIONS, Axis, Curves, Names, Sampled, Scattered,
 from ..._numerics.linalg import Array
 from .input_format import InputFormat
 from .labels import read_axis
+from .mistakes import LONG_AXIS
 from .scikit_fda import from_fdata, from_fdata_list, is_fdata
 from .values import array_values, n_dimensions, unmasked
 
@@ -22,8 +23,9 @@ def read_curves(X: Any, name: str, form: InputFormat) -> list[Curves]:
     if is_fdata_list(X):
         return from_fdata_list(list(X), name)
     if _is_list(X):
+        X = _with_empty_cells(X)
         if all(isinstance(row, pd.DataFrame) for row in X):
-            return _from_frames(X, name)
+            return _from_frames(_by_time(X) if form.reads_time_columns else X, name)
         if all(isinstance(row, pd.Series) for row in X):
             return [_from_series(X, name)]
     if is_ragged(X):
@@ -124,6 +126,31 @@ def _ragged(name: str, rows: list[Array]) -> Scattered:
     longest = np.arange(max(map(len, rows)), dtype=float)
     points = [longest[: len(row)] for row in rows]
     return Scattered(Names(name), span(longest), points, rows, POSITIONS)
+
+
+def _with_empty_cells(cells: Any) -> Any:
+    """Put an empty Series or table in the place of a missing one."""
+    like = next(
+        (cell for cell in cells if isinstance(cell, pd.Series | pd.DataFrame)), None
+    )
+    if like is None:
+        return cells
+    return [
+        like.iloc[:0] if not n_dimensions(cell) and pd.isna(cell) else cell
+        for cell in cells
+    ]
+
+
+def _by_time(frames: Sequence[pd.DataFrame]) -> Sequence[pd.DataFrame]:
+    """Make the tables' one column of times their index, if that only numbers the rows."""
+    first = max(frames, key=len)
+    times = [label for label, dtype in first.dtypes.items() if dtype.kind in "mM"]
+    times = times or [label for label in first if LONG_AXIS.fullmatch(str(label))]
+    if len(times) != 1 or first.shape[1] < 2 or first.index.dtype.kind not in "iu":
+        return frames
+    if not all(times[0] in frame and frame[times[0]].is_unique for frame in frames):
+        return frames
+    return [frame.set_index(times[0]) for frame in frames]
 
 
 def _from_frames(frames: Sequence[pd.DataFrame], name: str) -> list[Curves]:

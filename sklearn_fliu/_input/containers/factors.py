@@ -32,7 +32,7 @@ def find_factors(frame: pd.DataFrame, covariates: Any) -> list[Factor]:
         if is_plain_number(dtype):
             continue
         label, cells = frame.columns[j], frame.iloc[:, j]
-        if not (is_category(dtype) or (label in (covariates or ()) and _is_text(cells))):
+        if not (is_category(dtype) or (label in (covariates or ()) and is_text(cells))):
             continue
         column = _trimmed(cells)
         counts = np.bincount(
@@ -58,7 +58,7 @@ def _trimmed(column: pd.Series) -> pd.Categorical:
     return pd.Categorical.from_codes(np.append(codes, -1)[raw.codes], levels)
 
 
-def _is_text(column: pd.Series) -> bool:
+def is_text(column: pd.Series) -> bool:
     """Tell categories from numbers that were read as text, a few of them mistyped."""
     cells = column.dropna().astype(object)
     is_strings = pd.api.types.infer_dtype(cells) == "string"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,19 @@ _SAME_DIMENSION = [
     {"ns", "us", "µs", "ms", "s", "sec", "min", "h", "hr", "d", "day", "days"},
     {"hz", "khz", "mhz", "ghz"},
 ]
+# Units of time in days, by how they are written. A header that mixes them is one curve.
+_DAYS = {
+    **dict.fromkeys(["d", "day", "days"], 1.0),
+    **dict.fromkeys(["w", "wk", "wks", "week", "weeks"], 7.0),
+    **dict.fromkeys(["mo", "mos", "mth", "month", "months"], 365.25 / 12),
+    **dict.fromkeys(["y", "yr", "yrs", "year", "years"], 365.25),
+}
 _UNITS = {"cm-1", "1/cm", "ppm", "ev", "%", "°c", "k"}.union(*_SAME_DIMENSION)
+_TIME_UNITS = {*_DAYS, *"sec second seconds min minute minutes hr hour hours".split()} - {
+    "d",
+    "w",
+    "y",
+}
 
 
 class Header(NamedTuple):
@@ -86,6 +99,8 @@ def guess_header(
     """Tell curves from covariates by their labels, and warn where that is a guess."""
     others = {j: label for j, label in enumerate(labels) if j not in cells}
     found, fault = _merge_units(find_families(others), labels)
+    if not fault:
+        _warn_of_mixed_labels(found, labels)
     families = _curves_among(found, labels, bool(cells), is_indicator)
     for family in families:
         _warn_of_far_points(family, labels)
@@ -179,6 +194,7 @@ def _merge_units(
     families: list[LabelFamily], labels: list[Any]
 ) -> tuple[list[LabelFamily], str]:
     """Let a few bare numbers share the unit of the others, and describe any mixed units."""
+    families = _in_one_unit_of_time(families)
     numeric = sorted(
         (family for family in families if family.axis.kind == "number"),
         key=lambda family: -len(family.columns),
@@ -205,6 +221,46 @@ def _merge_units(
                 "", main.unit or other.unit, main.axis, np.sort(columns), points
             )
     return sorted([main, *rest], key=lambda family: family.columns[0]), ""
+
+
+def _in_one_unit_of_time(families: list[LabelFamily]) -> list[LabelFamily]:
+    """Join labels such as "6 Mo" and "1 Yr", unless they overlap."""
+    timed = [f for f in families if f.axis.kind == "number" and f.unit.lower() in _DAYS]
+    if len(timed) < 2:
+        return families
+    main = max(timed, key=lambda family: len(family.columns))
+    columns = np.concatenate([family.columns for family in timed])
+    points = np.concatenate(
+        [f.points * (_DAYS[f.unit.lower()] / _DAYS[main.unit.lower()]) for f in timed]
+    )
+    if len(np.unique(points)) < len(points):
+        return families
+    joined = main._replace(columns=np.sort(columns), points=points[np.argsort(columns)])
+    rest = [family for family in families if not any(family is each for each in timed)]
+    return sorted([joined, *rest], key=lambda family: family.columns[0])
+
+
+def _warn_of_mixed_labels(families: list[LabelFamily], labels: list[Any]) -> None:
+    """Warn of families that may be one axis, written in two kinds or units of label."""
+
+    def unit_of_time(family: LabelFamily) -> str:
+        words = (word for word in (family.name, family.unit) if word.lower() in _TIME_UNITS)
+        return next(words, "").lower()
+
+    for first, second in combinations(families, 2):
+        kinds = {first.axis.kind, second.axis.kind}
+        is_of_two_kinds = (
+            first.name == second.name and len(kinds) > 1 and kinds & set(TIMES)
+        )
+        units = {unit_of_time(first), unit_of_time(second)}
+        is_long = min(len(first.columns), len(second.columns)) > 1
+        if is_of_two_kinds or (is_long and len(units) > 1 and all(units)):
+            warn(
+                f"The labels {listed(labels[f.columns[0]] for f in (first, second))} are "
+                "of different kinds or units, so they are not read as one curve. If they "
+                "are one, write them alike. If not, give each a prefix of its own."
+            )
+            return
 
 
 def _curves_among(

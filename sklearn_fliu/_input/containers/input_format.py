@@ -37,6 +37,8 @@ class InputFormat:
         The dimension along which each of its curves runs, by the curve's name.
     takes_one_curve : bool
         Whether a 1-D array may stand for a single curve.
+    reads_time_columns : bool
+        Whether a table in a cell is placed by its column of times, as from release 0.6.0.
     """
 
     covariates: Sequence[Any] | None = None
@@ -52,6 +54,7 @@ class InputFormat:
     dimensions: list[str] = field(default_factory=list)
     axes: dict[str, str] = field(default_factory=dict)
     takes_one_curve: bool = False
+    reads_time_columns: bool = True
 
     def has_channels_first(self, name: str, guess: Callable[[], bool]) -> bool:
         """Tell whether this array's channels come before its points."""

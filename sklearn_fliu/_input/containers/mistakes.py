@@ -24,7 +24,7 @@ _IDENTIFIER = re.compile(
 )
 # A category of this many levels may be one of subjects, whatever its name.
 _MANY_LEVELS = 10
-_LONG_AXIS = re.compile(r"(?i)t|time\w*|date\w*|day|hour|wave\w*|wl|variable|argvals?")
+LONG_AXIS = re.compile(r"(?i)t|time\w*|date\w*|day|hour|wave\w*|wl|variable|argvals?")
 _DECIMAL_COMMA = re.compile(r"\s*[-+−]?\d[\d.\s]*,\d+(?:[eE][-+]?\d+)?\s*")
 
 
@@ -103,8 +103,8 @@ def warn_of_empty(labels: Sequence[Any], values: Array) -> None:
     if empty.any() and not missing[:, ~empty].any():
         warn(
             f"The columns {listed(labels[j] for j in np.flatnonzero(empty).tolist())} are "
-            'empty, and are filled in as a gap. Drop them with X.dropna(axis="columns", '
-            'how="all").'
+            "empty, so new values in them will be ignored. Drop them with "
+            'X.dropna(axis="columns", how="all").'
         )
 
 
@@ -150,8 +150,8 @@ def warn_of_curve_as_header(labels: Sequence[Any], points: Array, values: Array)
         )
 
 
-def warn_of_row_order(index: pd.Index | None, y: Any) -> None:
-    """Warn if X and y have the same ids in different orders."""
+def warn_of_row_order(index: pd.Index | None, y: Any, name: str = "y") -> None:
+    """Warn if X has the same ids as y, the weights or the groups, in another order."""
     other = getattr(y, "index", None)
     if hasattr(y, "dims") and hasattr(y, "indexes") and y.dims:
         other = y.indexes.get(y.dims[0])
@@ -159,10 +159,12 @@ def warn_of_row_order(index: pd.Index | None, y: Any) -> None:
         return
     if index.nlevels != other.nlevels or index.equals(other):
         return
-    if index.isin(other).all() and other.isin(index).all():
+    # As objects, equal ids of different dtypes are equal.
+    index, other = (ids.to_flat_index().astype(object) for ids in (index, other))
+    if not index.equals(other) and index.isin(other).all() and other.isin(index).all():
         warn(
-            "X and y have the same ids in different orders, but rows are paired by "
-            "position. Put y in the order of X, as with y.loc[X.index]."
+            f"X and {name} have the same ids in different orders, but rows are paired by "
+            f"position. Put {name} in the order of X, as with {name}.loc[X.index]."
         )
 
 
@@ -172,7 +174,7 @@ def long_table_hint(frame: pd.DataFrame, *, by_name: bool = False) -> str:
         return "" if by_name else _long("X.unstack()")
     if not 3 <= frame.shape[1] <= 12 or frame.columns.has_duplicates:
         return ""
-    is_axis = {c: bool(_LONG_AXIS.fullmatch(str(c))) for c in frame.columns}
+    is_axis = {c: bool(LONG_AXIS.fullmatch(str(c))) for c in frame.columns}
     has_key = any(c == "value" or _IDENTIFIER.fullmatch(str(c)) for c in frame if c != "x")
     if by_name and not (has_key and any(is_axis.values())):
         return ""

@@ -31,7 +31,8 @@ _CLOCK = (
 )
 _ZONE = r"(?: ?(?P<zone>z\b|utc|gmt|[-+]\d\d:?\d\d))?"
 _NAMED, _DAY, _GAP = f"({_MONTH})", r"(\d\d?)(?:st|nd|rd|th)?", r"[-/.,_ ]{0,2}"
-# Each spelling, and what its numbers may stand for: year, month, day, quarter or week.
+# Each spelling, and what its numbers may stand for: year, month, day, quarter or week,
+# or j for the day of the year.
 _SPELLINGS = {
     r"(\d{4})[-/._](\d\d?)[-/._](\d\d?)(?:/\d{4}-\d\d-\d\d)?": ["ymd"],
     r"(\d\d?)[-/._](\d\d?)[-/._](\d{4})": ["dmy", "mdy"],
@@ -49,11 +50,12 @@ _SPELLINGS = {
     r"(\d{4})[- ]?q([1-4])": ["yq"],
     r"q([1-4])[- ](\d{4})": ["qy"],
     r"(\d{4})-?w(\d\d)": ["yw"],
+    r"(?<=doy)[-_. ]?(\d{4})[-_.]?(\d{3})": ["yj"],
     r"(\d\d?)/(\d\d?)": ["dm", "md"],
     r"^(\d\d)-(\d\d)$": ["md"],
 }
 _MAYBE_TIME = re.compile(
-    rf"\d[-/:_ ]?[-/:_mqw]\d|\d\.\d+\.\d|\d{{8}}|q\d|{_MONTH}|{_WEEKDAY}", re.I
+    rf"\d[-/:_ ]?[-/:_mqw]\d|\d\.\d+\.\d|\d{{8}}|doy|q\d|{_MONTH}|{_WEEKDAY}", re.I
 )
 
 
@@ -184,6 +186,8 @@ def _date(match: re.Match[str], order: str) -> ParsedLabel:
         raise ValueError
     if "w" in fields:
         date = dt.date.fromisocalendar(year, fields["w"], 1)
+    elif "j" in fields:
+        date = dt.datetime.strptime(f"{year} {fields['j']}", "%Y %j").date()
     else:
         date = dt.date(
             year, fields.get("m", 3 * fields.get("q", 1) - 2), fields.get("d", 1)
@@ -227,8 +231,14 @@ def _names(matches: list[re.Match[str]], order: list[str]) -> list[ParsedLabel]:
 
 def past_midnight(seconds: Array) -> Array:
     """Move the morning of a night's clock times, such as 22:00 … 06:00, to the next day."""
+    day = DAY / SECOND
+    running = seconds + day * np.append(0, np.cumsum(np.diff(seconds) < 0))
+    steps = np.sort(np.diff(running))
+    # Columns in order, which pass midnight with no longer a step than they take elsewhere.
+    if len(steps) > 1 and np.ptp(running) < day and steps[-1] <= 2 * steps[-2]:
+        return running
     ordered = np.sort(seconds)
-    gaps, day = np.diff(ordered), DAY / SECOND
+    gaps = np.diff(ordered)
     if not len(gaps) or gaps.max() <= 3 * (day - np.ptp(ordered)):
         return seconds
     moved = seconds + day * (seconds <= ordered[gaps.argmax()])

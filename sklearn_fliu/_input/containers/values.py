@@ -1,5 +1,6 @@
 """Turning any container's numbers into arrays of floats, and any data frame into pandas."""
 
+import re
 import sys
 from typing import Any
 
@@ -7,9 +8,13 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
+from ..._checks import warn
 from ..._numerics.linalg import Array
 from .mistakes import is_category, refuse_text
 from .scikit_fda import is_fdata
+
+# The steps in a plan of polars or Dask after which rows may come in any order.
+_UNORDERED = re.compile(r"AGGREGATE|JOIN|UNIQUE|Merge|Shuffle|GroupBy|DropDuplicates")
 
 
 def as_pandas(X: Any) -> Any:
@@ -66,6 +71,52 @@ def computed(data: Any) -> Any:
     return data
 
 
+def is_lazy_table(data: Any) -> bool:
+    """Tell whether this is a table or a column of Dask, or a LazyFrame of polars."""
+    polars = sys.modules.get("polars")
+    return is_dask_frame(data) or (
+        polars is not None and isinstance(data, polars.LazyFrame)
+    )
+
+
+def computed_together(*data: Any) -> list[Any]:
+    """Compute any lazy tables among these in one go, so that their rows keep one order."""
+    result = list(data)
+    of_dask = [j for j, each in enumerate(data) if is_dask_frame(each)]
+    if len(of_dask) > 1:
+        import dask
+
+        # Optimising would give each its own copy of a shuffle, which has no fixed order.
+        parts = dask.compute(*(data[j].to_delayed(optimize_graph=False) for j in of_dask))
+        for j, frames in zip(of_dask, parts, strict=True):
+            result[j] = _joined_partitions(frames)
+    warn_of_lazy_order(*result)
+    return result
+
+
+def _joined_partitions(frames: list[Any]) -> Any:
+    """Stack them, keeping as a category a column whose levels differ between them."""
+    from dask.dataframe.dispatch import concat
+
+    return concat(list(frames), uniform=True)
+
+
+def warn_of_lazy_order(*data: Any) -> None:
+    """Warn if lazy tables will be computed apart, by steps that have no fixed order."""
+    lazy = list(filter(is_lazy_table, data))
+    if len(lazy) < 2:
+        return
+    plans = (
+        each.expr.tree_repr() if is_dask_frame(each) else each.explain() for each in lazy
+    )
+    if any(map(_UNORDERED.search, plans)):
+        warn(
+            "X and y are lazy tables that come from a join or a grouping, so their rows "
+            "need not come out in the same order, and rows are paired by position. "
+            "Collect or compute the whole table first, and take X and y from that."
+        )
+
+
 def is_xarray(X: Any) -> bool:
     """Tell whether this is a DataArray or a Dataset."""
     module = sys.modules.get("xarray")
@@ -84,7 +135,7 @@ def frame_values(frame: pd.DataFrame, what: str = "X") -> Array:
 
 
 def with_object_numbers(frame: pd.DataFrame) -> pd.DataFrame:
-    """Give floats to the columns of objects or text that `frame_values` reads as numbers."""
+    """Give floats to the columns of objects that `frame_values` reads as numbers."""
     others = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind in "OSUT"]
     numbers = {j: _column_values(frame.iloc[:, j]) for j in others}
     if all(values is None for values in numbers.values()):

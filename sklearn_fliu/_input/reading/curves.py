@@ -40,7 +40,8 @@ from .new_data import (
     widest_gaps,
 )
 from .new_points import place_new
-from .no_data import blank_columns, with_blanks
+from .no_data import blank_columns, unmeasured_columns, with_blanks
+from .ranges import range_of_curves
 from .state import CurveState, Reading, new_reading
 from .training_points import place_training
 
@@ -117,6 +118,8 @@ def learn_one_curve(
         profile_points=None if grid is not None else points,
         profile=profile,
         blank=blank,
+        unmeasured=unmeasured_columns(curves, present),
+        range=range_of_curves(curves, present),
     )
 
 
@@ -169,6 +172,9 @@ def place_curves(reading: Reading, source: Source, form: InputFormat, owner: str
         placed[-1] = with_blanks(
             placed[-1], np.asarray(state["place"]["grid"]), state["blank"]
         )
+        if not form.is_training:
+            grid = np.asarray(state["place"]["grid"])
+            placed[-1] = with_blanks(placed[-1], grid, state["unmeasured"], np.nan)
         if curves.names != state["names"]:
             check_names(placed[-1], state)
     return Table(placed, table.scalars, table.index)
@@ -201,6 +207,11 @@ def chunk_scores(
     states, filling = [], []
     for curves, earlier in zip(table.curves, reading["curves"], strict=True):
         state, known = earlier.copy(), earlier["profile"]
+        state["range"] = range_of_curves(curves, present)
+        is_on_grid = isinstance(curves, Sampled) and np.array_equal(
+            curves.points, np.asarray(state["place"]["grid"])
+        )
+        state["unmeasured"] = unmeasured_columns(curves, present) if is_on_grid else None
         is_richer = False
         if known is not None and (points := profile_points(state)) is not None:
             with threads_for(0):
@@ -288,6 +299,8 @@ def _gap_variance(
     if are_scores:
         projector = projector_for(basis_of(state), grid, None, state["patches"])
         weights = projector.point_weights(weights)
+    if state["unmeasured"] is not None:  # training had to do without them too
+        weights = weights * ~state["unmeasured"]
     result = np.zeros((len(has_gap), len(coefs)))
     places = np.flatnonzero(has_gap)
     for rows, values, is_usable in blocks_on_grid(gappy, np.arange(len(gappy)), grid):

@@ -17,6 +17,7 @@ from ..containers.labels import label_text
 from ..containers.release_1 import as_release_1_read
 from ..containers.source import ABOUT_IDS, Source
 from . import matrices
+from .absent_curves import with_stand_ins
 from .covariates import fill_covariates, gap_variance, learn_covariates
 from .curves import (
     GapVariance,
@@ -30,7 +31,8 @@ from .curves import (
 from .new_data import profile_points
 from .no_data import warn_of_code, warn_of_codes_in_table
 from .points import header_of_points, learn_points
-from .state import Form, Reading, layout_of, recall_format
+from .ranges import check_curves, check_range, point_labels, range_of
+from .state import WHOLE_MATRIX, Form, Reading, layout_of, recall_format
 from .terms import Terms, learn_smooths, split_subjects, subject_columns
 
 
@@ -47,12 +49,15 @@ class Encoded(NamedTuple):
         The curves on the axis of training, if X was read as curves or points.
     subjects : ndarray or None
         The id of each row's subject, if the model has random effects.
+    filled : dict or None
+        The rows in which each covariate was filled in, by its column.
     """
 
     matrix: Array
     gaps: list[GapVariance]
     table: Table | None
     subjects: Array | None = None
+    filled: dict[int, Array] | None = None
 
 
 class Smoothing(NamedTuple):
@@ -82,12 +87,15 @@ class Encoder:
         What messages call the estimator.
     check_features : callable
         scikit-learn's check of new columns against those attributes.
+    feeds_a_model : bool
+        Whether it is a transformer's.
     """
 
     reading: Reading
     attributes: dict[str, Any]
     owner: str = "the model"
     check_features: Callable[[Any], None] = lambda X: None
+    feeds_a_model: bool = False
 
     @classmethod
     def learn(
@@ -164,7 +172,7 @@ class Encoder:
         cls, source: Source, reading: Reading, encoded: Encoded, present: Array | None
     ) -> tuple["Encoder", Encoded]:
         scalars = layout_of(reading).scalars
-        _warn_of_codes(reading, encoded, present, at_fit=True)
+        reading = _learn_ranges(reading, encoded, present)
         reading["covariates"] = learn_covariates(encoded.matrix, scalars, present)
         encoder = cls(reading, _attributes_of(source))
         return encoder, encoder._completed(encoded)
@@ -181,7 +189,7 @@ class Encoder:
             Z = self._read_matrix(source)
             counted = Z if present is None else Z[present]
             reading = matrices.chunk_reading(self.reading, counted)
-        _warn_of_codes(reading, Encoded(Z, [], curves), present, at_fit=True)
+        reading = _learn_ranges(reading, Encoded(Z, [], curves), present)
         covariates = learn_covariates(Z, self.layout.scalars, present)
         encoder = replace(self, reading={**reading, "covariates": covariates})
         return encoder, self._completed(Encoded(Z, [], curves))
@@ -213,11 +221,12 @@ class Encoder:
             _pass_on_warnings(source, self.reading)
             source, subjects = self.without_subjects(source)
             if self.reads_curves:
-                curves = self.place(source)
-                encoded = Encoded(*new_scores(self.reading, curves), curves)
+                curves, unknown = with_stand_ins(self.reading, self.place(source))
+                Z, gaps = new_scores(self.reading, curves)
+                encoded = Encoded(Z, gaps + unknown, curves)
             else:
                 encoded = Encoded(self._read_matrix(source), [], None)
-            _warn_of_codes(self.reading, encoded, None, at_fit=False)
+            self._check_ranges(encoded)
             return self._with_bends(self._completed(encoded))._replace(subjects=subjects)
 
     def without_subjects(self, source: Source) -> tuple[Source, Array | None]:
@@ -253,6 +262,20 @@ class Encoder:
             measured.append(values if is_rising else values[:, np.argsort(points)])
         return measured
 
+    def _check_ranges(self, encoded: Encoded) -> None:
+        """Warn of values in new rows that lie far outside those of training."""
+        reading, Z = self.reading, encoded.matrix
+        for number, curves in enumerate(encoded.table.curves if encoded.table else ()):
+            check_curves(reading, curves, number)
+        for j, trained in reading["ranges"].items():
+            if j == WHOLE_MATRIX:
+                values = _without_covariates(reading, Z)
+                check_range("X", values, trained, partial(_matrix_labels, reading))
+            elif j in reading["covariates"]:
+                what = f"The covariate {reading['covariates'][j][0]!r}"
+                # Only the model knows whether a column holds ids, which have no range.
+                check_range(what, Z[:, j, None], trained, only_codes=self.feeds_a_model)
+
     def _completed(self, encoded: Encoded) -> Encoded:
         """Fill the gaps in the covariates. A plain array may have none."""
         if self.form == "matrix" and self.reading["labels"] is None:
@@ -262,7 +285,7 @@ class Encoder:
         if not gaps:
             return encoded
         variance = partial(gap_variance, len(Z), gaps, covariates)
-        return Encoded(Z, [*encoded.gaps, variance], encoded.table)
+        return Encoded(Z, [*encoded.gaps, variance], encoded.table, filled=gaps)
 
     def _with_bends(self, encoded: Encoded) -> Encoded:
         """Append the columns of the smooth covariates."""
@@ -316,17 +339,28 @@ def _pass_on_warnings(source: Source, reading: Reading) -> None:
             warn(message)
 
 
-def _warn_of_codes(
-    reading: Reading, encoded: Encoded, present: Array | None, *, at_fit: bool
-) -> None:
-    if encoded.table is not None:
-        warn_of_codes_in_table(encoded.table, present, at_fit=at_fit)
-    elif reading["form"] == "matrix":
-        warn_of_code("X", encoded.matrix, present, at_fit=at_fit)
-    else:  # the transformer has seen the curves
-        columns = layout_of(reading).covariates.items()
-        table = Table([], {name: encoded.matrix[:, j] for name, j in columns})
-        warn_of_codes_in_table(table, present, at_fit=at_fit)
+def _learn_ranges(reading: Reading, encoded: Encoded, present: Array | None) -> Reading:
+    """Warn of codes in training rows, and return the record with what those rows span."""
+    columns, Z = layout_of(reading).covariates, encoded.matrix
+    table = encoded.table or Table([], {name: Z[:, j] for name, j in columns.items()})
+    warn_of_codes_in_table(
+        table, present, lambda j: point_labels(reading, table.curves[j], j)
+    )
+    found = {j: range_of(Z[:, j], present) for j in columns.values()}
+    if reading["form"] == "matrix":
+        values = _without_covariates(reading, Z)
+        warn_of_code("X", values, present, columns=_matrix_labels(reading))
+        found[WHOLE_MATRIX] = range_of(values, present)
+    return {**reading, "ranges": {j: ends for j, ends in found.items() if ends}}
+
+
+def _without_covariates(reading: Reading, Z: Array) -> Array:
+    return Z[:, layout_of(reading).scores] if reading["scalars"] else Z
+
+
+def _matrix_labels(reading: Reading) -> list[Any]:
+    labels = reading["labels"] or range(reading["n_features"])
+    return [labels[j] for j in layout_of(reading).scores]
 
 
 def _decide_form(table: Source, given: InputFormat, penalty: Any) -> Form:

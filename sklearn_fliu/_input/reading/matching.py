@@ -11,6 +11,9 @@ from .state import Place
 # A step this many times its neighbours and most others is a band that was cut out.
 _HOLE = 4.0
 _MAX_DECIMALS = 6
+# Labels that differ by less than this share of a step are the same, however they were
+# written.
+_SAME = 0.01
 
 
 def on_known_points(curves: Sampled, place: Place) -> Sampled:
@@ -23,14 +26,14 @@ def on_known_points(curves: Sampled, place: Place) -> Sampled:
         return curves
     known, points = np.sort(known), curves.points.copy()
     is_kept = ~_in_holes(points, known)
+    _undo_rounding(points, is_kept, known)
     matches = _matches(points, known)
     if matches is not None:
-        points[matches] = known
         # A finer grid tells more of the curve between the known points. Others cannot.
         is_finer = np.median(np.diff(np.sort(points))) < 0.75 * np.median(np.diff(known))
         is_kept &= is_finer & (known[0] <= points) & (points <= known[-1])
         is_kept[matches] = True
-    elif is_kept.all() or is_kept.sum() < 2:
+    elif is_kept.sum() < 2 or (is_kept.all() and np.array_equal(points, curves.points)):
         return curves
     values = curves.values if is_kept.all() else curves.values[:, is_kept]
     return replace(
@@ -38,17 +41,31 @@ def on_known_points(curves: Sampled, place: Place) -> Sampled:
     )
 
 
+def _undo_rounding(points: Array, is_kept: Array, known: Array) -> None:
+    """Give points the known values, if the two pair one to one and one side was rounded."""
+    steps = np.diff(known)
+    tolerance = max(_half_unit(points), _half_unit(known), _SAME * steps.min())
+    tolerance += 1e-9 * np.ptp(known)
+    low, high = max(points.min(), known[0]), min(points.max(), known[-1])
+
+    def is_shared(values: Array) -> Array:
+        return (low - tolerance <= values) & (values <= high + tolerance)
+
+    new = np.flatnonzero(is_shared(points) & is_kept)
+    new, old = new[np.argsort(points[new])], known[is_shared(known)]
+    if len(new) == len(old) and np.all(np.abs(points[new] - old) <= tolerance):
+        points[new] = old
+        return
+    # Among other points, only those that are next to equal.
+    nearest = known[np.rint(np.interp(points, known, np.arange(len(known)))).astype(int)]
+    is_same = np.abs(points - nearest) <= 1e-6 * steps.min()
+    points[is_same] = nearest[is_same]
+
+
 def _matches(points: Array, known: Array) -> Array | None:
-    """Return which point is each known one, or its rounding. None unless all have one."""
-    if len(points) < len(known):
-        return None
-    order = np.argsort(points)
-    nearest = order[
-        np.rint(np.interp(known, points[order], np.arange(len(points)))).astype(int)
-    ]
-    tolerance = _half_unit(points) + 1e-9 * np.ptp(known)
-    is_close = np.abs(points[nearest] - known).max() <= tolerance
-    return nearest if is_close and len(np.unique(nearest)) == len(known) else None
+    """Return which points are known ones. None unless all of those are there."""
+    matches = np.flatnonzero(np.isin(points, known))
+    return matches if len(matches) == len(known) else None
 
 
 def _half_unit(points: Array) -> float:

@@ -61,7 +61,7 @@ def check_scalars(found: Collection[str], expected: Collection[str]) -> None:
 
 
 def on_training_points(curves: Curves, state: CurveState) -> Curves:
-    """Take rounded labels for the points of a table's model, and refuse absent columns.
+    """Refuse curves on the points of a table's model that lack some of its columns.
 
     Curves on another grid are returned as they are, to be interpolated.
     """
@@ -71,7 +71,7 @@ def on_training_points(curves: Curves, state: CurveState) -> Curves:
     ordered = np.sort(grid)
     places = np.interp(curves.points, ordered, np.arange(len(grid)))
     nearest = ordered[np.rint(places).astype(int)]
-    if np.abs(nearest - curves.points).max() > 0.1 * np.diff(ordered).min():
+    if np.abs(nearest - curves.points).max() > 1e-6 * np.diff(ordered).min():
         return curves
     lacking = np.setdiff1d(grid, nearest)
     if len(lacking) > len(grid) / 3 or len(np.unique(nearest)) < len(nearest):

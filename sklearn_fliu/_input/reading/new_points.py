@@ -1,11 +1,13 @@
 """Placing new curves on the axis and in the domain of the training curves."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from ..._bases.bases import Basis
 from ..._checks import named_rows, warn
+from ..._curves.components import on_grid
 from ..._curves.forms import (
     NUMBERS,
     TIMES,
@@ -21,6 +23,7 @@ from ..._curves.forms import (
 )
 from ..._numerics.linalg import Array
 from ...exceptions import PredictionWarning
+from .calendars import DAY, local_seconds, nearest_shift, shifted
 from .matching import on_known_points
 from .state import Place
 from .training_points import from_own_start
@@ -30,16 +33,21 @@ def place_new(curves: Curves, place: Place, basis: Basis, owner: str) -> Curves:
     """Return the curves with their points as t, or refuse those that lie elsewhere."""
     if isinstance(curves, Scattered):
         if place["from_own_start"] and curves.axis.kind not in ("number", "position"):
-            curves = from_own_start(curves)
+            curves = from_own_start(curves, place["cycle"])
         points = [
             _to_t(row, curves.axis, place, owner, own_row=True) for row in curves.points
         ]
-        return _cut_to_domain(replace(curves, points=points, axis=NUMBERS), place, basis)
+        values = [row[~np.isnan(t)] for t, row in zip(points, curves.values, strict=True)]
+        points = [t[~np.isnan(t)] for t in points]
+        curves = replace(curves, points=points, values=values, axis=NUMBERS)
+        return _cut_to_domain(curves, place, basis)
     if isinstance(curves, Sampled):
         curves = on_known_points(curves, place)
         t = _to_t(curves.points, curves.axis, place, owner, own_row=False)
         if t is place["grid"]:
             return Sampled(curves.names, place["domain"], t, curves.values)
+        if curves.axis.kind == place["axis"][0] == "date":
+            return _with_absent_dates(curves, t, place, basis)
         if place["takes_any_length"] and curves.axis.kind in ("position", "index"):
             rows = Scattered(curves.names, span(t), [t] * len(curves), list(curves.values))
             return _cut_to_domain(rows, place, basis)
@@ -48,6 +56,25 @@ def place_new(curves: Curves, place: Place, basis: Basis, owner: str) -> Curves:
         curves = _without_outer_points(curves, place, basis)
     _check_domain(curves, place, basis)
     return curves
+
+
+def _with_absent_dates(curves: Sampled, t: Array, place: Place, basis: Basis) -> Curves:
+    """Leave out the dates beyond the training range. Those that are absent become gaps."""
+    grid, (low, high) = place["grid"], place["domain"]
+    start, stop = _reach(
+        basis.length / max(np.sum((low <= t) & (t <= high)) - 1, 1), place, basis
+    )
+    is_inside = (start <= t) & (t <= stop)
+    if not is_inside.any():
+        raise ValueError(_other_domain(curves.names.predictor or "X", span(t), place))
+    inside = Sampled(
+        curves.names, place["domain"], t[is_inside], curves.values[:, is_inside]
+    )
+    if grid is not None:
+        values, lies_on = on_grid(inside, np.arange(len(inside)), grid)
+        if lies_on.all():
+            return replace(inside, points=grid, values=values)
+    return inside
 
 
 def _without_outer_points(curves: Sampled, place: Place, basis: Basis) -> Sampled:
@@ -76,9 +103,9 @@ def _to_t(points: Array, axis: Axis, place: Place, owner: str, *, own_row: bool)
     if axis.kind in TIMES:
         if trained.kind != axis.kind or anchors is None:
             return _other_times(points, grid)
-        return _time_to_t(
-            points + (axis.origin - trained.origin) / 1e9, anchors, axis, place
-        )
+        if axis.kind == "date":
+            return _dates_to_t(points, axis, place, own_row=own_row)
+        return _time_to_t(points, anchors, axis, place)
     t = None
     if axis.kind == "number" and anchors is None:
         t = points
@@ -140,8 +167,107 @@ def _by_label(points: Array, axis: Axis, place: Place) -> Array | None:
     return None if is_as_many and (is_counter(points) or not is_within) else t
 
 
+def _dates_to_t(points: Array, axis: Axis, place: Place, *, own_row: bool) -> Array:
+    """Place dates by the calendar if it lays them over those of training, else as a window.
+
+    A date that has no place gets NaN.
+    """
+    trained, anchors, grid = (
+        Axis(*place["axis"]),
+        np.asarray(place["anchors"]),
+        place["grid"],
+    )
+    known, seconds = anchors[0], points + (axis.origin - trained.origin) / 1e9
+    by_label = _along(seconds, anchors)
+    if grid is not None and len(grid) == len(points):
+        if np.allclose(by_label, grid, 0, 1e-12 * np.ptp(grid)):
+            return grid
+        if np.allclose(np.sort(by_label), anchors[1], 0, 1e-12 * np.ptp(grid)):
+            return by_label
+
+    length = np.ptp(known)
+    is_within = (
+        known[0] - 1e-9 * length <= seconds.min()
+        and seconds.max() <= known[-1] + 1e-9 * length
+    )
+    by_calendar = (
+        by_label if is_within else _by_calendar(points, axis, place, own_row=own_row)
+    )
+    is_as_many = grid is not None and len(grid) == len(points)
+    if is_as_many and not is_within and _has_steps(seconds, known):
+        as_window = anchors[1][ranks(seconds)]
+        if by_calendar is not None:
+            _warn_of_window(as_window, by_calendar, anchors)
+        return as_window
+    if by_calendar is not None:
+        return by_calendar
+    stretch = length / (np.ptp(seconds) or length)
+    if is_as_many and abs(1 / stretch - 1) > 0.1:
+        _warn_of_length(1 / stretch)
+    elif (
+        not is_as_many and not 1 < 1 / stretch < 1.1
+    ):  # as one month is longer than another
+        stretch = 1.0
+    return _along(known[0] + stretch * (seconds - seconds.min()), anchors)
+
+
+def _by_calendar(points: Array, axis: Axis, place: Place, *, own_row: bool) -> Array | None:
+    """Return t, if a shift by whole years lays the dates over half of the training range."""
+    known, t = np.asarray(place["anchors"])
+    trained = Axis(*place["axis"])
+    seconds = points + (axis.origin - trained.origin) / 1e9
+    local, of_training = local_seconds(points, axis), local_seconds(known, trained)
+    # Half of a curve's own length will do for one that is not a row of a table.
+    enough = min(np.ptp(known), np.ptp(points) if own_row else np.inf) / 2
+    if min(seconds.max(), known[-1]) - max(seconds.min(), known[0]) >= 0.9 * np.ptp(known):
+        years = 0
+    else:
+        years = nearest_shift(local, of_training[0], of_training[-1], "year")
+    if years:
+        seconds, known = shifted(local, years, "year"), np.maximum.accumulate(of_training)
+        # The hour that the end of summer time repeats.
+        seconds[
+            np.setdiff1d(np.arange(len(local)), np.unique(local, return_index=True)[1])
+        ] = np.nan
+    if min(np.nanmax(seconds), known[-1]) - max(np.nanmin(seconds), known[0]) < enough:
+        return None
+    return _along(seconds, np.array([known, t]))
+
+
+def _has_steps(seconds: Array, known: Array) -> bool:
+    """Tell whether dates have the spacing of these, but for the lengths of the months."""
+    return bool(np.allclose(np.diff(np.sort(seconds)), np.diff(known), rtol=0.12, atol=0))
+
+
+def _warn_of_window(as_window: Array, by_calendar: Array, anchors: Array) -> None:
+    step, t_step = np.median(np.diff(anchors), axis=1)
+    apart = np.nanmax(np.abs(as_window - by_calendar)) * step / t_step
+    # A leap day moves all that follows it, and no user would call that another reading.
+    is_leap = (
+        step >= 0.9 * DAY
+        and apart < 1.1 * DAY
+        and as_window.min() == np.nanmin(by_calendar)
+    )
+    if apart > step / 2 and not is_leap:
+        warn(
+            "X has as many dates as training had, at the same spacing, so it is read as a "
+            "moving window whose first date stands for the first of training. By the "
+            f"calendar, its dates lie {apart / DAY:.3g} days from there. For that reading, "
+            "move the labels to the year of training and reindex to its dates. For a "
+            "moving window, label the columns with the time since its start."
+        )
+
+
+def _warn_of_length(multiple: float) -> None:
+    warn(
+        f"The times in X span {multiple:.3g} times as long as those of training, but are "
+        "as many, and are taken for the same points. Resample them to the training window "
+        "if they are not."
+    )
+
+
 def _time_to_t(seconds: Array, anchors: Array, axis: Axis, place: Place) -> Array:
-    """Place times by label, and lay a window of other dates over the training window."""
+    """Place durations and clock times by label, or else as the same window."""
     known, grid = anchors[0], place["grid"]
     if axis.kind == "clock":
         night = (86_400 - np.ptp(known)) / 2
@@ -151,7 +277,6 @@ def _time_to_t(seconds: Array, anchors: Array, axis: Axis, place: Place) -> Arra
         known[0] - tolerance <= seconds.min() and seconds.max() <= known[-1] + tolerance
     )
     is_as_many = grid is not None and len(seconds) == len(grid)
-    overlap = min(seconds.max(), known[-1]) - max(seconds.min(), known[0])
     if is_within and (not is_as_many or np.ptp(seconds) >= 0.9 * length):
         t = _along(seconds, anchors)
         if (
@@ -163,17 +288,9 @@ def _time_to_t(seconds: Array, anchors: Array, axis: Axis, place: Place) -> Arra
         return t
     if grid is not None and is_as_many:
         if abs(np.ptp(seconds) / length - 1) > 0.1:
-            warn(
-                f"The times in X span {np.ptp(seconds) / length:.3g} times as long as "
-                "those of training, but are as many, and are taken for the same points. "
-                "Resample them to the training window if they are not."
-            )
+            _warn_of_length(np.ptp(seconds) / length)
         return anchors[1][ranks(seconds)]
-    if overlap >= 0.9 * min(np.ptp(seconds), length) or axis.kind != "date":
-        return _along(seconds, anchors)
-    # A leap year is a little longer than the year before it.
-    stretch = length / np.ptp(seconds) if 1 < np.ptp(seconds) / length < 1.1 else 1.0
-    return _along(known[0] + stretch * (seconds - seconds.min()), anchors)
+    return _along(seconds, anchors)
 
 
 def _along(points: Array, anchors: Array) -> Array:
@@ -207,6 +324,8 @@ def _check_domain(curves: Sampled | Expanded, place: Place, basis: Basis) -> Non
 
 
 def _other_domain(what: str, found: tuple[float, float], place: Place) -> str:
+    if all(re.fullmatch(r"(19|20)\d\d[0-3]\d\d", f"{end:.10g}") for end in found):
+        return f"The labels of {what}, such as {found[0]:.10g}, seem to hold a year and a day, but were read as numbers. Make them dates, with pandas.to_datetime and the format '%Y%j', and fit again."
     return (
         f"The domain of {what} is ({found[0]:g}, {found[1]:g}), but in training it was "
         f"({place['domain'][0]:g}, {place['domain'][1]:g}). Use the same units and range. "

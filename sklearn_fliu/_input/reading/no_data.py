@@ -1,33 +1,40 @@
 """Numbers that stand for no data: codes such as -999, and bands that hold just one."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..._checks import named_rows, warn
-from ..._curves.forms import Curves, Sampled, Scattered, Table
+from ..._checks import listed, named_rows, warn
+from ..._curves.forms import Curves, Sampled, Scattered, Table, span
+from ..._curves.sparse_curves import is_sparse
 from ..._numerics.linalg import Array
 
-# This many rows rule out most suspicions, and are all that is looked at in new data.
+# This many rows rule out most suspicions, which saves a second look at all of them.
 _GLANCE = 200
 # Counts, flags and designs have repeated values far out too, but not this many spans out.
 _FAR = 20.0
-_NINES = re.compile(r"-?99+(\.9*)?")
+# Among fewer values, a single one may lie that far out by chance.
+_MIN_FOR_ONE = 20
+NINES = re.compile(r"-?99+(\.9*)?")
 # A constant band this many times the size of the rest would drown that in rounding.
 _DROWNS = 1e9
 
 
-def warn_of_codes_in_table(table: Table, present: Array | None, *, at_fit: bool) -> None:
+def warn_of_codes_in_table(
+    table: Table, present: Array | None, labels_of: Callable[[int], Sequence[Any]]
+) -> None:
     """Look for a code in each curve and covariate, among the rows that are `present`."""
-    for curves in table.curves:
+    for j, curves in enumerate(table.curves):
         what = f"The curve {curves.names.predictor!r}" if curves.names.predictor else "X"
         if isinstance(curves, Sampled):
-            warn_of_code(what, curves.values, present, at_fit=at_fit)
+            warn_of_code(what, curves.values, present, columns=labels_of(j))
         elif isinstance(curves, Scattered) and len(curves):
-            warn_of_code(what, *_end_to_end(curves, present), at_fit=at_fit)
+            warn_of_code(what, *_end_to_end(curves, present))
     for name, values in table.scalars.items():
-        warn_of_code(f"The covariate {name!r}", values[:, None], present, at_fit=at_fit)
+        warn_of_code(f"The covariate {name!r}", values[:, None], present)
 
 
 def _end_to_end(curves: Scattered, present: Array | None) -> tuple[Array, None, Array]:
@@ -42,12 +49,13 @@ def warn_of_code(
     present: Array | None = None,
     positions: Array | None = None,
     *,
-    at_fit: bool = True,
+    columns: Sequence[Any] | None = None,
+    least_count: int = 1,
 ) -> None:
-    """Warn if the lowest or highest of these numbers is a repeated code for "missing".
+    """Warn if the lowest or highest of these numbers is a code for "missing".
 
-    Its rows hide each other from every test for one outlying value. `positions` say where
-    the rows stood in the caller's data.
+    It must occur `least_count` times. `positions` say where the rows stood in the caller's
+    data, and `columns` what the columns are called there.
     """
     if present is not None:
         values, positions = values[present], present
@@ -55,24 +63,29 @@ def warn_of_code(
         return
     step = 1 + len(values) // _GLANCE
     some = values[::step]
-    searched = values if at_fit else some
     for extreme in (np.fmin, np.fmax):
-        code = float(extreme.reduce(searched, axis=None))
+        code = float(extreme.reduce(values, axis=None))
         if not _could_be_code(code) or not _stands_apart(
             code, some[some != code], is_glance=True
         ):
             continue
         is_code = values == code
         # A column that holds it throughout training says nothing, and does no harm.
-        is_repeated = is_code[:, ~(is_code.all(axis=0) & at_fit)].sum() > 1
-        if is_repeated and _stands_apart(code, values[~is_code], is_glance=False):
+        count = is_code[:, ~is_code.all(axis=0)].sum()
+        is_telling = count > 1 or (count >= least_count and values.size >= _MIN_FOR_ONE)
+        if is_telling and _stands_apart(code, values[~is_code], is_glance=False):
             rows = np.flatnonzero(is_code.any(axis=1))
             rows = rows if positions is None else np.unique(positions[rows])
             remedy = (
                 ", and drop the rows that then have no y" if what.startswith("y") else ""
             )
+            where = f"{is_code.sum()} places (rows {named_rows(rows)})"
+            if is_code.sum() == 1:
+                where = f"row {named_rows(rows)}"
+                if columns is not None:
+                    where += f", column {listed([columns[is_code.any(axis=0).argmax()]])}"
             warn(
-                f"{what} has {code:g} in {is_code.sum()} places (rows {named_rows(rows)}), "
+                f"{what} has {code:g} in {where}, "
                 "far from all its other values. If that is a code for a missing value, use "
                 f"NaN instead, as with read_csv(..., na_values=[{code:.10g}]){remedy}."
             )
@@ -93,7 +106,7 @@ def _stands_apart(code: float, others: Array, *, is_glance: bool) -> bool:
         return is_glance
     low, high = others.min(), others.max()
     gap, span = max(low - code, code - high), high - low
-    is_nines = _NINES.fullmatch(f"{code:.10g}") is not None
+    is_nines = NINES.fullmatch(f"{code:.10g}") is not None
     is_only_negative = code < 0 <= low and code.is_integer()
     if is_nines and is_only_negative:
         return True
@@ -119,14 +132,35 @@ def blank_columns(values: Array, present: Array | None) -> Array | None:
     return is_blank if varies.any() and is_blank.any() else None
 
 
-def with_blanks(curves: Curves, grid: Array, is_blank: Array | None) -> Curves:
-    """Return the curves with 0 wherever the nearest point of the grid is blank."""
+def unmeasured_columns(curves: Curves, present: Array | None) -> Array | None:
+    """Flag the points that no curve has; None if there is none.
+
+    In a sparse table a day without a visit is chance, so there only the ends count.
+    """
+    if not isinstance(curves, Sampled):
+        return None
+    if not np.isnan(curves.values[0 if present is None else present[0]]).any():
+        return None
+    seen = ~np.isnan(curves.values if present is None else curves.values[present])
+    is_empty = ~seen.any(axis=0)
+    if is_sparse(seen):
+        low, high = span(curves.points[~is_empty])
+        is_empty = (curves.points < low) | (curves.points > high)
+    return is_empty if is_empty.any() else None
+
+
+def with_blanks(
+    curves: Curves, grid: Array, is_blank: Array | None, value: float = 0.0
+) -> Curves:
+    """Return the curves with this value wherever the nearest point of the grid is blank."""
     if is_blank is None:
         return curves
     order = np.argsort(grid)
 
     def zeroed(points: Array, values: Array) -> Array:
-        return np.where(np.interp(points, grid[order], is_blank[order]) >= 0.5, 0.0, values)
+        return np.where(
+            np.interp(points, grid[order], is_blank[order]) >= 0.5, value, values
+        )
 
     if isinstance(curves, Scattered):
         return replace(curves, values=list(map(zeroed, curves.points, curves.values)))

@@ -8,7 +8,7 @@ from ..._bases.bases import Fourier, basis_fields
 from ..._bases.feature_names import read_layout
 from ..._curves.forms import Axis
 from ..containers.input_format import InputFormat
-from .state import CurveState, Form, Place, Reading, new_reading
+from .state import WHOLE_MATRIX, CurveState, Form, Place, Reading, new_reading
 
 
 def migrated_reading(old: Any, version: int) -> Reading:
@@ -22,7 +22,35 @@ def migrated_reading(old: Any, version: int) -> Reading:
         ]
         profile = _curve_model(old["profile"], version)
         old = {"form": _form_of(old)} | old | {"curves": curves, "profile": profile}
+    if version < 6:
+        curves = [
+            {"unmeasured": None, "range": _range_of(curve["profile"])}
+            | curve
+            | {"place": curve["place"] | {"cycle": None}}
+            | {"profile": _with_least_spread(curve["profile"])}
+            for curve in old["curves"]
+        ]
+        ranges = {j: fields[-2:] for j, fields in old.get("covariates", {}).items()}
+        if old["profile"]:
+            ranges[WHOLE_MATRIX] = _range_of(old["profile"])
+        old = old | {
+            "curves": curves,
+            "profile": _with_least_spread(old["profile"]),
+            "ranges": ranges,
+        }
     return new_reading(old["form"], InputFormat(), old["n_features"], None) | old
+
+
+def _range_of(profile: Any) -> tuple[float, float] | None:
+    """Return bounds on the training values, which older releases did not keep."""
+    if profile is None:
+        return None
+    reach = np.sqrt(profile["reach"])
+    return float(profile["mean"].min() - reach), float(profile["mean"].max() + reach)
+
+
+def _with_least_spread(profile: Any) -> Any:
+    return profile and profile | {"least_spread": 0.0}
 
 
 def _form_of(old: Any) -> Form:
@@ -66,6 +94,7 @@ def curve_reading_of_format_1(old: dict[str, Any]) -> Reading:
             grid=grid,
             takes_any_length=False,
             from_own_start=False,
+            cycle=None,
         )
         reading["curves"].append(
             CurveState(
@@ -79,6 +108,8 @@ def curve_reading_of_format_1(old: dict[str, Any]) -> Reading:
                 profile_points=None,
                 profile=None,
                 blank=None,
+                unmeasured=None,
+                range=None,
             )
         )
     return reading

@@ -85,7 +85,8 @@ def learn_response(y: Any, shape: tuple[int, ...]) -> tuple[ResponseFormat, Arra
                 "a model for each."
             )
         state = reading["curves"][0]
-        points, state["profile"] = profile_points(state), None
+        points = profile_points(state)
+        state["profile"] = state["unmeasured"] = None
         assert points is not None
         points, values = _as_table(read.curves[0], points, state["place"]["grid"])
     check_same_rows(shape, values.shape)

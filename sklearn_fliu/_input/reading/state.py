@@ -15,10 +15,12 @@ from ..containers.factors import Factor
 from ..containers.header import Header
 from ..containers.input_format import InputFormat
 from ..containers.labels import LabelFamily
+from .calendars import Cycle
 from .covariates import Covariate, merge_covariates
 
 # Stored with each fit, so that a later version can tell what it has to migrate.
 FORMAT = 6
+WHOLE_MATRIX = -1
 
 Form = Literal["curves", "scores", "points", "matrix"]
 
@@ -39,6 +41,9 @@ class Place(TypedDict):
         Whether curves without labels may be shorter or longer than the grid.
     from_own_start : bool
         Whether each curve's points count from its first one.
+    cycle : ("day" or "year", float, float), or None
+        In place of that, the window by whose clock or calendar the curves are lined up. Its
+        ends are local seconds since 1970.
     """
 
     axis: tuple[Any, ...]
@@ -47,6 +52,7 @@ class Place(TypedDict):
     grid: Array | None
     takes_any_length: bool
     from_own_start: bool
+    cycle: tuple[Cycle, float, float] | None
 
 
 class CurveState(TypedDict):
@@ -70,6 +76,10 @@ class CurveState(TypedDict):
     profile : CurveModel or None
     blank : ndarray of bool, or None
         The points of the grid that `blank_columns` flagged.
+    unmeasured : ndarray of bool, or None
+        Those that no training curve had. New values there are treated as gaps.
+    range : (float, float) or None
+        The lowest and the highest training value.
     """
 
     names: tuple[str, ...]
@@ -82,6 +92,8 @@ class CurveState(TypedDict):
     profile_points: Array | None
     profile: CurveModel | None
     blank: Array | None
+    unmeasured: Array | None
+    range: Domain | None
 
 
 class Reading(TypedDict):
@@ -122,6 +134,8 @@ class Reading(TypedDict):
         The columns of that matrix that `blank_columns` flagged.
     covariates : dict
         The fields of each scalar covariate's `Covariate`, by its column in that matrix.
+    ranges : dict
+        The lowest and the highest training value of each of those, and of a `WHOLE_MATRIX`.
     smooths : list of tuple
         The fields of each `SmoothTerm`. Their columns follow the `n_features` others.
     subject : (label, list of int) or None
@@ -148,6 +162,7 @@ class Reading(TypedDict):
     profile: CurveModel | None
     blank: Array | None
     covariates: dict[int, tuple[Any, ...]]
+    ranges: dict[int, Domain]
     smooths: list[tuple[Any, ...]]
     subject: tuple[Any, list[int]] | None
 
@@ -179,6 +194,7 @@ def new_reading(
         profile=None,
         blank=None,
         covariates={},
+        ranges={},
         smooths=[],
         subject=None,
     )
@@ -201,6 +217,7 @@ def recall_format(reading: Reading, *, is_training: bool = False) -> InputFormat
         ],
         scalars=reading["scalars"],
         is_training=is_training,
+        reads_time_columns=reading["version"] >= 6,
         channels_first=reading["channels_first"],
         dimensions=reading["dimensions"],
         takes_one_curve=any(
@@ -261,6 +278,8 @@ def merge_readings(first: Reading, second: Reading) -> Reading:
             **one,
             "widest_gap": max(one["widest_gap"], other["widest_gap"]),
             "profile": both(one["profile"], other["profile"]),
+            "range": _hull(one["range"], other["range"]),
+            "unmeasured": _in_both(one["unmeasured"], other["unmeasured"]),
         }
         for one, other in zip(first["curves"], second["curves"], strict=True)
     ]
@@ -269,4 +288,20 @@ def merge_readings(first: Reading, second: Reading) -> Reading:
         "curves": curves,
         "profile": both(first["profile"], second["profile"]),
         "covariates": merge_covariates(first["covariates"], second["covariates"]),
+        "ranges": {
+            j: _hull(first["ranges"].get(j), second["ranges"].get(j)) or ends
+            for j, ends in (first["ranges"] | second["ranges"]).items()
+        },
     }
+
+
+def _hull(one: Domain | None, other: Domain | None) -> Domain | None:
+    if one is None or other is None:
+        return one or other
+    return min(one[0], other[0]), max(one[1], other[1])
+
+
+def _in_both(one: Array | None, other: Array | None) -> Array | None:
+    if one is None or other is None or not (one & other).any():
+        return None
+    return one & other

@@ -24,11 +24,15 @@ from ..._curves.forms import (
     span,
 )
 from ..._numerics.linalg import Array
+from .calendars import DAY, LENGTHS, Cycle, local_seconds, nearest_shift, shifted
 from .state import Place
 
 _UNITS = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
 # Irregular curves with more cells than this on their joint grid are taken to have none.
 _MAX_CELLS = 10**8
+# A new Series may stick out of the training window by this share of it, and still be placed
+# by the clock or the calendar.
+_OVERHANG = 0.05
 
 
 def place_training(curves: Curves, settings: BasisSettings) -> tuple[Curves, Place]:
@@ -40,10 +44,12 @@ def place_training(curves: Curves, settings: BasisSettings) -> tuple[Curves, Pla
         grid=None,
         takes_any_length=isinstance(curves, Scattered),
         from_own_start=False,
+        cycle=None,
     )
     if not isinstance(curves, Expanded):
         if isinstance(curves, Scattered) and _have_own_starts(curves):
-            curves, place["from_own_start"] = from_own_start(curves), True
+            place["from_own_start"], place["cycle"] = True, _common_cycle(curves)
+            curves = from_own_start(curves, place["cycle"])
             place["axis"] = tuple(curves.axis)
         curves = _place_points(curves, settings, place)
     return _in_domain(curves, settings.domain_range), place
@@ -178,11 +184,52 @@ def _have_own_starts(curves: Scattered) -> bool:
     return False
 
 
-def from_own_start(curves: Scattered) -> Scattered:
-    """Count each curve's points from its first."""
-    points = [t - t.min(initial=np.inf) for t in curves.points]
+def _common_cycle(curves: Scattered) -> tuple[Cycle, float, float] | None:
+    """Return the day or year and a window in it, if the curves all end together."""
+    if curves.axis.kind != "date":
+        return None
+    rows = [local_seconds(t, curves.axis) for t in curves.points if len(t) > 1]
+    longest = max(rows, key=np.ptp)
+    step = np.median([np.median(np.diff(np.sort(row))) for row in rows])
+    cycle: Cycle = "day" if np.ptp(longest) <= DAY else "year"
+    if np.ptp(longest) > LENGTHS[cycle] + DAY:
+        return None
+    ends = np.array([_span_in_cycle(row, cycle, *span(longest)) for row in rows])
+    starts_apart, ends_apart = np.abs(ends - np.median(ends, axis=0)).T
+    # Recordings that start together and last as long as they happen to are no such case.
+    if np.median(ends_apart) > step or 2 * ends_apart.mean() > starts_apart.mean():
+        return None
+    return cycle, float(ends.min()), float(ends.max())
+
+
+def _in_cycle(seconds: Array, cycle: Cycle, start: float, stop: float) -> Array:
+    return shifted(seconds, nearest_shift(seconds, start, stop, cycle), cycle)
+
+
+def _span_in_cycle(seconds: Array, cycle: Cycle, start: float, stop: float) -> Domain:
+    moved = _in_cycle(seconds, cycle, start, stop)
+    return span(moved[~np.isnan(moved)])
+
+
+def from_own_start(
+    curves: Scattered, window: tuple[Cycle, float, float] | None
+) -> Scattered:
+    """Count each curve's points from its first; or, if it fits, from the window's start."""
+    points, values = [], []
+    for t, row in zip(curves.points, curves.values, strict=True):
+        counted = t - t.min(initial=np.inf)
+        if window and curves.axis.kind == "date" and len(t):
+            _, start, stop = window
+            moved = _in_cycle(local_seconds(t, curves.axis), *window) - start
+            margin = (stop - start) * _OVERHANG
+            if -margin <= np.nanmin(moved) and np.nanmax(moved) <= stop - start + margin:
+                # A leap day, or an hour that is repeated, has no place of its own.
+                counted, firsts = np.unique(moved, return_index=True)
+                counted, row = counted[~np.isnan(counted)], row[firsts[~np.isnan(counted)]]
+        points.append(counted)
+        values.append(row)
     axis = Axis("span" if curves.axis.kind in TIMES else "index")
-    return replace(curves, points=points, domain=span(np.concatenate(points)), axis=axis)
+    return Scattered(curves.names, span(np.concatenate(points)), points, values, axis)
 
 
 def _given_grid(grid_points: Any, n_points: int, may_be_longer: bool) -> Array:
