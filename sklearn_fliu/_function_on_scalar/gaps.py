@@ -84,4 +84,4 @@ def _inverses(matrices: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(matrices)
     is_kept = values > 1e-9
     gains = is_kept / np.where(is_kept, values, 1.0)
-    return vectors * gains[:, None] @ vectors.swapaxes(1, 2), ~is_kept.all(axis=1)
+    return vectors * gains[:, None] @ vectors.swapaxes(1, 2), ~is_kept[:, 0]

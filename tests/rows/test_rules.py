@@ -24,6 +24,7 @@ from sklearn_fliu import (
     FunctionalLiuGLM,
     FunctionalLiuRegressor,
     FunctionOnFunctionRegressor,
+    FunctionOnScalarRegressor,
     coefficient_band,
     fit_distributed,
     outlier_scores,
@@ -44,6 +45,7 @@ EVERY += [
     FunctionalLiuClassifier(loss="squared"),
 ]
 SELF_TUNED = [model for model in EVERY if hasattr(model, "lam")]
+OF_CURVES = [m for m in EVERY if not isinstance(m, FunctionOnScalarRegressor)]
 CLASSIFIERS = [model for model in EVERY if is_classifier(model)]
 NEW = waves(60, 24, seed=99)[..., None]
 
@@ -52,8 +54,15 @@ def each(models):
     return pytest.mark.parametrize("model", models, ids=repr)
 
 
+def given(model, X):
+    """Return the curves; or, for the model that takes none, a few of their values."""
+    if not isinstance(model, FunctionOnScalarRegressor):
+        return X
+    return X.iloc[:, [3, 9, 20, -1]] if isinstance(X, pd.DataFrame) else X[:, 3::6, 0]
+
+
 def at_once(model, X, y, weights=None, **options):
-    return clone(model).fit(X, y, weights, **options)
+    return clone(model).fit(given(model, X), y, weights, **options)
 
 
 def in_steps(model, X, y, weights=None):
@@ -90,7 +99,7 @@ def data(model, n=70, seed=0):
     elif isinstance(model, FunctionalLiuGLM):
         mean = np.exp(1 + eta / 3)
         y = rng.poisson(mean) if model.family == "poisson" else rng.gamma(9, mean / 9)
-    elif isinstance(model, FunctionOnFunctionRegressor):
+    elif isinstance(model, FunctionOnFunctionRegressor | FunctionOnScalarRegressor):
         y = np.outer(eta, np.linspace(1, 2, 6)) + 0.5 * rng.standard_normal((n, 6))
     else:
         y = eta + 0.2 * eta**2 + 0.4 * rng.standard_normal(n)
@@ -101,16 +110,19 @@ def answers(model, *arguments, train=at_once, **options):
     """Fit a copy, and return all that a user may ask of it."""
     model = train(model, *arguments, **options)
     band, windows = coefficient_band(model), window_effects(model, 3)
+    new, tables = given(model, NEW), summary(model)
     found = {
-        "prediction": getattr(model, "predict_proba", model.predict)(NEW),
+        "prediction": getattr(model, "predict_proba", model.predict)(new),
         "band": (band["upper"] - band["lower"]).to_numpy(),
         "windows": np.sort(windows["p_value"]),
-        "p_value": summary(model).curves["p_value"].to_numpy(),
+        "p_value": (tables.curves if len(tables.curves) else tables.covariates)[
+            "p_value"
+        ].to_numpy(),
     }
     if train is at_once:  # chunks give limits that are only about the same
-        found["limits"] = list(outlier_scores(model, NEW).attrs["limits"].values())
+        found["limits"] = list(outlier_scores(model, new).attrs["limits"].values())
     if not is_classifier(model) and not isinstance(model, FunctionalLiuGLM):
-        found["interval"] = np.diff(prediction_interval(model, NEW))
+        found["interval"] = np.diff(prediction_interval(model, new))
     return found
 
 
@@ -167,8 +179,10 @@ def test_a_row_of_weight_0_has_no_part_in_filling_a_covariate(model, train):
     fitted = train(model, as_table(X, heat=heat), y, weights)
     predict = getattr(fitted, "predict_proba", fitted.predict)
     with held_warnings():
-        filled = predict(as_table(NEW, heat=np.nan))
-    assert_allclose(filled, predict(as_table(NEW, heat=heat[weights > 0].mean())))
+        filled = predict(given(model, as_table(NEW, heat=np.nan)))
+    assert_allclose(
+        filled, predict(given(model, as_table(NEW, heat=heat[weights > 0].mean())))
+    )
 
 
 @pytest.mark.slow
@@ -237,7 +251,7 @@ def test_groups_are_held_out_whole(model):
 
 
 @pytest.mark.slow
-@each(SELF_TUNED)
+@each([*SELF_TUNED, FunctionOnScalarRegressor()])
 def test_the_names_of_groups_change_nothing(model):
     (X, y), batch = data(model), np.arange(70) % 14
     names = np.random.default_rng(0).permutation(14)
@@ -412,7 +426,7 @@ def test_a_total_row_is_named_however_the_model_is_trained(train):
 
 
 @pytest.mark.slow
-@each(EVERY)
+@each(OF_CURVES)
 def test_the_residuals_of_a_curve_give_its_q(model):
     fitted = at_once(model, *data(model))
     residuals = residual_curves(fitted, NEW)

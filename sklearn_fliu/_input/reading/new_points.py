@@ -62,7 +62,7 @@ def _with_absent_dates(curves: Sampled, t: Array, place: Place, basis: Basis) ->
     """Leave out the dates beyond the training range. Those that are absent become gaps."""
     grid, (low, high) = place["grid"], place["domain"]
     start, stop = _reach(
-        basis.length / max(np.sum((low <= t) & (t <= high)) - 1, 1), place, basis
+        basis.length / max(int(np.sum((low <= t) & (t <= high))) - 1, 1), place, basis
     )
     is_inside = (start <= t) & (t <= stop)
     if not is_inside.any():
@@ -212,7 +212,7 @@ def _dates_to_t(points: Array, axis: Axis, place: Place, *, own_row: bool) -> Ar
 
 
 def _by_calendar(points: Array, axis: Axis, place: Place, *, own_row: bool) -> Array | None:
-    """Return t, if a shift by whole years lays the dates over half of the training range."""
+    """Return t, if whole years shift the dates over half of the training range."""
     known, t = np.asarray(place["anchors"])
     trained = Axis(*place["axis"])
     seconds = points + (axis.origin - trained.origin) / 1e9
@@ -325,7 +325,11 @@ def _check_domain(curves: Sampled | Expanded, place: Place, basis: Basis) -> Non
 
 def _other_domain(what: str, found: tuple[float, float], place: Place) -> str:
     if all(re.fullmatch(r"(19|20)\d\d[0-3]\d\d", f"{end:.10g}") for end in found):
-        return f"The labels of {what}, such as {found[0]:.10g}, seem to hold a year and a day, but were read as numbers. Make them dates, with pandas.to_datetime and the format '%Y%j', and fit again."
+        return (
+            f"The labels of {what}, such as {found[0]:.10g}, seem to hold a year and a "
+            "day, but were read as numbers. Make them dates, with pandas.to_datetime and "
+            "the format '%Y%j', and fit again."
+        )
     return (
         f"The domain of {what} is ({found[0]:g}, {found[1]:g}), but in training it was "
         f"({place['domain'][0]:g}, {place['domain'][1]:g}). Use the same units and range. "

@@ -142,7 +142,7 @@ def unmeasured_columns(curves: Curves, present: Array | None) -> Array | None:
     if not np.isnan(curves.values[0 if present is None else present[0]]).any():
         return None
     seen = ~np.isnan(curves.values if present is None else curves.values[present])
-    is_empty = ~seen.any(axis=0)
+    is_empty = seen.sum(axis=0) == 0
     if is_sparse(seen):
         low, high = span(curves.points[~is_empty])
         is_empty = (curves.points < low) | (curves.points > high)

@@ -78,7 +78,7 @@ def check_range(
     where = f"rows {named_rows(first_row + rows)}"
     if labels is not None:
         names = labels()
-        where += f", columns {listed(names[j] for j in columns)}"
+        where += f", columns {listed(names[j] for j in columns.tolist())}"
     warn(
         f"{what} has {values[is_out][0]:g} in {where}, far outside its training range, "
         f"{trained[0]:.4g} to {trained[1]:.4g}. Those predictions cannot be trusted. "
