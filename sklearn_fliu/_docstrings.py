@@ -98,16 +98,16 @@ d_bounds : (float, float) or "auto", default="auto"
     The range of d. "auto" is from 0 to 1, and leaves "plugin" unbounded.
 """,
     "random_effects": """
-random_intercept : str, default=None
+random_intercept : str, optional
     The column of X that holds each row's subject, of any dtype. Each subject then has
     an intercept of its own, as with ``re(subject)`` in refund, and the column is not a
     covariate. The rules "press" and "loo" do not apply.
-random_slopes : list of str, default=None
+random_slopes : list of str, optional
     Numeric covariates whose effects also vary between those subjects. Each keeps its
     fixed effect. The effects have a full covariance matrix, estimated by REML.
 """,
     "smooth": """
-smooth : list of str, default=None
+smooth : list of str, optional
     Numeric covariates whose effect is a smooth function, as with ``s(age)`` in mgcv. Each
     is a cubic spline with a curvature penalty of its own, by REML, and goes on straight
     beyond the training range. Each adds eight entries at the end of `coef_`.

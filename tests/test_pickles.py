@@ -116,7 +116,8 @@ def results(model, X):
 
 
 def widths(model):
-    tables = coefficient_band(model), window_effects(model)
+    band = coefficient_band(model)
+    tables = band.dropna(subset="s") if "s" in band else band, window_effects(model)
     return [float((table["upper"] - table["lower"]).mean()) for table in tables]
 
 

@@ -64,6 +64,8 @@ OTHERS = [
 
 
 @pytest.mark.slow
+# Some checks have more columns than rows, and a curve on scalars penalises none of them.
+@pytest.mark.filterwarnings("ignore:The .*scalar covariates")
 @estimator_checks.parametrize_with_checks(TRANSFORMERS + REGRESSORS + OTHERS)
 def test_estimator_checks(estimator, check):
     check(estimator)

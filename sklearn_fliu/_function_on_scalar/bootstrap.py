@@ -31,11 +31,24 @@ class Clusters:
         Each unit's U′ times its residuals.
     leverages : ndarray of shape (n_units, rank, rank)
         Each unit's U′U.
+    presence : ndarray of shape (n_units, n_points)
+        How much of a unit was measured at each point, as a multiple of the mean. A unit
+        pulls the fit only where it is present.
     """
 
     fit: Array
     scores: Array
     leverages: Array
+    presence: Array
+
+    def at(self, points: Array) -> "Clusters":
+        """Return the same for some of the points."""
+        return Clusters(
+            self.fit[:, points],
+            self.scores[..., points],
+            self.leverages,
+            self.presence[:, points],
+        )
 
     @cached_property
     def moves(self) -> Array:
@@ -68,7 +81,9 @@ class Clusters:
         tested = np.linalg.qr(term.T)[0]
         lost = tested @ tested.T
         kept = np.eye(len(lost)) - lost
-        restricted = self.scores + self.leverages @ (lost @ self.fit)
+        restricted = self.scores + self.presence[:, None] * (
+            self.leverages @ (lost @ self.fit)
+        )
         moved = kept @ _without_own_fit(kept @ restricted, kept @ self.leverages @ kept)
         draws = self._largest_t(restricted + self.leverages @ moved, contrasts)
         n_beyond = np.count_nonzero(draws >= observed * (1 - 1e-9))
@@ -83,11 +98,14 @@ class Clusters:
         for start in range(0, n_points, step):
             part = scores[..., start : start + step]
             refits = (signs @ part.reshape(n_units, -1)).reshape(_DRAWS, rank, -1)
+            presence = self.presence[:, start : start + step]
             for form in forms:
                 # After the refit, a unit's score is ±own − pull·refit.
                 own, pull = form @ part, self.leverages @ form
-                crossed = signs @ (pull[..., None] * own[:, None]).reshape(n_units, -1)
-                rest = pull.T @ pull @ refits - 2 * crossed.reshape(refits.shape)
+                pulls = pull[..., None] * presence[:, None]
+                crossed = signs @ (pulls * own[:, None]).reshape(n_units, -1)
+                squared = pulls.T @ pulls.transpose(2, 0, 1) @ refits.T
+                rest = squared.T - 2 * crossed.reshape(refits.shape)
                 variances = np.sum(own**2, axis=0) + np.einsum("brt,brt->bt", refits, rest)
                 largest = np.maximum(largest, _largest(form @ refits, variances))
         return largest

@@ -43,7 +43,7 @@ class FittedOnScalars(FittedCurves):
 
     @cached_property
     def _clusters(self) -> Clusters:
-        keys = ("coordinates", "scores_by_block", "leverages_by_block")
+        keys = ("coordinates", "scores_by_block", "leverages_by_block", "presence")
         return Clusters(*(self.state[key] for key in keys))
 
     @property
@@ -98,8 +98,7 @@ class FittedOnScalars(FittedCurves):
         if 1 < len(term) < _MAX_FOR_PAIRS:
             contrasts = np.vstack([term, *(a - b for a, b in combinations(term, 2))])
         is_known = ~np.isnan(self.state["corrections"][0])
-        fit, scores = self._clusters.fit[:, is_known], self._clusters.scores[..., is_known]
-        return Clusters(fit, scores, self._clusters.leverages).test(term, contrasts)
+        return self._clusters.at(is_known).test(term, contrasts)
 
     def leverages(self, Z: Array) -> Array:
         """Return the variance of new rows' fitted values, over that of a row's noise."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._curves.components import bridged
 from .._curves.sparse_curves import Pooling, between_nodes, is_sparse
-from .._numerics.linalg import Array
+from .._numerics.linalg import Array, ratio, squared_norms
 from .least_squares import LeastSquares
 
 # A node of sparse curves has at least this many visits for each coefficient. More nodes
@@ -27,12 +27,23 @@ class NormalEquations(NamedTuple):
         A rough fit, which stays wherever the measured values say nothing.
     is_undetermined : ndarray of shape (n_nodes,)
         The nodes at which that happens.
+    hats : ndarray of shape (n_points, rank, rank), optional
+        With gaps, the matrix H of each point that gives a value its leverage, u′Hu.
     """
 
     pooling: Pooling
     solve: Callable[[Array], Array]
     start: Array
     is_undetermined: Array
+    hats: Array | None = None
+
+    def gap_allowance(self, U: Array) -> Array | float:
+        """Return how much more the fit shrinks each residual, since there are gaps."""
+        if self.hats is None:
+            return 1.0
+        leverages = np.column_stack([np.sum(U @ hat * U, axis=1) for hat in self.hats])
+        left = 1 - squared_norms(U)[:, None]
+        return np.maximum(ratio(left, (1 - leverages) * (leverages < 1 - 1e-9), 1.0), 1.0)
 
 
 def normal_equations(design: LeastSquares, Y: Array, points: Array) -> NormalEquations:
@@ -56,7 +67,9 @@ def normal_equations(design: LeastSquares, Y: Array, points: Array) -> NormalEqu
         return np.einsum("tab,...bt->...at", inverses, right)
 
     start = design.coordinates(bridged(points, Y))[:, order]
-    return NormalEquations(pooling, solve, start, is_undetermined)
+    hats = np.zeros((len(points), rank, rank))
+    hats[order] = inverses
+    return NormalEquations(pooling, solve, start, is_undetermined, hats)
 
 
 def _of_sparse_curves(
@@ -71,7 +84,10 @@ def _of_sparse_curves(
         return (right.reshape(-1, start.size) @ inverse).reshape(right.shape)
 
     is_undetermined = _inverses(np.einsum("akbk->kab", products))[1]
-    return NormalEquations(pooling, solve, start, is_undetermined)
+    hats = np.einsum(
+        "akbl,tk,tl->tab", inverse.reshape(products.shape), lines, lines, optimize=True
+    )
+    return NormalEquations(pooling, solve, start, is_undetermined, hats)
 
 
 def _information(design: LeastSquares, seen: Array) -> Array:

@@ -39,7 +39,7 @@ class ScalarState(LinearState):
         The rising points at which the model was fitted.
     forms, identified : ndarray
         As in `LeastSquares`.
-    coordinates, scores_by_block, leverages_by_block : ndarray
+    coordinates, scores_by_block, leverages_by_block, presence : ndarray
         The fields of `Clusters`, after smoothing.
     corrections : ndarray of shape (1 + n_features, n_nodes)
         The standard errors from all the units, over those from the blocks. NaN where some
@@ -63,6 +63,7 @@ class ScalarState(LinearState):
     coordinates: Array
     scores_by_block: Array
     leverages_by_block: Array
+    presence: Array
     corrections: Array
     n_units: int
     n_groups: int
@@ -85,22 +86,28 @@ def solve_on_scalars(settings: Settings, training: Training) -> Solution:
     n_units, rank, blocks = int(units.max()) + 1, design.U.shape[1], units % _MAX_BLOCKS
 
     def residuals_of(fit: Array) -> Array:
-        return pooling.pooled(
-            design.root * (rows.Y - design.fitted(pooling.at_points(fit)))
-        )
+        return design.root * (rows.Y - design.fitted(pooling.at_points(fit)))
 
-    fit = equations.start + equations.solve(design.U.T @ residuals_of(equations.start))
-    residuals = residuals_of(fit) * _gap_allowance(rows.Y, fit)
+    unexplained = pooling.pooled(residuals_of(equations.start))
+    fit = equations.start + equations.solve(design.U.T @ unexplained)
+    residuals = pooling.pooled(residuals_of(fit) * equations.gap_allowance(design.U))
     # Rounding error, where all curves agree, must not pass for an effect.
     residuals[:, np.abs(residuals).max(axis=0) <= 1e-12 * np.abs(fit).max(axis=0)] = 0
     sums = [_sums(blocks, column) for column in design.U.T]
     scores = equations.solve(np.stack([each @ residuals for each in sums], axis=1))
-    raw = Clusters(fit, scores, np.stack([each @ design.U for each in sums], axis=1))
+    block_leverages = np.stack([each @ design.U for each in sums], axis=1)
+    presence = _presence(pooling, rows.Y, _sums(blocks, squared_norms(design.U)))
+    raw = Clusters(fit, scores, block_leverages, presence)
     forms = design.forms[design.identified]
     strength = choose_smoothing(
         forms @ fit, np.array([raw.sandwich_factor(f) for f in forms])
     )
-    clusters = Clusters(smoothed(fit, strength), smoothed(scores, strength), raw.leverages)
+    clusters = Clusters(
+        smoothed(fit, strength),
+        smoothed(scores, strength),
+        block_leverages,
+        smoothed(presence, strength),
+    )
 
     corrections = np.ones((1 + n_features, len(pooling.nodes)))
     if n_units > _MAX_BLOCKS:
@@ -143,6 +150,7 @@ def solve_on_scalars(settings: Settings, training: Training) -> Solution:
         coordinates=clusters.fit,
         scores_by_block=clusters.scores,
         leverages_by_block=clusters.leverages,
+        presence=clusters.presence,
         corrections=corrections,
         n_units=n_units,
         n_groups=rows.n_groups,
@@ -175,10 +183,11 @@ def _sums(units: Array, values: Array | None = None) -> Any:
     return sparse.csr_array((values, (units, np.arange(len(units)))))
 
 
-def _gap_allowance(Y: Array, fit: Array) -> float:
-    """Return how much more the fit shrinks the residuals, since there are gaps."""
-    n_values, rank = np.count_nonzero(~np.isnan(Y)), len(fit)
-    return max((1 - rank / len(Y)) / max(1 - fit.size / n_values, 0.1), 1.0)
+def _presence(pooling: Pooling, Y: Array, leverages: Any) -> Array:
+    """Return that of `Clusters`, given the matrix that sums rows by their leverages."""
+    measured = leverages @ pooling.pooled(np.where(np.isnan(Y), np.nan, 1.0))
+    expected = np.outer(leverages.sum(axis=1), measured.sum(axis=0)) / leverages.sum()
+    return ratio(measured, expected, 1.0)
 
 
 def _corrections(

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import lsqr
 from .._bases.feature_names import Block
 from .._bases.projector import projector_for
 from .._bases.scores import check_values
-from .._checks import naming_rows
+from .._checks import held_warnings, naming_rows
 from .._curves.control_limits import limits
 from .._curves.curve_model import MIN_ROWS, CurveModel, less_multiple_of, t2_and_q
 from .._curves.forms import ranks
@@ -124,7 +124,8 @@ def _of_branch(branch: Branch, X: Any, class_means: list[Array]) -> Iterator[New
     encoder = branch.reader._encoder
     reading, source = encoder.reading, encoder.identify(branch.feed(X))
     if not encoder.reads_curves:
-        values = encoder.encode(source).matrix[:, : reading["n_features"]]
+        with held_warnings():  # the scores tell of odd values
+            values = encoder.encode(source).matrix[:, : reading["n_features"]]
         profile = _usable(reading["profile"], encoder.form == "scores")
         labels = reading["labels"] or range(reading["n_features"])
         yield NewCurves(profile, values, "X", "", labels, class_means)

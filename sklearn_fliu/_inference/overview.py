@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from sklearn.base import is_classifier
+from sklearn.feature_selection import SelectorMixin, VarianceThreshold
 from sklearn.utils import get_tags
 
 from .._estimator import Estimator
@@ -123,6 +124,8 @@ def _may_see_y(step: Any) -> bool:
     if not type(step).__module__.startswith("sklearn."):
         learnt = {name for name in vars(step) if name.endswith("_")}
         return bool(learnt - _ABOUT_X)
+    if isinstance(step, SelectorMixin):  # whose tags say that y is optional
+        return not isinstance(step, VarianceThreshold)
     y = inspect.signature(step.fit).parameters.get("y")
     needs_y = get_tags(step).target_tags.required or (
         y is not None and y.default is y.empty

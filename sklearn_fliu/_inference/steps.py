@@ -114,7 +114,7 @@ def warn_of_lost_labels(model: Any) -> None:
             continue
         reading, steps = reader._state["reading"], []
         places = [curve["place"]["axis"][0] for curve in reading["curves"]]
-        if _only_counts(reading["labels"]) and set(places) <= {"position", "index"}:
+        if only_counts(reading["labels"]) and set(places) <= {"position", "index"}:
             steps = [step for step in branch.before if _was_given_curves(step)]
         elif reader is not parts.estimator and not parts.estimator._encoder.layout.curves:
             steps = parts.front
@@ -128,7 +128,7 @@ def warn_of_lost_labels(model: Any) -> None:
             return
 
 
-def _only_counts(labels: list[Any] | None) -> bool:
+def only_counts(labels: list[Any] | None) -> bool:
     """Tell whether there are no labels, or those that scikit-learn gives an array."""
     return labels is None or labels == [f"x{j}" for j in range(len(labels))]
 

@@ -21,7 +21,7 @@ from .covariate_tables import covariate_table, factor_columns, term_table
 from .models import fitted_estimator, linear_fit, our_parts
 from .overview import overview
 from .report import Summary
-from .steps import training_grids, warn_of_lost_labels
+from .steps import only_counts, training_grids, warn_of_lost_labels
 from .windows import window_table
 
 # A model predicts well from this held-out skill on. These are usual numbers of windows.
@@ -176,12 +176,16 @@ def _note_on_axis(model: Any) -> Iterator[str]:
     # scikit-learn records labels only if they are strings, so others vanish without trace.
     for branch in find_branches(model):
         steps = [step for step in branch.before if not isinstance(step, Columns)]
-        if steps and branch.reader and branch.reader._encoder.reading["labels"] is None:
+        if (
+            steps
+            and branch.reader
+            and only_counts(branch.reader._encoder.reading["labels"])
+        ):
             places = [
                 curve["place"]["axis"][0]
                 for curve in branch.reader._encoder.reading["curves"]
             ]
-            if set(places) <= {"position"}:
+            if set(places) <= {"position", "index"}:
                 yield (
                     f"{type(steps[-1]).__name__} passed on no labels, so the axis only "
                     "counts the columns. If your table has labels, make them strings and "

@@ -120,7 +120,7 @@ def test_whole_curves_covariates_and_categories():
         "site": True,
     }
     assert found["start"].isna().tolist() == [False, False, True, True]
-    assert len(ImportanceDisplay.from_result(result).ax_) == 3
+    assert len(ImportanceDisplay.from_result(result).figure_.axes) == 1
 
 
 @pytest.mark.slow

@@ -21,6 +21,7 @@ from sklearn_fliu._kernel.kernels import Linear
 from sklearn_fliu._kernel.kernels import Matern as Matern52
 from sklearn_fliu._kernel.scales import KernelREML
 from sklearn_fliu._rows.training_rows import TrainingRows
+from sklearn_fliu.exceptions import PredictionWarning
 
 SHAPES = {
     "square": lambda X: signal(X) + 0.5 * signal(X) ** 2,
@@ -111,8 +112,10 @@ def test_far_from_the_training_curves_it_follows_the_linear_part():
     X, y = curved("square", 150)
     model = FunctionalKernelRegressor().fit(X[..., None], y)
     near, far = waves(20, 30, 1, decay=1.5), 30 * waves(20, 30, 1)
-    prediction, std = model.predict(far, return_std=True)
-    assert_allclose(prediction, model.linear_.predict(far), atol=1e-6)
+    with pytest.warns(PredictionWarning):
+        prediction, std = model.predict(far, return_std=True)
+    with pytest.warns(PredictionWarning):
+        assert_allclose(prediction, model.linear_.predict(far), atol=1e-6)
     assert std.min() > 3 * model.predict(near, return_std=True)[1].max()
 
 

@@ -53,6 +53,7 @@ def _undo_rounding(points: Array, is_kept: Array, known: Array) -> None:
 
     new = np.flatnonzero(is_shared(points) & is_kept)
     new, old = new[np.argsort(points[new])], known[is_shared(known)]
+    new = new[~_were_dropped(points[new], known, tolerance)]
     if len(new) == len(old) and np.all(np.abs(points[new] - old) <= tolerance):
         points[new] = old
         return
@@ -60,6 +61,14 @@ def _undo_rounding(points: Array, is_kept: Array, known: Array) -> None:
     nearest = known[np.rint(np.interp(points, known, np.arange(len(known)))).astype(int)]
     is_same = np.abs(points - nearest) <= 1e-6 * steps.min()
     points[is_same] = nearest[is_same]
+
+
+def _were_dropped(points: Array, known: Array, tolerance: float) -> Array:
+    """Tell which points lie where training skipped some, and so have no partner."""
+    steps = np.diff(known)
+    j = np.clip(np.searchsorted(known, points) - 1, 0, len(steps) - 1)
+    is_between = (known[j] + tolerance < points) & (points < known[j + 1] - tolerance)
+    return is_between & (steps[j] > 1.5 * np.median(steps))
 
 
 def _matches(points: Array, known: Array) -> Array | None:

@@ -196,7 +196,8 @@ def _dates_to_t(points: Array, axis: Axis, place: Place, *, own_row: bool) -> Ar
     is_as_many = grid is not None and len(grid) == len(points)
     if is_as_many and not is_within and _has_steps(seconds, known):
         as_window = anchors[1][ranks(seconds)]
-        if by_calendar is not None:
+        # Within the year of training, the window has simply moved on.
+        if by_calendar is not None and not np.allclose(by_calendar, by_label):
             _warn_of_window(as_window, by_calendar, anchors)
         return as_window
     if by_calendar is not None:

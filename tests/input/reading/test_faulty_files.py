@@ -95,7 +95,7 @@ def test_a_repeated_code_is_named(code, where):
 
 def test_a_code_in_new_rows_is_named():
     model = FunctionalLiuRegressor().fit(TABLE, Y)
-    with pytest.warns(UserWarning, match="has -99 in 3 places"):
+    with pytest.warns(UserWarning, match="has -99 in rows 0, columns"):
         model.predict(TABLE[:1].mask(np.arange(40)[None] % 15 == 2, -99))
 
 

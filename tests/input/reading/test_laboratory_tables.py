@@ -10,6 +10,7 @@ from simulate import pipeline, several, study
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -237,9 +238,11 @@ def test_a_refusal_of_text_does_not_blame_a_category(model):
         clone(model).fit(TABLE.assign(remark="fine"), Y)
 
 
-def test_a_category_beside_no_curve_gets_advice_that_works():
-    with pytest.raises(ValueError, match="get_dummies"):
-        FunctionalLiuRegressor().fit(TABLE[["heat", "kind"]], Y)
+def test_a_category_beside_no_curve_is_a_model_of_covariates():
+    table = TABLE[["heat", "kind"]]
+    dummies = pd.get_dummies(table, drop_first=True, dtype=float)
+    expected = LinearRegression().fit(dummies, Y).predict(dummies)
+    assert_allclose(FunctionalLiuRegressor().fit(table, Y).predict(table), expected)
 
 
 def test_a_blank_line_without_an_id_is_named_by_its_position():
