@@ -6,13 +6,8 @@ python benchmarks/accuracy.py --only folder --folder DIR
 python benchmarks/accuracy.py --only batches --folder DIR --also "PLS search"
 python benchmarks/accuracy.py --only folder --folder DIR --rules
 
-In a CSV file of that folder, the columns with numeric labels are the curve. Every other
-numeric column is a target, unless --targets names some, such as "meat:fat" or
-"rain:log10(total)". Rows with a missing value are left out, since the peers cannot take
-them. Subfolders called number, fine, more, class, more_class, count and curve may hold .npz
-files with the arrays X, t and y, and optionally groups, which a split keeps whole and no
-method is told of. "batches" are the tasks in the subfolders batch and number whose groups
-are batches, so that each is tested on new ones.
+docs/benchmarks.md describes the folder. "batches" are its tasks that are tested on groups
+which training lacked.
 """
 
 import argparse
@@ -25,7 +20,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from methods import BASES, OTHERS, OURS, PEERS, RULES
 from sklearn.metrics import mean_poisson_deviance, mean_squared_error
-from tasks import JOBS, batches, bundled, folder, simulated
+from tasks import JOBS, NO_FOLDER, batches, bundled, folder, simulated
 from tqdm import tqdm
 
 from sklearn_fliu import FunctionalLiuRegressor
@@ -142,6 +137,8 @@ def main():
     args = parser.parse_args()
     if args.folder and not any(folder(args)):
         parser.error(f"{args.folder} holds no task")
+    if not args.folder:
+        print(NO_FOLDER)
 
     also = names if "all" in args.also else args.also
     for source in args.only:

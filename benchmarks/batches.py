@@ -13,7 +13,7 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from tasks import batch_files, splits
+from tasks import NO_FOLDER, batch_files, splits
 
 from sklearn_fliu import (
     FunctionalKernelRegressor,
@@ -98,6 +98,8 @@ def main():
     parser.add_argument("--folder", type=Path, metavar="DIR")
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
+    if not args.folder:
+        print(NO_FOLDER)
 
     cases = itertools.product([5, 10, 40], [True, False], range(args.runs))
     if args.runs:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.pipeline import make_pipeline
-from tasks import bundled, folder
+from tasks import NO_FOLDER, bundled, folder
 
 from sklearn_fliu import (
     BSplineBasisTransformer,
@@ -62,6 +62,8 @@ def main():
     parser.add_argument("--splits", type=int, default=10)
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
+    if not args.folder:
+        print(NO_FOLDER)
     splits = [
         split
         for split in (folder if args.folder else bundled)(args)

@@ -26,7 +26,7 @@ from sklearn_fliu import (
 from sklearn_fliu.datasets import make_functional_regression
 
 BASES = {"bspline": BSplineBasisTransformer, "fourier": FourierBasisTransformer}
-RESPONSES = ("number", "scans", "curved", "classes", "counts", "amounts")
+RESPONSES = ("number", "replicates", "curved", "classes", "counts", "amounts")
 N_NEW = 200
 
 
@@ -39,7 +39,7 @@ def simulate(response, n, seed, noise, **simulation):
     X, beta = X.data_matrix[..., 0], beta.data_matrix.ravel() / signal.std()
     signal, errors = signal / signal.std(), noise * rng.standard_normal(len(X))
     estimator, y, rows = FunctionalLiuRegressor(), signal + errors, np.arange(len(X))
-    if response == "scans":  # three of each training sample
+    if response == "replicates":  # three of each training sample
         rows = np.append(np.repeat(rows[:n], 3), rows[n:])
         X = X[rows] + 0.05 * rng.standard_normal((len(rows), 121))
     elif response == "curved":

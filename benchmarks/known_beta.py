@@ -19,6 +19,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy.integrate import trapezoid
 from skfda import FDataGrid
+from tasks import NO_FOLDER
 
 from sklearn_fliu import (
     FunctionalLiuClassifier,
@@ -156,6 +157,8 @@ def main():
     parser.add_argument("--run-r", action="store_true")
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
+    if not args.folder:
+        print(NO_FOLDER)
     kinds = kinds_of_curves(args.folder)
     ours = measure(our_band, kinds, args)
     if args.run_r:

@@ -275,6 +275,6 @@ BASES = {"Fourier": FourierBasisTransformer, "B-splines": BSplineBasisTransforme
 RULES = {
     "default": {},
     **{rule: {"d": rule} for rule in ("gcv", "press", "plugin", "projected", "loo")},
-    "gcv, no fence": {"d": "gcv", "d_bounds": (0, 1)},
+    "gcv, unconstrained": {"d": "gcv", "d_bounds": (0, 1)},
 }
 OTHERS = {"number": FOR_NUMBERS, "class": {"Hydra": hydra} if find_spec("aeon") else {}}

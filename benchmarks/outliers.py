@@ -1,8 +1,9 @@
 """How much of a class that training lacked is flagged, beside SIMCA.
 
+python benchmarks/outliers.py               # four grades of fat in the bundled meat
 python benchmarks/outliers.py --folder DIR
 
-DIR/class and DIR/more_class hold .npz files, as for accuracy.py. In each task of 3 to 7
+docs/benchmarks.md describes the folder. In each task of 3 to 7
 classes, each class is left out in turn. SIMCA's limit is set, with hindsight, to flag as
 many curves of the known classes as `outlier_scores` does.
 """
@@ -13,9 +14,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from sklearn.decomposition import PCA
-from tasks import on_grid, splits
+from tasks import NO_FOLDER, on_grid, splits
 
 from sklearn_fliu import FunctionalLiuClassifier, outlier_scores
+from sklearn_fliu.datasets import load_tecator
 
 
 def simca(X, y, new):
@@ -54,19 +56,27 @@ def evaluate(split, label):
     }
 
 
+def class_tasks(folder):
+    if folder is None:
+        print(NO_FOLDER)
+        spectra, fat = load_tecator(return_X_y=True)
+        yield "grades of fat", spectra, pd.qcut(fat, 4, labels=False), None
+        return
+    for path in sorted(folder.glob("*class/*.npz")):
+        task = dict(np.load(path))
+        yield path.stem, on_grid(task["X"], task["t"]), task["y"], task.get("groups")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--folder", type=Path, metavar="DIR", required=True)
+    parser.add_argument("--folder", type=Path, metavar="DIR")
     parser.add_argument("--splits", type=int, default=5)
     args = parser.parse_args()
 
     rows = []
-    for path in sorted(args.folder.glob("*class/*.npz")):
-        task = dict(np.load(path))
-        X, labels = on_grid(task["X"], task["t"]), np.unique(task["y"])
-        for split in splits(
-            "class", path.stem, X, task["y"], args.splits, task.get("groups")
-        ):
+    for name, X, y, groups in class_tasks(args.folder):
+        labels = np.unique(y)
+        for split in splits("class", name, X, y, args.splits, groups):
             rows += [evaluate(split, label) for label in labels if 3 <= len(labels) <= 7]
     table = 100 * pd.DataFrame(rows).groupby("task").mean()
     print(f"Flagged, in %\n{pd.concat([table, table.agg(['mean'])]).round(1).to_string()}")

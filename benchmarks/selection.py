@@ -85,8 +85,8 @@ def one_run(n_true, n_curves, correlation, n, seed, with_mgcv):
         "shared": error(FunctionalLiuRegressor(), X),
         "alone": error(FunctionalLiuRegressor(), X[..., :n_true]),
         "true lost": np.sum(~kept[:n_true]),
-        "idle kept": np.sum(kept[n_true:]),
-        "idle rejected": rejected.iloc[n_true:].mean(),
+        "irrelevant kept": np.sum(kept[n_true:]),
+        "irrelevant rejected": rejected.iloc[n_true:].mean(),
     }
 
 

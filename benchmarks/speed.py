@@ -31,11 +31,14 @@ from sklearn_fliu import (
     FunctionalLiuGLM,
     FunctionalLiuRegressor,
     FunctionOnFunctionRegressor,
+    FunctionOnScalarRegressor,
     LeastSquaresRegressor,
     fit_distributed,
     refit_importance,
+    summary,
 )
 from sklearn_fliu._numerics import cache
+from sklearn_fliu.datasets import make_longitudinal_study
 
 
 def seconds(*calls, budget=3.0):
@@ -233,6 +236,32 @@ def estimators():
         report(f"{type(model).__name__}, ten times the rows", long / short, 12, note)
 
 
+def subjects():
+    print("Random effects, over a plain fit of the same rows")
+    for n_subjects in (2_000, 20_000):
+        study = make_longitudinal_study(n_subjects, 5, random_state=0)
+        plain = ours(study.X.drop(columns="subject"), study.y)
+        for slopes in (None, ["years"]):
+            mixed = ours(study.X, study.y, random_intercept="subject", random_slopes=slopes)
+            own, peer = seconds(mixed, plain)
+            what = f"{len(study.y):,} rows, {'with' if slopes else 'without'} a slope"
+            report(what, own / peer, 10, f"{own:.2f} s; {peak_megabytes(mixed):.0f} MB")
+
+
+def scalars():
+    print("A curve of 200 points on 10 covariates, with all its tests")
+
+    def fit_and_test(X, Y):
+        summary(FunctionOnScalarRegressor().fit(X, Y))
+
+    X, Y = np.random.default_rng(1).normal(size=(100_000, 10)), problem(100_000, 200)[0]
+    calls = [partial(fit_and_test, X[:n], Y[:n]) for n in (10_000, 100_000)]
+    (short, small), (long, large) = map(seconds_and_megabytes, calls)
+    report("peak memory for 10,000 curves, over 500 MB", small / 500, 1, f"{small:.0f} MB")
+    note = f"{short:.1f} s, {long:.1f} s; {large:.0f} MB"
+    report("ten times the rows", long / short, 12, note)
+
+
 def rockets():
     print("The kernel classifier on 300 × 400, to fit and predict")
     if not find_spec("aeon"):
@@ -419,6 +448,8 @@ PARTS = {
     "studies": studies,
     "classes": classes,
     "estimators": estimators,
+    "subjects": subjects,
+    "scalars": scalars,
     "rockets": rockets,
     "importance": importance,
     "replicates": replicates,

@@ -1,4 +1,7 @@
-"""The data that accuracy.py measures on: bundled, simulated, or from a folder."""
+"""The data that the benchmarks measure on: bundled, simulated, or from a folder.
+
+docs/benchmarks.md gives the layout of that folder, and the source of each real task.
+"""
 
 from typing import NamedTuple
 
@@ -13,12 +16,17 @@ from sklearn_fliu.datasets import (
     make_functional_regression,
 )
 
+NO_FOLDER = (
+    "No --folder was given, so only bundled and simulated data are used. "
+    "docs/benchmarks.md says how to add the other real tasks."
+)
 JOBS = ("number", "class", "count", "curve")
 # Further subfolders, and the job that their tasks are of.
 FOLDERS = {job: job for job in JOBS} | {
     "fine": "number",
     "more": "number",
     "more_class": "class",
+    "weak_class": "class",
 }
 
 
@@ -93,7 +101,7 @@ def folder(args):
 
 
 def batch_files(folder):
-    """Yield the tasks that have groups, unless those are the scans of samples."""
+    """Yield the tasks that have groups, unless those are the replicates of samples."""
     for path in sorted([*folder.glob("batch/*.npz"), *folder.glob("number/*.npz")]):
         task = dict(np.load(path))
         if "groups" in task and pd.Series(task["y"]).groupby(task["groups"]).std().any():

@@ -26,6 +26,7 @@ from sklearn_fliu import (
     FunctionalLiuGLM,
     FunctionalLiuRegressor,
     FunctionOnFunctionRegressor,
+    FunctionOnScalarRegressor,
     LeastSquaresRegressor,
     coefficient_band,
     outlier_scores,
@@ -74,6 +75,12 @@ def data():
         "discriminant": spectra,
         "targets": X,
     }
+    visits = spectra.assign(age=np.sqrt(np.arange(20)), subject=list("abcde" * 4))
+    inputs |= {
+        "subjects": visits,
+        "shares": visits.drop(columns="subject"),
+        "scalars": visits[["age"]].assign(arm=list("ab" * 10)),
+    }
     return inputs, y
 
 
@@ -101,6 +108,15 @@ def freeze():
         "rough": (FunctionalLiuRegressor(), inputs["plain"][:, 3] - inputs["plain"][:, 2]),
         "discriminant": (FunctionalLiuClassifier(loss="squared"), y > 0),
         "targets": (FunctionalLiuRegressor(), np.c_[y, np.where(y > 2, np.nan, y**2)]),
+        "subjects": (
+            FunctionalLiuRegressor(random_intercept="subject", random_slopes=["age"]),
+            y + np.arange(20) % 5,
+        ),
+        "shares": (
+            make_pipeline(FunctionalLiuGLM("binomial", smooth=["age"])),
+            1 / (1 + np.exp(-y / 2)),
+        ),
+        "scalars": (FunctionOnScalarRegressor(), inputs["plain"]),
     }
     return {
         name: (model.fit(inputs[name], target), results(model, inputs[name]))

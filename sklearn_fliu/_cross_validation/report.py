@@ -88,6 +88,8 @@ class Validation:
     def _title(self) -> str:
         n_samples = int(np.max(self.scores.loc["n_samples"]))
         rows = f" in {self.n_rows} rows" if n_samples < self.n_rows else ""
+        if self.by_group is not None:
+            rows += f" of {len(self.predictions['group'].unique())} groups"
         how = "as a test set" if self.n_folds is None else f"in {self.n_folds} folds"
         return f"{self.name}: {n_samples} samples{rows}, held out {how}"
 

@@ -15,9 +15,6 @@ from .._model.fitted import MIN_GROUPS
 from .._numerics.linalg import Array, ratio, squared_norms
 from .bootstrap import Clusters
 
-# A coefficient that rests on fewer effective units than this is not tested: with two
-# subjects in a level, the bootstrap no longer keeps its level.
-_MIN_EFFECTIVE = 2.75
 # A factor of up to this many levels is tested on all their pairs, and a larger one against
 # its first level, which is quicker.
 _MAX_FOR_PAIRS = 6
@@ -55,8 +52,7 @@ class FittedOnScalars(FittedCurves):
         """Whether each coefficient is identified, and rests on enough units for a test."""
         has_enough = self.state["n_units"] >= MIN_GROUPS and self.has_noise
         has_enough &= self.state["scores_by_block"].any()
-        is_spread = self.state["effective_units"] >= _MIN_EFFECTIVE
-        return self.state["identified"] & is_spread & has_enough
+        return self.state["identified"] & ~self.state["is_rare"] & has_enough
 
     @property
     def df(self) -> Array:

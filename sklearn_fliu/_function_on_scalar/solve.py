@@ -27,6 +27,9 @@ from .least_squares import LeastSquares, choose_smoothing, smoothed
 # More independent units are dealt into this many blocks, whose signs the bootstrap flips.
 # That keeps the model small and its tests quick, and widens a band by about 1%.
 _MAX_BLOCKS = 200
+# A level that rests on fewer effective units than this is not tested: with two subjects in
+# it, the bootstrap rejects too often. A number with one outlying subject needs no such bar.
+_MIN_EFFECTIVE = 2.75
 
 
 class ScalarState(LinearState):
@@ -48,8 +51,8 @@ class ScalarState(LinearState):
         The independent units, and any groups that were given.
     awaits_new_groups : bool
         As in `TrainingRows`.
-    effective_units : ndarray of shape (1 + n_features,)
-        How many units each coefficient rests on (Carter, Schnepel and Steigerwald, 2017).
+    is_rare : ndarray of shape (1 + n_features,)
+        Whether a coefficient is of a level that too few units have.
     noise : ndarray of shape (n_points,)
         The mean squared error on held-out units.
     mean_weight : float
@@ -68,7 +71,7 @@ class ScalarState(LinearState):
     n_units: int
     n_groups: int
     awaits_new_groups: bool
-    effective_units: Array
+    is_rare: Array
     noise: Array
     mean_weight: float
 
@@ -140,7 +143,6 @@ def solve_on_scalars(settings: Settings, training: Training) -> Solution:
         classes=None,
         batches=None,
     )
-    shares = _sums(units) @ (design.U @ design.forms.T) ** 2
     state = ScalarState(
         **start_state(known.encoder.reading, known.record),
         response=known.labels,
@@ -155,7 +157,7 @@ def solve_on_scalars(settings: Settings, training: Training) -> Solution:
         n_units=n_units,
         n_groups=rows.n_groups,
         awaits_new_groups=rows.awaits_new_groups,
-        effective_units=ratio(shares.sum(axis=0) ** 2, np.sum(shares**2, axis=0), 0.0),
+        is_rare=_is_rare(design, rows.X, units),
         noise=_noise(pooling, points, held_out, weights) + (0 if can_be_scored else np.inf),
         mean_weight=float(rows.weights.sum() / n_units),
     )
@@ -188,6 +190,14 @@ def _presence(pooling: Pooling, Y: Array, leverages: Any) -> Array:
     measured = leverages @ pooling.pooled(np.where(np.isnan(Y), np.nan, 1.0))
     expected = np.outer(leverages.sum(axis=1), measured.sum(axis=0)) / leverages.sum()
     return ratio(measured, expected, 1.0)
+
+
+def _is_rare(design: LeastSquares, X: Array, units: Array) -> Array:
+    """Count effective units as Carter, Schnepel and Steigerwald (2017) do."""
+    shares = _sums(units) @ (design.U @ design.forms.T) ** 2
+    effective = ratio(shares.sum(axis=0) ** 2, np.sum(shares**2, axis=0), 0.0)
+    is_level = np.all((X.min(axis=0) == X) | (X.max(axis=0) == X), axis=0)
+    return np.append(True, is_level) & (effective < _MIN_EFFECTIVE)
 
 
 def _corrections(

@@ -57,7 +57,8 @@ def holding_out_groups(
     Tuning on a few groups is noisy, so it must win beyond chance. That is tested by least
     squares on `responses`, which stand in for the rows' y.
     """
-    if not rows.has_groups or settings.has_cv:
+    has_no_penalty = settings.lam == 0
+    if not rows.has_groups or settings.has_cv or has_no_penalty:
         return settings, rows
     if not settings.has_default_rule:
         warn(

@@ -128,7 +128,7 @@ def test_whole_curves_covariates_and_categories():
     ("model", "y"),
     [
         (PLSRegression(2), np.c_[Y, 1e4 * X[:, 20]]),
-        (FunctionOnFunctionRegressor(), np.outer(Y, [1, 1, 1]) + 2 * X[:, [20]]),
+        (FunctionOnFunctionRegressor(alpha=1), np.outer(Y, [1, 1, 1]) + 2 * X[:, [20]]),
     ],
     ids=["targets", "curves"],
 )

@@ -1,5 +1,8 @@
-"""Several models on one axes."""
+"""What holds for every display: it draws on any Axes, beside others, and pickles."""
 
+import pickle
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,10 +10,14 @@ from simulate import signal, waves
 
 from sklearn_fliu import (
     FunctionalLiuClassifier,
+    FunctionalLiuGLM,
     FunctionalLiuRegressor,
+    FunctionOnScalarRegressor,
+    compare,
 )
 from sklearn_fliu.plotting import (
     CoefficientFunctionDisplay,
+    ComparisonDisplay,
     CriterionDisplay,
     ImportanceDisplay,
     OutlierDisplay,
@@ -38,9 +45,54 @@ DRAW = {
     "residuals": lambda m, **k: ResidualDisplay.from_estimator(
         m, X, Y, kind="residual_vs_predicted", **k
     ),
+    "qq": lambda m, **k: ResidualDisplay.from_estimator(m, X, Y, kind="qq", **k),
     "criterion": CriterionDisplay.from_estimator,
     "risk": RiskDisplay.from_estimator,
 }
+# These show all their models at once.
+ALL = DRAW | {
+    "comparison": lambda m, **k: ComparisonDisplay.from_result(
+        compare({"all": m, "half": (m, list(NM[:30]))}, X, Y, cv=2), **k
+    ),
+    "confusion": lambda _, **k: ValidationDisplay.from_estimator(
+        FunctionalLiuClassifier(loss="squared"), X, Y > 10, cv=2, **k
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("place", ["shared", "subfigure"])
+@pytest.mark.parametrize("display", ALL)
+def test_it_draws_on_any_axes_and_the_figure_pickles(display, place):
+    figure = plt.figure()
+    if place == "shared":
+        ax = figure.subplots(1, 2, sharex=True, sharey=True)[1]
+    else:
+        ax = figure.subfigures(1, 2)[1].subplots()
+    ALL[display](FunctionalLiuRegressor(0.1, 0.5, 0.1).fit(X, Y), ax=ax)
+    assert ax.has_data()
+    copy = pickle.loads(pickle.dumps(figure))
+    copy.canvas.draw()
+    assert any(each.has_data() for each in copy.axes)
+
+
+@pytest.mark.parametrize("is_right", [True, False])
+def test_quantile_residuals_show_whether_the_family_fits(is_right):
+    rng, mean = np.random.default_rng(0), np.exp(1.5 + (Y - 10) / 4)
+    counts = rng.poisson(mean) * (is_right or rng.random(100) < 0.6)
+    model = FunctionalLiuGLM().fit(X, counts)
+    display = ResidualDisplay.from_estimator(model, X, counts, kind="qq")
+    expected, found = display.points_.get_data()
+    assert (np.sqrt(np.mean((found - expected) ** 2)) < 0.15) == is_right
+
+
+def test_a_curve_from_scalars_has_a_panel_for_each_covariate():
+    table = pd.DataFrame({"fat": Y, "kind": list("ab" * 50)}, IDS)
+    display = CoefficientFunctionDisplay.from_estimator(
+        FunctionOnScalarRegressor().fit(table, X)
+    )
+    titles = [ax.get_title().strip() for ax in np.ravel(display.ax_)]
+    assert titles == ["intercept", "fat", "kind_b"]
 
 
 @pytest.mark.slow

@@ -14,10 +14,17 @@ from .values import array_values, as_pandas, frame_values
 
 
 def require_y(y: Any) -> None:
-    """Refuse a missing y."""
+    """Refuse a y that is missing, or a record array such as a censored time."""
     if y is None:
         raise ValueError(
             "This estimator requires y to be passed, but the target y is None."
+        )
+    if isinstance(y, np.ndarray) and y.dtype.names:
+        raise ValueError(
+            f"y is a record array with the fields {', '.join(y.dtype.names)}, as a "
+            "censored response is. Censored responses are not supported: give the output "
+            "of a basis transformer to a survival model, such as one of scikit-survival. "
+            "If the fields are separate targets, pass pandas.DataFrame(y)."
         )
 
 
