@@ -58,8 +58,10 @@ def whiten_by_reml(
         return reml
 
     # The first turn only finds a Γ under which to choose α and the other penalties.
-    reml = reml_after(reml_after(np.eye(len(effects))).minimise(effects).gamma)
-    (_, log_lam, gamma), p_values = reml.estimate()
+    gamma = np.eye(len(effects))
+    gamma = reml_after(gamma).minimise(effects, gamma).gamma
+    reml = reml_after(gamma)
+    (_, log_lam, gamma), p_values = reml.estimate(gamma)
     in_trace = gamma @ reml.evaluate(log_lam, gamma).information
     whitened = subjects.whitened(rows, gamma)
     return MixedRows(rows, whitened, subjects, slopes, gamma, np.diag(in_trace), p_values)

@@ -82,17 +82,21 @@ class SubjectREML:
         n_penalised = np.count_nonzero(penalty)
         value = self.df * np.log(rss) + 2 * log_det - n_penalised * log_lam
         spread = self.df / rss * b**2 + np.sum(half**2, axis=0)
-        along = R.swapaxes(1, 2) @ between
-        scores = along @ np.append(-b, 1.0)
-        used = (along.reshape(-1, width)[:, :-1] @ half.T).reshape(*R.shape[:2], -1)
-        information = np.einsum("gai,gaj->ij", R, R) - np.einsum("gip,gjp->ij", used, used)
+        residuals = (flat @ np.append(-b, 1.0)).reshape(R.shape[:2])
+        scores = np.einsum("gai,ga->gi", R, residuals)
+        used = (flat[:, :-1] @ half.T).reshape(*R.shape[:2], -1)
+        left = R - np.einsum("gap,gbp->gab", used, used) @ R
+        information = np.tensordot(R, left, axes=([0, 1], [0, 1]))
         by_gamma = information - self.df / rss * scores.T @ scores
         return Value(
             float(value), float(penalty @ spread - n_penalised), by_gamma, information
         )
 
-    def minimise(self, effects: list[int]) -> Optimum:
-        """Minimise over λ, and over the covariance of these effects. The others are 0."""
+    def minimise(self, effects: list[int], near: Array) -> Optimum:
+        """Minimise over λ, and over the covariance of these effects. The others are 0.
+
+        The search starts `near` a given Γ.
+        """
         q, size = self.subjects.R.shape[1], len(effects)
         lower, block = np.tril_indices(size), np.ix_(effects, effects)
 
@@ -102,7 +106,9 @@ class SubjectREML:
             gamma[block] = factor @ factor.T
             return factor, gamma
 
-        start = np.append(0.0, np.eye(size)[lower])
+        # A variance of 0 is a stationary point, which the search could not leave.
+        first = np.linalg.cholesky(near[block] + 0.02 * np.eye(size))
+        start = np.append(0.0, np.arcsinh(first[lower]))
         origin = self.evaluate(0.0, unpack(start)[1]).value
         # The first step is as long as the gradient, which grows with the subjects.
         scale = len(self.subjects)
@@ -117,14 +123,14 @@ class SubjectREML:
 
         bounds = [(-self.lam_range, self.lam_range)]
         bounds += [(-_ASINH_RANGE, _ASINH_RANGE)] * (len(start) - 1)
-        options = {"ftol": 1e-7 / scale, "gtol": 1e-4 / scale}
+        options = {"ftol": 1e-7 / scale, "gtol": 1e-4 / np.sqrt(scale)}
         result = optimize.minimize(
             objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
         value = origin + scale * objective(result.x)[0]
         return Optimum(value, float(result.x[0]), unpack(result.x)[1])
 
-    def estimate(self) -> tuple[Optimum, Array]:
+    def estimate(self, near: Array) -> tuple[Optimum, Array]:
         """Return the best covariance, and the p-value of each random effect.
 
         The intercept is tested against no random effect, and a slope against all the
@@ -132,16 +138,18 @@ class SubjectREML:
         1994). A variance that gains nothing is exactly 0.
         """
         q = self.subjects.R.shape[1]
-        none, intercept = self.minimise([]), self.minimise([0])
+        none, intercept = self.minimise([], near), self.minimise([0], near)
         fewer = [
-            intercept if q == 2 else self.minimise([k for k in range(q) if k != slope])
+            intercept
+            if q == 2
+            else self.minimise([k for k in range(q) if k != slope], near)
             for slope in range(1, q)
         ]
         found = [
             none,
             intercept,
             *fewer,
-            *([self.minimise(list(range(q)))] if fewer else []),
+            *([self.minimise(list(range(q)), near)] if fewer else []),
         ]
         least = min(each.value for each in found)
         best = next(each for each in found if each.value < least + 1e-5)

@@ -70,7 +70,8 @@ class Subjects:
 
     def covariances(self, gamma: Array) -> Array:
         """Return I + RΓR′, which is each subject's √W·V·√W within the span of Q."""
-        return np.eye(len(gamma)) + self.R @ gamma @ self.R.swapaxes(1, 2)
+        scaled = np.tensordot(self.R, gamma, axes=1)
+        return np.eye(len(gamma)) + scaled @ self.R.swapaxes(1, 2).copy()
 
     def changes(self, gamma: Array, power: float) -> Array:
         """Return those matrices to this power, less the identity."""

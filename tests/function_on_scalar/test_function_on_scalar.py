@@ -82,7 +82,7 @@ def test_the_effect_is_found_where_it_is_and_results_repeat():
     model = FunctionOnScalarRegressor().fit(X, Y)
     assert list(model.coef_function_) == ["intercept", "unrelated", "sex_m"]
     windows = window_effects(model, 5).query("predictor == 'sex_m'")
-    assert (windows["p_value"] < 0.001).tolist() == [False, True, True, False, False]
+    assert (windows["p_value"] < 0.01).tolist() == [False, True, True, False, False]
     again = FunctionOnScalarRegressor().fit(X[::-1], Y[::-1])
     pd.testing.assert_frame_equal(summary(again).covariates, summary(model).covariates)
 

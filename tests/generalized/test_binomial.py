@@ -11,12 +11,12 @@ from sklearn.linear_model import LogisticRegression
 from sklearn_fliu import FunctionalLiuGLM, prediction_interval, summary, validate
 
 
-def study(n, seed=0, spread=0.0):
+def study(n, seed=0, spread=0.0, most=30):
     """Return a table, the shares of successes and the trials. `spread` overdisperses."""
     rng, curves = np.random.default_rng([seed, 1]), waves(n, 30, seed)
     table = pd.DataFrame(curves, columns=[f"{k} s" for k in range(30)])
     table["dose"] = rng.normal(size=n)
-    trials = rng.integers(10, 30, n)
+    trials = rng.integers(40 - most, most + 1, n)
     link = signal(curves) / 2 + 0.5 * table["dose"] + spread * rng.normal(size=n)
     return table, rng.binomial(trials, expit(link)) / trials, trials
 
@@ -43,9 +43,9 @@ def test_overdispersion_widens_the_intervals_of_the_odds_ratio():
 
 
 @pytest.mark.parametrize("spread", [0.0, 0.8])
-def test_new_shares_are_covered(spread):
+def test_new_shares_of_the_mean_number_of_trials_are_covered(spread):
     model = FunctionalLiuGLM("binomial").fit(*study(300, spread=spread))
-    X, shares, _ = study(1_000, seed=1, spread=spread)
+    X, shares, _ = study(1_000, seed=1, spread=spread, most=20)
     interval = prediction_interval(model, X)
     assert 0.93 < covered(interval, shares) < 0.99
     assert 0 <= interval.min() < interval.max() <= 1

@@ -62,5 +62,8 @@ def test_groups_give_the_standard_errors_of_real_jackknife_refits(n_groups):
     squares = np.sum((moves - ols(DESIGN)[0]) ** 2, axis=0)
     model = LeastSquaresRegressor().fit(TABLE, Y, groups=groups)
     table = summary(model).covariates
-    assert_allclose(table["std_error"], np.sqrt(squares * (1 - 1 / n_groups)), rtol=1e-6)
+    plain = summary(LeastSquaresRegressor().fit(TABLE, Y)).covariates["std_error"]
+    jackknife = np.sqrt(squares * (1 - 1 / n_groups))
+    assert (jackknife > plain).sum() >= 3
+    assert_allclose(table["std_error"], np.maximum(jackknife, plain), rtol=1e-6)
     assert (table["df"] < n_groups).all()

@@ -207,7 +207,9 @@ def test_a_later_window_is_laid_over_the_training_window():
         as_text = later.set_axis(later.columns.strftime("%Y-%m-%d"), axis=1)
         assert_allclose(model.predict(as_text), model.predict(table))
     with pytest.warns(UserWarning, match="span 7 times as long"):
-        model.predict(table.set_axis(pd.date_range("2024", periods=16, freq="W"), axis=1))
+        model.predict(
+            table.set_axis(pd.date_range("2024-07", periods=16, freq="W"), axis=1)
+        )
 
 
 def test_windows_of_dates_are_given_and_returned_as_dates():

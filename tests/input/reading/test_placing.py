@@ -157,7 +157,7 @@ def test_lazy_tables_whose_order_may_differ_warn():
     assert any("collect" in str(w.message) for w in caught)
 
 
-@pytest.mark.filterwarnings("ignore:X lacks the covariate")
+@pytest.mark.filterwarnings("ignore:X lacks the covariate", "ignore:The gaps in rows")
 def test_chunks_fill_a_missing_covariate_as_fit_does():
     table = TABLE.assign(age=np.where(np.arange(80) % 7, np.arange(80.0), np.nan))
     y, chunked = Y + np.arange(80) / 20, fixed()
