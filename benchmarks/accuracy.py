@@ -144,7 +144,9 @@ def main():
     for source in args.only:
         splits = [split for split in sources[source](args) if split.job in args.responses]
         if args.rules:
-            compare_rules([split for split in splits if split.job == "number"], args.jobs)
+            # On the mass spectra, with their thousands of scores, this would take hours.
+            short = [split for split in splits if len(split.X.grid_points[0]) < 10_000]
+            compare_rules([split for split in short if split.job == "number"], args.jobs)
             continue
         jobs = (delayed(evaluate)(split, also) for split in splits)
         done = Parallel(args.jobs)(tqdm(jobs, source, len(splits), disable=None))

@@ -36,4 +36,4 @@ html_theme = "pydata_sphinx_theme"
 html_title = f"{project} {release}"
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
-html_sidebars = {page: [] for page in ("tutorial", "recipes", "changelog")}
+html_sidebars = {page: [] for page in ("study", "tutorial", "recipes", "changelog")}

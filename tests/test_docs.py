@@ -73,8 +73,8 @@ def test_the_preprocessing_recipes_are_safe(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("n_scans", [1, 3])
-def test_the_recipe_for_a_new_instrument_holds_with_and_without_replicates(n_scans):
+@pytest.mark.parametrize("n_replicates", [1, 3])
+def test_the_recipe_for_a_new_instrument_holds_with_and_without_replicates(n_replicates):
     blocks = snippets(ROOT / "docs" / "recipes.md")
     exec(blocks[0] + next(b for b in blocks if "def transferred" in b), names := {})
     rng, pure = np.random.default_rng(0), waves(240, 60)
@@ -82,7 +82,7 @@ def test_the_recipe_for_a_new_instrument_holds_with_and_without_replicates(n_sca
     other = 1.05 * pure + 2 * np.sin(np.linspace(0, 7, 60))
 
     def scanned(curves, ids):
-        ids = np.repeat(ids, n_scans)
+        ids = np.repeat(ids, n_replicates)
         return pd.DataFrame(curves[ids] + rng.normal(0, 1e-3, (len(ids), 60)), ids)
 
     old, new = scanned(pure, np.arange(22)), scanned(other, np.arange(8))
@@ -106,6 +106,12 @@ def test_links_and_named_functions_exist(page):
     text = page.read_text(encoding="utf-8")
     for link in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / link).exists(), link
+    for link, anchor in re.findall(r"\]\(([^)#]*)#([^)]+)", text):
+        target = page.parent / link if link else page
+        headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+        assert anchor in [
+            re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+        ]
     for name, module in re.findall(
         r"\[`([\w.]+)`\]\(\.\./sklearn_fliu/([\w/]+)\.py\)", text
     ):
@@ -140,12 +146,14 @@ def test_the_api_page_lists_every_public_name():
             1,
         ),
         ("paper_figures", "four figures", 4),
-        ("spectroscopy", r"(?s)functional Liu +RMSECV 0\.6.*kernel +RMSECV 0\.[45]", 1),
+        ("spectroscopy", r"(?s)functional Liu +RMSECV 0\.7.*kernel +RMSECV 0\.[45]", 1),
         ("which_part", r"parts suffices alone", 1),
         ("several_curves", r"R² 0\.[89]", 1),
         ("chunks_and_dask", r"Dask: \d\.\de-1\d", 1),
         ("classes", r"functional Liu +log loss 0\.1", 1),
-        ("counts", r"500 +500 +[\d.]+ +(2\.[89]|3\.[012])", 1),
+        ("counts", r"dispersion +(2\.[89]|3\.[012])", 1),
+        ("paper_comparison", r"(?s)9 models.*least squares +\d", 1),
+        ("sensors", r"(?s)12 groups.*matter: wrist, ankle\n.*flat.*ankle", 1),
         ("curve_response", r"R² 0\.[89]", 1),
     ],
 )

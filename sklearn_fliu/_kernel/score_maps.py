@@ -101,7 +101,11 @@ class PrincipalComponents(Standardized):
 
 
 class Link(Standardized):
-    """The linear fit's own prediction, which the kernel then bends."""
+    """The linear fit's own prediction, which the kernel then bends.
+
+    Its amplitude and length scale are fixed. A tuned link learns steps between groups,
+    which cost a quarter more squared error on the Raman tablets.
+    """
 
     words = "the linear fit, bent as by saturation"
     bends_linear_fit = True
