@@ -26,7 +26,7 @@ N_TRAIN, N_TEST = 120, 200
 
 
 def drifting(rng, n, cycles=8):
-    """Return stationary curves of variance 1, with up to about so many cycles."""
+    """Return stationary curves of variance 1, with up to about this many cycles."""
     k = np.arange(1, 4 * cycles)
     sizes = np.exp(-((k / cycles) ** 2))
     phases = 2 * np.pi * np.outer(k, T)

@@ -124,7 +124,7 @@ def table_of_named_rules():
     ).fit(X, y)
     errors = -search.cv_results_["mean_test_score"]
     rows = dict(zip(rules, errors, strict=True))
-    show("The four rules by name, with their fence, in 7 folds", rows, ["MSE"])
+    show("The four rules by name, with their constraints, in 7 folds", rows, ["MSE"])
 
 
 def seasons():

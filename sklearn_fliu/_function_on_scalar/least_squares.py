@@ -74,7 +74,7 @@ def smoothed(curves: Array, strength: float) -> Array:
 def choose_smoothing(estimates: Array, noise: Array) -> float:
     """Return a strength that suits the roughest of these curves.
 
-    Each one's error is judged by Stein's unbiased estimate of the risk (SURE). `noise` has
+    Each one's error is estimated by Stein's unbiased risk estimate (SURE). `noise` has
     a factor of each one's covariance, with the shape (n_curves, n_rows, n_points).
     """
     size = estimates.shape[1]

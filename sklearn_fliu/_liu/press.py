@@ -200,10 +200,10 @@ class PRESS(RowCriterion):
                 t[:, kept],
             )
         with np.errstate(divide="ignore"):  # above d = 1, a row's H_d,ii can pass 1
-            scan = [
+            on_grid = [
                 squared_norms((e + u * r) / (one_minus_leverage + u * t)) for u in 1 - grid
             ]
-        best = np.argmin(scan, axis=0)
+        best = np.argmin(on_grid, axis=0)
         d, left, right = (grid[np.clip(best + k, 0, count - 1)] for k in (0, -1, 1))
         for _ in range(30 if exact else 1):
             u = 1 - d[:, None]

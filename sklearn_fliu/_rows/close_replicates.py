@@ -28,7 +28,7 @@ _MAX_DISAGREEMENT = 0.2
 _BLOCK, _MARGIN, _SCREENED_BLOCKS = 512, 256, 2
 
 # Beyond `MAX_REPLICATES`, any gap has a small p-value. So it must be this wide, for most of
-# so many rows, and leave at least this many samples.
+# this many rows, and leave at least this many samples.
 _WIDE_GAP, _TRIED, _MIN_SAMPLES = 2.0, 24, 6
 
 

@@ -48,3 +48,14 @@ def shifted(seconds: Array, count: int, cycle: Cycle) -> Array:
     moved[is_leap_day] -= DAY
     moved[is_leap_day & np.isin(moved, moved[~is_leap_day])] = np.nan
     return moved
+
+
+def same_spacing(first: Array, axis: Axis, second: Array, other_axis: Axis) -> bool:
+    """Tell whether rising dates have the same steps, in time or in working days."""
+    # The tolerance is for the lengths of the months.
+    if np.allclose(np.diff(first), np.diff(second), rtol=0.12, atol=0):
+        return True
+    local = np.array([local_seconds(first, axis), local_seconds(second, other_axis)])
+    days = (local // DAY).astype(int).astype("datetime64[D]")
+    steps = np.busday_count(days[:, :-1], days[:, 1:])
+    return bool(np.is_busday(days).all() and np.all(steps == 1))

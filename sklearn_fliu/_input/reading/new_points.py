@@ -23,7 +23,7 @@ from ..._curves.forms import (
 )
 from ..._numerics.linalg import Array
 from ...exceptions import PredictionWarning
-from .calendars import DAY, local_seconds, nearest_shift, shifted
+from .calendars import DAY, local_seconds, nearest_shift, same_spacing, shifted
 from .matching import on_known_points
 from .state import Place
 from .training_points import from_own_start
@@ -194,7 +194,7 @@ def _dates_to_t(points: Array, axis: Axis, place: Place, *, own_row: bool) -> Ar
         by_label if is_within else _by_calendar(points, axis, place, own_row=own_row)
     )
     is_as_many = grid is not None and len(grid) == len(points)
-    if is_as_many and not is_within and _has_steps(seconds, known):
+    if is_as_many and not is_within and same_spacing(np.sort(points), axis, known, trained):
         as_window = anchors[1][ranks(seconds)]
         # Within the year of training, the window has simply moved on.
         if by_calendar is not None and not np.allclose(by_calendar, by_label):
@@ -233,11 +233,6 @@ def _by_calendar(points: Array, axis: Axis, place: Place, *, own_row: bool) -> A
     if min(np.nanmax(seconds), known[-1]) - max(np.nanmin(seconds), known[0]) < enough:
         return None
     return _along(seconds, np.array([known, t]))
-
-
-def _has_steps(seconds: Array, known: Array) -> bool:
-    """Tell whether dates have the spacing of these, but for the lengths of the months."""
-    return bool(np.allclose(np.diff(np.sort(seconds)), np.diff(known), rtol=0.12, atol=0))
 
 
 def _warn_of_window(as_window: Array, by_calendar: Array, anchors: Array) -> None:

@@ -61,6 +61,16 @@ def test_a_window_that_the_calendar_would_read_otherwise_warns():
     assert_allclose(found, model.predict(table))
 
 
+@pytest.mark.parametrize(("step", "later"), [("B", "2021-08-04"), ("h", "2021-10-30")])
+def test_a_window_moves_over_weekends_and_the_end_of_summer_time(step, later):
+    first, second = (
+        pd.DataFrame(CURVES, columns=pd.date_range(start, periods=48, freq=step, tz="CET"))
+        for start in ("2021-01-04", later)
+    )
+    model = fixed().fit(first, Y)
+    assert_allclose(model.predict(second), model.predict(first))
+
+
 @pytest.mark.parametrize("as_table", [False, True])
 def test_days_that_begin_late_are_lined_up_by_the_clock(as_table):
     def days(starts):
