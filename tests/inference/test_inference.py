@@ -105,7 +105,7 @@ def test_a_simultaneous_band_of_independent_estimates_is_the_maximum_modulus():
 def test_default_intervals_cover_in_simulation(beta, n):
     hits = []
     # Misses come in a few bad runs, so fewer runs would misjudge the mean.
-    for seed in range(100):
+    for seed in range(200):
         X, y, truth = make_functional_regression(n + 100, beta=beta, random_state=seed)
         model, b = FunctionalLiuRegressor().fit(X[:n], y[:n]), truth.data_matrix.ravel()
         lower, upper = prediction_interval(model, X[n:]).T
