@@ -43,8 +43,9 @@ def shifted(seconds: Array, count: int, cycle: Cycle) -> Array:
         return months.astype("M8[s]").astype("int64")
 
     months = np.floor(seconds).astype("int64").astype("M8[s]").astype("M8[M]")
-    moved = seconds - start_of(months) + start_of(months + 12 * count)
-    is_leap_day = moved >= start_of(months + 12 * count + 1)
+    new_months = months + np.timedelta64(12 * count, "M")
+    moved = seconds - start_of(months) + start_of(new_months)
+    is_leap_day = moved >= start_of(new_months + np.timedelta64(1, "M"))
     moved[is_leap_day] -= DAY
     moved[is_leap_day & np.isin(moved, moved[~is_leap_day])] = np.nan
     return moved
