@@ -113,9 +113,9 @@ def target_names(y: Any) -> list[Any] | None:
 
 def response_name(y: Any) -> str | None:
     """Return the name of y, if it is a column or a table of one column that has a name."""
-    if hasattr(type(y), "collect_schema"):  # whose `columns` warn, if polars has them lazy
-        return list(y.collect_schema())
-    names = getattr(y, "columns", None)
+    # A lazy table of polars warns when it is asked for its `columns`.
+    has_schema = hasattr(type(y), "collect_schema")
+    names = list(y.collect_schema()) if has_schema else getattr(y, "columns", None)
     if isinstance(y, pd.Series) or names is None:
         names = [getattr(y, "name", None)]
     name = next(iter(names)) if len(names) == 1 else None
