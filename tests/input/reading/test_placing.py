@@ -162,9 +162,8 @@ def test_groups_and_weights_are_checked_against_the_ids(name):
 
 def test_lazy_tables_whose_order_may_differ_warn():
     rows = pl.from_pandas(TABLE.assign(y=Y, id=range(80))).lazy().group_by("id").mean()
-    with pytest.warns(UserWarning) as caught:  # noqa: PT030
+    with pytest.warns(InputWarning, match="same order"):
         fixed().fit(rows.drop("id", "y"), rows.select("y"))
-    assert any("collect" in str(w.message) for w in caught)
 
 
 @pytest.mark.filterwarnings("ignore:X lacks the covariate", "ignore:The gaps in rows")
